@@ -1,0 +1,202 @@
+"""The COMTRADE configuration file."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date
+
+from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
+from sim_sources.records.record import RecordError
+from sim_sources.text import decode_text
+
+DATA_TYPES = ("ASCII", "BINARY", "BINARY32", "FLOAT32")
+
+
+@dataclass(frozen=True, slots=True)
+class Analogue:
+    """Primary value = gain · raw + offset."""
+
+    name: str
+    unit: str
+    gain: float
+    offset: float
+    skew_s: float
+    largest_raw: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Config:
+    source: str
+    station: str
+    analogues: tuple[Analogue, ...]
+    statuses: int
+    rates: tuple[tuple[float, int], ...]
+    """Each rate, with the number of its last sample. At rate 0 the timestamps give the time."""
+    start_ns: int
+    clock_quality: int
+    data_type: str
+    timestamp_s: float
+    warnings: tuple[str, ...]
+
+
+class _Lines:
+    """Hands out the lines that are not blank, and words errors with their place."""
+
+    def __init__(self, text: str, source: str) -> None:
+        numbered = enumerate(text.split("\n"), 1)
+        self._lines = ((n, line) for n, line in numbered if line.strip(" \t\x1a\x00"))
+        self._source = source
+        self._number = 0
+
+    def optional(self) -> list[str]:
+        self._number, line = next(self._lines, (self._number, ""))
+        return [field.strip() for field in line.split(",")] if line else []
+
+    def fields(self, what: str, least: int = 1) -> list[str]:
+        fields = self.optional()
+        if not fields:
+            raise RecordError(f"{self._source}: ends before {what}")
+        if len(fields) < least:
+            raise self.error(f"{what} needs {least} fields; got {','.join(fields)[:80]!r}")
+        return fields
+
+    def number(self, text: str, what: str, blank: float | None = None) -> float:
+        if not text and blank is not None:
+            return blank
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise self.error(f"{what} must be a number; got {text[:40]!r}")
+        return value
+
+    def count(self, text: str, what: str) -> int:
+        value = self.number(text, what)
+        if value < 0 or not value.is_integer():
+            raise self.error(f"{what} must be a whole number; got {text!r}")
+        return int(value)
+
+    def error(self, cause: str) -> RecordError:
+        return RecordError(f"{self._source}: line {self._number}: {cause}")
+
+
+def parse_cfg(data: bytes, source: str) -> Config:
+    lines = _Lines(decode_text(data), source)
+    station, _, year, *_ = [*lines.fields("the station"), "", ""]
+    _, analogue, status, *_ = lines.fields("the channel count", 3)
+    analogue_count = lines.count(analogue.rstrip("Aa"), "the analogue channel count")
+    statuses = lines.count(status.rstrip("Dd"), "the status channel count")
+    analogues = tuple(_analogue(lines, n + 1) for n in range(analogue_count))
+    for n in range(statuses):
+        lines.fields(f"status channel {n + 1}", 2)
+    lines.number(lines.fields("the line frequency")[0], "the line frequency", 0)
+    rates = _rates(lines)
+
+    day, clock, *_ = lines.fields("the time of the first sample", 2)
+    day_ns = _day_ns(day, month_first=year in ("", "1991"))
+    clock_ns, decimals = _time_of_day_ns(lines, clock)
+    lines.fields("the trigger time")
+    data_type = lines.fields("the data type")[0].upper()
+    if data_type not in DATA_TYPES:
+        raise lines.error(f"the data type must be one of {DATA_TYPES}; got {data_type[:40]!r}")
+    multiplier = lines.number([*lines.optional(), ""][0], "the time multiplier", 1)
+    offset_ns = _utc_offset_ns(lines)
+    quality = _clock_quality(lines)
+
+    warnings = []
+    if decimals <= 6:
+        quality = max(quality, CLOCK_MICROSECOND)
+    if day_ns is None:
+        warnings.append(f"{source}: {day!r} is not a date, so its clock is taken as failed")
+        day_ns, offset_ns, quality = 0, 0, CLOCK_FAILED
+    return Config(
+        source=source,
+        station=station,
+        analogues=analogues,
+        statuses=statuses,
+        rates=rates,
+        start_ns=day_ns + clock_ns - offset_ns,
+        clock_quality=quality,
+        data_type=data_type,
+        timestamp_s=multiplier * (1e-9 if decimals > 6 else 1e-6),
+        warnings=tuple(warnings),
+    )
+
+
+def _analogue(lines: _Lines, number: int) -> Analogue:
+    fields = lines.fields(f"analogue channel {number}", 7)
+    if any(fields[13:]):
+        raise lines.error(f"analogue channel {number} has {len(fields)} fields; 13 is the most")
+    _, name, _, _, unit, a, b, skew, _, largest, primary, secondary, side = (fields + [""] * 6)[:13]
+    ratio = 1.0
+    if side.upper() == "S":
+        windings = [lines.number(x, f"the ratio of {name!r}", 1) for x in (primary, secondary)]
+        if min(windings) <= 0:
+            raise lines.error(f"the ratio of {name!r} must be positive; got {primary}/{secondary}")
+        ratio = windings[0] / windings[1]
+    return Analogue(
+        name,
+        unit,
+        ratio * lines.number(a, f"the multiplier of {name!r}"),
+        ratio * lines.number(b, f"the offset of {name!r}", 0),
+        1e-6 * lines.number(skew, f"the skew of {name!r}", 0),
+        lines.number(largest, f"the largest value of {name!r}", 0),
+    )
+
+
+def _rates(lines: _Lines) -> tuple[tuple[float, int], ...]:
+    declared = lines.count(lines.fields("the number of rates")[0], "the number of rates")
+    rates: list[tuple[float, int]] = []
+    for _ in range(max(declared, 1)):
+        rate, last, *_ = lines.fields("the sample rate", 2)
+        rate_hz, end = lines.number(rate, "the sample rate"), lines.count(last, "the last sample")
+        if rate_hz < 0 or 0 < rate_hz < 1e-6:
+            raise lines.error(f"the sample rate must be positive or 0; got {rate}")
+        if end <= (rates[-1][1] if rates else 0):
+            raise lines.error(f"the rate {rate} has no samples; its last is number {last}")
+        rates.append((rate_hz, end))
+    return tuple(rates)
+
+
+def _day_ns(text: str, month_first: bool) -> int | None:
+    """None for what an unset clock writes."""
+    try:
+        day, month, year = (int(part) for part in re.split(r"[/.-]", text))
+        if day > 1000:
+            day, year = year, day
+        elif (month_first and day <= 12) or month > 12:
+            day, month = month, day
+        if year < 100:
+            year += 1900 if year >= 70 else 2000
+        days = (date(year, month, day) - date(1970, 1, 1)).days
+    except (ValueError, OverflowError):
+        return None
+    return days * 86_400 * 10**9 if 1970 <= year < 2200 else None
+
+
+def _time_of_day_ns(lines: _Lines, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d\d?):(\d\d?):(\d\d?)(?:\.(\d*))?", text)
+    if not match or int(match[1]) > 23 or int(match[2]) > 59 or int(match[3]) > 60:
+        raise lines.error(f"the time of the first sample must be hh:mm:ss.sss; got {text[:40]!r}")
+    fraction = match[4] or ""
+    seconds = int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3])
+    return seconds * 10**9 + int(fraction[:9].ljust(9, "0")), len(fraction)
+
+
+def _utc_offset_ns(lines: _Lines) -> int:
+    code = [*lines.optional(), ""][0]
+    if code.lower() in ("", "x"):
+        return 0
+    match = re.fullmatch(r"([+-]?)(\d\d?)(?:[h:](\d?\d?))?[tsd]?", code.lower())
+    if not match:
+        raise lines.error(f"the time code must be like 0, -3 or +5h30; got {code[:40]!r}")
+    minutes = int(match[2]) * 60 + int(match[3] or 0)
+    return (-1 if match[1] == "-" else 1) * minutes * 60 * 10**9
+
+
+def _clock_quality(lines: _Lines) -> int:
+    code = [*lines.optional(), ""][0]
+    if not re.fullmatch(r"0*[0-9A-Fa-f]?", code):
+        raise lines.error(f"the time quality must be a hexadecimal digit; got {code[:40]!r}")
+    return int(code, 16) if code else CLOCK_LOCKED

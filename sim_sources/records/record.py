@@ -1,0 +1,49 @@
+"""A record in memory, whatever file it came from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class RecordError(ValueError):
+    """A record cannot be used. The message names the file and the cause."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Channel:
+    name: str
+    unit: str
+    values: NDArray[np.float64]
+    """Primary values, with NaN for those that are missing."""
+    step: float = 0.0
+    """The value of one count, or 0 if the file holds no counts."""
+    skew_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Record:
+    source: str
+    """The file, for messages."""
+    station: str
+    start_ns: int
+    """Of the first sample, since 1970 in UTC."""
+    clock_quality: int
+    rate_hz: float | None
+    """None when the samples are not evenly spaced."""
+    times_s: NDArray[np.float64]
+    """Of each sample, from the first."""
+    channels: tuple[Channel, ...]
+    warnings: tuple[str, ...] = ()
+
+    def channel(self, name: str) -> Channel:
+        """The channel of this name. Case and spacing count only where they tell two apart."""
+        found = [c for c in self.channels if c.name == name] or [
+            c for c in self.channels if c.name.casefold().split() == name.casefold().split()
+        ]
+        if len(found) > 1:
+            raise RecordError(f"{self.source}: {len(found)} channels are named {name!r}")
+        if not found:
+            names = ", ".join(repr(c.name) for c in self.channels)
+            raise RecordError(f"{self.source}: no channel is named {name!r}; it has {names}")
+        return found[0]

@@ -1,0 +1,68 @@
+"""Cuts the chosen channels of a record into blocks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sim_sources.block import Block
+from sim_sources.records.record import Record, RecordError
+
+# Bounds the memory that a record with one tiny time step could ask for.
+MAX_RESAMPLED = 50_000_000
+
+_PREFIXES = {"kV": 1e3, "KV": 1e3, "kv": 1e3, "kA": 1e3, "KA": 1e3, "ka": 1e3, "MV": 1e6}
+_PREFIXES |= {"mV": 1e-3, "mA": 1e-3}
+
+
+def as_block(record: Record, names: Sequence[str]) -> Block:
+    """The channels as one block on an even grid, in V and A where they carry those units."""
+    channels = [record.channel(name) for name in names]
+    times_s = record.times_s
+    if times_s.size < 2:
+        raise RecordError(f"{record.source}: holds only one sample")
+    rate_hz = record.rate_hz or _even_rate_hz(record)
+    if times_s[-1] * rate_hz > max(MAX_RESAMPLED, times_s.size):
+        raise RecordError(f"{record.source}: is over {MAX_RESAMPLED} samples at its highest rate")
+    grid_s = times_s if record.rate_hz else np.arange(int(times_s[-1] * rate_hz) + 1) / rate_hz
+    skew_s = min(channel.skew_s for channel in channels)
+    scales = [_PREFIXES.get(channel.unit, 1.0) for channel in channels]
+    samples = np.empty((len(channels), grid_s.size), np.float32)
+    with np.errstate(over="ignore"):
+        for row, channel, scale in zip(samples, channels, scales, strict=True):
+            values = channel.values
+            if np.isnan(values).all():
+                raise RecordError(f"{record.source}: channel {channel.name!r} has no values")
+            if grid_s is not times_s or channel.skew_s != skew_s:
+                values = np.interp(grid_s, times_s + (channel.skew_s - skew_s), values)
+            row[:] = values * scale
+        steps = np.multiply([channel.step for channel in channels], scales).astype(np.float32)
+    if abs(skew_s) > 1 or not np.isfinite(steps).all():
+        raise RecordError(f"{record.source}: a channel's skew or multiplier is absurdly large")
+    return Block(
+        time_ns=record.start_ns + round(skew_s * 1e9),
+        index=0,
+        rate_hz=rate_hz,
+        samples=samples,
+        steps=steps,
+        clock_quality=record.clock_quality,
+        last=True,
+    )
+
+
+def _even_rate_hz(record: Record) -> float:
+    """The highest rate in use, averaged over many samples since timestamps are rounded."""
+    span = min(64, record.times_s.size - 1)
+    return float(span / np.min(record.times_s[span:] - record.times_s[:-span]))
+
+
+def cut(whole: Block, size: int) -> Iterator[Block]:
+    total = whole.samples.shape[1]
+    for start in range(0, total, size):
+        yield replace(
+            whole,
+            time_ns=whole.time_after(start),
+            index=whole.index + start,
+            samples=whole.samples[:, start : start + size],
+            last=whole.last and start + size >= total,
+        )
