@@ -1,0 +1,39 @@
+"""What a detector reports."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Quantity = Literal["voltage", "current"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Front:
+    """The first wavefront in one aerial mode of one quantity."""
+
+    time_ns: int
+    """When it passed half of its height."""
+    uncertainty_ns: float
+    """One standard deviation of that time."""
+    quantity: Quantity
+    mode: str
+    polarity: Literal[-1, 1]
+    size: float
+    """Its height in the unit of the samples."""
+    snr_db: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Arrival(Front):
+    """A wave reached the terminal. The inherited fields are those of its clearest early front."""
+
+    fired: tuple[str, ...]
+    """Which of "gmr", "park" and "park_published" crossed their thresholds."""
+    over_threshold_db: float
+    """How far the strongest energy went above its threshold."""
+    fronts: tuple[Front, ...]
+    """Every front that could be timed."""
+    rate_hz: float
+    clock_quality: int = 0
+    """COMTRADE's code: 0 locked, 1 to 11 within 10^(code − 1) ns, 15 failed."""
+    since_gap_ns: int | None = None
+    """How long the detector had been watching again, if samples were ever lost before this."""

@@ -1,0 +1,234 @@
+"""The detector of one terminal.
+
+It learns the steady state, then watches for an energy to cross its threshold. It takes a little
+more signal, times the first front, reports it, and holds off while the reflections die down. A
+much stronger front in that time is reported too, since the first may have been a precursor.
+Missing samples restart the filters and keep the thresholds, so the edge of a gap is never a wave.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from detectors._kernel import F32
+from detectors.arrival import Arrival, Front, Quantity
+from detectors.chain import Chain
+from detectors.modes import LARGEST_SAMPLE, all_usable
+from detectors.published_park import PublishedPark
+from detectors.settings import DetectorSettings
+from detectors.trigger import Reading, Trigger
+
+# The filters need a few samples in a cycle; above the other limit their buffers grow too large.
+LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200.0, 50e6
+# Timestamps rounded to a microsecond still make one stream.
+TIME_SLACK_NS = 2_000
+# Bounds the work on a block that is riddled with NaN: a shorter run between them is dropped.
+SHORTEST_RUN = 16
+
+
+class State(StrEnum):
+    CALIBRATING = "calibrating"
+    ARMED = "armed"
+    FLAGGED = "flagged"
+    HOLDING_OFF = "holding_off"
+
+
+TRANSITIONS = {
+    (State.CALIBRATING, "learnt"): State.ARMED,
+    (State.ARMED, "forgot"): State.CALIBRATING,
+    (State.ARMED, "crossed"): State.FLAGGED,
+    (State.FLAGGED, "timed"): State.HOLDING_OFF,
+    (State.FLAGGED, "no front"): State.ARMED,
+    (State.FLAGGED, "no new front"): State.HOLDING_OFF,
+    (State.HOLDING_OFF, "crossed"): State.FLAGGED,
+    (State.HOLDING_OFF, "waited"): State.ARMED,
+}
+
+
+@dataclass(slots=True)
+class Counts:
+    gaps: int = 0
+    bad_samples: int = 0
+    glitches: int = 0
+
+
+class Detector:
+    """Feed it the voltages and then the currents, a row each, in blocks of any size."""
+
+    def __init__(
+        self,
+        *,
+        rate_hz: float,
+        voltages: int = 0,
+        currents: int = 0,
+        frequency_hz: float | None = None,
+        settings: DetectorSettings | None = None,
+    ) -> None:
+        if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
+            raise ValueError(
+                f"the sample rate must be {LOWEST_RATE_HZ:g} Hz to {HIGHEST_RATE_HZ / 1e6:g} MHz; "
+                f"got {rate_hz:g} Hz"
+            )
+        settings = settings or DetectorSettings()
+        method = PublishedPark if settings.method == "park_published" else Chain
+        self._trigger: Trigger = method(rate_hz, frequency_hz, voltages, currents, settings)
+        self._channels = voltages + currents
+        self._period_ns = 1e9 / rate_hz
+        self.rate_hz = rate_hz
+        self.state = State.CALIBRATING
+        self.counts = Counts()
+        self._steps = b""
+        self._clock_quality = 0
+        # Samples and frames count from the last restart of the filters; `_fed` never restarts.
+        self._fed = self._restarted_at = self._cursor = 0
+        self._anchor: tuple[int, int] | None = None
+        self._hold_until: int | None = None
+        self._after_gap = False
+
+    def thresholds(self) -> dict[tuple[str, Quantity], float]:
+        return self._trigger.thresholds()
+
+    def feed(
+        self,
+        samples: ArrayLike,
+        time_ns: int,
+        *,
+        steps: ArrayLike | None = None,
+        clock_quality: int = 0,
+    ) -> list[Arrival]:
+        """The arrivals that these samples complete.
+
+        `time_ns` is that of the first sample, and `steps` the value of one count in each channel.
+        """
+        block = np.ascontiguousarray(np.atleast_2d(samples), np.float32)
+        if block.ndim != 2 or block.shape[0] != self._channels:
+            raise ValueError(f"expected {self._channels} rows of samples; got shape {block.shape}")
+        if not block.flags.writeable:
+            block = block.copy()  # a read-only array would compile every kernel again
+        if steps is not None and (given := np.asarray(steps, np.float32)).tobytes() != self._steps:
+            self._trigger.set_steps(given)
+            self._steps = given.tobytes()
+        arrivals = self._follow_clock(time_ns)
+        self._clock_quality = clock_quality
+        if all_usable(block):
+            return arrivals + self._take(block, 0, block.shape[1])
+        return arrivals + self._take_usable(block)
+
+    def gap(self) -> list[Arrival]:
+        """Say that samples are missing here, or that the stream ends. Times any pending front."""
+        arrivals = self._advance(ending=True)
+        if self._fed > self._restarted_at or not self._after_gap:
+            self.counts.gaps += 1
+        if self._hold_until is not None:
+            self._hold_until -= self._trigger.frames
+        self._trigger.restart()
+        self._restarted_at, self._cursor, self._after_gap = self._fed, 0, True
+        self._anchor = None
+        return arrivals
+
+    def _time_ns(self, sample: float) -> int:
+        assert self._anchor is not None
+        anchor_ns, anchor_sample = self._anchor
+        return anchor_ns + round((sample - anchor_sample) * self._period_ns)
+
+    def _follow_clock(self, time_ns: int) -> list[Arrival]:
+        arrivals = []
+        slip_ns = abs(time_ns - self._time_ns(self._fed)) if self._anchor else 0
+        if slip_ns > max(TIME_SLACK_NS, self._period_ns / 2):
+            arrivals = self.gap()
+        # Rounding alone must not move the anchor, or the block size would show in the result.
+        if self._anchor is None or slip_ns > 2:
+            self._anchor = (time_ns, self._fed)
+        return arrivals
+
+    def _take_usable(self, block: F32) -> list[Arrival]:
+        usable = (np.abs(block) < LARGEST_SAMPLE).all(axis=0)
+        self.counts.bad_samples += int(usable.size - usable.sum())
+        edges = np.flatnonzero(np.diff(usable, prepend=False, append=False)).tolist()
+        anchor, first = self._anchor, self._fed
+        arrivals = []
+        for start, stop in zip(edges[::2], edges[1::2], strict=True):
+            if start and stop < usable.size and stop - start < SHORTEST_RUN:
+                continue
+            if start:
+                arrivals += self.gap()
+                self._anchor, self._fed = anchor, first + start
+                self._restarted_at = self._fed
+            arrivals += self._take(block, start, stop)
+        if not usable[-1]:
+            arrivals += self.gap()
+            self._anchor, self._fed = anchor, first + usable.size
+            self._restarted_at = self._fed
+        return arrivals
+
+    def _take(self, block: F32, start: int, stop: int) -> list[Arrival]:
+        arrivals = []
+        for at in range(start, stop, self._trigger.largest_piece):
+            end = min(at + self._trigger.largest_piece, stop)
+            self._trigger.push(block, at, end)
+            self._fed += end - at
+            arrivals += self._advance(ending=False)
+        return arrivals
+
+    def _advance(self, ending: bool) -> list[Arrival]:
+        trigger, arrivals = self._trigger, []
+        while self._cursor < trigger.frames:
+            if self.state is State.FLAGGED:
+                if (reading := trigger.read(self._cursor, ending)) is None:
+                    break
+                arrivals += self._conclude(reading)
+            elif self._hold_until is not None and self._cursor >= self._hold_until:
+                self._hold_until = None
+                trigger.rearm()
+                self._go("waited")
+            else:
+                holding_off = self._hold_until is not None
+                stop = min(trigger.frames, self._hold_until or trigger.frames)
+                self._cursor = trigger.scan(self._cursor, stop, holding_off)
+                if not holding_off and trigger.armed != (self.state is State.ARMED):
+                    self._go("learnt" if trigger.armed else "forgot")
+                if self._cursor < stop:
+                    self._go("crossed")
+        return arrivals
+
+    def _go(self, event: str) -> None:
+        self.state = TRANSITIONS[self.state, event]
+
+    def _conclude(self, reading: Reading) -> list[Arrival]:
+        self._cursor = reading.resume
+        self.counts.glitches += reading.glitch
+        if not reading.picks:
+            self._go("no front" if self._hold_until is None else "no new front")
+            return []
+        self._go("timed")
+        self._hold_until = reading.resume + self._trigger.hold_off_frames()
+        fronts = tuple(
+            Front(
+                time_ns=self._time_ns(self._restarted_at + pick.position),
+                uncertainty_ns=pick.deviation * self._period_ns,
+                quantity=pick.quantity,
+                mode=pick.mode,
+                polarity=1 if pick.height > 0 else -1,
+                size=abs(pick.height),
+                snr_db=20 * math.log10(pick.ratio),
+            )
+            for pick in reading.picks
+        )
+        # A mode that the fault barely drives may show only what the other leaks into it.
+        clearest = max(front.snr_db for front in fronts)
+        best = min(fronts, key=lambda front: (front.snr_db < clearest - 20, front.uncertainty_ns))
+        since_gap_ns = best.time_ns - self._time_ns(self._restarted_at)
+        return [
+            Arrival(
+                **asdict(best),
+                fired=reading.fired,
+                over_threshold_db=10 * math.log10(reading.excess),
+                fronts=fronts,
+                rate_hz=self.rate_hz,
+                clock_quality=self._clock_quality,
+                since_gap_ns=since_gap_ns if self._after_gap else None,
+            )
+        ]

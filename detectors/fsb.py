@@ -1,0 +1,127 @@
+"""The self-calibrating threshold.
+
+fsb is how far an energy ξ swings in the steady state, from its base to its maximum. A flag needs
+ξ > margin · fsb · base, which is margin · max ξ. A short look at the noise understates that
+maximum, so the threshold is also at least the multiple of the mean ξ that Gaussian noise never
+reaches, widened as Student's t is while there are few samples.
+
+The steady state is remembered in buckets, the oldest of which is forgotten as a new one starts.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors._kernel import F64, kernel
+
+BUCKETS = 8
+# Bounds the widening, which is astronomic for the two samples that 0.5 ms gives at 20 kHz.
+LARGEST_NOISE_FACTOR = 1e5
+# In energy: only a front four times as high as the event's is news during a hold-off.
+STRONGER = 16.0
+
+RULE = np.dtype(
+    [
+        ("warm", np.int64),  # frames before the filter's output means anything
+        ("arm", np.int64),  # frames to learn before the threshold is used
+        ("lag", np.int64),  # frames are learnt this late, so a front cannot raise its own threshold
+        ("bucket", np.int64),  # frames in a bucket
+        ("margin", np.float64),
+        ("noise_factor", np.float64),
+        ("freedom", np.float64),  # independent noise samples in a frame
+        ("least", np.float64),  # the lowest threshold
+        ("cursor", np.int64),  # the next frame to learn
+        ("learnt", np.int64),
+        ("peaks", np.float64, BUCKETS),
+        ("sums", np.float64, BUCKETS),
+        ("threshold", np.float64),
+        ("event_peak", np.float64),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """The fixed fields of RULE."""
+
+    warm: int
+    arm: int
+    lag: int
+    bucket: int
+    margin: float
+    noise_factor: float
+    freedom: float
+
+
+def noise_factor(freedom: float) -> float:
+    """The multiple of its mean that a χ² of this freedom passes about once in 10¹³ draws."""
+    return 1 + 2 * math.sqrt(22 / freedom) + 2 * 22 / freedom
+
+
+def new_state(rules: list[Rule]) -> np.ndarray:
+    state = np.zeros(len(rules), RULE)
+    for name in Rule.__slots__:
+        state[name] = [getattr(rule, name) for rule in rules]
+    state["cursor"] = state["warm"]
+    state["threshold"] = np.inf
+    return state
+
+
+@kernel
+def scan(
+    state: np.ndarray,
+    peaks: F64,
+    means: F64,
+    floors: F64,
+    origin: int,
+    start: int,
+    stop: int,
+    frozen: bool,
+) -> int:
+    """The first of the frames start…stop−1 in which an energy crosses its threshold, else stop.
+
+    Frame k is in column origin + k, with a row for each rule. While `frozen`, the thresholds stay
+    as they are, and a crossing must also be STRONGER than the event so far. The memory learns all
+    the same, so that a lasting rise in the noise is known when the detector re-arms.
+    """
+    for k in range(start, stop):
+        crossed = False
+        for row in range(state.size):
+            rule = state[row]
+            while rule.cursor < k - (rule.lag if rule.learnt >= rule.arm else 0):
+                at = origin + rule.cursor
+                _learn(rule, peaks[row, at] + floors[row, at], means[row, at])
+                rule.event_peak = max(rule.event_peak, peaks[row, at])
+                rule.cursor += 1
+            if not frozen and rule.learnt >= rule.arm:
+                rule.threshold = _threshold(rule)
+            limit = max(rule.threshold, STRONGER * rule.event_peak) if frozen else rule.threshold
+            crossed |= k >= rule.warm and peaks[row, origin + k] > limit
+        if crossed:
+            return k
+    return stop
+
+
+@kernel
+def _learn(rule: np.record, peak: float, mean: float) -> None:
+    slot = rule.learnt // rule.bucket % BUCKETS
+    if rule.learnt % rule.bucket == 0:
+        rule.peaks[slot] = 0.0
+        rule.sums[slot] = 0.0
+    rule.peaks[slot] = max(rule.peaks[slot], peak)
+    rule.sums[slot] += mean
+    rule.learnt += 1
+
+
+@kernel
+def _threshold(rule: np.record) -> float:
+    frames = min(rule.learnt, (BUCKETS - 1) * rule.bucket + (rule.learnt - 1) % rule.bucket + 1)
+    peak = total = 0.0
+    for slot in range(BUCKETS):
+        peak = max(peak, rule.peaks[slot])
+        total += rule.sums[slot]
+    freedom = frames * rule.freedom
+    factor = min(freedom * math.expm1(rule.noise_factor / freedom), LARGEST_NOISE_FACTOR)
+    return float(max(rule.margin * peak, factor * total / frames, rule.least))

@@ -1,0 +1,22 @@
+"""The `[detector]` table."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class DetectorSettings(BaseModel):
+    """See docs/settings.md. None stands for the default of the method and the line."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    method: Literal["combined", "gmr", "park", "park_published"] = "combined"
+    centre_phase: Literal["A", "B", "C"] = "B"
+    hold_off_ms: float = Field(100.0, ge=1, le=60_000)
+    gmr_average_us: float = Field(6.67, gt=0, le=50)
+    gmr_element_us: float = Field(6.67, gt=0, le=50)
+    gmr_margin: float = Field(4.0, ge=1, le=1e6)
+    park_window_ms: float | None = Field(None, gt=0, le=50)
+    park_growth_ms: float | None = Field(None, gt=0, le=50)
+    park_steady_ms: float | None = Field(None, ge=1, le=1000)
+    park_margin: float | None = Field(None, ge=1, le=1e6)

@@ -1,0 +1,65 @@
+"""What the detector needs of a way to find waves."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from detectors._kernel import F32
+from detectors.arrival import Quantity
+
+
+@dataclass(frozen=True, slots=True)
+class Pick:
+    """A front, placed in samples since the filters last restarted."""
+
+    quantity: Quantity
+    mode: str
+    position: float
+    deviation: float
+    height: float
+    ratio: float
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """What a crossing turned out to be."""
+
+    resume: int
+    """The frame from which to scan on."""
+    fired: tuple[str, ...] = ()
+    excess: float = 1.0
+    """The strongest energy over its threshold."""
+    picks: tuple[Pick, ...] = ()
+    glitch: bool = False
+
+
+class Trigger(Protocol):
+    """Counts in frames since the filters last restarted."""
+
+    largest_piece: int
+
+    @property
+    def frames(self) -> int: ...
+
+    @property
+    def armed(self) -> bool: ...
+
+    def thresholds(self) -> dict[tuple[str, Quantity], float]:
+        """Of each method and quantity that is armed."""
+
+    def set_steps(self, steps: F32) -> None:
+        """The value of one count in each channel."""
+
+    def push(self, samples: F32, start: int, stop: int) -> None: ...
+
+    def scan(self, start: int, stop: int, holding_off: bool) -> int:
+        """The first frame that crosses a threshold, else `stop`."""
+
+    def read(self, crossing: int, ending: bool) -> Reading | None:
+        """None while it needs more samples, unless the stream is `ending`."""
+
+    def hold_off_frames(self) -> int: ...
+
+    def rearm(self) -> None: ...
+
+    def restart(self) -> None:
+        """Forget the samples, after a gap."""
