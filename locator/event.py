@@ -1,0 +1,47 @@
+"""What goes into the locator, and what comes out."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from detectors import Arrival
+
+Status = Literal["located", "external", "undetermined"]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Flag:
+    id: str
+    """A second flag with the same id is a repeat."""
+    terminal: str
+    arrival: Arrival
+    stream: str = ""
+    """Changes when the source restarts, so that a record played twice is two events."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Estimate:
+    method: str
+    distance_km: float
+    uncertainty_km: float
+    quantity: str
+    mode: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class FaultEvent:
+    line: str
+    time_ns: int
+    """When a located fault began, or else when the first wave arrived."""
+    status: Status
+    distance_km: float | None = None
+    """From the first terminal."""
+    uncertainty_km: float | None = None
+    """The truth is this near 95 times in 100."""
+    method: str | None = None
+    fault_type: str | None = None
+    estimates: tuple[Estimate, ...] = ()
+    warnings: tuple[str, ...] = ()
+    flag_ids: tuple[str, ...] = ()
+    id: str = ""
+    revision: int = 0
+    """Of two events with the same id, the higher revision holds."""

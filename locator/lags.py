@@ -1,0 +1,68 @@
+"""Matches the fronts of two ends, and measures the time between them."""
+
+import math
+from dataclasses import dataclass
+
+from detectors import Arrival, Front
+
+# A mode this much smaller than the other may hold only what leaks across.
+LEAK_SHARE = 0.25
+# A voltage and a current of one wave pass their half heights up to this far apart.
+QUANTITY_SKEW_NS = 1_000.0
+# One standard deviation of a satellite clock that is locked.
+LOCKED_CLOCK_NS = 30.0
+
+
+@dataclass(frozen=True, slots=True)
+class Lag:
+    first: Front
+    second: Front
+    lag_ns: float
+    """t₂ − t₁, with the clocks' corrections."""
+    deviation_ns: float
+    """Of the two fronts' times, without the clocks."""
+
+    @property
+    def mode(self) -> str:
+        return self.first.mode if self.first.mode == self.second.mode else ""
+
+    @property
+    def quantity(self) -> str:
+        return self.first.quantity if self.first.quantity == self.second.quantity else "mixed"
+
+    @property
+    def handicap(self) -> float:
+        """Voltage is preferred in a near tie, so that a calibration meets what it was fitted on."""
+        return 1.0 if self.quantity == "voltage" else 2.0
+
+
+def driven(arrival: Arrival) -> list[Front]:
+    """The fronts of the modes that the fault itself drives."""
+    return [
+        front
+        for front in arrival.fronts
+        if all(o.quantity != front.quantity or front.size >= LEAK_SHARE * o.size for o in arrival.fronts)
+    ]
+
+
+def measure_lags(first: Arrival, second: Arrival, correction_ns: float) -> list[Lag]:
+    """One lag for each front that both ends saw, or else for the nearest thing to it."""
+    pairs = [(a, b) for a in driven(first) for b in driven(second) if a.mode == b.mode]
+    alike = [(a, b) for a, b in pairs if a.quantity == b.quantity]
+    unlike_ns = 0.0 if alike else QUANTITY_SKEW_NS
+    return [
+        Lag(
+            a,
+            b,
+            b.time_ns - a.time_ns - correction_ns,
+            math.hypot(a.uncertainty_ns, b.uncertainty_ns, unlike_ns),
+        )
+        for a, b in alike or pairs or [(first, second)]
+    ]
+
+
+def clock_deviation_ns(quality: int) -> float:
+    """One standard deviation for a clock quality code. A failed clock gives infinity."""
+    if quality > 11:
+        return math.inf
+    return max(LOCKED_CLOCK_NS, 10.0 ** (quality - 1) / 2)

@@ -1,0 +1,71 @@
+"""The locator of one line: sorts flags into episodes, and times out those that stay one-sided."""
+
+import math
+from collections import deque
+
+from locator.episode import Episode
+from locator.event import FaultEvent, Flag
+from locator.line import Line
+from locator.xor_clock import State, XorClock
+
+# How far back a late or repeated flag is still recognised.
+MOST_EPISODES = 256
+TIME_OUT_MS = 500.0
+
+
+class Locator:
+    """`now_ns` is any steady clock of the caller's. It decides nothing but the time-outs."""
+
+    def __init__(self, line: Line, *, time_out_ms: float = TIME_OUT_MS) -> None:
+        self._line = line
+        self._time_out_ns = round(time_out_ms * 1e6)
+        self._episodes: deque[Episode] = deque()
+        self._seen: set[tuple[str, str]] = set()
+        self.repeats = 0
+
+    def feed(self, flag: Flag, now_ns: int = 0) -> list[FaultEvent]:
+        """The events that are new or revised."""
+        if flag.terminal not in self._line.terminals:
+            raise ValueError(f"the terminals are {self._line.terminals}; got {flag.terminal!r}")
+        if (flag.terminal, flag.id) in self._seen:
+            self.repeats += 1
+            return []
+        self._seen.add((flag.terminal, flag.id))
+        episode, claim = None, 0
+        for known in reversed(self._episodes):
+            if (strength := known.claim(flag, now_ns)) > claim:
+                episode, claim = known, strength
+                if claim == 2:
+                    break
+        if episode is None:
+            episode = Episode(self._line, now_ns, XorClock(now_ns + self._time_out_ns))
+            self._episodes.append(episode)
+        return episode.add(flag) + self._forget_oldest()
+
+    def deadline_ns(self) -> int | None:
+        """When `tick` next has something to do."""
+        return min((episode.clock.deadline_ns for episode in self._counting()), default=None)
+
+    def tick(self, now_ns: float) -> list[FaultEvent]:
+        """The events of the episodes whose other end has stayed silent for too long."""
+        events = []
+        for episode in self._counting():
+            if episode.clock.due(now_ns):
+                # Ends whose clocks disagree flag together, but at times that do not match.
+                others = (e for e in self._counting() if not e.terminals() & episode.terminals())
+                events += episode.time_out(next(others, None))
+        return events
+
+    def finish(self) -> list[FaultEvent]:
+        """No more flags will come."""
+        return self.tick(math.inf)
+
+    def _counting(self) -> list[Episode]:
+        return [episode for episode in self._episodes if episode.clock.state is State.COUNTING]
+
+    def _forget_oldest(self) -> list[FaultEvent]:
+        if len(self._episodes) <= MOST_EPISODES:
+            return []
+        oldest = self._episodes.popleft()
+        self._seen -= {(flag.terminal, flag.id) for flag in oldest.flags}
+        return oldest.time_out(None) if oldest.clock.state is State.COUNTING else []

@@ -1,0 +1,75 @@
+"""Finds which flags of the two ends belong to the same wave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from locator.event import Flag
+from locator.line import Line
+
+# Recorders set to different time zones are a multiple of this apart, and at most the other.
+ZONE_NS, WIDEST_ZONES_NS = 1_800 * 10**9, 26 * 3_600 * 10**9
+# Flags further apart than this many transits are not one wave, however wrong the speed is.
+MOST_TRANSITS = 1.5
+# Precursors and reflections lie within a round trip and this much more of the main wave.
+SAME_WAVE_NS = 2_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Pair:
+    first: Flag
+    second: Flag
+    offset_ns: int
+    """How far the second terminal's clock is ahead."""
+
+    @property
+    def lag_ns(self) -> int:
+        return self.second.arrival.time_ns - self.offset_ns - self.first.arrival.time_ns
+
+
+def zone_offset_ns(difference_ns: int) -> int:
+    """The part of a difference between two clocks that time zones explain."""
+    offset_ns = (difference_ns + ZONE_NS // 2) // ZONE_NS * ZONE_NS
+    return offset_ns if abs(offset_ns) <= WIDEST_ZONES_NS else 0
+
+
+def same_wave_ns(line: Line) -> float:
+    return 2 * line.transit_ns() + SAME_WAVE_NS
+
+
+def candidate(line: Line, one: Flag, other: Flag) -> Pair | None:
+    """The two as a pair, if they come from opposite ends and could be one wave."""
+    if one.terminal == other.terminal:
+        return None
+    first, second = (one, other) if one.terminal == line.terminals[0] else (other, one)
+    pair = Pair(first, second, zone_offset_ns(second.arrival.time_ns - first.arrival.time_ns))
+    return pair if _transits(line, pair) <= MOST_TRANSITS else None
+
+
+def pair_up(line: Line, flags: Sequence[Flag]) -> list[Pair]:
+    """One pair for each wave, in order of time.
+
+    A terminal flags again only for a far stronger front, which makes its earlier flag a likely
+    precursor. So the pair whose weaker flag is the strongest wins, and the earlier in a tie.
+    """
+    firsts = [flag for flag in flags if flag.terminal == line.terminals[0]]
+    pairs = [pair for a in firsts for b in flags if (pair := candidate(line, a, b))]
+    pairs.sort(
+        key=lambda pair: (
+            _transits(line, pair) > 1.1,
+            -min(pair.first.arrival.over_threshold_db, pair.second.arrival.over_threshold_db),
+            pair.first.arrival.time_ns + pair.second.arrival.time_ns,
+        )
+    )
+    chosen: list[Pair] = []
+    for pair in pairs:
+        time_ns = pair.first.arrival.time_ns
+        if all(abs(time_ns - p.first.arrival.time_ns) > same_wave_ns(line) for p in chosen):
+            chosen.append(pair)
+    return sorted(chosen, key=lambda pair: pair.first.arrival.time_ns)
+
+
+def _transits(line: Line, pair: Pair) -> float:
+    """The lag in transit times, less what the fronts' own uncertainty explains."""
+    lag_ns = abs(pair.lag_ns - line.delays_ns[1] + line.delays_ns[0])
+    unsure_ns = pair.first.arrival.uncertainty_ns + pair.second.arrival.uncertainty_ns
+    return (lag_ns - 2 * unsure_ns) / line.transit_ns()

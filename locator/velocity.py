@@ -1,0 +1,52 @@
+"""The velocity function: a front loses its fastest part as it travels, so it seems to slow."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+LIGHT_KM_PER_S = 299_792.458
+# A line's stated length can be a little over the true one, and its apparent speed with it.
+FASTEST_KM_PER_S = 303_000.0
+SLOWEST_KM_PER_S = 30_000.0
+MOST_DISPERSION = 0.1
+
+_Speed = Annotated[float, Field(ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)]
+_Percent = Annotated[float, Field(ge=0, le=20)]
+_TABLE = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class ModeVelocity(BaseModel):
+    model_config = _TABLE
+
+    km_per_s: _Speed | None = None
+    uncertainty_percent: _Percent | None = None
+
+
+class Velocity(BaseModel):
+    """The `[velocity]` table. See docs/settings.md."""
+
+    model_config = _TABLE
+
+    km_per_s: _Speed
+    dispersion: float = Field(default=0.0, ge=-MOST_DISPERSION, le=MOST_DISPERSION)
+    exponent: float = Field(default=0.5, gt=0, le=2)
+    uncertainty_percent: _Percent = 2.0
+    scatter_km: float = Field(default=0.0, ge=0)
+    alpha: ModeVelocity = ModeVelocity()
+    beta: ModeVelocity = ModeVelocity()
+
+    def at(self, share: float, mode: str = "") -> float:
+        """v = km_per_s · (1 + dispersion · (1 − (x/L)^exponent)), over a share x/L of the line."""
+        km_per_s = self._of(mode).km_per_s or self.km_per_s
+        return float(km_per_s * (1 + self.dispersion * (1 - share**self.exponent)))
+
+    def doubt(self, mode: str = "") -> float:
+        """The share by which the speed may be off, 95 times in 100."""
+        own = self._of(mode).uncertainty_percent
+        return (self.uncertainty_percent if own is None else own) / 100
+
+    def _of(self, mode: str) -> ModeVelocity:
+        return self.alpha if mode == "alpha" else self.beta if mode == "beta" else _COMMON
+
+
+_COMMON = ModeVelocity()
