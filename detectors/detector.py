@@ -7,7 +7,8 @@ Missing samples restart the filters and keep the thresholds, so the edge of a ga
 """
 
 import math
-from dataclasses import asdict, dataclass
+from collections import Counter
+from dataclasses import asdict
 from enum import StrEnum
 
 import numpy as np
@@ -48,13 +49,6 @@ TRANSITIONS = {
 }
 
 
-@dataclass(slots=True)
-class Counts:
-    gaps: int = 0
-    bad_samples: int = 0
-    glitches: int = 0
-
-
 class Detector:
     """Feed it the voltages and then the currents, a row each, in blocks of any size."""
 
@@ -79,7 +73,8 @@ class Detector:
         self._period_ns = 1e9 / rate_hz
         self.rate_hz = rate_hz
         self.state = State.CALIBRATING
-        self.counts = Counts()
+        self.counts: Counter[str] = Counter()
+        """Of "gaps", "bad_samples" and "glitches"."""
         self._steps = b""
         self._clock_quality = 0
         # Samples and frames count from the last restart of the filters; `_fed` never restarts.
@@ -106,6 +101,8 @@ class Detector:
         block = np.ascontiguousarray(np.atleast_2d(samples), np.float32)
         if block.ndim != 2 or block.shape[0] != self._channels:
             raise ValueError(f"expected {self._channels} rows of samples; got shape {block.shape}")
+        if not block.size:
+            return []
         if not block.flags.writeable:
             block = block.copy()  # a read-only array would compile every kernel again
         if steps is not None and (given := np.asarray(steps, np.float32)).tobytes() != self._steps:
@@ -118,10 +115,14 @@ class Detector:
         return arrivals + self._take_usable(block)
 
     def gap(self) -> list[Arrival]:
-        """Say that samples are missing here, or that the stream ends. Times any pending front."""
-        arrivals = self._advance(ending=True)
+        """Say that samples are missing here. A jump in `time_ns` says the same."""
         if self._fed > self._restarted_at or not self._after_gap:
-            self.counts.gaps += 1
+            self.counts["gaps"] += 1
+        return self.pause()
+
+    def pause(self) -> list[Arrival]:
+        """Say that the samples stop here, for now or for good. Times any pending front."""
+        arrivals = self._advance(ending=True)
         if self._hold_until is not None:
             self._hold_until -= self._trigger.frames
         self._trigger.restart()
@@ -146,7 +147,7 @@ class Detector:
 
     def _take_usable(self, block: F32) -> list[Arrival]:
         usable = (np.abs(block) < LARGEST_SAMPLE).all(axis=0)
-        self.counts.bad_samples += int(usable.size - usable.sum())
+        self.counts["bad_samples"] += int(usable.size - usable.sum())
         edges = np.flatnonzero(np.diff(usable, prepend=False, append=False)).tolist()
         anchor, first = self._anchor, self._fed
         arrivals = []
@@ -199,7 +200,7 @@ class Detector:
 
     def _conclude(self, reading: Reading) -> list[Arrival]:
         self._cursor = reading.resume
-        self.counts.glitches += reading.glitch
+        self.counts["glitches"] += reading.glitch
         if not reading.picks:
             self._go("no front" if self._hold_until is None else "no new front")
             return []

@@ -7,7 +7,7 @@ from locator.lags import clock_deviation_ns
 from locator.line import Line
 from locator.pairing import Pair, candidate, pair_up, same_wave_ns, zone_offset_ns
 from locator.two_ended import judge
-from locator.xor_clock import XorClock
+from locator.xor_clock import State, XorClock
 
 # A fault, its precursors and the opening of the breakers all fall within this time.
 EPISODE_NS = 250_000_000
@@ -46,7 +46,9 @@ class Episode:
         self.clock.flag(paired=bool(pairs))
         if pairs:
             return self._publish([self._event(pair, pairs) for pair in pairs])
-        return self._publish([self._unpaired(self.flags)]) if self.published else []
+        if self.clock.state is State.TIMED_OUT:
+            return self._publish([self._unpaired(self.flags)])
+        return []
 
     def time_out(self, other: "Episode | None") -> list[FaultEvent]:
         """Give up waiting. `other` holds what the other end flagged meanwhile, at another time."""

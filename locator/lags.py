@@ -38,10 +38,11 @@ class Lag:
 
 def driven(arrival: Arrival) -> list[Front]:
     """The fronts of the modes that the fault itself drives."""
+    fronts = arrival.fronts or (arrival,)
     return [
         front
-        for front in arrival.fronts
-        if all(o.quantity != front.quantity or front.size >= LEAK_SHARE * o.size for o in arrival.fronts)
+        for front in fronts
+        if all(front.size >= LEAK_SHARE * o.size for o in fronts if o.quantity == front.quantity)
     ]
 
 

@@ -25,6 +25,10 @@ class Pair:
     def lag_ns(self) -> int:
         return self.second.arrival.time_ns - self.offset_ns - self.first.arrival.time_ns
 
+    @property
+    def strength_db(self) -> float:
+        return min(self.first.arrival.over_threshold_db, self.second.arrival.over_threshold_db)
+
 
 def zone_offset_ns(difference_ns: int) -> int:
     """The part of a difference between two clocks that time zones explain."""
@@ -56,7 +60,7 @@ def pair_up(line: Line, flags: Sequence[Flag]) -> list[Pair]:
     pairs.sort(
         key=lambda pair: (
             _transits(line, pair) > 1.1,
-            -min(pair.first.arrival.over_threshold_db, pair.second.arrival.over_threshold_db),
+            -pair.strength_db,
             pair.first.arrival.time_ns + pair.second.arrival.time_ns,
         )
     )

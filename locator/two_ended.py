@@ -34,7 +34,7 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
         time_ns=min(first.time_ns, second.time_ns - offset_ns),
         status="undetermined",
     )
-    if reasons := _unusable(line, first, second, best.lag_ns):
+    if reasons := unusable(line, first, second, best.lag_ns):
         return replace(event, warnings=tuple(reasons))
 
     estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
@@ -84,7 +84,8 @@ def _rank(line: Line, lag: Lag) -> float:
     return math.hypot(SIGMAS * lag.deviation_ns * lag.handicap, max(0.0, speed_ns - shared_ns))
 
 
-def _unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list[str]:
+def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list[str]:
+    """Why the times of these arrivals cannot be compared, if there is a reason."""
     reasons = []
     transit_ns = line.transit_ns() * (1 + TRANSIT_SLACK)
     ends = zip(line.terminals, (first, second), (second, first), (-lag_ns, lag_ns), strict=True)

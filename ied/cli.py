@@ -1,0 +1,111 @@
+"""The command line. It imports a command's modules only to run it, so that --help is quick."""
+
+import argparse
+import importlib
+import io
+import logging
+import math
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from pathlib import Path
+
+from ied.errors import InputError, ServiceError
+
+BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+
+
+def _number(kind: type[float], least: float, most: float = math.inf) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not (least <= value <= most and value < math.inf):
+            allowed = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
+            whole = "whole " if kind is int else ""
+            raise argparse.ArgumentTypeError(f"expected a {whole}number {allowed}; got {text!r}")
+        return value
+
+    return parse
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ied", description="A travelling-wave fault locator.")
+    parser.add_argument("--version", action="version", version=version("travelling-wave-ied"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, *shared: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(module=module)
+        sub.add_argument("--json", action="store_true", help="print one JSON object a line")
+        sub.add_argument("--quiet", action="store_true", help="log only warnings and errors")
+        if "line" in shared:
+            sub.add_argument("line", type=Path, metavar="LINE.toml", help="the line's settings")
+        if "records" in shared:
+            sub.add_argument("first", type=Path, metavar="A.cfg", help="the first terminal's record")
+            sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
+            sub.add_argument(
+                "--block-ms",
+                type=_number(float, 0.001, 1000),
+                default=1.0,
+                metavar="MS",
+                help="the length of a block (default: 1)",
+            )
+        if "broker" in shared:
+            sub.add_argument("--broker", metavar="URL", help="mqtt://HOST:PORT (default: private)")
+        if "metrics" in shared:
+            sub.add_argument(
+                "--metrics-port",
+                type=_number(int, 0, 65_535),
+                metavar="PORT",
+                help="(default: from the settings, or a free one)",
+            )
+        return sub
+
+    sub = command("demo", "live", "locate faults on a simulated line, live", "broker")
+    sub.add_argument("--seconds", type=_number(float, 0.1), help="(default: until Ctrl-C)")
+    sub.add_argument("--seed", type=_number(int, 0), help="repeat the same faults and noise")
+    sub = command("run", "live", "run and supervise the service for these lines", "broker")
+    sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
+    sub = command("detector", "live", "run one terminal's detector", "line", "broker", "metrics")
+    sub.add_argument("--terminal", required=True, metavar="NAME")
+    command("locator", "live", "run one line's locator", "line", "broker", "metrics")
+    command("replay", "live", "stream records through the service", "line", "records", "broker")
+    command("locate", "files", "locate a fault from records, with no broker", "line", "records")
+    sub = command("calibrate", "files", "fit the velocity function to known faults", "line")
+    sub.add_argument("known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km")
+    sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
+    sub = command("inspect", "records", "show what a record holds")
+    sub.add_argument("file", type=Path, metavar="FILE")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    logging.basicConfig(level=logging.WARNING, format="%(levelname)s %(message)s")
+    logging.getLogger("ied").setLevel(logging.WARNING if options.quiet else logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # The arrays are small, and idle BLAS threads spin on the cores that the stream needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        return _run(options)
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+
+
+def _run(options: argparse.Namespace) -> int:
+    from sim_sources import RecordError
+
+    module = importlib.import_module(f"ied.commands.{options.module}")
+    try:
+        return int(getattr(module, options.command)(options) or 0)
+    except (InputError, RecordError, ServiceError) as error:
+        for line in str(error).splitlines():
+            print(f"ied: {line}", file=sys.stderr)
+        return FAILED if isinstance(error, ServiceError) else BAD_INPUT

@@ -1,0 +1,1 @@
+"""A function for each command, grouped by what it must import."""

@@ -1,0 +1,128 @@
+"""A source's side of the broker: it publishes blocks on time, and hears what comes of them."""
+
+import asyncio
+import contextlib
+import heapq
+import logging
+import time
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+
+from ied import topics
+from ied.block_codec import MalformedError, encode_block
+from ied.errors import ServiceError
+from ied.live.link import Address, Link
+from ied.messages import EventMessage, StatusMessage, Stream, decode
+from ied.settings import LineSettings
+from sim_sources.block import Block
+
+log = logging.getLogger(__name__)
+
+CONNECT_S = 10.0
+# A new installation compiles its kernels first.
+START_S = 60.0
+# How long the service may take to work off its backlog after the last block.
+DRAIN_S = 30.0
+
+
+class Feeder:
+    def __init__(self, settings: LineSettings, address: Address) -> None:
+        self._settings = settings
+        names = [None, *(terminal.name for terminal in settings.terminals)]
+        self._status_topics = {topics.status(settings.name, name): name for name in names}
+        subscriptions = dict.fromkeys([*self._status_topics, topics.events(settings.name)], 1)
+        self.link = Link(address, subscriptions)
+        self.statuses: dict[str | None, StatusMessage] = {}
+        """By terminal, with the locator's under None."""
+        self.on_event: Callable[[EventMessage], None] = lambda event: None
+        self.on_sent: Callable[[str, Block, int], None] = lambda terminal, block, sent_ns: None
+        self.behind_s = 0.0
+        """How late the last block went out."""
+        self._used_flags: set[str] = set()
+        self._last_sent_ns: dict[str, int] = {}
+        self._news = asyncio.Event()
+
+    @contextlib.asynccontextmanager
+    async def listening(self) -> AsyncIterator[None]:
+        async with self.link:
+            listener = asyncio.create_task(self._listen())
+            try:
+                await self.link.connected(CONNECT_S)
+                yield
+            finally:
+                listener.cancel()
+
+    async def await_service(self, terminals: Iterable[str]) -> None:
+        names = [None, *terminals]
+
+        def missing() -> list[str]:
+            offline = [n for n in names if n not in self.statuses or not self.statuses[n].online]
+            return ["the locator" if n is None else f"the detector of {n}" for n in offline]
+
+        if not await self._until(lambda: not missing(), 5.0):
+            log.info("waiting for %s", " and ".join(missing()))
+            if not await self._until(lambda: not missing(), START_S):
+                raise ServiceError(
+                    f"{self._settings.name}: no sign of {' or '.join(missing())} at "
+                    f"{self.link.address}; start them with `ied run`"
+                )
+
+    async def play(self, streams: Mapping[str, Iterable[Block]]) -> None:
+        """The streams start together. Each block is due at a set time, so the pace cannot drift."""
+        topic = {name: topics.samples(self._settings.name, name) for name in streams}
+        start = time.monotonic()
+        timed = (_with_due_times(name, blocks) for name, blocks in streams.items())
+        for due_s, name, block in heapq.merge(*timed, key=lambda item: item[0]):
+            while (early_s := start + due_s - time.monotonic()) > 0:
+                await asyncio.sleep(max(early_s, 0.001))  # the loop's timers count milliseconds
+            self.behind_s = -early_s
+            self._last_sent_ns[name] = sent_ns = time.time_ns()
+            self.on_sent(name, block, sent_ns)
+            await self.link.stream(topic[name], encode_block(block, sent_ns))
+
+    async def await_verdicts(self) -> dict[str, Stream]:
+        """Wait until the detectors have had the last blocks, and each flag is in an event."""
+
+        def ended() -> dict[str, Stream]:
+            return {
+                name: stream
+                for name, sent_ns in self._last_sent_ns.items()
+                if (stream := self.statuses[name].ended) and stream.last_sent_ns == sent_ns
+            }
+
+        if not await self._until(lambda: len(ended()) == len(self._last_sent_ns), DRAIN_S):
+            silent = " and ".join(self._last_sent_ns.keys() - ended().keys())
+            raise ServiceError(
+                f"the detector of {silent} did not take the last block: "
+                "it has stopped, or its settings list other channels"
+            )
+        streams = ended()
+        flag_ids = {flag_id for stream in streams.values() for flag_id in stream.flag_ids}
+        patience_s = DRAIN_S + self._settings.locator.time_out_ms / 1e3
+        if not await self._until(lambda: flag_ids <= self._used_flags, patience_s):
+            raise ServiceError("the locator did not answer the detectors' flags")
+        return streams
+
+    async def _until(self, done: Callable[[], bool], within_s: float) -> bool:
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(within_s):
+                while not done():
+                    self._news.clear()
+                    await self._news.wait()
+        return done()
+
+    async def _listen(self) -> None:
+        while True:
+            topic, payload = await self.link.inbox.get()
+            with contextlib.suppress(MalformedError):
+                if topic in self._status_topics:
+                    self.statuses[self._status_topics[topic]] = decode(StatusMessage, payload)
+                else:
+                    self.on_event(event := decode(EventMessage, payload))
+                    self._used_flags.update(event.flag_ids)
+            self._news.set()
+
+
+def _with_due_times(name: str, blocks: Iterable[Block]) -> Iterator[tuple[float, str, Block]]:
+    """A block is due when its last sample has been taken."""
+    for block in blocks:
+        yield (block.index + block.samples.shape[1]) / block.rate_hz, name, block

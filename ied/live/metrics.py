@@ -1,0 +1,83 @@
+"""Prometheus metrics. Counts are read when scraped, so they cost the hot path nothing."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from ied.errors import InputError
+
+BUCKETS_S = (25e-6, 5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3, 2e-3, 5e-3, 0.01, 0.05, 0.25, 1)
+
+HELP = {
+    "blocks": "Sample blocks processed",
+    "gaps": "Breaks in the samples, each of which restarted the filters",
+    "lost_samples": "Samples that the block indices skipped",
+    "stale_blocks": "Blocks that came again, or too late",
+    "bad_samples": "Instants with a NaN, an infinity or a missing value",
+    "glitches": "Lone wild samples that were removed",
+    "restarts": "Streams that started over without an end",
+    "flags": "Flags raised by a detector, or received by a locator",
+    "repeated_flags": "Flags that came again",
+    "malformed": "Messages that could not be used",
+    "dropped": "Incoming messages dropped from a full queue",
+    "unsent": "Outgoing messages dropped from a full queue",
+    "reconnects": "Connections to the broker after the first",
+    "events": "Events, by their first status",
+    "revisions": "Revisions of events",
+    "queue_depth": "Incoming messages that wait",
+    "state": "1 for the detector's present state",
+    "threshold": "The size of wave that raises a flag, in the unit of the samples",
+    "rate_hz": "The stream's sample rate",
+    "clock_quality": "The stream's clock quality code",
+    "block_processing": "From taking a block to being done with it",
+    "block_latency": "From the sending of a block to being done with it",
+    "flag_processing": "From taking a flag to queueing its event",
+    "event_latency": "From the sending of the block that completed the later flag to the event",
+}
+
+# A name, further labels, and a value.
+Sample = tuple[str, Mapping[str, str], float]
+
+
+class Metrics(Collector):
+    def __init__(
+        self,
+        labels: dict[str, str],
+        counters: Callable[[], Iterable[Sample]],
+        gauges: Callable[[], Iterable[Sample]],
+    ) -> None:
+        self._labels, self._counters, self._gauges = labels, counters, gauges
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
+
+    def histogram(self, name: str) -> Histogram:
+        family = Histogram(
+            f"ied_{name}_seconds",
+            HELP[name],
+            list(self._labels),
+            buckets=BUCKETS_S,
+            registry=self._registry,
+        )
+        return family.labels(**self._labels)
+
+    def collect(self) -> Iterator[Metric]:
+        for kind, read in ((CounterMetricFamily, self._counters), (GaugeMetricFamily, self._gauges)):
+            families: dict[str, CounterMetricFamily | GaugeMetricFamily] = {}
+            for name, extra, value in read():
+                labels = {**self._labels, **extra}
+                if name not in families:
+                    families[name] = kind(f"ied_{name}", HELP[name], labels=list(labels))
+                families[name].add_metric(list(labels.values()), value)
+            yield from families.values()
+
+    def serve(self, host: str, port: int) -> str:
+        """Start the server, on a free port if `port` is 0, and return its URL."""
+        try:
+            server, _ = start_http_server(port, host, self._registry)
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot serve metrics on {host} port {port}: {cause}") from error
+        return f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"

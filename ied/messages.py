@@ -1,0 +1,120 @@
+"""Flags, events and status as JSON. See docs/messages.md.
+
+Readers pass over fields that they do not know, so a field can be added within a version.
+"""
+
+import math
+from typing import Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from detectors import Arrival
+from ied.block_codec import LATEST_NS, MalformedError
+from ied.times import iso_time
+from locator import Estimate, FaultEvent, Flag
+from locator.event import Status
+
+# Hundreds of times a real one.
+MAX_MESSAGE_BYTES = 1 << 18
+MOST_FRONTS = 8
+LONGEST_UNCERTAINTY_NS = 1e12
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+    version: Literal[1] = 1
+
+    def encode(self) -> bytes:
+        return self.model_dump_json().encode()
+
+
+_Message = TypeVar("_Message", bound=Message)
+
+
+def decode(kind: type[_Message], payload: bytes) -> _Message:
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise MalformedError(f"{len(payload)} bytes is over the limit of {MAX_MESSAGE_BYTES}")
+    try:
+        return kind.model_validate_json(payload, strict=True)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise MalformedError(f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()) from error
+
+
+class FlagMessage(Message):
+    id: str = Field(min_length=1, max_length=100)
+    line: str
+    terminal: str
+    stream: str = Field(default="", max_length=100)
+    arrival: Arrival
+    block_sent_ns: int = Field(default=0, ge=0, lt=LATEST_NS)
+
+    @model_validator(mode="after")
+    def _is_physical(self) -> Self:
+        arrival = self.arrival
+        numbers = [arrival.rate_hz, arrival.over_threshold_db]
+        for front in (arrival, *arrival.fronts):
+            numbers += [front.size, front.snr_db]
+            if not (0 < front.uncertainty_ns < LONGEST_UNCERTAINTY_NS and front.size >= 0):
+                raise ValueError("a front's uncertainty or size is out of range")
+            if abs(front.time_ns) >= LATEST_NS or abs(front.time_ns - arrival.time_ns) > 10**10:
+                raise ValueError("a front's time is out of range")
+        if not all(map(math.isfinite, numbers)) or not 0 <= arrival.clock_quality <= 15:
+            raise ValueError("a number is out of range")
+        if len(arrival.fronts) > MOST_FRONTS:
+            raise ValueError(f"there are over {MOST_FRONTS} fronts")
+        return self
+
+    @classmethod
+    def of(cls, line: str, flag: Flag, block_sent_ns: int) -> Self:
+        return cls.model_construct(
+            id=flag.id,
+            line=line,
+            terminal=flag.terminal,
+            stream=flag.stream,
+            arrival=flag.arrival,
+            block_sent_ns=block_sent_ns if 0 < block_sent_ns < LATEST_NS else 0,
+        )
+
+    def flag(self) -> Flag:
+        return Flag(id=self.id, terminal=self.terminal, stream=self.stream, arrival=self.arrival)
+
+
+class EventMessage(Message):
+    line: str
+    time: str
+    status: Status
+    distance_km: float | None
+    uncertainty_km: float | None
+    method: str | None
+    fault_type: str | None
+    estimates: tuple[Estimate, ...]
+    warnings: tuple[str, ...]
+    time_ns: int
+    id: str
+    revision: int
+    flag_ids: tuple[str, ...]
+
+    @classmethod
+    def of(cls, event: FaultEvent) -> Self:
+        fields = {name: getattr(event, name) for name in FaultEvent.__slots__}
+        return cls(time=iso_time(event.time_ns), **fields)
+
+
+class Stream(BaseModel):
+    """A stream of samples that has ended."""
+
+    last_sent_ns: int
+    flag_ids: tuple[str, ...]
+    """The latest of them."""
+    id: str
+    lost_samples: int
+
+
+class StatusMessage(Message):
+    online: bool
+    state: str | None = None
+    metrics_url: str | None = None
+    counts: dict[str, int] = {}
+    ended: Stream | None = None

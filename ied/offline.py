@@ -1,0 +1,96 @@
+"""Locating from record files, with no broker."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ied.block_codec import MalformedError
+from ied.errors import InputError
+from ied.messages import EventMessage
+from ied.settings import LineSettings, TerminalSettings
+from ied.terminal import Terminal, new_detector
+from locator import FaultEvent, Flag, Locator
+from sim_sources import read_record
+from sim_sources.block import Block
+from sim_sources.records.stream import as_block, cut
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """What one terminal's record holds of the channels in the settings."""
+
+    terminal: TerminalSettings
+    block: Block
+    warnings: tuple[str, ...] = ()
+
+    def block_size(self, block_ms: float) -> int:
+        return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
+
+
+def read_recordings(settings: LineSettings, paths: Sequence[Path]) -> list[Recording]:
+    if len(paths) == 2 and _same_record(*paths):
+        raise InputError(f"{paths[0]}: is given for both terminals")
+    recordings = []
+    for terminal, path in zip(settings.terminals, paths, strict=False):
+        record = read_record(path)
+        block = as_block(record, terminal.channels)
+        try:
+            new_detector(settings, terminal, block.rate_hz)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from error
+        recordings.append(Recording(terminal, block, record.warnings))
+    return recordings
+
+
+def _same_record(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
+
+
+def detect(settings: LineSettings, recording: Recording, block_ms: float = 100.0) -> list[Flag]:
+    terminal = Terminal(settings, recording.terminal)
+    blocks = cut(recording.block, recording.block_size(block_ms))
+    try:
+        return [flag for block in blocks for flag in terminal.feed(block)]
+    except MalformedError as error:
+        raise InputError(f"terminal {recording.terminal.name}: {error}") from error
+
+
+def locate(
+    settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
+) -> list[EventMessage]:
+    """The flags reach the locator as they would if the records were played together."""
+    timed = [
+        (flag.arrival.time_ns - recording.block.time_ns, flag)
+        for recording in recordings
+        for flag in detect(settings, recording, block_ms)
+    ]
+    locator = Locator(settings.line(), time_out_ms=settings.locator.time_out_ms)
+    events = []
+    for now_ns, flag in sorted(timed, key=lambda item: item[0]):
+        events += locator.tick(now_ns) + locator.feed(flag, now_ns)
+    return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()))
+
+
+def conclude(
+    settings: LineSettings,
+    recordings: Sequence[Recording],
+    events: Iterable[EventMessage],
+    notes: tuple[str, ...] = (),
+) -> list[EventMessage]:
+    """What the records come to. Whoever brings a record expects an answer, so silence is one."""
+    silence = FaultEvent(
+        line=settings.name,
+        time_ns=recordings[0].block.time_ns,
+        status="undetermined",
+        warnings=("no wave was found",),
+    )
+    notes += tuple(warning for recording in recordings for warning in recording.warnings)
+    return [
+        event.model_copy(update={"warnings": event.warnings + notes})
+        for event in last_revisions(events) or [EventMessage.of(silence)]
+    ]
+
+
+def last_revisions(events: Iterable[EventMessage]) -> list[EventMessage]:
+    latest = {event.id: event for event in sorted(events, key=lambda event: event.revision)}
+    return sorted(latest.values(), key=lambda event: event.time_ns)

@@ -1,0 +1,91 @@
+"""What the commands print on standard output."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ied.times import iso_time
+from sim_sources import Record
+
+
+def show(item: dict[str, Any], text: str, as_json: bool) -> None:
+    print(json.dumps(item, allow_nan=False) if as_json else text, flush=True)
+
+
+def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> None:
+    text = f"{event['time']}  {event['line']}  {event['status']}"
+    if event["distance_km"] is not None:
+        text += f"  {event['distance_km']:.3f} km ± {event['uncertainty_km']:.3f} km"
+        text += f" from {first_terminal}"
+    if event["fault_type"]:
+        text += f"  {event['fault_type']}"
+    if (true_km := event.get("true_distance_km")) is not None:
+        text += f"  (true {true_km:.3f} km"
+        if event["distance_km"] is not None:
+            text += f", error {1e3 * (event['distance_km'] - true_km):+.0f} m"
+        text += f", latency {event['latency_ms']:.2f} ms)"
+    show(event, text + "".join(f"\n  warning: {w}" for w in event["warnings"]), as_json)
+
+
+def table(rows: Iterable[Iterable[object]]) -> str:
+    """Columns padded to one width, the first to the left and the others to the right."""
+    cells = [["-" if cell is None else _plain(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    )
+
+
+def _plain(cell: object) -> str:
+    """A name from a file must not steer the terminal."""
+    text = f"{cell:.6g}" if isinstance(cell, float) else str(cell)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def show_record(record: Record, as_json: bool) -> None:
+    channels = []
+    for channel in record.channels:
+        values = channel.values[np.isfinite(channel.values)]
+        channels.append(
+            {
+                "name": channel.name,
+                "unit": channel.unit,
+                "min": float(values.min()) if values.size else None,
+                "max": float(values.max()) if values.size else None,
+                "missing": channel.values.size - values.size,
+            }
+        )
+    facts = {
+        "station": record.station,
+        "start": iso_time(record.start_ns),
+        "clock_quality": record.clock_quality,
+        "rate_hz": record.rate_hz,
+        "samples": record.times_s.size,
+        "duration_s": float(record.times_s[-1]),
+    }
+    shown = facts | {"rate_hz": f"{record.rate_hz:.10g}" if record.rate_hz else "uneven"}
+    lines = [f"{key}: {_plain(value)}" for key, value in shown.items()]
+    lines.append(table([("channel", "unit", "min", "max", "missing"), *map(dict.values, channels)]))
+    lines += [f"warning: {warning}" for warning in record.warnings]
+    show(facts | {"channels": channels, "warnings": record.warnings}, "\n".join(lines), as_json)
+
+
+def show_calibration(report: dict[str, Any], as_json: bool) -> None:
+    velocity = report["velocity"]
+    lines = [
+        f"{report['line']}: {velocity['km_per_s']:.0f} km/s ± {velocity['uncertainty_percent']:.3g} %,"
+        f" dispersion {velocity['dispersion']:.3g}, delay {report['delay_ns']:.0f} ns"
+    ]
+    lines += [
+        f"{mode} mode about phase {report['centre_phase']}: {velocity[mode]['km_per_s']:.0f} km/s"
+        for mode in ("alpha", "beta")
+        if "km_per_s" in velocity[mode]
+    ]
+    rows: list[tuple[object, ...]] = [("record", "known km", "before m", "after m", "left out m")]
+    for fault in report["faults"]:
+        errors = (fault[key] for key in ("before_km", "residual_km", "left_out_km"))
+        known = "external" if fault["distance_km"] is None else fault["distance_km"]
+        rows.append((fault["record"], known, *(e if e is None else round(1e3 * e) for e in errors)))
+    show(report, "\n".join([*lines, table(rows)]), as_json)

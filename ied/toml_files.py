@@ -1,0 +1,71 @@
+"""Reads a TOML file into a model, and words every error in it at once."""
+
+import difflib
+import tomllib
+import typing
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ied.errors import InputError
+from sim_sources.text import decode_text
+
+# Thousands of times a real settings file or table.
+MAX_TEXT_BYTES = 16 << 20
+
+_Model = TypeVar("_Model", bound=BaseModel)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: is over the limit of {MAX_TEXT_BYTES} bytes")
+    return decode_text(data)
+
+
+def load_toml(path: Path, model: type[_Model]) -> _Model:
+    try:
+        return model.model_validate(tomllib.loads(read_text(path)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from error
+    except ValidationError as error:
+        problems = (f"{path}: {_describe(problem, model)}" for problem in error.errors())
+        raise InputError("\n".join(problems)) from error
+
+
+def _describe(problem: ErrorDetails, model: type[BaseModel]) -> str:
+    location = problem["loc"]
+    place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
+    if problem["type"] == "missing":
+        cause = "is missing"
+    elif problem["type"] == "extra_forbidden":
+        keys = _keys(model, location[:-1])
+        close = difflib.get_close_matches(str(location[-1]).lower(), keys, 1)
+        hint = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(keys)}"
+        cause = f"is not a known key; {hint}"
+    elif problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+    elif problem["type"] == "model_type":
+        cause = f"should be a table; got {problem['input']!r:.60}"
+    else:
+        cause = f"{problem['msg'].removeprefix('Input ')}; got {problem['input']!r:.60}"
+    return f"{place.lstrip('.')}: {cause}" if place else cause
+
+
+def _keys(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    for part in location:
+        if isinstance(part, str) and part in model.model_fields:
+            model = _model_in(model.model_fields[part].annotation) or model
+    return list(model.model_fields)
+
+
+def _model_in(annotation: object) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, typing.get_args(annotation))), None)

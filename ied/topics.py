@@ -1,0 +1,25 @@
+"""MQTT topics. Names are percent-encoded, so no name can be a wildcard or another level."""
+
+from urllib.parse import quote
+
+
+def _level(name: str) -> str:
+    return quote(name, safe="")
+
+
+def samples(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/samples"
+
+
+def flags(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/flags"
+
+
+def status(line: str, terminal: str | None) -> str:
+    """Of a terminal's detector, or of the locator."""
+    process = "locator" if terminal is None else f"terminal/{_level(terminal)}"
+    return f"ied/{_level(line)}/{process}/status"
+
+
+def events(line: str) -> str:
+    return f"ied/{_level(line)}/events"
