@@ -153,7 +153,7 @@ class Chain:
         if length > peaks.shape[1] and not ending:
             return None
         stop = min(crossing + length, self.frames)
-        crossed = over[:, :length].any(axis=1)
+        crossed = np.asarray(over[:, :length].any(axis=1))
         onset = crossing + (int(sharp[0]) if sharp.size else 0)
 
         stretch, begin, quiet = self._stretch(onset, stop)

@@ -146,7 +146,7 @@ class Detector:
         return arrivals
 
     def _take_usable(self, block: F32) -> list[Arrival]:
-        usable = (np.abs(block) < LARGEST_SAMPLE).all(axis=0)
+        usable = np.asarray((np.abs(block) < LARGEST_SAMPLE).all(axis=0))
         self.counts["bad_samples"] += int(usable.size - usable.sum())
         edges = np.flatnonzero(np.diff(usable, prepend=False, append=False)).tolist()
         anchor, first = self._anchor, self._fed

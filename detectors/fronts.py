@@ -29,7 +29,7 @@ def detrend(values: F64, quiet: int, turn_rad: float) -> F64:
     """The values less the power-frequency wave that fits the first `quiet` of them."""
     t = (np.arange(values.size) - (quiet - 1) / 2) / quiet
     angle = turn_rad * quiet
-    rest = values - values[:quiet].mean()
+    rest: F64 = values - values[:quiet].mean()
     odd = np.sin(angle * t) if angle > 0 else t
     rest -= odd * ((rest * odd)[:quiet].sum() / (odd * odd)[:quiet].sum())
     # Over a short stretch the curvature is lost in the noise, and would only extrapolate it.

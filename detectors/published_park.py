@@ -73,6 +73,9 @@ class PublishedPark:
     """On the voltages, or on the currents of a terminal that has none. A frame is one sample."""
 
     largest_piece = 4096
+    _first: int | None
+    _theta: float | None
+    _state: F64
 
     def __init__(
         self,
@@ -151,8 +154,7 @@ class PublishedPark:
         return self._hold_off
 
     def rearm(self) -> None:
-        self._first: int | None = None
-        self._theta: float | None = None
+        self._first = self._theta = None
         self._state = np.array([0.0, 0.0, np.inf, 0.0, 0.0])
         self._squares[:] = self._energies[:] = 0
 

@@ -12,7 +12,7 @@ MAGIC, VERSION = b"TWB", 1
 # magic, version, type, clock, bits, channels, samples, CRC, index, time, rate, time sent
 HEADER = struct.Struct("<3s5BIIQqdq")
 _CRC = slice(12, 16)
-_TYPES = {1: np.dtype("<i2"), 2: np.dtype("<f4")}
+_TYPES: dict[int, np.dtype] = {1: np.dtype("<i2"), 2: np.dtype("<f4")}
 _LAST, _BREAKER_OPEN = 1, 2
 # Fits the default payload limit of every common broker.
 MAX_BLOCK_BYTES = 1_000_000

@@ -49,7 +49,9 @@ def calibrate_files(settings_path: Path, table: Path, output: Path) -> dict[str,
     for centre in _centre_phases(settings, len(known)):
         detector = settings.detector.model_copy(update={"centre_phase": centre})
         try:
-            faults = [_measure(settings.model_copy(update={"detector": detector}), k) for k in known]
+            faults = [
+                _measure(settings.model_copy(update={"detector": detector}), k) for k in known
+            ]
             fit = calibrate(settings.line(), faults)
         except CalibrationError as error:
             refusal = refusal or error

@@ -44,7 +44,9 @@ def _parser() -> argparse.ArgumentParser:
         if "line" in shared:
             sub.add_argument("line", type=Path, metavar="LINE.toml", help="the line's settings")
         if "records" in shared:
-            sub.add_argument("first", type=Path, metavar="A.cfg", help="the first terminal's record")
+            sub.add_argument(
+                "first", type=Path, metavar="A.cfg", help="the first terminal's record"
+            )
             sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
             sub.add_argument(
                 "--block-ms",
@@ -75,7 +77,9 @@ def _parser() -> argparse.ArgumentParser:
     command("replay", "live", "stream records through the service", "line", "records", "broker")
     command("locate", "files", "locate a fault from records, with no broker", "line", "records")
     sub = command("calibrate", "files", "fit the velocity function to known faults", "line")
-    sub.add_argument("known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km")
+    sub.add_argument(
+        "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
+    )
     sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
     sub = command("inspect", "records", "show what a record holds")
     sub.add_argument("file", type=Path, metavar="FILE")

@@ -39,7 +39,9 @@ def decode(kind: type[_Message], payload: bytes) -> _Message:
         return kind.model_validate_json(payload, strict=True)
     except ValidationError as error:
         first = error.errors()[0]
-        raise MalformedError(f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()) from error
+        raise MalformedError(
+            f"{'.'.join(map(str, first['loc']))} {first['msg']}".strip()
+        ) from error
 
 
 class FlagMessage(Message):

@@ -75,8 +75,9 @@ def show_record(record: Record, as_json: bool) -> None:
 def show_calibration(report: dict[str, Any], as_json: bool) -> None:
     velocity = report["velocity"]
     lines = [
-        f"{report['line']}: {velocity['km_per_s']:.0f} km/s ± {velocity['uncertainty_percent']:.3g} %,"
-        f" dispersion {velocity['dispersion']:.3g}, delay {report['delay_ns']:.0f} ns"
+        f"{report['line']}: {velocity['km_per_s']:.0f} km/s "
+        f"± {velocity['uncertainty_percent']:.3g} %, "
+        f"dispersion {velocity['dispersion']:.3g}, delay {report['delay_ns']:.0f} ns"
     ]
     lines += [
         f"{mode} mode about phase {report['centre_phase']}: {velocity[mode]['km_per_s']:.0f} km/s"

@@ -97,7 +97,9 @@ class LineSettings(Table):
             problems.append(f"terminals: a line has two; got {len(self.terminals)}")
         elif self.terminals[0].name == self.terminals[1].name:
             problems.append(f"terminals: both are named {self.terminals[0].name!r}")
-        if self.kind == "dc" and any(3 in (len(t.voltages), len(t.currents)) for t in self.terminals):
+        if self.kind == "dc" and any(
+            3 in (len(t.voltages), len(t.currents)) for t in self.terminals
+        ):
             problems.append("terminals: a dc line has one or two poles; got three channels")
         if problems:
             raise ValueError("; ".join(problems))

@@ -176,13 +176,18 @@ def _solve(line: Line, points: list[_Point], priors: _Floats) -> tuple[_Floats, 
         trial = _line(line, scaled * priors)
         delay_ns = trial.delays_ns[1] - trial.delays_ns[0]
         return np.array(
-            [(p.lag_ns - delay_ns - trial.lag_ns(p.distance_km, p.mode)) / p.deviation_ns for p in points]
+            [
+                (p.lag_ns - delay_ns - trial.lag_ns(p.distance_km, p.mode)) / p.deviation_ns
+                for p in points
+            ]
         )
 
     scaled, variance = np.zeros(priors.size), 1.0
     for _ in range(8):
         here = residuals(scaled)
-        slopes = np.array([(here - residuals(scaled + 1e-4 * e)) / 1e-4 for e in np.eye(priors.size)])
+        slopes = np.array(
+            [(here - residuals(scaled + 1e-4 * e)) / 1e-4 for e in np.eye(priors.size)]
+        )
         covariance = np.linalg.inv(slopes @ slopes.T / variance + np.eye(priors.size))
         scaled = scaled + covariance @ (slopes @ here / variance - scaled)
         squares = float((residuals(scaled) ** 2).sum())

@@ -109,7 +109,9 @@ class Episode:
         )
 
     def _in_order(self, flags: list[Flag]) -> list[Flag]:
-        return sorted(flags, key=lambda f: (f.terminal != self.line.terminals[0], f.arrival.time_ns))
+        return sorted(
+            flags, key=lambda f: (f.terminal != self.line.terminals[0], f.arrival.time_ns)
+        )
 
     def _publish(self, events: list[FaultEvent]) -> list[FaultEvent]:
         """Give each event the id of the one that it revises, and return those that changed."""

@@ -21,7 +21,9 @@ IDLE = "idle"
 
 
 class DetectorProcess(Process):
-    def __init__(self, settings: LineSettings, terminal: TerminalSettings, address: Address) -> None:
+    def __init__(
+        self, settings: LineSettings, terminal: TerminalSettings, address: Address
+    ) -> None:
         subscriptions = {topics.samples(settings.name, terminal.name): 0}
         super().__init__(settings, terminal.name, address, subscriptions)
         self._flags_topic = topics.flags(settings.name, terminal.name)

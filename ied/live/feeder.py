@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import heapq
+import itertools
 import logging
 import time
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 
 from ied import topics
 from ied.block_codec import MalformedError, encode_block
@@ -67,14 +68,20 @@ class Feeder:
                 )
 
     async def play(self, streams: Mapping[str, Iterable[Block]]) -> None:
-        """The streams start together. Each block is due at a set time, so the pace cannot drift."""
-        topic = {name: topics.samples(self._settings.name, name) for name in streams}
+        """The terminals' streams start together."""
+        named = (zip(itertools.repeat(name), blocks) for name, blocks in streams.items())
+        await self.play_in_order(heapq.merge(*named, key=lambda item: _due_s(item[1])))
+
+    async def play_in_order(self, blocks: Iterable[tuple[str, Block]]) -> None:
+        """Each block is due at a set time, so the pace cannot drift."""
+        line = self._settings
+        topic = {t.name: topics.samples(line.name, t.name) for t in line.terminals}
         start = time.monotonic()
-        timed = (_with_due_times(name, blocks) for name, blocks in streams.items())
-        for due_s, name, block in heapq.merge(*timed, key=lambda item: item[0]):
-            while (early_s := start + due_s - time.monotonic()) > 0:
+        for name, block in blocks:
+            due_s = _due_s(block)
+            if (early_s := start + due_s - time.monotonic()) > 0:
                 await asyncio.sleep(max(early_s, 0.001))  # the loop's timers count milliseconds
-            self.behind_s = -early_s
+            self.behind_s = max(0.0, -early_s)
             self._last_sent_ns[name] = sent_ns = time.time_ns()
             self.on_sent(name, block, sent_ns)
             await self.link.stream(topic[name], encode_block(block, sent_ns))
@@ -122,7 +129,6 @@ class Feeder:
             self._news.set()
 
 
-def _with_due_times(name: str, blocks: Iterable[Block]) -> Iterator[tuple[float, str, Block]]:
+def _due_s(block: Block) -> float:
     """A block is due when its last sample has been taken."""
-    for block in blocks:
-        yield (block.index + block.samples.shape[1]) / block.rate_hz, name, block
+    return float(block.index + block.samples.shape[1]) / block.rate_hz

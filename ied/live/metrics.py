@@ -64,7 +64,10 @@ class Metrics(Collector):
         return family.labels(**self._labels)
 
     def collect(self) -> Iterator[Metric]:
-        for kind, read in ((CounterMetricFamily, self._counters), (GaugeMetricFamily, self._gauges)):
+        for kind, read in (
+            (CounterMetricFamily, self._counters),
+            (GaugeMetricFamily, self._gauges),
+        ):
             families: dict[str, CounterMetricFamily | GaugeMetricFamily] = {}
             for name, extra, value in read():
                 labels = {**self._labels, **extra}

@@ -1,0 +1,98 @@
+"""A line that runs without end, with a disturbance now and then."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim_sources.block import Block
+from sim_sources.emt.disturbances import FAULT_TYPES, Disturbance, Fault
+from sim_sources.emt.recorder import recorders
+from sim_sources.emt.simulator import Simulator
+from sim_sources.emt.system import System
+
+# No breaker opens. A fault fades out over the second half of this time, with no front of its own.
+FAULT_S = 0.04
+# The solver shares its cores with the service, so it takes fewer steps than for a file.
+OVERSAMPLING = 3
+# A fault is worked out this long after the last one, when the service has answered that.
+QUIET_S = 0.2
+
+_Changes = list[tuple[int, NDArray[np.float32]]]
+
+
+@dataclass(frozen=True, slots=True)
+class Applied:
+    disturbance: Disturbance
+    time_ns: int
+
+
+def random_faults(system: System, rng: np.random.Generator) -> Iterator[Fault]:
+    """Of any type, from 2 to 98 % of the line, up to 100 Ω, and at least 10° off a voltage zero."""
+    while True:
+        yield Fault(
+            type=str(rng.choice(FAULT_TYPES[system.kind])),
+            distance_km=round(system.length_km * rng.uniform(0.02, 0.98), 3),
+            ohm=round(rng.uniform(0, 100), 1),
+            angle_deg=round(rng.uniform(10, 170) + 180 * int(rng.integers(2)), 1),
+        )
+
+
+class LiveLine:
+    """`schedule` gives each disturbance with its earliest time, in seconds from the start."""
+
+    def __init__(
+        self,
+        system: System,
+        schedule: Iterable[tuple[float, Disturbance]],
+        rng: np.random.Generator,
+    ) -> None:
+        self._simulator = Simulator(system)
+        self._schedule = iter(schedule)
+        self._recorders = recorders(system, self._simulator.steady(), 0.0, rng)
+        self._rate_hz = system.recorder.rate_hz
+        self.on_applied: Callable[[Applied], None] = lambda applied: None
+        # The first is worked out now, which also loads the kernels before the stream starts.
+        self._next: Future[tuple[Applied, _Changes]] | None = None
+        if first := next(self._schedule, None):
+            self._next = Future()
+            self._next.set_result(self._work_out(*first))
+            self._due_s = first[0]
+
+    def blocks(
+        self, epoch_ns: int, size: int, going: Callable[[float], bool]
+    ) -> Iterator[list[Block]]:
+        """Both terminals' blocks, while `going` holds for the seconds so far."""
+        resume_s = math.inf
+        with ThreadPoolExecutor(1) as pool:
+            while True:
+                end_s = (self._recorders[0].index + size) / self._rate_hz
+                if end_s >= resume_s:
+                    resume_s = math.inf
+                    if planned := next(self._schedule, None):
+                        self._due_s = max(planned[0], end_s)
+                        self._next = pool.submit(self._work_out, self._due_s, planned[1])
+                # A clock that drifts runs up to a thousandth ahead.
+                if self._next and end_s * 1.001 + 1 / self._rate_hz >= self._due_s:
+                    applied, changes = self._next.result()
+                    for recorder, change in zip(self._recorders, changes, strict=True):
+                        recorder.add(*change)
+                    self.on_applied(Applied(applied.disturbance, epoch_ns + applied.time_ns))
+                    self._next, resume_s = None, applied.time_ns / 1e9 + QUIET_S
+                last = not going(end_s)
+                yield [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
+                if last:
+                    return
+
+    def _work_out(self, at_s: float, disturbance: Disturbance) -> tuple[Applied, _Changes]:
+        waves = self._simulator.run(
+            disturbance, FAULT_S, not_before_s=at_s, oversampling=OVERSAMPLING
+        )
+        changes = [recorder.sample(waves) for recorder in self._recorders]
+        for _, change in changes:
+            tail = change[:, change.shape[1] // 2 :]
+            tail *= np.cos(np.linspace(0, math.pi / 2, tail.shape[1], dtype=np.float32)) ** 2
+        return Applied(disturbance, round(waves.start_s * 1e9)), changes

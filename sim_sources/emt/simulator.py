@@ -1,0 +1,76 @@
+"""Simulates disturbances on one system."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sim_sources.emt.disturbances import Disturbance, SimulationError
+from sim_sources.emt.modal import ModalLine
+from sim_sources.emt.network import build
+from sim_sources.emt.steady import Steady, solve_steady
+from sim_sources.emt.system import System
+from sim_sources.emt.transient import solve_transient
+
+# Steps in a sample, so that the recorder's filter and not the solver shapes a front.
+OVERSAMPLING = 8
+# A longer step would blur a bus's own time constants, whatever the recorder's rate.
+LONGEST_STEP_S = 2e-6
+# About a gigabyte of waveforms.
+MOST_STEPS = 10_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Waves:
+    """Both terminals' voltages and currents, a row each, as they are on the line."""
+
+    steady: Steady
+    start_s: float
+    """When the disturbance begins, in the time of `steady`."""
+    step_s: float
+    change: NDArray[np.float32]
+    """What it adds. Column n is at start_s + (n + ½)·step_s."""
+
+
+class Simulator:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.lines = {
+            name: ModalLine.of(line_type, len(system.phases), system.frequency_hz)
+            for name, line_type in system.types.items()
+        }
+
+    def steady(self) -> Steady:
+        """The meters of the healthy line in service."""
+        network = build(self.system, self.lines, None)
+        return solve_steady(self.system, network).through(network.meters(closed=False))
+
+    def run(
+        self,
+        disturbance: Disturbance,
+        duration_s: float,
+        *,
+        not_before_s: float = 0.0,
+        oversampling: int = OVERSAMPLING,
+    ) -> Waves:
+        """It begins when the voltage next has its angle."""
+        disturbance.check(self.system)
+        step_s = min(1 / (oversampling * self.system.recorder.rate_hz), LONGEST_STEP_S)
+        if duration_s > MOST_STEPS * step_s:
+            raise SimulationError(
+                f"at this rate at most {1e3 * MOST_STEPS * step_s:.0f} ms can follow a "
+                f"disturbance; got {1e3 * duration_s:g} ms"
+            )
+        network = build(self.system, self.lines, disturbance)
+        assert network.switch is not None and network.angle_of is not None
+        nodes = solve_steady(self.system, network)
+        standing = nodes.through(network.across(network.switch.start, network.switch.end))
+        start_s = not_before_s
+        if omega := standing.omegas[0]:
+            sine_rad = np.angle(network.angle_of @ standing.phasors[:, 0]) + math.pi / 2
+            wait_rad = math.radians(disturbance.angle_deg) - sine_rad - omega * not_before_s
+            start_s += float(wait_rad % (2 * math.pi) / omega)
+        times_s = start_s + (np.arange(math.ceil(duration_s / step_s) + 2) + 0.5) * step_s
+        change = solve_transient(network, standing.at(times_s), step_s)
+        return Waves(nodes.through(network.meters(closed=False)), start_s, step_s, change)

@@ -1,0 +1,108 @@
+"""The compiled loops of the simulator."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from sim_sources.emt.line_types import Floats
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def _kernel(function: _Function) -> _Function:
+    """Without the GIL, so that a live source can work out its next fault beside the stream."""
+    options = numba.njit(
+        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
+    )
+    return cast(_Function, options(function))
+
+
+@_kernel
+def step_network(
+    matrix: Floats,
+    forcing: Floats,
+    decay: Floats,
+    surge: Floats,
+    travel: Floats,
+    partners: NDArray[np.int64],
+    delays: Floats,
+    out: NDArray[np.float32],
+) -> None:
+    """Run the network from rest, and fill `out` with a row for each meter.
+
+    A port is one mode at one end of a span. `matrix` takes the lumped elements' histories, the
+    ports' histories and the forcing to the next lumped histories, the ports' voltages and the
+    meters. A row of `surge` or `travel` is a port's direct gain, then a gain for each pole.
+    """
+    ports, meters, poles = partners.size, out.shape[0], decay.size
+    lumped = matrix.shape[0] - ports - meters
+    depth = 4
+    while depth < (delays.max() if ports else 0) + 3 and depth < out.shape[1] + 3:
+        depth *= 2
+    sent = np.zeros((ports, depth))
+    surge_states, travel_states = np.zeros((ports, poles)), np.zeros((ports, poles))
+    surge_past, travel_past, arriving = np.zeros(ports), np.zeros(ports), np.zeros(ports)
+    known, found = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0])
+    for n in range(out.shape[1]):
+        for port in range(ports):
+            whole = int(delays[port])
+            wave = 0.0
+            if n >= whole:
+                part, far = delays[port] - whole, sent[partners[port]]
+                wave = far[(n - whole) & (depth - 1)] * (1 - part)
+                wave += far[(n - whole - 1) & (depth - 1)] * part
+            arriving[port] = travel[port, 0] * wave + travel_past[port]
+            travel_past[port] = _advance(travel_states[port], decay, travel[port, 1:], wave)
+            known[lumped + port] = surge_past[port] - arriving[port]
+        for k in range(forcing.shape[0]):
+            known[lumped + ports + k] = forcing[k, n]
+        for row in range(found.size):
+            total, weights = 0.0, matrix[row]
+            for column in range(known.size):
+                total += weights[column] * known[column]
+            found[row] = total
+        for k in range(lumped):
+            known[k] = found[k]
+        for port in range(ports):
+            volts = found[lumped + port]
+            drawn = surge[port, 0] * volts + surge_past[port]
+            sent[port, n & (depth - 1)] = 2 * drawn - arriving[port]
+            surge_past[port] = _advance(surge_states[port], decay, surge[port, 1:], volts)
+        for k in range(meters):
+            out[k, n] = found[lumped + ports + k]
+
+
+@_kernel
+def _advance(states: Floats, decay: Floats, gains: Floats, value: float) -> float:
+    total = 0.0
+    for k in range(states.size):
+        states[k] = decay[k] * states[k] + gains[k] * value
+        total += states[k]
+    return total
+
+
+@_kernel
+def filter_and_sample(
+    fine: NDArray[np.float32],
+    biquad: Floats,
+    first: float,
+    stride: float,
+    out: NDArray[np.float32],
+) -> None:
+    """Put each row through b₀ b₁ b₂ a₁ a₂, and read it at first + n·stride, between its points."""
+    b0, b1, b2, a1, a2 = biquad
+    filtered = np.zeros(fine.shape[1] + 1)
+    for row in range(fine.shape[0]):
+        one = two = 0.0
+        for n in range(fine.shape[1]):
+            x = fine[row, n]
+            y = b0 * x + one
+            one, two = b1 * x - a1 * y + two, b2 * x - a2 * y
+            filtered[n + 1] = y
+        for n in range(out.shape[1]):
+            at = min(max(first + n * stride + 1, 0.0), filtered.size - 1.000001)
+            whole = int(at)
+            out[row, n] = filtered[whole] + (at - whole) * (filtered[whole + 1] - filtered[whole])
