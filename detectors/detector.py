@@ -8,7 +8,6 @@ Missing samples restart the filters and keep the thresholds, so the edge of a ga
 
 import math
 from collections import Counter
-from dataclasses import asdict
 from enum import StrEnum
 
 import numpy as np
@@ -224,7 +223,7 @@ class Detector:
         since_gap_ns = best.time_ns - self._time_ns(self._restarted_at)
         return [
             Arrival(
-                **asdict(best),
+                **{name: getattr(best, name) for name in Front.__slots__},
                 fired=reading.fired,
                 over_threshold_db=10 * math.log10(reading.excess),
                 fronts=fronts,

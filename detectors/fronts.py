@@ -22,6 +22,27 @@ COARSEST_S = 7e-6
 REACH_S = 2.5e-6
 # The ends of a line see different shapes, which moves the half height by this share of the rise.
 SHAPE_SHARE = 0.1
+# Keeps rounding from counting as a wave in samples with no noise.
+ROUNDING = 1e-6
+
+
+@kernel
+def examine(
+    modes: F64, quiet: int, rate_hz: float, turn_rad: float, steps: F64, averaged: int, clear: float
+) -> tuple[F64, int]:
+    """Each mode's `first_front`, and the index of a lone wild sample if that is all there is.
+
+    No line makes a wave of one sample. The index is −1 otherwise.
+    """
+    found, stray = np.zeros((modes.shape[0], 4)), -1
+    for mode in range(modes.shape[0]):
+        floor = max(0.3 * steps[mode], ROUNDING * np.abs(modes[mode]).max(), 1e-30)
+        rest = detrend(modes[mode], quiet, turn_rad)
+        found[mode] = first_front(rest, quiet, rate_hz, floor / math.sqrt(averaged), clear)
+        at = -1 if stray == -2 else stray_sample(rest, quiet, floor)
+        if at != -1 and at != stray:
+            stray = at if stray == -1 else -2
+    return found, max(stray, -1)
 
 
 @kernel
@@ -30,10 +51,11 @@ def detrend(values: F64, quiet: int, turn_rad: float) -> F64:
     t = (np.arange(values.size) - (quiet - 1) / 2) / quiet
     angle = turn_rad * quiet
     rest: F64 = values - values[:quiet].mean()
-    odd = np.sin(angle * t) if angle > 0 else t
+    bent = angle * values.size > 0.2 * quiet
+    odd = np.sin(angle * t) if bent else t
     rest -= odd * ((rest * odd)[:quiet].sum() / (odd * odd)[:quiet].sum())
     # Over a short stretch the curvature is lost in the noise, and would only extrapolate it.
-    if angle * values.size > 0.2 * quiet:
+    if bent:
         even = np.cos(angle * t)
         even -= even[:quiet].mean()
         rest -= even * ((rest * even)[:quiet].sum() / (even * even)[:quiet].sum())
@@ -52,14 +74,14 @@ def stray_sample(rest: F64, quiet: int, floor: float) -> int:
 
 @kernel
 def first_front(
-    rest: F64, quiet: int, rate_hz: float, floor: float
+    rest: F64, quiet: int, rate_hz: float, floor: float, clear: float
 ) -> tuple[float, float, float, float]:
     """Position, its standard deviation (both in samples), signed height, and ratio to the noise.
 
-    The first `quiet` values hold no wave, and `floor` is the least noise. The ratio is 0 when no
-    front stands out.
+    The first `quiet` values hold no wave, and `floor` is the least noise. Smoothing stops at a
+    ratio of `clear`. The ratio is 0 when no front stands out.
     """
-    width, smooth, noise, ratio = _best_smoothing(rest, quiet, rate_hz, floor)
+    width, smooth, noise, ratio = _best_smoothing(rest, quiet, rate_hz, floor, clear)
     if ratio < SIGNIFICANT:
         return 0.0, 0.0, 0.0, 0.0
     shift = (rest.size - smooth.size) // 2
@@ -82,7 +104,9 @@ def first_front(
     ramp = min(1.0, max(0.0, (trail / lead - 2.5) / 2.5))
     position += ramp * (peak + 0.5 - lead - position)
     rise = math.sqrt(max((2 * lead) ** 2 - (2.355 * width) ** 2, 1.0))
-    shape = (SHAPE_SHARE + ramp / 4) * rise
+    # A slope that is still growing when the values end began at some time before it showed.
+    unfinished = peak >= slope.size - 2
+    shape = (SHAPE_SHARE + ramp / 3 + unfinished) * rise
     # A front that is over within one sample could have come at any time in it.
     around = rest[peak + shift - 1 : peak + shift + 3]
     steps = np.abs(around[1:] - around[:-1])
@@ -109,7 +133,7 @@ def _is_slow(rate_hz: float) -> bool:
 
 @kernel
 def _best_smoothing(
-    rest: F64, quiet: int, rate_hz: float, floor: float
+    rest: F64, quiet: int, rate_hz: float, floor: float, clear: float
 ) -> tuple[float, F64, float, float]:
     """The Gaussian's width, the smoothed values, the noise of their slope, and its peak ratio."""
     best = (0.0, rest, 1.0, 0.0)
@@ -127,11 +151,13 @@ def _best_smoothing(
                 smooth[n] += weights[k] * source[n]
         slope = smooth[1:] - smooth[:-1]
         gain = math.sqrt(((weights[1:] - weights[:-1]) ** 2).sum() + 2 * weights[0] ** 2)
-        noise = max(_rms(slope[: quiet - 2 * half - 1]), floor * gain)
+        calm = slope[: quiet - 2 * half - 1]
+        # Corona comes in spikes, and a front must stand above those too.
+        noise = max(_rms(calm), np.abs(calm).max() / 4, floor * gain)
         ratio = np.abs(slope[quiet - 2 * half :]).max() / noise
         if ratio > best[3]:
             best = (width, smooth, noise, ratio)
-        if ratio >= CLEAR:
+        if ratio >= clear:
             break
         width = max(0.8, 2 * width)
     return best

@@ -20,9 +20,12 @@ BUCKETS = 8
 LARGEST_NOISE_FACTOR = 1e5
 # In energy: only a front four times as high as the event's is news during a hold-off.
 STRONGER = 16.0
+# A crossing waits this long for a sharp energy to follow, and as long again for it to peak.
+WAIT_FRAMES = 8
 
 RULE = np.dtype(
     [
+        ("sharp", np.bool_),  # whether the energy follows a front, as GMR's does
         ("warm", np.int64),  # frames before the filter's output means anything
         ("arm", np.int64),  # frames to learn before the threshold is used
         ("lag", np.int64),  # frames are learnt this late, so a front cannot raise its own threshold
@@ -46,6 +49,7 @@ RULE = np.dtype(
 class Rule:
     """The fixed fields of RULE."""
 
+    sharp: bool
     warm: int
     arm: int
     lag: int
@@ -97,11 +101,56 @@ def scan(
                 rule.cursor += 1
             if not frozen and rule.learnt >= rule.arm:
                 rule.threshold = _threshold(rule)
-            limit = max(rule.threshold, STRONGER * rule.event_peak) if frozen else rule.threshold
-            crossed |= k >= rule.warm and peaks[row, origin + k] > limit
+            crossed |= k >= rule.warm and peaks[row, origin + k] > _limit(rule, frozen)
         if crossed:
             return k
     return stop
+
+
+@kernel
+def survey(
+    state: np.ndarray, peaks: F64, origin: int, crossing: int, stop: int, least: int, frozen: bool
+) -> tuple[int, int, int, float]:
+    """What follows a crossing, in the frames up to `stop`.
+
+    Returns how many frames hold the whole front, which may be more than there are yet; how many of
+    them come before a sharp energy crosses; what crossed (1 sharp, 2 other, 3 both); and by what
+    factor. A front takes `least` frames, and more while its height goes on doubling.
+    """
+    length, first, fired, highest = WAIT_FRAMES, -1, 0, 0.0
+    excess = np.zeros(2)
+    for n in range(stop - crossing):
+        if n >= length:
+            break
+        strength = 0.0
+        for row in range(state.size):
+            rule, peak = state[row], peaks[row, origin + crossing + n]
+            if crossing + n >= rule.warm and peak > _limit(rule, frozen):
+                kind = 0 if rule.sharp else 1
+                fired |= 1 << kind
+                excess[kind] = max(excess[kind], peak / max(rule.threshold, 1e-200))
+                if rule.sharp:
+                    strength = max(strength, peak / max(_limit(rule, frozen), 1e-200))
+        if strength and first < 0:
+            first, length = n, n + least
+        elif first >= 0 and n == length - 1 and strength > 4 * highest:
+            length = min(length + 1, first + WAIT_FRAMES)
+        highest = max(highest, strength)
+    # Park arms later, and would make the same wave look stronger in a longer record.
+    return length, max(first, 0), fired, excess[0] or excess[1]
+
+
+@kernel
+def hold(state: np.ndarray, peaks: F64, start: int, stop: int) -> None:
+    """Take these columns as the event that a later crossing must outdo."""
+    for row in range(state.size):
+        # Park's energy goes on growing through a fault, so it cannot bring news of another.
+        state[row].event_peak = peaks[row, start:stop].max() if state[row].sharp else np.inf
+
+
+@kernel
+def _limit(rule: np.record, frozen: bool) -> float:
+    return float(max(rule.threshold, STRONGER * rule.event_peak) if frozen else rule.threshold)
 
 
 @kernel

@@ -66,7 +66,7 @@ class _Point:
 
 def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
     fit = _fit(line, faults)
-    km_per_ns = line.length_km / line.transit_ns() / 2
+    km_per_ns = line.km_per_ns()
     for fault in sorted(faults, key=lambda fault: -abs(residual_km(fit.line, fault))):
         missed_km = abs(residual_km(fit.line, fault))
         unsure_km = 4 * _best(fault.lags).deviation_ns * km_per_ns
@@ -83,7 +83,7 @@ def residual_km(line: Line, fault: KnownFault) -> float:
     lag = _best(fault.lags)
     expected_ns = line.lag_ns(_place_km(line, fault), lag.mode)
     measured_ns = lag.lag_ns - line.delays_ns[1] + line.delays_ns[0]
-    return (expected_ns - measured_ns) * line.length_km / line.transit_ns(lag.mode) / 2
+    return (expected_ns - measured_ns) * line.km_per_ns(lag.mode)
 
 
 def left_out_km(line: Line, faults: Sequence[KnownFault], fault: KnownFault) -> float | None:
@@ -129,7 +129,7 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
     percent = 100 * SIGMAS * math.hypot(deviations[SPEED], deviations[SPLIT])
     if len(modes) == 2 and not priors[SPLIT]:
         percent = max(percent, min(split_percent, UNSEEN_MODE_PERCENT / 2))
-    km_per_ns = line.length_km / fitted.transit_ns() / 2
+    km_per_ns = fitted.km_per_ns()
     typical_ns = float(np.median([point.deviation_ns for point in points]))
     scatter_ns = math.hypot(deviations[DELAY], typical_ns * math.sqrt(max(0.0, misfit - 1)))
     update: dict[str, object] = {

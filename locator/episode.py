@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from locator.event import FaultEvent, Flag
 from locator.lags import clock_deviation_ns
 from locator.line import Line
-from locator.pairing import Pair, candidate, pair_up, same_wave_ns, zone_offset_ns
+from locator.pairing import ZONE_NS, Pair, candidate, pair_up, same_wave_ns, zone_offset_ns
 from locator.two_ended import judge
 from locator.xor_clock import State, XorClock
 
@@ -27,6 +27,11 @@ class Episode:
 
     def claim(self, flag: Flag, now_ns: int) -> int:
         """2 if the flag's partner is here, 1 if it is of the same disturbance, else 0."""
+        reach_ns = 3 * EPISODE_NS
+        if (
+            flag.arrival.time_ns - self.flags[0].arrival.time_ns + reach_ns
+        ) % ZONE_NS > 2 * reach_ns:
+            return 0  # the quick way out, since every flag is offered to every episode
         own = [other for other in self.flags if other.terminal == flag.terminal]
         apart_ns = flag.arrival.time_ns - (own or self.flags)[0].arrival.time_ns
         if not own and now_ns - self.opened_ns < ZONE_MEMORY_NS:

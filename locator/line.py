@@ -1,6 +1,6 @@
 """What the locator knows of a line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from locator.velocity import Velocity
 
@@ -13,12 +13,21 @@ class Line:
     terminals: tuple[str, str] = ("A", "B")
     delays_ns: tuple[float, float] = (0.0, 0.0)
     """How late each terminal stamps a wave, through its cables, transformers and clock."""
+    _transits_ns: dict[str, float] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
 
     def travel_ns(self, distance_km: float, mode: str = "") -> float:
         return 1e9 * distance_km / self.velocity.at(distance_km / self.length_km, mode)
 
     def transit_ns(self, mode: str = "") -> float:
-        return self.travel_ns(self.length_km, mode)
+        if mode not in self._transits_ns:
+            self._transits_ns[mode] = self.travel_ns(self.length_km, mode)
+        return self._transits_ns[mode]
+
+    def km_per_ns(self, mode: str = "") -> float:
+        """How far a nanosecond of lag moves the fault."""
+        return self.length_km / self.transit_ns(mode) / 2
 
     def lag_ns(self, distance_km: float, mode: str = "") -> float:
         """t₂ − t₁ = (L − d)/v(L − d) − d/v(d)"""
@@ -28,10 +37,10 @@ class Line:
 
     def distance_km(self, lag_ns: float, mode: str = "") -> float:
         """The d that gives this t₂ − t₁, or the nearer terminal when none on the line does."""
-        km_per_ns = self.length_km / self.transit_ns(mode) / 2
-        distance_km = self.length_km / 2
+        km_per_ns = self.km_per_ns(mode)
+        distance_km = min(max(self.length_km / 2 - km_per_ns * lag_ns, 0.0), self.length_km)
         # The speed varies by a few per cent at most, so each round gains a digit or two.
-        for _ in range(50):
+        for _ in range(50 if self.velocity.dispersion else 0):
             moved = distance_km + km_per_ns * (self.lag_ns(distance_km, mode) - lag_ns)
             moved = min(max(moved, 0.0), self.length_km)
             if abs(moved - distance_km) < 1e-7:

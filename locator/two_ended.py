@@ -16,6 +16,8 @@ SIGMAS = 2.0  # 95 in 100
 LOWEST_RATE_HZ = 10_000.0
 # A distance less sure than this share of the line is no help to a crew.
 MOST_UNCERTAIN = 0.1
+# Times this good, as a share of the line, outweigh the polarities.
+SHARP = 0.01
 # A wave that passes through takes within this share of the transit time that the settings give.
 TRANSIT_SLACK = 0.03
 # Light is this much faster than the usual guess, so no wave crosses the line sooner by more.
@@ -39,7 +41,7 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
 
     estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
     timing_ns = SIGMAS * math.hypot(best.deviation_ns, clocks_ns)
-    timing_km = timing_ns * line.length_km / line.transit_ns() / 2
+    timing_km = timing_ns * line.km_per_ns()
     if timing_km > MOST_UNCERTAIN * line.length_km:
         cause = "clocks are" if clocks_ns > best.deviation_ns else "fronts are"
         reason = f"the {cause} too uncertain: the distance could be out by {timing_km:.3g} km"
@@ -57,7 +59,12 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
 
     warnings = []
     if through:
-        warnings.append("the currents have the polarity of an external fault: check their wiring")
+        reason = "the currents have the polarity of an external fault"
+        if timing_km > SHARP * line.length_km:
+            return replace(
+                event, warnings=(f"{reason}, and the fronts are too slow to confirm it",)
+            )
+        warnings.append(f"{reason}: check their wiring")
     chosen = estimates[0]
     spread_km = _spread_km(line, lags, estimates)
     uncertainty_km = math.hypot(chosen.uncertainty_km, spread_km)
@@ -106,7 +113,7 @@ def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list
 
 def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
     distance_km = line.distance_km(lag.lag_ns, lag.mode)
-    km_per_ns = line.length_km / line.transit_ns(lag.mode) / 2
+    km_per_ns = line.km_per_ns(lag.mode)
     uncertainty_km = math.hypot(
         SIGMAS * math.hypot(lag.deviation_ns, clocks_ns) * km_per_ns,
         line.velocity.doubt(lag.mode) * (line.length_km / 2 - distance_km),
@@ -123,7 +130,7 @@ def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
 
 def _spread_km(line: Line, lags: list[Lag], estimates: list[Estimate]) -> float:
     """The largest disagreement with the best lag that the other's own doubt does not explain."""
-    km_per_ns = line.length_km / line.transit_ns() / 2
+    km_per_ns = line.km_per_ns()
     spread_km = 0.0
     for lag, estimate in zip(lags[1:], estimates[1:], strict=True):
         apart_km = abs(estimate.distance_km - estimates[0].distance_km)

@@ -1,7 +1,9 @@
 """A terminal's recorder: filter, sample clock, noise, quantisation and clipping."""
 
+import functools
 import math
 from collections import deque
+from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,11 +12,18 @@ from sim_sources.block import Block
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.simulator import Waves
 from sim_sources.emt.steady import Steady
-from sim_sources.emt.stepping import filter_and_sample
+from sim_sources.emt.stepping import digitise, filter_and_sample
 from sim_sources.emt.system import System
 
 # Noise is set against the steady state, but a line with no load still has this much to go by.
 LEAST_CURRENT_A = 100.0
+
+
+@functools.cache
+def _bell() -> NDArray[np.float32]:
+    """Evenly likely values of a Gaussian, four of which add up to unit variance."""
+    quantiles = np.array([NormalDist().inv_cdf((n + 0.5) / 4096) for n in range(4096)])
+    return np.asarray(quantiles / quantiles.std() / 2, np.float32)
 
 
 class Recorder:
@@ -45,7 +54,7 @@ class Recorder:
         volts, amperes = np.sqrt(powers.reshape(2, phases).mean(axis=1))
         least_v = system.peak_v / 2
         levels = np.repeat([max(volts, least_v), max(amperes, LEAST_CURRENT_A)], phases)
-        self._noise = (levels * 10 ** (-settings.snr_db / 20)).astype(np.float32)[:, None]
+        self._noise = (levels * 10 ** (-settings.snr_db / 20)).astype(np.float32)
         self._most_counts = 2 ** (settings.bits - 1) - 1
         ranges = [settings.voltage_range_pu * system.peak_v, 1e3 * settings.current_range_ka]
         self._steps = (np.repeat(ranges, phases) / self._most_counts).astype(np.float32)
@@ -73,22 +82,21 @@ class Recorder:
     def take(self, count: int, last: bool, epoch_ns: int) -> Block:
         """The next samples. `epoch_ns` is the zero of the steady state's time, in UTC."""
         start, self.index = self.index, self.index + count
-        values = self._rng.standard_normal((len(self._steps), count), np.float32)
-        values *= self._noise
-        values += self._steady(start, count)
+        values = self._steady(start, count)
         for first, change in self._changes:
             low, high = max(start, first), min(self.index, first + change.shape[1])
             if low < high:
                 values[:, low - start : high - start] += change[:, low - first : high - first]
         while self._changes and self._changes[0][0] + self._changes[0][1].shape[1] <= self.index:
             self._changes.popleft()
-        values /= self._steps[:, None]
-        np.clip(np.rint(values, out=values), -self._most_counts, self._most_counts, out=values)
+        counts = np.empty(values.shape, np.int16)
+        seed = self._rng.integers(2**63, dtype=np.uint64)
+        digitise(values, self._noise, self._steps, self._most_counts, _bell(), seed, counts)
         return Block(
             time_ns=epoch_ns + self._first_ns + round(start * 1e9 / self._settings.rate_hz),
             index=start,
             rate_hz=self._settings.rate_hz,
-            samples=values.astype(np.int16),
+            samples=counts,
             steps=self._steps,
             clock_quality=self._clock.clock_quality,
             last=last,

@@ -16,7 +16,7 @@ from sim_sources.emt.transient import solve_transient
 # Steps in a sample, so that the recorder's filter and not the solver shapes a front.
 OVERSAMPLING = 8
 # A longer step would blur a bus's own time constants, whatever the recorder's rate.
-LONGEST_STEP_S = 2e-6
+LONGEST_STEP_S = 1e-6
 # About a gigabyte of waveforms.
 MOST_STEPS = 10_000_000
 

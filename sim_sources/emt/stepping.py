@@ -106,3 +106,32 @@ def filter_and_sample(
             at = min(max(first + n * stride + 1, 0.0), filtered.size - 1.000001)
             whole = int(at)
             out[row, n] = filtered[whole] + (at - whole) * (filtered[whole + 1] - filtered[whole])
+
+
+@_kernel
+def digitise(
+    values: NDArray[np.float32],
+    noise: NDArray[np.float32],
+    steps: NDArray[np.float32],
+    most_counts: int,
+    bell: NDArray[np.float32],
+    seed: np.uint64,
+    out: NDArray[np.int16],
+) -> None:
+    """Add white Gaussian noise, round to counts, and clip.
+
+    Each draw is the sum of four of the 4096 values of `bell`, chosen by a SplitMix64 hash. Its
+    tails reach 7σ, and it costs a live source a fraction of what NumPy's generator does.
+    """
+    mask, limit = np.uint64(4095), np.float32(most_counts)
+    for row in range(values.shape[0]):
+        source, target = values[row], out[row]
+        gain, spread = np.float32(1) / steps[row], noise[row]
+        for n in range(source.size):
+            z = seed + np.uint64(row * source.size + n) * np.uint64(0x9E3779B97F4A7C15)
+            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+            z ^= z >> np.uint64(31)
+            draw = bell[z & mask] + bell[(z >> np.uint64(16)) & mask]
+            draw += bell[(z >> np.uint64(32)) & mask] + bell[(z >> np.uint64(48)) & mask]
+            target[n] = min(max(np.rint((source[n] + spread * draw) * gain), -limit), limit)
