@@ -64,12 +64,14 @@ def detrend(values: F64, quiet: int, turn_rad: float) -> F64:
 
 @kernel
 def stray_sample(rest: F64, quiet: int, floor: float) -> int:
-    """The index of a lone wild sample, −1 if all is quiet, or −2 if more than one stands out."""
-    limit = 6 * max(_rms(rest[:quiet]), floor)
-    top = int(np.abs(rest).argmax())
-    if np.count_nonzero(np.abs(rest) > limit) > 1:
-        return -2
-    return top if abs(rest[top]) > 2 * limit and 0 < top < rest.size - 1 else -1
+    """The index of a lone wild sample, −1 if all is quiet, or −2 if there is more to it."""
+    steps = rest[1:] - rest[:-1]
+    limit = 6 * max(_rms(steps[: quiet - 1]), floor)
+    wild = np.flatnonzero(np.abs(steps) > limit)
+    if wild.size == 0:
+        return -1
+    there_and_back = wild.size == 2 and wild[1] == wild[0] + 1 and abs(steps[wild].sum()) < limit
+    return wild[1] if there_and_back else -2
 
 
 @kernel
@@ -93,25 +95,27 @@ def first_front(
     smooth = smooth * sign
     lead, trail = _half_way(slope, peak, -1), _half_way(slope, peak, 1)
 
-    reach = max(1, round(max(REACH_S * rate_hz, 2.5 * width, 1.5 * min(lead, trail))))
-    reach = min(reach, _rising_for(slope, peak) + 1, peak, smooth.size - peak - 2)
-    position = _half_height(smooth, peak, reach) if reach > 0 else peak + 0.5
-    height = smooth[min(peak + 1 + reach, smooth.size - 1)] - smooth[max(peak - reach, 0)]
+    if width == 0:
+        position, height, ramp = _by_area(smooth, slope, peak)
+    else:
+        reach = max(1, round(max(REACH_S * rate_hz, 2.5 * width, 1.5 * min(lead, trail))))
+        reach = min(reach, _rising_for(slope, peak) + 1, peak, smooth.size - peak - 2)
+        position = _half_height(smooth, peak, reach) if reach > 0 else peak + 0.5
+        height = smooth[min(peak + 1 + reach, smooth.size - 1)] - smooth[max(peak - reach, 0)]
+        # Behind an inductor or a capacitor a wave starts a ramp, and the step is in the slope.
+        ramp = min(1.0, max(0.0, (trail / lead - 2.5) / 2.5))
+        position += ramp * (peak + 0.5 - lead - position)
     level_noise = max(_rms(smooth[:quiet]), noise / 2)
     scatter = min(1.22 * level_noise / slope[peak], 2 * lead * noise / slope[peak] + 0.1 * lead)
-
-    # Behind an inductor or a capacitor a wave starts a ramp, and the step is in the slope.
-    ramp = min(1.0, max(0.0, (trail / lead - 2.5) / 2.5))
-    position += ramp * (peak + 0.5 - lead - position)
     rise = math.sqrt(max((2 * lead) ** 2 - (2.355 * width) ** 2, 1.0))
     # A slope that is still growing when the values end began at some time before it showed.
     unfinished = peak >= slope.size - 2
     shape = (SHAPE_SHARE + ramp / 3 + unfinished) * rise
     # A front that is over within one sample could have come at any time in it.
-    around = rest[peak + shift - 1 : peak + shift + 3]
-    steps = np.abs(around[1:] - around[:-1])
-    abrupt = steps.size == 3 and max(steps[0], steps[2]) < 0.03 * steps[1]
-    grid = 0.29 if abrupt or _is_slow(rate_hz) else 0.0
+    around = rest[peak + shift - 1 : peak + shift + 3] * sign
+    steps = around[1:] - around[:-1]
+    abrupt = steps.size == 3 and max(abs(steps[0]), steps[2]) < 0.03 * steps[1]
+    grid = 0.29 if abrupt else 0.0
     # The other end may lose a weak first lobe in its noise, or keep one that this end dropped.
     strong = _first_lobe(np.abs(slope), quiet, 0.4 * ratio * noise)
     faint = _first_lobe(np.abs(slope), quiet, noise * max(SIGNIFICANT, LEAST_SHARE * ratio / 3))
@@ -214,3 +218,21 @@ def _half_height(smooth: F64, peak: int, reach: int) -> float:
         if below[n] > 0 >= below[n + 1] and abs(first + n - peak) < nearest:
             best, nearest = first + n + below[n] / (below[n] - below[n + 1]), abs(first + n - peak)
     return best
+
+
+@kernel
+def _by_area(values: F64, slope: F64, peak: int) -> tuple[float, float, float]:
+    """Position, height and how much of a ramp it is, for a front of a sample or two.
+
+    The position is that of the ideal step with the same area, taken on the slope for a ramp.
+    """
+    start = peak
+    while start > max(0, peak - 8) and slope[start - 1] > 0.02 * slope[peak]:
+        start -= 1
+    top = peak + 2 if peak + 1 < slope.size and slope[peak + 1] > 0 else peak + 1
+    risen = values[start : top + 1] - values[start]
+    as_step = top + 0.5 - risen.sum() / risen[-1]
+    as_ramp = peak - (values[peak] - values[start]) / slope[peak]
+    later = slope[peak + 2] / slope[peak] if peak + 2 < slope.size and top > peak + 1 else 0.0
+    ramp = min(1.0, max(0.0, (later - 0.05) / 0.25))
+    return as_step + ramp * (as_ramp - as_step), risen[-1], ramp

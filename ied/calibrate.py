@@ -128,6 +128,7 @@ def _tuned(path: Path, settings: LineSettings, line: Line, centre: str) -> str:
     table["dispersion"] = round(fitted.dispersion, 7)
     table["uncertainty_percent"] = fitted.uncertainty_percent
     table["scatter_km"] = fitted.scatter_km
+    table["quantity"] = fitted.quantity
     for mode, own in (("alpha", fitted.alpha), ("beta", fitted.beta)):
         table.pop(mode, None)
         if values := own.model_dump(exclude_none=True):

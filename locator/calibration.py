@@ -69,7 +69,7 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
     km_per_ns = line.km_per_ns()
     for fault in sorted(faults, key=lambda fault: -abs(residual_km(fit.line, fault))):
         missed_km = abs(residual_km(fit.line, fault))
-        unsure_km = 4 * _best(fault.lags).deviation_ns * km_per_ns
+        unsure_km = 4 * _best(line, fault.lags).deviation_ns * km_per_ns
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
             raise CalibrationError(
                 f"{fault.name}: is {missed_km:.3g} km from the best fit to all the faults; "
@@ -80,7 +80,7 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
 
 def residual_km(line: Line, fault: KnownFault) -> float:
     """Measured less known, by the fault's sharpest lag."""
-    lag = _best(fault.lags)
+    lag = _best(line, fault.lags)
     expected_ns = line.lag_ns(_place_km(line, fault), lag.mode)
     measured_ns = lag.lag_ns - line.delays_ns[1] + line.delays_ns[0]
     return (expected_ns - measured_ns) * line.km_per_ns(lag.mode)
@@ -95,21 +95,27 @@ def left_out_km(line: Line, faults: Sequence[KnownFault], fault: KnownFault) -> 
         return None
 
 
-def _best(lags: Sequence[Lag]) -> Lag:
-    return min(lags, key=lambda lag: lag.deviation_ns * lag.handicap)
+def _best(line: Line, lags: Sequence[Lag]) -> Lag:
+    return min(lags, key=lambda lag: lag.cost_ns(line.velocity.quantity))
+
+
+def _on_sharper_quantity(line: Line, faults: Sequence[KnownFault]) -> Line:
+    chosen = [_best(line, fault.lags).quantity for fault in faults]
+    quantity = max(("voltage", "current"), key=chosen.count)
+    return replace(line, velocity=line.velocity.model_copy(update={"quantity": quantity}))
 
 
 def _place_km(line: Line, fault: KnownFault) -> float:
     if fault.distance_km is not None:
         return fault.distance_km
-    return 0.0 if _best(fault.lags).lag_ns > 0 else line.length_km
+    return 0.0 if _best(line, fault.lags).lag_ns > 0 else line.length_km
 
 
 def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
-    points = []
+    line, points = _on_sharper_quantity(line, faults), []
     for fault in faults:
         for mode in sorted({lag.mode for lag in fault.lags}):
-            lag = _best([lag for lag in fault.lags if lag.mode == mode])
+            lag = _best(line, [lag for lag in fault.lags if lag.mode == mode])
             points.append(_Point(_place_km(line, fault), mode, lag.lag_ns, lag.deviation_ns))
     priors = PRIORS.copy()
     places = [point.distance_km for point in points]
@@ -164,6 +170,7 @@ def _line(line: Line, values: _Floats) -> Line:
         km_per_s=km_per_s,
         dispersion=float(np.clip(values[DISPERSION], -MOST_DISPERSION, MOST_DISPERSION)),
         exponent=line.velocity.exponent,
+        quantity=line.velocity.quantity,
     ).model_copy(update=modes)
     delays_ns = (line.delays_ns[0], line.delays_ns[1] + float(values[DELAY]))
     return replace(line, velocity=velocity, delays_ns=delays_ns)

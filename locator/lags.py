@@ -9,6 +9,8 @@ from detectors import Arrival, Front
 LEAK_SHARE = 0.25
 # A voltage and a current of one wave pass their half heights up to this far apart.
 QUANTITY_SKEW_NS = 1_000.0
+# They also differ a little in speed, so the other quantity must be this many times sharper to win.
+OTHER_QUANTITY = 4.0
 # One standard deviation of a satellite clock that is locked.
 LOCKED_CLOCK_NS = 30.0
 
@@ -30,10 +32,9 @@ class Lag:
     def quantity(self) -> str:
         return self.first.quantity if self.first.quantity == self.second.quantity else "mixed"
 
-    @property
-    def handicap(self) -> float:
-        """Voltage is preferred in a near tie, so that a calibration meets what it was fitted on."""
-        return 1.0 if self.quantity == "voltage" else 2.0
+    def cost_ns(self, quantity: str) -> float:
+        """Its deviation, counted more if it is not of the quantity that the speed holds for."""
+        return self.deviation_ns * (1.0 if self.quantity == quantity else OTHER_QUANTITY)
 
 
 def driven(arrival: Arrival) -> list[Front]:

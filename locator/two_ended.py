@@ -88,7 +88,7 @@ def _rank(line: Line, lag: Lag) -> float:
     speed_ns = line.velocity.doubt(lag.mode) * min(abs(lag.lag_ns), line.transit_ns())
     # What all modes share must not drown the differences between them.
     shared_ns = min(line.velocity.doubt(mode) for mode in ("alpha", "beta")) * abs(lag.lag_ns)
-    return math.hypot(SIGMAS * lag.deviation_ns * lag.handicap, max(0.0, speed_ns - shared_ns))
+    return math.hypot(SIGMAS * lag.cost_ns(line.velocity.quantity), max(0.0, speed_ns - shared_ns))
 
 
 def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list[str]:

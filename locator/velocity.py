@@ -4,6 +4,8 @@ from typing import Annotated
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from detectors.arrival import Quantity
+
 LIGHT_KM_PER_S = 299_792.458
 # A line's stated length can be a little over the true one, and its apparent speed with it.
 FASTEST_KM_PER_S = 303_000.0
@@ -32,6 +34,7 @@ class Velocity(BaseModel):
     exponent: float = Field(default=0.5, gt=0, le=2)
     uncertainty_percent: _Percent = 2.0
     scatter_km: float = Field(default=0.0, ge=0)
+    quantity: Quantity = "voltage"
     alpha: ModeVelocity = ModeVelocity()
     beta: ModeVelocity = ModeVelocity()
 

@@ -1,0 +1,72 @@
+"""The accuracy that is promised on the records in ../shared."""
+
+from statistics import mean
+
+import pytest
+
+from tests.accuracy import score, tuned
+from tests.support import shared
+
+
+def errors_m(scored):
+    for row, event, error_m in scored:
+        assert event.status == ("external" if row["distance_km"] == "external" else "located")
+        assert error_m is None or error_m <= 1e3 * event.uncertainty_km
+    return [error_m for _, _, error_m in scored if error_m is not None]
+
+
+def test_hvdc(tmp_path):
+    folder = shared("cases/hvdc-500")
+    scored = score(folder, tuned(folder, folder / "known.csv", tmp_path))
+    clear = errors_m([item for item in scored if float(item[0]["snr_db"]) >= 40])
+    assert mean(clear) <= 10
+    assert max(clear) <= 40
+    assert max(errors_m(scored)) <= 200
+
+
+def test_untransposed_line(tmp_path):
+    folder = shared("cases/ac-400-tower")
+    errors = errors_m(score(folder, tuned(folder, folder / "known.csv", tmp_path)))
+    assert mean(errors) <= 75
+    assert max(errors) <= 200
+
+
+@pytest.mark.parametrize(
+    ("name", "within_m"),
+    [
+        ("cases/ac-230", 30),
+        ("cases/ac-230-20khz", 7500),
+        ("field/2020-06-22", 600),
+        ("field/2021-01-17", 600),
+        ("field/2021-07-05", 1003),
+        ("field/2025-10-17", 1000),
+        ("field/2023-11-17", 2000),
+    ],
+)
+def test_with_no_calibration(name, within_m):
+    scored = score(shared(name))
+    assert all(event.status == "located" for _, event, _ in scored)
+    assert max(error_m for _, _, error_m in scored) <= within_m
+
+
+def test_calibrated_on_an_external_fault(tmp_path):
+    folder = shared("field/2023-11-17")
+    settings = tuned(folder, shared("field/2023-03-14/check.csv"), tmp_path)
+    assert errors_m(score(folder, settings))[0] <= 1000
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "warning"),
+    [
+        ("2021-10-23", "external", ""),
+        ("2023-03-14", "external", ""),
+        ("2021-01-17", "located", "3 h behind"),
+        ("2016-09-28", "undetermined", "too slow"),
+        ("2024-03-11", "undetermined", "clock at B has failed"),
+        ("2024-05-29", "undetermined", "only A"),
+    ],
+)
+def test_field_verdicts(name, status, warning):
+    ((_, event, _),) = score(shared("field") / name)
+    assert event.status == status
+    assert warning in " ".join(event.warnings)

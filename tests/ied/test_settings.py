@@ -1,0 +1,43 @@
+import pytest
+
+from ied.errors import InputError
+from ied.settings import load_settings
+from tests.support import LINE_TOML
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("length_km", "lenght_km", "lenght_km: is not a known key; did you mean length_km"),
+        ("currents", "curents", r"terminals\[1\]\.curents: .* did you mean currents"),
+        ("180.0", "-1.0", "length_km: should be greater"),
+        ("180.0", "nan", "length_km: should be a finite"),
+        ("180.0", '"180"', "length_km: should be a valid number"),
+        ("287160.0", "3e8", "velocity.km_per_s: should be less"),
+        ("frequency_hz = 60.0", "", "frequency_hz: is missing"),
+        ('"ac"', '"dc"', "a dc line has none"),
+        ('name = "B"', 'name = "A"', "both are named 'A'"),
+        ('"VB"', '"VA"', "lists the channel 'VA' twice"),
+        ('"test"', '"a\\u001b[2J"', "control characters"),
+        ("kind", "version = 2\nkind", "reads version 1; got 2"),
+        ("= 180.0", "180.0", "not valid TOML.*line 3"),
+    ],
+)
+def test_a_bad_file_names_the_field_and_the_cause(line_toml, old, new, cause):
+    line_toml.write_text(LINE_TOML.replace(old, new))
+    with pytest.raises(InputError, match=rf"line\.toml: .*{cause}"):
+        load_settings(line_toml)
+
+
+def test_all_errors_are_reported_at_once(line_toml):
+    line_toml.write_text(LINE_TOML.replace("180.0", "0").replace("230.0", "0"))
+    with pytest.raises(InputError, match=r"(?s)length_km.*nominal_kv"):
+        load_settings(line_toml)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_saved_on_windows_reads_the_same(line_toml, encoding):
+    text = LINE_TOML.replace("test", "São Simão").replace("180.0", "180").replace("\n", "\r\n")
+    line_toml.write_bytes(text.encode(encoding))
+    settings = load_settings(line_toml)
+    assert (settings.name, settings.length_km) == ("São Simão", 180.0)
