@@ -1,5 +1,6 @@
 """What a detector reports."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -13,13 +14,20 @@ class Front:
     time_ns: int
     """When it passed half of its height."""
     uncertainty_ns: float
-    """One standard deviation of that time."""
+    """One standard deviation of that time, from the noise and the sampling."""
+    rise_ns: float
     quantity: Quantity
     mode: str
     polarity: Literal[-1, 1]
     size: float
     """Its height in the unit of the samples."""
+    main_size: float
+    """The signed height of the first strong swing, which a small first front can precede."""
     snr_db: float
+
+    def sharpness_ns(self) -> float:
+        """For ranking fronts: a slow one is harder to match with the other end's."""
+        return math.hypot(self.uncertainty_ns, 0.1 * self.rise_ns)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -8,14 +8,14 @@ from detectors import fsb
 from detectors._kernel import F32, F64
 from detectors.arrival import Quantity
 from detectors.frames import frame_floors, frame_means, frame_peaks
-from detectors.fronts import CLEAR, examine
+from detectors.fronts import LEAST_SHARE, STRONG_SHARE, examine
 from detectors.gmr import gmr_energy, gmr_span
 from detectors.modes import aerial_modes, project
 from detectors.park import park_energy
 from detectors.settings import DetectorSettings
 from detectors.tape import Tape
 from detectors.trigger import Pick, Reading
-from detectors.windows import windows_at
+from detectors.windows import FRAME_RATE_HZ, windows_at
 
 PIECE_FRAMES = 64  # keeps the working set in cache
 PARK_MARGIN = 4.0
@@ -24,7 +24,8 @@ QUIET_FRAMES, QUIET_SAMPLES, LEAST_QUIET_SAMPLES = 6, 40, 5
 # The picker needs this many samples from the crossing on.
 LEAST_FRONT_SAMPLES = 6
 # A crossing under five times the threshold's height is searched back for 2 ms, or 600 km of wave.
-FAINT_EXCESS, LOOK_BACK_FRAMES = 25.0, 40
+FAINT_EXCESS, LOOK_BACK_S = 25.0, 2e-3
+LOOK_BACK_FRAMES = round(LOOK_BACK_S * FRAME_RATE_HZ)
 _FIRED = ((), ("gmr",), ("park",), ("gmr", "park"))
 
 
@@ -44,7 +45,7 @@ class Chain:
         methods = ("gmr", "park") if settings.method == "combined" else (settings.method,)
         self._rows = [(method, *group) for method in methods for group in modes.groups]
         span = gmr_span(windows.average, windows.element)
-        self._growing = max(windows.frame, min(span, 3 * windows.frame))
+        self._growing = max(windows.frame, min(span, fsb.WAIT_FRAMES * windows.frame))
         rules = [self._rule(m, rows.stop - rows.start, settings) for m, _, rows in self._rows]
         self._state = fsb.new_state(rules)
         self._steps = np.zeros(len(modes.labels))
@@ -153,7 +154,8 @@ class Chain:
         stop = min(crossing + length, self.frames)
 
         # A wave may grow for a while before it crosses the threshold.
-        search = (crossing + sharp) * w.frame - self._growing
+        onset = (crossing + sharp) * w.frame
+        search = onset - min(self._growing, onset // 3)
         begin = max(0, search - max(QUIET_FRAMES * w.frame, QUIET_SAMPLES))
         if search - begin < LEAST_QUIET_SAMPLES:
             return Reading(resume=crossing + 1)
@@ -179,32 +181,30 @@ class Chain:
     def _look_back(self, picks: tuple[Pick, ...], search: int, stop: int) -> tuple[Pick, ...]:
         """Near a voltage zero a reflection can cross the threshold that the first front did not."""
         frame = self._windows.frame
-        search -= LOOK_BACK_FRAMES * frame
-        begin = search - max(LOOK_BACK_FRAMES * frame, QUIET_SAMPLES)
+        back = min(LOOK_BACK_FRAMES * frame, round(LOOK_BACK_S * self._rate_hz))
+        search -= back
+        begin = search - max(back, QUIET_SAMPLES)
         if begin < 0 or self._frozen:
             return picks
         stretch = self._samples.between(begin, stop * frame).astype(np.float64)
-        first = min(pick.position - 3 * pick.deviation for pick in picks)
+        first = min(pick.position for pick in picks)
         earlier = tuple(
             pick
-            for pick in self._picks(stretch, begin, search - begin, 1, math.inf)[0]
-            if pick.position < first - self._growing / 2
+            for pick in self._picks(stretch, begin, search - begin, 1, LEAST_SHARE)[0]
+            if pick.position + pick.rise / 2 + 2 * pick.deviation < first
         )
         return earlier or picks
 
     def _picks(
-        self, stretch: F64, begin: int, quiet: int, stride: int, clear: float = CLEAR
+        self, stretch: F64, begin: int, quiet: int, stride: int, share: float = STRONG_SHARE
     ) -> tuple[tuple[Pick, ...], int]:
         """The fronts in values that are each the mean of `stride` samples, and any stray value."""
         rate_hz, turn_rad = self._rate_hz / stride, self._turn_rad * stride
-        found, stray = examine(stretch, quiet, rate_hz, turn_rad, self._steps, stride, clear)
-        picks = tuple(
-            Pick(*label, (begin + at + 0.5) * stride - 0.5, deviation * stride, height, ratio)
-            for label, (at, deviation, height, ratio) in zip(
-                self._modes.labels, found.tolist(), strict=True
-            )
-            if ratio
-        )
+        found, stray = examine(stretch, quiet, rate_hz, turn_rad, self._steps, stride, share)
+        found[:, 0] += begin + 0.5
+        found[:, :3] *= stride
+        rows = zip(self._modes.labels, found.tolist(), strict=True)
+        picks = tuple(Pick(*label, at - 0.5, *more) for label, (at, *more) in rows if more[-1])
         return picks, stray
 
     def hold_off_frames(self) -> int:

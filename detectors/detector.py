@@ -209,17 +209,19 @@ class Detector:
             Front(
                 time_ns=self._time_ns(self._restarted_at + pick.position),
                 uncertainty_ns=pick.deviation * self._period_ns,
+                rise_ns=pick.rise * self._period_ns,
                 quantity=pick.quantity,
                 mode=pick.mode,
                 polarity=1 if pick.height > 0 else -1,
                 size=abs(pick.height),
+                main_size=pick.main,
                 snr_db=20 * math.log10(pick.ratio),
             )
             for pick in reading.picks
         )
         # A mode that the fault barely drives may show only what the other leaks into it.
         clearest = max(front.snr_db for front in fronts)
-        best = min(fronts, key=lambda front: (front.snr_db < clearest - 20, front.uncertainty_ns))
+        best = min(fronts, key=lambda front: (front.snr_db < clearest - 20, front.sharpness_ns()))
         since_gap_ns = best.time_ns - self._time_ns(self._restarted_at)
         return [
             Arrival(

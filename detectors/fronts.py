@@ -12,33 +12,33 @@ from detectors._kernel import F64, kernel
 
 # A slope this many times its noise is a front, and at CLEAR it needs no more smoothing.
 SIGNIFICANT = 5.5
-CLEAR = 15.0
+CLEAR = 10.0
 # An earlier lobe below this share of the steepest is a filter's pre-ringing or a precursor.
 LEAST_SHARE = 0.08
+# One above this share is the wave itself, at any scale.
+STRONG_SHARE = 0.4
 # Detail finer than this is the recorder's own ringing; smoothing beyond the other blurs the front.
 FINEST_S = 0.2e-6
 COARSEST_S = 7e-6
 # A front's height is taken this far to either side, short of its slow tail.
 REACH_S = 2.5e-6
-# The ends of a line see different shapes, which moves the half height by this share of the rise.
-SHAPE_SHARE = 0.1
 # Keeps rounding from counting as a wave in samples with no noise.
 ROUNDING = 1e-6
 
 
 @kernel
 def examine(
-    modes: F64, quiet: int, rate_hz: float, turn_rad: float, steps: F64, averaged: int, clear: float
+    modes: F64, quiet: int, rate_hz: float, turn_rad: float, steps: F64, averaged: int, share: float
 ) -> tuple[F64, int]:
     """Each mode's `first_front`, and the index of a lone wild sample if that is all there is.
 
     No line makes a wave of one sample. The index is −1 otherwise.
     """
-    found, stray = np.zeros((modes.shape[0], 4)), -1
+    found, stray = np.zeros((modes.shape[0], 6)), -1
     for mode in range(modes.shape[0]):
         floor = max(0.3 * steps[mode], ROUNDING * np.abs(modes[mode]).max(), 1e-30)
         rest = detrend(modes[mode], quiet, turn_rad)
-        found[mode] = first_front(rest, quiet, rate_hz, floor / math.sqrt(averaged), clear)
+        found[mode] = first_front(rest, quiet, rate_hz, floor / math.sqrt(averaged), share)
         at = -1 if stray == -2 else stray_sample(rest, quiet, floor)
         if at != -1 and at != stray:
             stray = at if stray == -1 else -2
@@ -76,52 +76,53 @@ def stray_sample(rest: F64, quiet: int, floor: float) -> int:
 
 @kernel
 def first_front(
-    rest: F64, quiet: int, rate_hz: float, floor: float, clear: float
-) -> tuple[float, float, float, float]:
-    """Position, its standard deviation (both in samples), signed height, and ratio to the noise.
+    rest: F64, quiet: int, rate_hz: float, floor: float, share: float
+) -> tuple[float, float, float, float, float, float]:
+    """Position, its standard deviation and rise time in samples; signed height of the front and of
+    the first strong one; and ratio to the noise, which is 0 when no front stands out.
 
-    The first `quiet` values hold no wave, and `floor` is the least noise. Smoothing stops at a
-    ratio of `clear`. The ratio is 0 when no front stands out.
+    The first `quiet` values hold no wave, and `floor` is the least noise. An earlier lobe that
+    only more smoothing shows counts if it has this `share` of the steepest.
     """
-    width, smooth, noise, ratio = _best_smoothing(rest, quiet, rate_hz, floor, clear)
-    if ratio < SIGNIFICANT:
-        return 0.0, 0.0, 0.0, 0.0
+    width = _best_width(rest, quiet, rate_hz, floor, share)
+    if width < 0:
+        return 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    smooth, slope, noise, peak = _smoothed(rest, quiet, width, floor)
     shift = (rest.size - smooth.size) // 2
     quiet -= 2 * shift
-    slope = smooth[1:] - smooth[:-1]
-    peak = _first_lobe(slope, quiet, noise * max(SIGNIFICANT, LEAST_SHARE * ratio))
-    sign = 1.0 if slope[peak] > 0 else -1.0
-    slope *= sign
-    smooth = smooth * sign
+    steepest = np.abs(slope[quiet:]).max()
+    strong = _first_lobe(slope, quiet, STRONG_SHARE * steepest)
+    faint = _first_lobe(slope, quiet, max(SIGNIFICANT * noise, LEAST_SHARE * steepest / 3))
+    upright = slope * np.sign(slope[strong])
+    main = slope[strong] * (_half_way(upright, strong, -1) + _half_way(upright, strong, 1))
+    sign = np.sign(slope[peak])
+    slope, smooth = slope * sign, smooth * sign
     lead, trail = _half_way(slope, peak, -1), _half_way(slope, peak, 1)
+    rise = math.sqrt(max((2 * lead) ** 2 - (2.355 * width) ** 2, 1.0))
 
+    # Behind an inductor or a capacitor, or at a voltage zero, a wave starts a ramp.
     if width == 0:
         position, height, ramp = _by_area(smooth, slope, peak)
+        method = 0.02 + 0.08 * ramp + ramp * (1 - ramp) + 0.3 * max(0.0, rise - 2.5)
+        method += 3 * noise / slope[peak]  # a faint ramp can pass for a step
     else:
-        reach = max(1, round(max(REACH_S * rate_hz, 2.5 * width, 1.5 * min(lead, trail))))
-        reach = min(reach, _rising_for(slope, peak) + 1, peak, smooth.size - peak - 2)
-        position = _half_height(smooth, peak, reach) if reach > 0 else peak + 0.5
-        height = smooth[min(peak + 1 + reach, smooth.size - 1)] - smooth[max(peak - reach, 0)]
-        # Behind an inductor or a capacitor a wave starts a ramp, and the step is in the slope.
-        ramp = min(1.0, max(0.0, (trail / lead - 2.5) / 2.5))
+        reach = max(REACH_S * rate_hz, 1.8 * width)
+        position, height = _half_height(smooth, peak, reach, _rising_for(slope, peak, noise))
+        ramp = min(1.0, max(0.0, (trail / lead - 4) / 3))
         position += ramp * (peak + 0.5 - lead - position)
-    level_noise = max(_rms(smooth[:quiet]), noise / 2)
-    scatter = min(1.22 * level_noise / slope[peak], 2 * lead * noise / slope[peak] + 0.1 * lead)
-    rise = math.sqrt(max((2 * lead) ** 2 - (2.355 * width) ** 2, 1.0))
+        method = 0.012 * width + ramp * rise / 4
+    # White noise moves the level by about this, in units of the noise of the slope.
+    scatter = 1.1 * math.sqrt(2 * width**2 + 0.5) * (1 + ramp * lead / 2) * noise / slope[peak]
     # A slope that is still growing when the values end began at some time before it showed.
-    unfinished = peak >= slope.size - 2
-    shape = (SHAPE_SHARE + ramp / 3 + unfinished) * rise
+    method += rise if peak >= slope.size - 2 else 0.0
     # A front that is over within one sample could have come at any time in it.
-    around = rest[peak + shift - 1 : peak + shift + 3] * sign
-    steps = around[1:] - around[:-1]
-    abrupt = steps.size == 3 and max(abs(steps[0]), steps[2]) < 0.03 * steps[1]
-    grid = 0.29 if abrupt else 0.0
+    steps = sign * (rest[1:] - rest[:-1])[max(0, peak + shift - 1) : peak + shift + 2]
+    if steps.size == 3 and abs(steps[0]) < 0.02 * steps[1] and steps[2] < 0.1 * steps[1]:
+        position, method = peak + 0.5, 0.29
     # The other end may lose a weak first lobe in its noise, or keep one that this end dropped.
-    strong = _first_lobe(np.abs(slope), quiet, 0.4 * ratio * noise)
-    faint = _first_lobe(np.abs(slope), quiet, noise * max(SIGNIFICANT, LEAST_SHARE * ratio / 3))
-    doubt = 0.25 * (strong - faint)
-    deviation = math.sqrt(scatter**2 + shape**2 + grid**2 + doubt**2)
-    return position + shift, deviation, sign * abs(height), slope[peak] / noise
+    doubt = 0.25 * abs(strong - faint)
+    deviation = math.sqrt(scatter**2 + method**2 + doubt**2)
+    return position + shift, deviation, rise, sign * abs(height), main, slope[peak] / noise
 
 
 @kernel
@@ -136,35 +137,56 @@ def _is_slow(rate_hz: float) -> bool:
 
 
 @kernel
-def _best_smoothing(
-    rest: F64, quiet: int, rate_hz: float, floor: float, clear: float
-) -> tuple[float, F64, float, float]:
-    """The Gaussian's width, the smoothed values, the noise of their slope, and its peak ratio."""
-    best = (0.0, rest, 1.0, 0.0)
+def _best_width(rest: F64, quiet: int, rate_hz: float, floor: float, share: float) -> float:
+    """The least smoothing that shows the earliest front clearly, or −1 if none shows a front.
+
+    A slow front hides in the noise of a fine scale, which may then take later ringing for it.
+    """
+    widths, places, ratios = np.zeros(16), np.zeros(16), np.zeros(16)
     width = 0.0 if _is_slow(rate_hz) else max(0.8, FINEST_S * rate_hz)
+    count, latest = 0, math.inf
     while width <= max(COARSEST_S * rate_hz, 1.6):
         half = math.ceil(3 * width)
         if quiet - 2 * half < max(4, 6 * width):
             break
-        weights = np.exp(-0.5 * (np.arange(-half, half + 1) / max(width, 0.1)) ** 2)
-        weights /= weights.sum()
-        smooth = np.zeros(rest.size - 2 * half)
-        for k in range(weights.size):
-            source = rest[k:]
-            for n in range(smooth.size):
-                smooth[n] += weights[k] * source[n]
-        slope = smooth[1:] - smooth[:-1]
-        gain = math.sqrt(((weights[1:] - weights[:-1]) ** 2).sum() + 2 * weights[0] ** 2)
-        calm = slope[: quiet - 2 * half - 1]
-        # Corona comes in spikes, and a front must stand above those too.
-        noise = max(_rms(calm), np.abs(calm).max() / 4, floor * gain)
-        ratio = np.abs(slope[quiet - 2 * half :]).max() / noise
-        if ratio > best[3]:
-            best = (width, smooth, noise, ratio)
-        if ratio >= clear:
-            break
+        _, slope, noise, peak = _smoothed(rest, quiet, width, floor)
+        if abs(slope[peak]) >= SIGNIFICANT * noise:
+            widths[count], places[count], ratios[count] = (
+                width,
+                peak + half,
+                abs(slope[peak]) / noise,
+            )
+            if abs(slope[peak]) >= share * np.abs(slope[quiet - 2 * half :]).max():
+                lead = _half_way(slope * np.sign(slope[peak]), peak, -1)
+                latest = min(latest, peak + half + 2 * lead)
+            count += 1
         width = max(0.8, 2 * width)
-    return best
+    best = -1
+    for k in range(count):
+        if places[k] <= latest and (best < 0 or ratios[best] < min(CLEAR, ratios[k])):
+            best = k
+    return widths[best] if best >= 0 else -1.0
+
+
+@kernel
+def _smoothed(rest: F64, quiet: int, width: float, floor: float) -> tuple[F64, F64, float, int]:
+    """The values behind a Gaussian, their slope, its noise, and the peak of its first lobe."""
+    half = math.ceil(3 * width)
+    weights = np.exp(-0.5 * (np.arange(-half, half + 1) / max(width, 0.1)) ** 2)
+    weights /= weights.sum()
+    smooth = np.zeros(rest.size - 2 * half)
+    for k in range(weights.size):
+        source, weight = rest[k:], weights[k]
+        for n in range(smooth.size):
+            smooth[n] += weight * source[n]
+    slope = smooth[1:] - smooth[:-1]
+    gain = math.sqrt(((weights[1:] - weights[:-1]) ** 2).sum() + 2 * weights[0] ** 2)
+    quiet -= 2 * half
+    calm = slope[: quiet - 1]
+    # Corona comes in spikes, and a front must stand above those too.
+    noise = max(_rms(calm), np.abs(calm).max() / 4, floor * gain)
+    least = max(SIGNIFICANT * noise, LEAST_SHARE * np.abs(slope[quiet:]).max())
+    return smooth, slope, noise, _first_lobe(slope, quiet, least)
 
 
 @kernel
@@ -194,30 +216,52 @@ def _half_way(slope: F64, peak: int, step: int) -> float:
 
 
 @kernel
-def _rising_for(slope: F64, peak: int) -> int:
-    """Samples until the wave turns back or the next one starts."""
-    n = peak + 1
-    while n < slope.size and slope[n] > -0.1 * slope[peak]:
-        if slope[n] > slope[n - 1] + 0.1 * slope[peak]:
-            return max(0, n - peak - 2)
-        n += 1
-    return n - peak - 1
+def _rising_for(slope: F64, peak: int, noise: float) -> int:
+    """Samples from the peak until the wave turns back or the next one starts."""
+    least, lowest = max(0.1 * slope[peak], 4 * noise), peak
+    for n in range(peak + 1, slope.size):
+        if slope[n] < -least:
+            while n > peak + 1 and slope[n - 1] < 0:
+                n -= 1
+            return n - peak - 1
+        if slope[n] > max(slope[lowest], 0.0) + least:
+            return max(0, (lowest if slope[lowest] > 0 else n - 2) - peak - 1)
+        lowest = n if slope[n] < slope[lowest] else lowest
+    return slope.size - peak - 1
 
 
 @kernel
-def _half_height(smooth: F64, peak: int, reach: int) -> float:
-    """The t near the peak at which y(t) = (y(t − reach) + y(t + reach)) / 2."""
-    first, last = max(reach, peak - reach), min(smooth.size - 1 - reach, peak + 1 + reach)
-    below = (
-        smooth[first - reach : last + 1 - reach]
-        + smooth[first + reach : last + 1 + reach]
-        - 2 * smooth[first : last + 1]
-    )
-    best, nearest = peak + 0.5, math.inf
-    for n in range(below.size - 1):
-        if below[n] > 0 >= below[n + 1] and abs(first + n - peak) < nearest:
-            best, nearest = first + n + below[n] / (below[n] - below[n + 1]), abs(first + n - peak)
-    return best
+def _half_height(smooth: F64, peak: int, reach: float, room: int) -> tuple[float, float]:
+    """Where the values pass midway between their levels to either side, and the step between them.
+
+    Each level is the mean from one to four reaches away, or what there is `room` for.
+    """
+    position, height = peak + 0.5, smooth[peak + 1] - smooth[peak]
+    far = min(4 * reach, room + 0.5, peak + 0.5)
+    near = min(reach, far)
+    for _ in range(2):
+        low, high = (
+            _level(smooth, position - far, position - near),
+            _level(smooth, position + near, position + far),
+        )
+        middle, n = (low + high) / 2, peak
+        while n > 0 and smooth[n] > middle:
+            n -= 1
+        while n < smooth.size - 2 and smooth[n + 1] < middle:
+            n += 1
+        if high <= low or abs(n - peak) > far or not smooth[n] <= middle < smooth[n + 1]:
+            break
+        position, height = n + (middle - smooth[n]) / (smooth[n + 1] - smooth[n]), high - low
+    return position, height
+
+
+@kernel
+def _level(values: F64, start: float, stop: float) -> float:
+    total = 0.0
+    for k in range(8):
+        at = min(max(start + (stop - start) * k / 7, 0.0), values.size - 1.000001)
+        total += values[int(at)] + (at - int(at)) * (values[int(at) + 1] - values[int(at)])
+    return total / 8
 
 
 @kernel
@@ -233,6 +277,10 @@ def _by_area(values: F64, slope: F64, peak: int) -> tuple[float, float, float]:
     risen = values[start : top + 1] - values[start]
     as_step = top + 0.5 - risen.sum() / risen[-1]
     as_ramp = peak - (values[peak] - values[start]) / slope[peak]
-    later = slope[peak + 2] / slope[peak] if peak + 2 < slope.size and top > peak + 1 else 0.0
-    ramp = min(1.0, max(0.0, (later - 0.05) / 0.25))
+    # A filtered step rises for two samples, so the third steepest tells a ramp from it.
+    stop = peak + 1
+    while stop < min(slope.size, peak + 3) and slope[stop] > 0:
+        stop += 1
+    third = np.sort(slope[start:stop])[-3] / slope[peak] if stop - start > 2 else 0.0
+    ramp = min(1.0, max(0.0, (third - 0.15) / 0.25))
     return as_step + ramp * (as_ramp - as_step), risen[-1], ramp

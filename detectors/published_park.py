@@ -147,7 +147,7 @@ class PublishedPark:
         change = np.diff(self._samples.between(crossing - 1, crossing + 1))[:, 0]
         height = math.copysign(math.sqrt(latest_first[0]), change[np.abs(change).argmax()])
         ratio = max(1.0, math.sqrt(latest_first[0] / noise))
-        pick = Pick(self._quantity, "park", crossing, deviation, height, ratio)
+        pick = Pick(self._quantity, "park", crossing, deviation, 1.0, height, height, ratio)
         return Reading(resume=crossing + 1, fired=("park_published",), picks=(pick,))
 
     def hold_off_frames(self) -> int:

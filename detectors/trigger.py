@@ -15,7 +15,9 @@ class Pick:
     mode: str
     position: float
     deviation: float
+    rise: float
     height: float
+    main: float
     ratio: float
 
 

@@ -57,9 +57,11 @@ class FlagMessage(Message):
         arrival = self.arrival
         numbers = [arrival.rate_hz, arrival.over_threshold_db]
         for front in (arrival, *arrival.fronts):
-            numbers += [front.size, front.snr_db]
+            numbers += [front.size, front.snr_db, front.main_size]
             if not (0 < front.uncertainty_ns < LONGEST_UNCERTAINTY_NS and front.size >= 0):
                 raise ValueError("a front's uncertainty or size is out of range")
+            if not (0 <= front.rise_ns < LONGEST_UNCERTAINTY_NS and abs(front.main_size) < 1e30):
+                raise ValueError("a front's rise or main size is out of range")
             if abs(front.time_ns) >= LATEST_NS or abs(front.time_ns - arrival.time_ns) > 10**10:
                 raise ValueError("a front's time is out of range")
         if not all(map(math.isfinite, numbers)) or not 0 <= arrival.clock_quality <= 15:

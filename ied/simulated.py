@@ -50,7 +50,8 @@ def _document(system: System) -> dict[str, Any]:
         document["frequency_hz"] = system.frequency_hz
     document["velocity"] = {"km_per_s": math.floor(10 * system.length_km / transit_s) / 10}
     if not any(system.types[section.type].wires for section in system.sections):
-        document["velocity"]["uncertainty_percent"] = 0.0  # constant parameters have one speed
+        # Constant parameters have one speed, and leave a front's shape as it is.
+        document["velocity"] |= {"uncertainty_percent": 0.0, "shape_share": 0.0}
     document["terminals"] = [
         {"name": t.name, "voltages": system.channels[:phases], "currents": system.channels[phases:]}
         for t in system.terminals

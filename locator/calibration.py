@@ -69,7 +69,7 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
     km_per_ns = line.km_per_ns()
     for fault in sorted(faults, key=lambda fault: -abs(residual_km(fit.line, fault))):
         missed_km = abs(residual_km(fit.line, fault))
-        unsure_km = 4 * _best(line, fault.lags).deviation_ns * km_per_ns
+        unsure_km = 4 * _best(line, fault.lags).deviation_ns(0.1) * km_per_ns
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
             raise CalibrationError(
                 f"{fault.name}: is {missed_km:.3g} km from the best fit to all the faults; "
@@ -116,7 +116,7 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
     for fault in faults:
         for mode in sorted({lag.mode for lag in fault.lags}):
             lag = _best(line, [lag for lag in fault.lags if lag.mode == mode])
-            points.append(_Point(_place_km(line, fault), mode, lag.lag_ns, lag.deviation_ns))
+            points.append(_Point(_place_km(line, fault), mode, lag.lag_ns, lag.deviation_ns(0.1)))
     priors = PRIORS.copy()
     places = [point.distance_km for point in points]
     if len(faults) >= FAULTS_FOR_DELAY and max(places) - min(places) > line.length_km / 3:

@@ -1,6 +1,6 @@
 """What the polarities say of where a wave came from. Currents count as positive into the line."""
 
-from detectors import Arrival, Front
+from detectors import Arrival
 from locator.lags import Lag, driven
 
 # Below this a front's polarity may be that of a precursor or of noise.
@@ -11,7 +11,7 @@ def came_from_behind(arrival: Arrival) -> bool | None:
     """A wave from the bus moves voltage and current alike. None if the fronts do not agree."""
     fronts = [front for front in driven(arrival) if front.snr_db >= CLEAR_DB]
     votes = {
-        voltage.polarity == current.polarity
+        voltage.main_size * current.main_size > 0
         for voltage in fronts
         for current in fronts
         if (voltage.quantity, current.quantity) == ("voltage", "current")
@@ -25,9 +25,4 @@ def passed_through(lags: list[Lag], earlier: Arrival) -> bool | None:
     currents = [lag for lag in lags if lag.quantity == "current" and lag.mode not in ("", "park")]
     if not currents:
         return came_from_behind(earlier)
-    clearest = max(currents, key=lambda lag: _weaker_db(lag.first, lag.second))
-    return clearest.first.polarity != clearest.second.polarity
-
-
-def _weaker_db(*fronts: Front) -> float:
-    return min(front.snr_db for front in fronts)
+    return sum(lag.first.main_size * lag.second.main_size for lag in currents) < 0

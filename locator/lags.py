@@ -21,8 +21,16 @@ class Lag:
     second: Front
     lag_ns: float
     """t₂ − t₁, with the clocks' corrections."""
-    deviation_ns: float
-    """Of the two fronts' times, without the clocks."""
+    noise_ns: float
+    """One standard deviation of the two fronts' times, without the clocks."""
+
+    @property
+    def rise_ns(self) -> float:
+        return math.hypot(self.first.rise_ns, self.second.rise_ns)
+
+    def deviation_ns(self, shape_share: float) -> float:
+        """The ends see different shapes, which moves a half height by a share of the rise."""
+        return math.hypot(self.noise_ns, shape_share * self.rise_ns)
 
     @property
     def mode(self) -> str:
@@ -34,7 +42,7 @@ class Lag:
 
     def cost_ns(self, quantity: str) -> float:
         """Its deviation, counted more if it is not of the quantity that the speed holds for."""
-        return self.deviation_ns * (1.0 if self.quantity == quantity else OTHER_QUANTITY)
+        return self.deviation_ns(0.1) * (1.0 if self.quantity == quantity else OTHER_QUANTITY)
 
 
 def driven(arrival: Arrival) -> list[Front]:
@@ -43,7 +51,11 @@ def driven(arrival: Arrival) -> list[Front]:
     return [
         front
         for front in fronts
-        if all(front.size >= LEAK_SHARE * o.size for o in fronts if o.quantity == front.quantity)
+        if all(
+            abs(front.main_size) >= LEAK_SHARE * abs(o.main_size)
+            for o in fronts
+            if o.quantity == front.quantity
+        )
     ]
 
 

@@ -40,10 +40,14 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
         return replace(event, warnings=tuple(reasons))
 
     estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
-    timing_ns = SIGMAS * math.hypot(best.deviation_ns, clocks_ns)
+    timing_ns = SIGMAS * math.hypot(best.deviation_ns(line.velocity.shape_share), clocks_ns)
     timing_km = timing_ns * line.km_per_ns()
     if timing_km > MOST_UNCERTAIN * line.length_km:
-        cause = "clocks are" if clocks_ns > best.deviation_ns else "fronts are"
+        cause = (
+            "clocks are"
+            if clocks_ns > best.deviation_ns(line.velocity.shape_share)
+            else "fronts are"
+        )
         reason = f"the {cause} too uncertain: the distance could be out by {timing_km:.3g} km"
         return replace(event, warnings=(reason,))
 
@@ -115,7 +119,7 @@ def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
     distance_km = line.distance_km(lag.lag_ns, lag.mode)
     km_per_ns = line.km_per_ns(lag.mode)
     uncertainty_km = math.hypot(
-        SIGMAS * math.hypot(lag.deviation_ns, clocks_ns) * km_per_ns,
+        SIGMAS * math.hypot(lag.deviation_ns(line.velocity.shape_share), clocks_ns) * km_per_ns,
         line.velocity.doubt(lag.mode) * (line.length_km / 2 - distance_km),
         line.velocity.scatter_km,
     )
@@ -135,7 +139,7 @@ def _spread_km(line: Line, lags: list[Lag], estimates: list[Estimate]) -> float:
     for lag, estimate in zip(lags[1:], estimates[1:], strict=True):
         apart_km = abs(estimate.distance_km - estimates[0].distance_km)
         skew_ns = QUANTITY_SKEW_NS if lag.quantity != lags[0].quantity else 0.0
-        explained_km = (SIGMAS * lag.deviation_ns + skew_ns) * km_per_ns
+        explained_km = (SIGMAS * lag.deviation_ns(line.velocity.shape_share) + skew_ns) * km_per_ns
         spread_km = max(spread_km, apart_km - explained_km)
     return spread_km
 

@@ -11,6 +11,8 @@ LIGHT_KM_PER_S = 299_792.458
 FASTEST_KM_PER_S = 303_000.0
 SLOWEST_KM_PER_S = 30_000.0
 MOST_DISPERSION = 0.1
+# Until a calibration measures it: real fronts ring, and no two stations ring alike.
+SHAPE_SHARE = 0.25
 
 _Speed = Annotated[float, Field(ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)]
 _Percent = Annotated[float, Field(ge=0, le=20)]
@@ -34,6 +36,7 @@ class Velocity(BaseModel):
     exponent: float = Field(default=0.5, gt=0, le=2)
     uncertainty_percent: _Percent = 2.0
     scatter_km: float = Field(default=0.0, ge=0)
+    shape_share: float = Field(default=SHAPE_SHARE, ge=0, le=10)
     quantity: Quantity = "voltage"
     alpha: ModeVelocity = ModeVelocity()
     beta: ModeVelocity = ModeVelocity()

@@ -133,7 +133,7 @@ def test_park_finds_a_wave_too_slow_for_gmr():
     samples[1] += 0.1 * front(samples.shape[1], RATE, 0.05, rise_s=80e-6)
     (arrival,) = run(detector(), samples)
     assert arrival.fired == ("park",)
-    assert abs(times_s([arrival])[0] - 0.05) < 3e-9 * arrival.uncertainty_ns < 300e-6
+    assert abs(times_s([arrival])[0] - 0.05) < 1e-9 * arrival.rise_ns < 300e-6
 
 
 @pytest.mark.parametrize("rate_hz", [20e3, 1.2e6])

@@ -15,9 +15,14 @@ def flag(terminal, at_us, current=None, sigma_ns=100.0, stream="", **fields):
     """`current` is the polarity of a current front beside a rising voltage."""
     time_ns = EPOCH_NS + round(at_us * 1e3)
     same = {"time_ns": time_ns, "uncertainty_ns": sigma_ns, "mode": "alpha", "snr_db": 40.0}
-    fronts = [Front(quantity="voltage", polarity=1, size=1e5, **same)]
+    same["rise_ns"] = 100.0
+    fronts = [Front(quantity="voltage", polarity=1, size=1e5, main_size=1e5, **same)]
     if current:
-        fronts.append(Front(quantity="current", polarity=current, size=300.0, **same))
+        fronts.append(
+            Front(
+                quantity="current", polarity=current, size=300.0, main_size=300.0 * current, **same
+            )
+        )
     fields = {"fired": ("gmr",), "over_threshold_db": 30.0, "rate_hz": 1.2e6} | fields
     arrival = Arrival(**asdict(fronts[0]), fronts=tuple(fronts), **fields)
     return Flag(id=str(next(_ids)), terminal=terminal, stream=stream, arrival=arrival)
