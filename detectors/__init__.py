@@ -1,7 +1,17 @@
 """Samples in, arrivals out. No I/O and no clock."""
 
-from detectors.arrival import Arrival, Front
+from detectors.arrival import Arrival, Echo, Front, Trace
 from detectors.detector import Detector
+from detectors.recipe import Recipe, RecipeStream
 from detectors.settings import DetectorSettings
 
-__all__ = ["Arrival", "Detector", "DetectorSettings", "Front"]
+__all__ = [
+    "Arrival",
+    "Detector",
+    "DetectorSettings",
+    "Echo",
+    "Front",
+    "Recipe",
+    "RecipeStream",
+    "Trace",
+]

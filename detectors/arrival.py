@@ -30,12 +30,35 @@ class Front:
         return math.hypot(self.uncertainty_ns, 0.1 * self.rise_ns)
 
 
+@dataclass(frozen=True, slots=True)
+class Echo:
+    """A later wave. Its size and the noise about it are shares of the first front's height."""
+
+    delay_ns: float
+    size: float
+    noise: float
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    """The echoes in one mode of one quantity, seen at one scale."""
+
+    quantity: Quantity
+    mode: str
+    scale_ns: float
+    height: float
+    """The mean height of the first wave over its first 25 µs, in the unit of the samples."""
+    noise: float
+    """What is usual between the echoes."""
+    echoes: tuple[Echo, ...]
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Arrival(Front):
     """A wave reached the terminal. The inherited fields are those of its clearest early front."""
 
     fired: tuple[str, ...]
-    """Which of "gmr", "park" and "park_published" crossed their thresholds."""
+    """Which of the methods crossed their thresholds."""
     over_threshold_db: float
     """How far the strongest energy went above its threshold."""
     fronts: tuple[Front, ...]
@@ -45,3 +68,7 @@ class Arrival(Front):
     """COMTRADE's code: 0 locked, 1 to 11 within 10^(code − 1) ns, 15 failed."""
     since_gap_ns: int | None = None
     """How long the detector had been watching again, if samples were ever lost before this."""
+    traces: tuple[Trace, ...] | None = None
+    """None in the first report of a wave. A second report, alike in all else, has its echoes."""
+    traced_ns: float = 0.0
+    """How far after the front the echoes were looked for."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from detectors import fsb
 from detectors._kernel import F32, F64
-from detectors.arrival import Quantity
+from detectors.arrival import Quantity, Trace
+from detectors.echoes import margin_at, traces_of
 from detectors.frames import frame_floors, frame_means, frame_peaks
 from detectors.fronts import LEAST_SHARE, STRONG_SHARE, examine
 from detectors.gmr import gmr_energy, gmr_span
@@ -37,6 +38,7 @@ class Chain:
         voltages: int,
         currents: int,
         settings: DetectorSettings,
+        history: int,
     ) -> None:
         self._rate_hz = rate_hz
         self._turn_rad = 2 * math.pi * (frequency_hz or 0) / rate_hz
@@ -54,7 +56,7 @@ class Chain:
         self.largest_piece = PIECE_FRAMES * windows.frame
         keep = windows.gmr_warm + windows.park_window + 4 * fsb.WAIT_FRAMES + 2 * LOOK_BACK_FRAMES
         self._samples = Tape(
-            len(modes.labels), keep * windows.frame, self.largest_piece, np.float32
+            len(modes.labels), history + keep * windows.frame, self.largest_piece, np.float32
         )
         keep += max(rule.lag for rule in rules)
         # One tape, so that a column is the same frame in all four parts.
@@ -206,6 +208,19 @@ class Chain:
         rows = zip(self._modes.labels, found.tolist(), strict=True)
         picks = tuple(Pick(*label, at - 0.5, *more) for label, (at, *more) in rows if more[-1])
         return picks, stray
+
+    def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
+        """In the stronger mode of each quantity, since the modes may differ in speed."""
+        traces = []
+        for quantity, _ in self._modes.groups:
+            stretches = []
+            for pick in (pick for pick in picks if pick.quantity == quantity):
+                begin = max(0, int(pick.position) - margin_at(self._rate_hz))
+                row = self._modes.labels.index((quantity, pick.mode))
+                values = self._samples.between(begin, stop)[row].astype(np.float64)
+                stretches.append((pick.mode, values, pick.position - begin))
+            traces += traces_of(quantity, stretches, self._rate_hz)
+        return tuple(traces)
 
     def hold_off_frames(self) -> int:
         return self._windows.hold_off

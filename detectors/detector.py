@@ -7,7 +7,9 @@ Missing samples restart the filters and keep the thresholds, so the edge of a ga
 """
 
 import math
-from collections import Counter
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import replace
 from enum import StrEnum
 
 import numpy as np
@@ -16,10 +18,12 @@ from numpy.typing import ArrayLike
 from detectors._kernel import F32
 from detectors.arrival import Arrival, Front, Quantity
 from detectors.chain import Chain
+from detectors.echoes import margin_at
 from detectors.modes import LARGEST_SAMPLE, all_usable
+from detectors.published_morphology import PublishedMorphology
 from detectors.published_park import PublishedPark
 from detectors.settings import DetectorSettings
-from detectors.trigger import Reading, Trigger
+from detectors.trigger import Pick, Reading, Trigger
 
 # The filters need a few samples in a cycle; above the other limit their buffers grow too large.
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200.0, 50e6
@@ -27,6 +31,15 @@ LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200.0, 50e6
 TIME_SLACK_NS = 2_000
 # Bounds the work on a block that is riddled with NaN: a shorter run between them is dropped.
 SHORTEST_RUN = 16
+# A round trip on the longest and slowest line that the settings allow.
+LONGEST_ECHO_WINDOW_S = 1.0
+# Echoes are worked out this much later, so that they do not hold up the first answer.
+ECHO_DELAY_S = 0.01
+
+_METHODS: dict[str, Callable[..., Trigger]] = {
+    "park_published": PublishedPark,
+    "morphology": PublishedMorphology,
+}
 
 
 class State(StrEnum):
@@ -49,7 +62,10 @@ TRANSITIONS = {
 
 
 class Detector:
-    """Feed it the voltages and then the currents, a row each, in blocks of any size."""
+    """Feed it the voltages and then the currents, a row each, in blocks of any size.
+
+    With an `echo_window_s`, each arrival is reported a second time with the echoes in that time.
+    """
 
     def __init__(
         self,
@@ -59,6 +75,7 @@ class Detector:
         currents: int = 0,
         frequency_hz: float | None = None,
         settings: DetectorSettings | None = None,
+        echo_window_s: float = 0.0,
     ) -> None:
         if not LOWEST_RATE_HZ <= rate_hz <= HIGHEST_RATE_HZ:
             raise ValueError(
@@ -66,8 +83,18 @@ class Detector:
                 f"got {rate_hz:g} Hz"
             )
         settings = settings or DetectorSettings()
-        method = PublishedPark if settings.method == "park_published" else Chain
-        self._trigger: Trigger = method(rate_hz, frequency_hz, voltages, currents, settings)
+        if not 0 <= echo_window_s <= LONGEST_ECHO_WINDOW_S:
+            raise ValueError(
+                f"the echo window must be 0 to {LONGEST_ECHO_WINDOW_S} s; got {echo_window_s:g} s"
+            )
+        self._margin = margin_at(rate_hz)
+        self._echo_window = math.ceil(echo_window_s * rate_hz)
+        self._echo_wait = self._echo_window + 2 * self._margin + math.ceil(ECHO_DELAY_S * rate_hz)
+        history = self._echo_wait + self._margin if echo_window_s else 0
+        self._trigger: Trigger = _METHODS.get(settings.method, Chain)(
+            rate_hz, frequency_hz, voltages, currents, settings, history
+        )
+        self._listening: deque[tuple[Arrival, tuple[Pick, ...]]] = deque()
         self._channels = voltages + currents
         self._period_ns = 1e9 / rate_hz
         self.rate_hz = rate_hz
@@ -81,6 +108,11 @@ class Detector:
         self._anchor: tuple[int, int] | None = None
         self._hold_until: int | None = None
         self._after_gap = False
+
+    @property
+    def pending(self) -> bool:
+        """Whether `pause` would report something."""
+        return self.state is State.FLAGGED or bool(self._listening)
 
     def thresholds(self) -> dict[tuple[str, Quantity], float]:
         return self._trigger.thresholds()
@@ -192,6 +224,20 @@ class Detector:
                     self._go("learnt" if trigger.armed else "forgot")
                 if self._cursor < stop:
                     self._go("crossed")
+        return arrivals + self._traced(ending)
+
+    def _traced(self, ending: bool) -> list[Arrival]:
+        arrivals, taken = [], self._fed - self._restarted_at
+        while self._listening:
+            arrival, picks = self._listening[0]
+            first = int(min(pick.position for pick in picks))
+            if taken < first + self._echo_wait and not ending:
+                break
+            self._listening.popleft()
+            stop = min(taken, first + self._echo_window + self._margin)
+            traced_ns = max(0, stop - first - self._margin) * self._period_ns
+            traces = self._trigger.traces(picks, stop)
+            arrivals.append(replace(arrival, traces=traces, traced_ns=round(traced_ns, 1)))
         return arrivals
 
     def _go(self, event: str) -> None:
@@ -223,14 +269,15 @@ class Detector:
         clearest = max(front.snr_db for front in fronts)
         best = min(fronts, key=lambda front: (front.snr_db < clearest - 20, front.sharpness_ns()))
         since_gap_ns = best.time_ns - self._time_ns(self._restarted_at)
-        return [
-            Arrival(
-                **{name: getattr(best, name) for name in Front.__slots__},
-                fired=reading.fired,
-                over_threshold_db=10 * math.log10(reading.excess),
-                fronts=fronts,
-                rate_hz=self.rate_hz,
-                clock_quality=self._clock_quality,
-                since_gap_ns=since_gap_ns if self._after_gap else None,
-            )
-        ]
+        arrival = Arrival(
+            **{name: getattr(best, name) for name in Front.__slots__},
+            fired=reading.fired,
+            over_threshold_db=10 * math.log10(reading.excess),
+            fronts=fronts,
+            rate_hz=self.rate_hz,
+            clock_quality=self._clock_quality,
+            since_gap_ns=since_gap_ns if self._after_gap else None,
+        )
+        if self._echo_window:
+            self._listening.append((arrival, reading.picks))
+        return [arrival]

@@ -22,6 +22,8 @@ FINEST_S = 0.2e-6
 COARSEST_S = 7e-6
 # A front's height is taken this far to either side, short of its slow tail.
 REACH_S = 2.5e-6
+# A wave has shown its size by this time.
+SWING_S = 25e-6
 # Keeps rounding from counting as a wave in samples with no noise.
 ROUNDING = 1e-6
 
@@ -93,8 +95,8 @@ def first_front(
     steepest = np.abs(slope[quiet:]).max()
     strong = _first_lobe(slope, quiet, STRONG_SHARE * steepest)
     faint = _first_lobe(slope, quiet, max(SIGNIFICANT * noise, LEAST_SHARE * steepest / 3))
-    upright = slope * np.sign(slope[strong])
-    main = slope[strong] * (_half_way(upright, strong, -1) + _half_way(upright, strong, 1))
+    span = max(1, round(SWING_S * rate_hz))
+    main = _main_swing(smooth[max(0, peak - span // 2) : max(peak, strong) + span + 1])
     sign = np.sign(slope[peak])
     slope, smooth = slope * sign, smooth * sign
     lead, trail = _half_way(slope, peak, -1), _half_way(slope, peak, 1)
@@ -202,6 +204,13 @@ def _first_lobe(slope: F64, start: int, least: float) -> int:
         elif sign * slope[n] < 0.7 * sign * slope[peak]:
             break
     return peak
+
+
+@kernel
+def _main_swing(smooth: F64) -> float:
+    """The top of the first swing that reaches STRONG_SHARE of the largest."""
+    levels = smooth - smooth[0]
+    return float(levels[_first_lobe(levels, 0, STRONG_SHARE * np.abs(levels).max())])
 
 
 @kernel

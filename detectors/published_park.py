@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from detectors._kernel import F32, F64, kernel
-from detectors.arrival import Quantity
+from detectors.arrival import Quantity, Trace
 from detectors.modes import aerial_modes, project
 from detectors.settings import DetectorSettings
 from detectors.tape import Tape
@@ -84,6 +84,7 @@ class PublishedPark:
         voltages: int,
         currents: int,
         settings: DetectorSettings,
+        history: int,
     ) -> None:
         modes = aerial_modes(voltages, currents, "A")
         self._quantity, rows = modes.groups[0]
@@ -149,6 +150,9 @@ class PublishedPark:
         ratio = max(1.0, math.sqrt(latest_first[0] / noise))
         pick = Pick(self._quantity, "park", crossing, deviation, 1.0, height, height, ratio)
         return Reading(resume=crossing + 1, fired=("park_published",), picks=(pick,))
+
+    def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
+        return ()  # the flag is latched, and sees no second wave
 
     def hold_off_frames(self) -> int:
         return self._hold_off

@@ -4,13 +4,15 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from detectors.recipe import Recipe
+
 
 class DetectorSettings(BaseModel):
     """See docs/settings.md. None stands for the default of the method and the line."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
-    method: Literal["combined", "gmr", "park", "park_published"] = "combined"
+    method: Literal["combined", "gmr", "park", "park_published", "morphology"] = "combined"
     centre_phase: Literal["A", "B", "C"] = "B"
     hold_off_ms: float = Field(default=100.0, ge=1, le=60_000)
     gmr_average_us: float = Field(default=6.67, gt=0, le=50)
@@ -20,3 +22,4 @@ class DetectorSettings(BaseModel):
     park_growth_ms: float | None = Field(default=None, gt=0, le=50)
     park_steady_ms: float | None = Field(default=None, ge=1, le=1000)
     park_margin: float | None = Field(default=None, ge=1, le=1e6)
+    morphology: Recipe = Recipe()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from detectors._kernel import F32
-from detectors.arrival import Quantity
+from detectors.arrival import Quantity, Trace
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,6 +58,9 @@ class Trigger(Protocol):
 
     def read(self, crossing: int, ending: bool) -> Reading | None:
         """None while it needs more samples, unless the stream is `ending`."""
+
+    def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
+        """The echoes of these fronts, up to sample `stop`."""
 
     def hold_off_frames(self) -> int: ...
 

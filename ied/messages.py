@@ -8,10 +8,11 @@ from typing import Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from detectors import Arrival
+from detectors import Arrival, Trace
+from detectors.echoes import MOST_ECHOES
 from ied.block_codec import LATEST_NS, MalformedError
 from ied.times import iso_time
-from locator import Estimate, FaultEvent, Flag
+from locator import Candidate, Estimate, FaultEvent, Flag, Span
 from locator.event import Status
 
 # Hundreds of times a real one.
@@ -44,6 +45,18 @@ def decode(kind: type[_Message], payload: bytes) -> _Message:
         ) from error
 
 
+def _is_plausible(trace: Trace) -> bool:
+    sizes = [trace.noise, *(abs(n) for echo in trace.echoes for n in (echo.size, echo.noise))]
+    times_ns = [trace.scale_ns, *(echo.delay_ns for echo in trace.echoes)]
+    return (
+        len(trace.echoes) <= MOST_ECHOES
+        and 0 <= trace.height < 1e30
+        and all(echo.noise > 0 for echo in trace.echoes)
+        and all(1e-20 < size < 1e20 for size in sizes)
+        and all(1 <= time_ns < LONGEST_UNCERTAINTY_NS for time_ns in times_ns)
+    )
+
+
 class FlagMessage(Message):
     id: str = Field(min_length=1, max_length=100)
     line: str
@@ -68,6 +81,11 @@ class FlagMessage(Message):
             raise ValueError("a number is out of range")
         if len(arrival.fronts) > MOST_FRONTS:
             raise ValueError(f"there are over {MOST_FRONTS} fronts")
+        traces = arrival.traces or ()
+        if len(traces) > MOST_FRONTS or not all(map(_is_plausible, traces)):
+            raise ValueError("a trace is out of range")
+        if not 0 <= arrival.traced_ns < LONGEST_UNCERTAINTY_NS:
+            raise ValueError("traced_ns is out of range")
         return self
 
     @classmethod
@@ -94,6 +112,9 @@ class EventMessage(Message):
     method: str | None
     fault_type: str | None
     estimates: tuple[Estimate, ...]
+    candidates: tuple[Candidate, ...]
+    section: str | None
+    span: Span | None
     warnings: tuple[str, ...]
     time_ns: int
     id: str

@@ -27,11 +27,14 @@ class Recording:
         return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
 
 
-def read_recordings(settings: LineSettings, paths: Sequence[Path]) -> list[Recording]:
-    if len(paths) == 2 and _same_record(*paths):
+def read_recordings(settings: LineSettings, paths: Sequence[Path | None]) -> list[Recording]:
+    """A path, or None, for each terminal in turn."""
+    if len(paths) == 2 and paths[0] and paths[1] and _same_record(paths[0], paths[1]):
         raise InputError(f"{paths[0]}: is given for both terminals")
     recordings = []
     for terminal, path in zip(settings.terminals, paths, strict=False):
+        if path is None:
+            continue
         record = read_record(path)
         block = as_block(record, terminal.channels)
         try:
@@ -64,7 +67,7 @@ def locate(
         for recording in recordings
         for flag in detect(settings, recording, block_ms)
     ]
-    locator = Locator(settings.line(), time_out_ms=settings.locator.time_out_ms)
+    locator = Locator(settings.line(), settings.locator)
     events = []
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)

@@ -19,6 +19,11 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
     if event["distance_km"] is not None:
         text += f"  {event['distance_km']:.3f} km ± {event['uncertainty_km']:.3f} km"
         text += f" from {first_terminal}"
+        text += f" ({event['method']})"
+    if event["section"]:
+        text += f"  section {event['section']}"
+    if span := event["span"]:
+        text += f"  span {span['from_tower']} to {span['to_tower']}"
     if event["fault_type"]:
         text += f"  {event['fault_type']}"
     if (true_km := event.get("true_distance_km")) is not None:
@@ -26,6 +31,9 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
         if event["distance_km"] is not None:
             text += f", error {1e3 * (event['distance_km'] - true_km):+.0f} m"
         text += f", latency {event['latency_ms']:.2f} ms)"
+    if event["status"] == "undetermined" and event["candidates"]:
+        places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
+        text += f"\n  candidates: {', '.join(places)}"
     show(event, text + "".join(f"\n  warning: {w}" for w in event["warnings"]), as_json)
 
 
@@ -84,9 +92,20 @@ def show_calibration(report: dict[str, Any], as_json: bool) -> None:
         for mode in ("alpha", "beta")
         if "km_per_s" in velocity[mode]
     ]
-    rows: list[tuple[object, ...]] = [("record", "known km", "before m", "after m", "left out m")]
+    lines += [
+        f"section {section['name']}: {section['km_per_s']:.0f} km/s"
+        for section in report["sections"]
+        if section["km_per_s"]
+    ]
+    if echo := velocity.get("echo"):
+        lines.append(f"echoes: {echo['km_per_s']:.0f} km/s, scatter {echo['scatter_ns']:.0f} ns")
+    rows: list[tuple[object, ...]] = [
+        ("record", "known km", "before m", "after m", "left out m", "echoes m")
+    ]
     for fault in report["faults"]:
-        errors = (fault[key] for key in ("before_km", "residual_km", "left_out_km"))
+        errors = (
+            fault[key] for key in ("before_km", "residual_km", "left_out_km", "echo_residual_km")
+        )
         known = "external" if fault["distance_km"] is None else fault["distance_km"]
         rows.append((fault["record"], known, *(e if e is None else round(1e3 * e) for e in errors)))
     show(report, "\n".join([*lines, table(rows)]), as_json)

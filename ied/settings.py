@@ -4,16 +4,22 @@ import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, model_validator
 
 from detectors import DetectorSettings
 from ied.errors import InputError
 from ied.toml_files import load_toml
-from locator import Line, Velocity
-from locator.locator import TIME_OUT_MS
+from ied.towers import read_towers
+from locator import Line, LocatorSettings, Route, Section, Velocity
+from locator.line import Termination
+from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
 
 VERSION = 1
 MOST_DELAY_NS = 1e8
+SECTIONS_WITHIN_KM = 0.005
+ECHO_METHODS = ("one_ended", "unsynchronised")
+# Echoes are looked for over a round trip, and this much more in case the speed is wrong.
+ECHO_SLACK = 1.06
 
 
 def _printable(name: str) -> str:
@@ -42,6 +48,8 @@ class TerminalSettings(Table):
     voltages: list[str] = Field(default=[], max_length=3)
     currents: list[str] = Field(default=[], max_length=3)
     delay_ns: float = Field(default=0.0, ge=-MOST_DELAY_NS, le=MOST_DELAY_NS)
+    termination: Termination = "auto"
+    reflection_delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
 
     @property
     def channels(self) -> list[str]:
@@ -63,8 +71,10 @@ class Impedance(Table):
     x0_ohm_per_km: float = Field(gt=0)
 
 
-class LocatorSettings(Table):
-    time_out_ms: float = Field(default=TIME_OUT_MS, ge=1, le=600_000)
+class SectionSettings(Table):
+    name: Name
+    length_km: float = Field(ge=0.001, le=10_000)
+    km_per_s: float | None = Field(default=None, ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)
 
 
 class ServiceSettings(Table):
@@ -82,9 +92,12 @@ class LineSettings(Table):
     velocity: Velocity
     impedance: Impedance | None = None
     terminals: list[TerminalSettings]
+    sections: list[SectionSettings] = Field(default=[], max_length=16)
+    towers: str | None = Field(default=None, min_length=1)
     detector: DetectorSettings = DetectorSettings()
     locator: LocatorSettings = LocatorSettings()
     service: ServiceSettings = ServiceSettings()
+    _towers: tuple[tuple[float, str], ...] = PrivateAttr(default=())
 
     @model_validator(mode="after")
     def _is_one_line(self) -> Self:
@@ -101,6 +114,15 @@ class LineSettings(Table):
             3 in (len(t.voltages), len(t.currents)) for t in self.terminals
         ):
             problems.append("terminals: a dc line has one or two poles; got three channels")
+        total_km = sum(section.length_km for section in self.sections)
+        if self.sections and abs(total_km - self.length_km) > SECTIONS_WITHIN_KM:
+            problems.append(
+                f"sections: add up to {total_km:g} km, and length_km is {self.length_km:g}"
+            )
+        if self.locator.method == "velocity_function" and not self.velocity.published:
+            problems.append("locator.method: velocity_function needs velocity.published")
+        if self.locator.reflections == "largest" and self.locator.method in ECHO_METHODS:
+            problems.append(f"locator.method: {self.locator.method} needs reflections = 'lattice'")
         if problems:
             raise ValueError("; ".join(problems))
         return self
@@ -120,8 +142,18 @@ class LineSettings(Table):
             velocity=self.velocity,
             terminals=(first.name, second.name),
             delays_ns=(first.delay_ns, second.delay_ns),
+            dc=self.kind == "dc",
+            terminations=(first.termination, second.termination),
+            reflection_delays_ns=(first.reflection_delay_ns, second.reflection_delay_ns),
+            route=Route(tuple(Section(**s.model_dump()) for s in self.sections), self._towers),
         )
+
+    def echo_window_s(self) -> float:
+        return ECHO_SLACK * 2 * self.line().uniform().transit_ns() / 1e9
 
 
 def load_settings(path: Path) -> LineSettings:
-    return load_toml(path, LineSettings)
+    settings = load_toml(path, LineSettings)
+    if settings.towers:
+        settings._towers = read_towers(path.parent / settings.towers, settings.length_km)
+    return settings

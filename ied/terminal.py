@@ -19,6 +19,7 @@ COUNTS = (
     "glitches",
     "restarts",
     "flags",
+    "echo_reports",
 )
 # A block that is older than this is no straggler: the source has gone back.
 STALE_S = 1.0
@@ -100,8 +101,9 @@ class Terminal:
             self.detector.counts.clear()
         flags = []
         for arrival in arrivals:
-            self.counts["flags"] += 1
-            self.stream_flags.append(flag_id := f"{self.stream}-{self.counts['flags']}")
+            kind = "flags" if arrival.traces is None else "echo_reports"
+            self.counts[kind] += 1
+            self.stream_flags.append(flag_id := f"{self.stream}-{kind[0]}{self.counts[kind]}")
             name = self._terminal.name
             flags.append(Flag(id=flag_id, terminal=name, stream=self.stream, arrival=arrival))
         return flags
@@ -114,4 +116,5 @@ def new_detector(line: LineSettings, terminal: TerminalSettings, rate_hz: float)
         currents=len(terminal.currents),
         frequency_hz=line.frequency_hz,
         settings=line.detector,
+        echo_window_s=line.echo_window_s(),
     )

@@ -15,6 +15,10 @@ def flags(line: str, terminal: str) -> str:
     return f"ied/{_level(line)}/terminal/{_level(terminal)}/flags"
 
 
+def echoes(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/echoes"
+
+
 def status(line: str, terminal: str | None) -> str:
     """Of a terminal's detector, or of the locator."""
     process = "locator" if terminal is None else f"terminal/{_level(terminal)}"

@@ -1,8 +1,8 @@
-"""Fits the velocity function to known faults.
+"""Fits the velocity function to the first waves of known faults.
 
-The unknowns are the speed, the dispersion, the delay between the terminals, and the difference
-between the two aerial modes. Each has a prior, so that a single fault moves only what it can
-measure. An external fault counts as one at the terminal that saw it first.
+The unknowns are the speed, the dispersion, the delay between the terminals, the difference between
+the two aerial modes, and the speed of each section that has its own. An external fault counts as
+one at the terminal that saw it first.
 """
 
 import math
@@ -10,30 +10,31 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from detectors import Arrival
+from locator.fitting import Solution, solve
 from locator.lags import Lag
 from locator.line import Line
 from locator.two_ended import SIGMAS
 from locator.velocity import (
     FASTEST_KM_PER_S,
     MOST_DISPERSION,
+    SHAPE_SHARE,
     SLOWEST_KM_PER_S,
     ModeVelocity,
-    Velocity,
 )
+from locator.views import Floats
 
-_Floats = NDArray[np.float64]
-
-# Standard deviations of the priors: speed, dispersion and mode split as shares, the delay in ns.
-SPEED, DISPERSION, DELAY, SPLIT = range(4)
-PRIORS = np.array([0.05, 0.005, 1_000.0, 0.01])
+# Standard deviations of the priors: the delay in ns, the others as shares. Sections follow.
+SPEED, DISPERSION, DELAY, SPLIT, SECTIONS = range(5)
+PRIORS = (0.05, 0.005, 1_000.0, 0.01)
 # With this many faults, spread along the line, the delay is measured and needs no narrow prior.
 FAULTS_FOR_DELAY, WIDE_DELAY_NS = 3, 20_000.0
 # On an untransposed line the aerial modes differ by about this much.
 UNSEEN_MODE_PERCENT = 1.5
 # A fault that the fit misses by this share of the line has a wrong distance or a wrong record.
 OUTLIER_SHARE = 0.005
+_ADVICE = "check the distances, the order of the records and length_km"
 
 
 class CalibrationError(ValueError):
@@ -46,7 +47,8 @@ class KnownFault:
     distance_km: float | None
     """None for an external fault."""
     lags: tuple[Lag, ...]
-    """Measured with no delay taken off."""
+    """Measured with no delay taken off. There are none without two ends on one clock."""
+    ends: tuple[Arrival | None, Arrival | None] = (None, None)
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,39 +58,31 @@ class Fit:
     """The mean squared residual, in units of the lags' own deviations."""
 
 
-@dataclass(frozen=True, slots=True)
-class _Point:
-    distance_km: float
-    mode: str
-    lag_ns: float
-    deviation_ns: float
-
-
 def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
+    faults = [fault for fault in faults if fault.lags]
+    if not faults:
+        return Fit(line, 0.0)
     fit = _fit(line, faults)
-    km_per_ns = line.km_per_ns()
     for fault in sorted(faults, key=lambda fault: -abs(residual_km(fit.line, fault))):
         missed_km = abs(residual_km(fit.line, fault))
-        unsure_km = 4 * _best(line, fault.lags).deviation_ns(0.1) * km_per_ns
+        unsure_km = 4 * _best(line, fault.lags).deviation_ns(0.1) * line.km_per_ns()
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
             raise CalibrationError(
-                f"{fault.name}: is {missed_km:.3g} km from the best fit to all the faults; "
-                "check the distances, the order of the records and length_km"
+                f"{fault.name}: is {missed_km:.3g} km from the best fit to all faults; {_ADVICE}"
             )
     return fit
 
 
 def residual_km(line: Line, fault: KnownFault) -> float:
-    """Measured less known, by the fault's sharpest lag."""
+    """Measured less known, by the fault's sharpest lag, at the line's common speed."""
     lag = _best(line, fault.lags)
-    expected_ns = line.lag_ns(_place_km(line, fault), lag.mode)
-    measured_ns = lag.lag_ns - line.delays_ns[1] + line.delays_ns[0]
-    return (expected_ns - measured_ns) * line.km_per_ns(lag.mode)
+    (expected_ns,) = _lags_ns(line, [(_place_km(line, fault), lag.mode)])
+    return float(expected_ns - lag.lag_ns) * line.km_per_ns(lag.mode)
 
 
 def left_out_km(line: Line, faults: Sequence[KnownFault], fault: KnownFault) -> float | None:
     """The fault's residual under a fit to the others alone, if they make one."""
-    others = [other for other in faults if other is not fault]
+    others = [other for other in faults if other is not fault and other.lags]
     try:
         return residual_km(_fit(line, others).line, fault) if others else None
     except CalibrationError:
@@ -99,107 +93,100 @@ def _best(line: Line, lags: Sequence[Lag]) -> Lag:
     return min(lags, key=lambda lag: lag.cost_ns(line.velocity.quantity))
 
 
-def _on_sharper_quantity(line: Line, faults: Sequence[KnownFault]) -> Line:
-    chosen = [_best(line, fault.lags).quantity for fault in faults]
-    quantity = max(("voltage", "current"), key=chosen.count)
-    return replace(line, velocity=line.velocity.model_copy(update={"quantity": quantity}))
-
-
 def _place_km(line: Line, fault: KnownFault) -> float:
     if fault.distance_km is not None:
         return fault.distance_km
     return 0.0 if _best(line, fault.lags).lag_ns > 0 else line.length_km
 
 
+def _lags_ns(line: Line, places: Sequence[tuple[float, str]]) -> Floats:
+    uniform, delay_ns = line.uniform(), line.delays_ns[1] - line.delays_ns[0]
+    return np.array([uniform.lag_ns(line.uniform_km(km), mode) + delay_ns for km, mode in places])
+
+
 def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
-    line, points = _on_sharper_quantity(line, faults), []
+    quantities = [_best(line, fault.lags).quantity for fault in faults]
+    line = _with(line, quantity=max(("voltage", "current"), key=quantities.count))
+    places, lags = [], []
     for fault in faults:
         for mode in sorted({lag.mode for lag in fault.lags}):
-            lag = _best(line, [lag for lag in fault.lags if lag.mode == mode])
-            points.append(_Point(_place_km(line, fault), mode, lag.lag_ns, lag.deviation_ns(0.1)))
-    priors = PRIORS.copy()
-    places = [point.distance_km for point in points]
-    if len(faults) >= FAULTS_FOR_DELAY and max(places) - min(places) > line.length_km / 3:
+            places.append((_place_km(line, fault), mode))
+            lags.append(_best(line, [lag for lag in fault.lags if lag.mode == mode]))
+    own_speeds = [PRIORS[SPEED] * bool(section.km_per_s) for section in line.route.sections]
+    priors = np.array([*PRIORS, *own_speeds])
+    spread_km = np.ptp([km for km, _ in places])
+    if len(faults) >= FAULTS_FOR_DELAY and spread_km > line.length_km / 3:
         priors[DELAY] = WIDE_DELAY_NS
-    modes = {point.mode for point in points} & {"alpha", "beta"}
 
-    values, deviations, misfit = _solve(line, points, priors)
-    split_percent = 100 * (abs(values[SPLIT]) + SIGMAS * deviations[SPLIT])
+    def solved() -> Solution:
+        observed = np.array([(lag.lag_ns, lag.noise_ns, lag.rise_ns) for lag in lags]).T
+        return solve(
+            lambda x: _lags_ns(_line(line, x), places), *observed, priors.copy(), SHAPE_SHARE
+        )
+
+    modes = {mode for _, mode in places} & {"alpha", "beta"}
+    solution = solved()
+    split, split_doubt = abs(solution.values[SPLIT]), solution.deviations(lambda x: x)[SPLIT]
     # One fault alone cannot tell a difference of the modes from a badly timed front.
-    if len(faults) < 2 or len(modes) < 2 or abs(values[SPLIT]) < 3 * deviations[SPLIT]:
+    if len(faults) < 2 or len(modes) < 2 or split < 3 * split_doubt:
         priors[SPLIT] = 0.0
-        values, deviations, misfit = _solve(line, points, priors)
-    fitted = _line(line, values)
-    _check_speeds(fitted.velocity)
-
-    percent = 100 * SIGMAS * math.hypot(deviations[SPEED], deviations[SPLIT])
-    if len(modes) == 2 and not priors[SPLIT]:
-        percent = max(percent, min(split_percent, UNSEEN_MODE_PERCENT / 2))
-    km_per_ns = fitted.km_per_ns()
-    typical_ns = float(np.median([point.deviation_ns for point in points]))
-    scatter_ns = math.hypot(deviations[DELAY], typical_ns * math.sqrt(max(0.0, misfit - 1)))
-    update: dict[str, object] = {
-        "uncertainty_percent": round(min(percent, 20.0), 4),
-        "scatter_km": round(SIGMAS * scatter_ns * km_per_ns, 4),
-    }
-    if len(modes) == 1 and percent < UNSEEN_MODE_PERCENT:
+        solution = solved()
+    fitted = _with_doubts(line, solution, places[0][1])
+    _check_speeds(fitted)
+    if len(modes) == 1 and fitted.velocity.uncertainty_percent < UNSEEN_MODE_PERCENT:
         unseen = ({"alpha", "beta"} - modes).pop()
-        update[unseen] = ModeVelocity(uncertainty_percent=UNSEEN_MODE_PERCENT)
-    return Fit(replace(fitted, velocity=fitted.velocity.model_copy(update=update)), misfit)
+        fitted = _with(fitted, **{unseen: ModeVelocity(uncertainty_percent=UNSEEN_MODE_PERCENT)})
+    ratios = solution.residuals / [lag.deviation_ns(0.1) for lag in lags]
+    return Fit(fitted, float((ratios**2).mean()))
 
 
-def _check_speeds(velocity: Velocity) -> None:
-    for km_per_s in (velocity.at(1.0, "alpha"), velocity.at(1.0, "beta")):
+def _with(line: Line, **velocity: object) -> Line:
+    return replace(line, velocity=line.velocity.model_copy(update=velocity))
+
+
+def _with_doubts(line: Line, solution: Solution, mode: str) -> Line:
+    """What the fit leaves open: an amount in the middle of the line, and more toward its ends."""
+    fitted = _line(line, solution.values)
+    places = [(share * line.length_km, mode) for share in (0.0, 0.5, 1.0)]
+    first, middle, last = solution.deviations(lambda x: _lags_ns(_line(line, x), places))
+    further_ns = math.sqrt(max(0.0, (first**2 + last**2) / 2 - middle**2))
+    return _with(
+        fitted,
+        uncertainty_percent=round(min(100 * SIGMAS * further_ns / line.transit_ns(), 20.0), 5),
+        scatter_km=round(SIGMAS * float(middle) * fitted.km_per_ns(), 4),
+        shape_share=round(min(solution.excess, 10.0), 4),
+    )
+
+
+def _check_speeds(line: Line) -> None:
+    speeds = [line.velocity.at(1.0, mode) for mode in ("alpha", "beta")]
+    for km_per_s in speeds + [s.km_per_s for s in line.route.sections if s.km_per_s]:
         if not SLOWEST_KM_PER_S <= km_per_s <= FASTEST_KM_PER_S:
             raise CalibrationError(
-                f"the faults give a speed of {km_per_s:.0f} km/s, which no line has; "
-                "check the distances, the order of the records and length_km"
+                f"the faults give a speed of {km_per_s:.0f} km/s, which no line has; {_ADVICE}"
             )
 
 
-def _line(line: Line, values: _Floats) -> Line:
-    """The line with these unknowns, which are changes to its speed and its second delay."""
-    km_per_s = line.velocity.km_per_s / max(0.05, 1 - float(values[SPEED]))
-    split = float(values[SPLIT]) / 2
+def _line(line: Line, values: Floats) -> Line:
+    """The line with these unknowns, which are changes to its speeds and its second delay."""
+
+    def faster(km_per_s: float, share: float) -> float:
+        return km_per_s / max(0.05, 1 - float(share))
+
+    km_per_s, split = faster(line.velocity.km_per_s, values[SPEED]), float(values[SPLIT]) / 2
     modes = {
-        mode: ModeVelocity.model_construct(km_per_s=km_per_s * (1 + sign * split))
+        mode: ModeVelocity.model_construct(
+            km_per_s=km_per_s * (1 + sign * split) if split else None
+        )
         for mode, sign in (("alpha", 1), ("beta", -1))
-        if split
     }
-    velocity = Velocity.model_construct(
-        km_per_s=km_per_s,
-        dispersion=float(np.clip(values[DISPERSION], -MOST_DISPERSION, MOST_DISPERSION)),
-        exponent=line.velocity.exponent,
-        quantity=line.velocity.quantity,
-    ).model_copy(update=modes)
-    delays_ns = (line.delays_ns[0], line.delays_ns[1] + float(values[DELAY]))
-    return replace(line, velocity=velocity, delays_ns=delays_ns)
-
-
-def _solve(line: Line, points: list[_Point], priors: _Floats) -> tuple[_Floats, _Floats, float]:
-    """Gauss-Newton in units of the priors: the unknowns, their deviations, and the misfit."""
-
-    def residuals(scaled: _Floats) -> _Floats:
-        trial = _line(line, scaled * priors)
-        delay_ns = trial.delays_ns[1] - trial.delays_ns[0]
-        return np.array(
-            [
-                (p.lag_ns - delay_ns - trial.lag_ns(p.distance_km, p.mode)) / p.deviation_ns
-                for p in points
-            ]
-        )
-
-    scaled, variance = np.zeros(priors.size), 1.0
-    for _ in range(8):
-        here = residuals(scaled)
-        slopes = np.array(
-            [(here - residuals(scaled + 1e-4 * e)) / 1e-4 for e in np.eye(priors.size)]
-        )
-        covariance = np.linalg.inv(slopes @ slopes.T / variance + np.eye(priors.size))
-        scaled = scaled + covariance @ (slopes @ here / variance - scaled)
-        squares = float((residuals(scaled) ** 2).sum())
-        # The lags' own deviations count as one more observation of the scatter.
-        freedom = len(points) - (priors.size - float(np.trace(covariance)))
-        variance = (1 + squares) / (1 + freedom)
-    deviations = np.sqrt(np.diag(covariance)) * priors
-    return scaled * priors, deviations, squares / len(points)
+    dispersion = float(np.clip(values[DISPERSION], -MOST_DISPERSION, MOST_DISPERSION))
+    sections = tuple(
+        replace(section, km_per_s=section.km_per_s and faster(section.km_per_s, share))
+        for section, share in zip(line.route.sections, values[SECTIONS:], strict=True)
+    )
+    return replace(
+        _with(line, km_per_s=km_per_s, dispersion=dispersion, **modes),
+        delays_ns=(line.delays_ns[0], line.delays_ns[1] + float(values[DELAY])),
+        route=replace(line.route, sections=sections),
+    )

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field, replace
 
+from detectors import Arrival
 from locator.event import FaultEvent, Flag
-from locator.lags import clock_deviation_ns
 from locator.line import Line
 from locator.pairing import ZONE_NS, Pair, candidate, pair_up, same_wave_ns, zone_offset_ns
-from locator.two_ended import judge
+from locator.settings import LocatorSettings
+from locator.two_ended import unfit
+from locator.verdict import of_ends, of_pair
 from locator.xor_clock import State, XorClock
 
 # A fault, its precursors and the opening of the breakers all fall within this time.
@@ -17,13 +19,20 @@ MOST_FLAGS = 32
 ZONE_MEMORY_NS = 600 * 10**9
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Episode:
     line: Line
+    """Uniform."""
+    settings: LocatorSettings
     opened_ns: int
     clock: XorClock
     flags: list[Flag] = field(default_factory=list)
+    """One for each wave at each end, with its echoes once they have come."""
+    ids: dict[tuple[str, int], list[str]] = field(default_factory=dict)
     published: list[FaultEvent] = field(default_factory=list)
+    guest: "Episode | None" = None
+    host: "Episode | None" = None
+    """Two episodes of opposite ends that timed out together are reported by the host, as one."""
 
     def claim(self, flag: Flag, now_ns: int) -> int:
         """2 if the flag's partner is here, 1 if it is of the same disturbance, else 0."""
@@ -36,9 +45,11 @@ class Episode:
         apart_ns = flag.arrival.time_ns - (own or self.flags)[0].arrival.time_ns
         if not own and now_ns - self.opened_ns < ZONE_MEMORY_NS:
             apart_ns -= zone_offset_ns(apart_ns)
-        if abs(apart_ns) > 2 * EPISODE_NS or len(self.flags) >= MOST_FLAGS:
+        if abs(apart_ns) > 2 * EPISODE_NS or (own and own[0].stream != flag.stream):
             return 0
-        if own and own[0].stream != flag.stream:
+        if _wave(flag) in self.ids:
+            return 2 * (len(self.ids[_wave(flag)]) < MOST_FLAGS)
+        if len(self.flags) >= MOST_FLAGS:
             return 0
         if any(candidate(self.line, flag, other) for other in self.flags):
             return 2
@@ -46,28 +57,41 @@ class Episode:
 
     def add(self, flag: Flag) -> list[FaultEvent]:
         """The events that are new or changed by this flag."""
-        self.flags.append(flag)
+        same = [n for n, other in enumerate(self.flags) if _wave(other) == _wave(flag)]
+        self.ids.setdefault(_wave(flag), []).append(flag.id)
+        if not same:
+            self.flags.append(flag)
+        elif flag.arrival.traces is not None:
+            self.flags[same[0]] = flag
         pairs = pair_up(self.line, self.flags)
         self.clock.flag(paired=bool(pairs))
-        if pairs:
-            return self._publish([self._event(pair, pairs) for pair in pairs])
-        if self.clock.state is State.TIMED_OUT:
-            return self._publish([self._unpaired(self.flags)])
-        return []
+        if not pairs:
+            return (
+                (self.host or self).report_unpaired() if self.clock.state is State.TIMED_OUT else []
+            )
+        events = self._publish([self._event(pair, pairs) for pair in pairs])
+        # It has found its real partner, so the one that it was put with stands alone again.
+        if other := self.host or self.guest:
+            self.host = self.guest = other.host = other.guest = None
+            events += other.report_unpaired()
+        return events
 
     def time_out(self, other: "Episode | None") -> list[FaultEvent]:
         """Give up waiting. `other` holds what the other end flagged meanwhile, at another time."""
         self.clock.time_out()
         if other:
             other.clock.time_out()
-        return self._publish([self._unpaired(self.flags + (other.flags if other else []))])
+            self.guest, other.host = other, self
+        return self.report_unpaired()
 
     def terminals(self) -> set[str]:
         return {flag.terminal for flag in self.flags}
 
     def _event(self, pair: Pair, pairs: list[Pair]) -> FaultEvent:
         line = self.line
-        event = judge(line, pair.first.arrival, pair.second.arrival, pair.offset_ns)
+        event = of_pair(
+            line, self.settings, pair.first.arrival, pair.second.arrival, pair.offset_ns
+        )
         warnings = list(event.warnings)
         if pair.offset_ns:
             side = "ahead of" if pair.offset_ns > 0 else "behind"
@@ -87,31 +111,33 @@ class Episode:
                     f"{flag.terminal} flagged another wave {abs(after_ns) / 1e6:.3g} ms {when}, "
                     "which was not used"
                 )
-        return replace(event, warnings=tuple(warnings), flag_ids=tuple(f.id for f in flags))
+        return replace(event, warnings=tuple(warnings), flag_ids=self._ids_of(flags))
 
-    def _unpaired(self, flags: list[Flag]) -> FaultEvent:
-        flags = self._in_order(flags)
-        ends = [[f.arrival for f in flags if f.terminal == name] for name in self.line.terminals]
-        strongest = [max(end, key=lambda a: a.over_threshold_db) for end in ends if end]
-        if len(strongest) == 1:
-            warnings = [f"only {flags[0].terminal} flagged a wave"]
-        else:
-            apart_s = abs(strongest[1].time_ns - strongest[0].time_ns) / 1e9
-            warnings = [
-                f"the clock at {name} has failed"
-                for name, arrival in zip(self.line.terminals, strongest, strict=True)
-                if clock_deviation_ns(arrival.clock_quality) == float("inf")
-            ] or [
-                f"the ends flagged waves {apart_s:.6g} s apart, too long for one wave: "
-                "check the clocks, length_km and km_per_s"
-            ]
-        return FaultEvent(
-            line=self.line.name,
-            time_ns=min(strongest, key=lambda arrival: arrival.clock_quality > 11).time_ns,
-            status="undetermined",
-            warnings=tuple(warnings),
-            flag_ids=tuple(flag.id for flag in flags),
-        )
+    def report_unpaired(self) -> list[FaultEvent]:
+        flags = self._in_order(self.flags + (self.guest.flags if self.guest else []))
+        ends = [
+            max((f.arrival for f in flags if f.terminal == name), key=_strength, default=None)
+            for name in self.line.terminals
+        ]
+        reasons = [
+            reason
+            for name, arrival in zip(self.line.terminals, ends, strict=True)
+            if arrival
+            for reason in unfit(name, arrival)
+        ]
+        if not (ends[0] and ends[1]):
+            reasons = [f"only {flags[0].terminal} flagged a wave", *reasons]
+        elif not reasons:
+            reasons.append(
+                f"the ends flagged waves {abs(ends[1].time_ns - ends[0].time_ns) / 1e9:.6g} s apart, "
+                "too long for one wave: check the clocks, length_km and km_per_s"
+            )
+        event = of_ends(self.line, self.settings, ends, reasons)
+        return self._publish([replace(event, flag_ids=self._ids_of(flags))])
+
+    def _ids_of(self, flags: list[Flag]) -> tuple[str, ...]:
+        ids = self.ids | (self.guest.ids if self.guest else {})
+        return tuple(flag_id for flag in flags for flag_id in sorted(ids[_wave(flag)]))
 
     def _in_order(self, flags: list[Flag]) -> list[Flag]:
         return sorted(
@@ -120,6 +146,8 @@ class Episode:
 
     def _publish(self, events: list[FaultEvent]) -> list[FaultEvent]:
         """Give each event the id of the one that it revises, and return those that changed."""
+        velocity = self.line.velocity
+        events = [self.line.route.place(e, velocity.km_per_s, velocity.doubt()) for e in events]
         free = list(self.published)
         earlier: dict[int, FaultEvent] = {}
         for reach_ns in (same_wave_ns(self.line), float("inf")):
@@ -131,7 +159,9 @@ class Episode:
         changed = []
         for n, event in enumerate(events):
             if (old := earlier.get(n)) is None:
-                event = replace(event, id=f"{self.flags[0].id}.{len(self.published)}")
+                event = replace(
+                    event, id=f"{next(iter(self.ids.values()))[0]}.{len(self.published)}"
+                )
                 self.published.append(event)
             elif replace(event, id=old.id, revision=old.revision) != old:
                 event = replace(event, id=old.id, revision=old.revision + 1)
@@ -145,3 +175,11 @@ class Episode:
 def _after_ns(flag: Flag, pair: Pair) -> int:
     own = pair.first if flag.terminal == pair.first.terminal else pair.second
     return flag.arrival.time_ns - own.arrival.time_ns
+
+
+def _wave(flag: Flag) -> tuple[str, int]:
+    return flag.terminal, flag.arrival.time_ns
+
+
+def _strength(arrival: Arrival) -> float:
+    return arrival.over_threshold_db

@@ -25,6 +25,25 @@ class Estimate:
     uncertainty_km: float
     quantity: str
     mode: str
+    terminal: str | None = None
+    """Whose echoes it uses, if only one's."""
+
+
+@dataclass(frozen=True, slots=True)
+class Candidate:
+    """A place that would explain the echoes. The best has a score of 1."""
+
+    distance_km: float
+    score: float
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """The towers to either side of a fault, and how far it is past the first."""
+
+    from_tower: str
+    to_tower: str
+    past_km: float
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,6 +59,9 @@ class FaultEvent:
     method: str | None = None
     fault_type: str | None = None
     estimates: tuple[Estimate, ...] = ()
+    candidates: tuple[Candidate, ...] = ()
+    section: str | None = None
+    span: Span | None = None
     warnings: tuple[str, ...] = ()
     flag_ids: tuple[str, ...] = ()
     id: str = ""

@@ -11,8 +11,6 @@ LEAK_SHARE = 0.25
 QUANTITY_SKEW_NS = 1_000.0
 # They also differ a little in speed, so the other quantity must be this many times sharper to win.
 OTHER_QUANTITY = 4.0
-# One standard deviation of a satellite clock that is locked.
-LOCKED_CLOCK_NS = 30.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +73,10 @@ def measure_lags(first: Arrival, second: Arrival, correction_ns: float) -> list[
     ]
 
 
-def clock_deviation_ns(quality: int) -> float:
-    """One standard deviation for a clock quality code. A failed clock gives infinity."""
-    if quality > 11:
-        return math.inf
-    return max(LOCKED_CLOCK_NS, 10.0 ** (quality - 1) / 2)
+def clock_has_failed(arrival: Arrival) -> bool:
+    return arrival.clock_quality > 11
+
+
+def clock_deviation_ns(quality: int, locked_ns: float) -> float:
+    """One standard deviation, from a quality code and what a locked clock is within."""
+    return max(locked_ns, 10.0 ** (quality - 1) if quality else 0.0) / 2

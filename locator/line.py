@@ -1,8 +1,12 @@
 """What the locator knows of a line."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
+from locator.route import Route
 from locator.velocity import Velocity
+
+Termination = Literal["auto", "high", "low"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -13,9 +17,23 @@ class Line:
     terminals: tuple[str, str] = ("A", "B")
     delays_ns: tuple[float, float] = (0.0, 0.0)
     """How late each terminal stamps a wave, through its cables, transformers and clock."""
+    dc: bool = False
+    terminations: tuple[Termination, Termination] = ("auto", "auto")
+    """Whether each terminal's impedance is high or low beside the line's own."""
+    reflection_delays_ns: tuple[float, float] = (0.0, 0.0)
+    """How long each terminal holds up a wave that it reflects."""
+    route: Route = field(default_factory=Route)
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
+
+    def uniform_km(self, distance_km: float) -> float:
+        """The length of line at the common speed that takes as long as this much of the real one."""
+        return self.route.uniform_km(distance_km, self.velocity.km_per_s)
+
+    def uniform(self) -> "Line":
+        """The line of one section with the same travel times. All the formulas work on that."""
+        return replace(self, length_km=self.uniform_km(self.length_km))
 
     def travel_ns(self, distance_km: float, mode: str = "") -> float:
         return 1e9 * distance_km / self.velocity.at(distance_km / self.length_km, mode)

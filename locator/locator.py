@@ -6,19 +6,20 @@ from collections import deque
 from locator.episode import Episode
 from locator.event import FaultEvent, Flag
 from locator.line import Line
+from locator.settings import LocatorSettings
 from locator.xor_clock import State, XorClock
 
 # How far back a late or repeated flag is still recognised.
 MOST_EPISODES = 256
-TIME_OUT_MS = 500.0
 
 
 class Locator:
     """`now_ns` is any steady clock of the caller's. It decides nothing but the time-outs."""
 
-    def __init__(self, line: Line, *, time_out_ms: float = TIME_OUT_MS) -> None:
-        self._line = line
-        self._time_out_ns = round(time_out_ms * 1e6)
+    def __init__(self, line: Line, settings: LocatorSettings | None = None) -> None:
+        self._line = line.uniform()
+        self._settings = settings or LocatorSettings()
+        self._time_out_ns = round(self._settings.time_out_ms * 1e6)
         self._episodes: deque[Episode] = deque()
         self._seen: set[tuple[str, str]] = set()
         self.repeats = 0
@@ -38,7 +39,8 @@ class Locator:
                 if claim == 2:
                     break
         if episode is None:
-            episode = Episode(self._line, now_ns, XorClock(now_ns + self._time_out_ns))
+            clock = XorClock(now_ns + self._time_out_ns)
+            episode = Episode(self._line, self._settings, now_ns, clock)
             self._episodes.append(episode)
         return episode.add(flag) + self._forget_oldest()
 
@@ -67,5 +69,5 @@ class Locator:
         if len(self._episodes) <= MOST_EPISODES:
             return []
         oldest = self._episodes.popleft()
-        self._seen -= {(flag.terminal, flag.id) for flag in oldest.flags}
+        self._seen -= {(end, each) for (end, _), ids in oldest.ids.items() for each in ids}
         return oldest.time_out(None) if oldest.clock.state is State.COUNTING else []

@@ -6,7 +6,7 @@ from dataclasses import replace
 from detectors import Arrival
 from locator.direction import came_from_behind, passed_through
 from locator.event import Estimate, FaultEvent
-from locator.lags import QUANTITY_SKEW_NS, Lag, clock_deviation_ns, measure_lags
+from locator.lags import QUANTITY_SKEW_NS, Lag, clock_deviation_ns, clock_has_failed, measure_lags
 from locator.line import Line
 from locator.velocity import LIGHT_KM_PER_S
 
@@ -24,11 +24,18 @@ TRANSIT_SLACK = 0.03
 VOLTAGE_ONLY_SLACK = 0.006
 
 
-def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> FaultEvent:
-    """`offset_ns` is how far the second terminal's clock is ahead."""
+def judge(
+    line: Line, first: Arrival, second: Arrival, offset_ns: int, locked_ns: float
+) -> tuple[FaultEvent, Lag | None]:
+    """The verdict, and its lag. There is no lag if the two times cannot be compared.
+
+    `offset_ns` is how far the second clock is ahead, and `locked_ns` how good a locked one is.
+    """
     correction_ns = offset_ns + line.delays_ns[1] - line.delays_ns[0]
     lags = measure_lags(first, second, correction_ns)
-    clocks_ns = math.hypot(*(clock_deviation_ns(end.clock_quality) for end in (first, second)))
+    clocks_ns = math.hypot(
+        *(clock_deviation_ns(e.clock_quality, locked_ns) for e in (first, second))
+    )
     lags.sort(key=lambda lag: _rank(line, lag))
     best = lags[0]
     event = FaultEvent(
@@ -37,9 +44,8 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
         status="undetermined",
     )
     if reasons := unusable(line, first, second, best.lag_ns):
-        return replace(event, warnings=tuple(reasons))
+        return replace(event, warnings=tuple(reasons)), None
 
-    estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
     timing_ns = SIGMAS * math.hypot(best.deviation_ns(line.velocity.shape_share), clocks_ns)
     timing_km = timing_ns * line.km_per_ns()
     if timing_km > MOST_UNCERTAIN * line.length_km:
@@ -49,7 +55,28 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
             else "fronts are"
         )
         reason = f"the {cause} too uncertain: the distance could be out by {timing_km:.3g} km"
-        return replace(event, warnings=(reason,))
+        return replace(event, warnings=(reason,)), None if clocks_ns > best.noise_ns else best
+    if abs(best.lag_ns) - timing_ns > line.transit_ns() * (
+        1 + max(TRANSIT_SLACK, line.velocity.doubt())
+    ):
+        reason = (
+            f"the waves came {abs(best.lag_ns) / 1e3:.1f} µs apart, but one crosses the line in "
+            f"{line.transit_ns() / 1e3:.1f} µs: check the clocks, length_km and km_per_s"
+        )
+        return replace(event, warnings=(reason,)), None
+    return _placed(line, event, (first, second), lags, clocks_ns, timing_ns), best
+
+
+def _placed(
+    line: Line,
+    event: FaultEvent,
+    ends: tuple[Arrival, Arrival],
+    lags: list[Lag],
+    clocks_ns: float,
+    timing_ns: float,
+) -> FaultEvent:
+    (first, second), best = ends, lags[0]
+    estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
 
     through = passed_through(lags, first if best.lag_ns > 0 else second)
     if verdict := _at_the_ends(line, event, best, timing_ns, through):
@@ -64,7 +91,7 @@ def judge(line: Line, first: Arrival, second: Arrival, offset_ns: int = 0) -> Fa
     warnings = []
     if through:
         reason = "the currents have the polarity of an external fault"
-        if timing_km > SHARP * line.length_km:
+        if timing_ns * line.km_per_ns() > SHARP * line.length_km:
             return replace(
                 event, warnings=(f"{reason}, and the fronts are too slow to confirm it",)
             )
@@ -95,16 +122,21 @@ def _rank(line: Line, lag: Lag) -> float:
     return math.hypot(SIGMAS * lag.cost_ns(line.velocity.quantity), max(0.0, speed_ns - shared_ns))
 
 
+def unfit(name: str, arrival: Arrival) -> list[str]:
+    """What is wrong with one end's time by itself."""
+    reasons = [f"the clock at {name} has failed"] if clock_has_failed(arrival) else []
+    if arrival.rate_hz < LOWEST_RATE_HZ:
+        reasons.append(f"{arrival.rate_hz:.0f} Hz at {name} is too slow to time a travelling wave")
+    return reasons
+
+
 def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list[str]:
     """Why the times of these arrivals cannot be compared, if there is a reason."""
     reasons = []
     transit_ns = line.transit_ns() * (1 + TRANSIT_SLACK)
     ends = zip(line.terminals, (first, second), (second, first), (-lag_ns, lag_ns), strict=True)
     for name, end, other, later_ns in ends:
-        if math.isinf(clock_deviation_ns(end.clock_quality)):
-            reasons.append(f"the clock at {name} has failed")
-        if end.rate_hz < LOWEST_RATE_HZ:
-            reasons.append(f"{end.rate_hz:.0f} Hz at {name} is too slow to time a travelling wave")
+        reasons += unfit(name, end)
         if end.since_gap_ns is not None:
             # The first front came at most a transit before the other end's, if that is a first too.
             needed_ns = later_ns + transit_ns
@@ -152,12 +184,6 @@ def _at_the_ends(
     timing_ns += 2 * line.velocity.scatter_km / line.length_km * transit_ns
     share, slack = abs(lag.lag_ns) / transit_ns, timing_ns / transit_ns
     near = line.terminals[0 if lag.lag_ns > 0 else 1]
-    if share > 1 + max(TRANSIT_SLACK, doubt) + slack:
-        reason = (
-            f"the waves came {abs(lag.lag_ns) / 1e3:.1f} µs apart, but one crosses the line in "
-            f"{transit_ns / 1e3:.1f} µs: check the clocks, length_km and km_per_s"
-        )
-        return replace(event, warnings=(reason,))
     if through:
         external = share >= 1 - max(TRANSIT_SLACK, doubt) - slack
         return replace(event, status="external", method=METHOD) if external else None

@@ -26,6 +26,34 @@ class ModeVelocity(BaseModel):
     uncertainty_percent: _Percent | None = None
 
 
+class EchoVelocity(BaseModel):
+    """Echoes travel up to three times the line's length, and are timed in their own way."""
+
+    model_config = _TABLE
+
+    km_per_s: _Speed
+    dispersion: float = Field(default=0.0, ge=-MOST_DISPERSION, le=MOST_DISPERSION)
+    uncertainty_percent: _Percent = 2.0
+    scatter_ns: float = Field(default=0.0, ge=0, le=1e6)
+
+
+class PublishedVelocity(BaseModel):
+    """v = c₁·(α/Δt)^c₂ + c₃ in km/s, with Δt = t₃ − t₁ in seconds."""
+
+    model_config = _TABLE
+
+    c1: float
+    c2: float = Field(ge=-2, le=2)
+    c3: float
+    alpha: float = Field(gt=0, le=1e12)
+
+    def km_per_s(self, delay_s: float) -> float:
+        return float(self.c1 * (self.alpha / delay_s) ** self.c2 + self.c3)
+
+    def distance_km(self, delay_s: float) -> float:
+        return self.km_per_s(delay_s) * delay_s / 2
+
+
 class Velocity(BaseModel):
     """The `[velocity]` table. See docs/settings.md."""
 
@@ -40,6 +68,8 @@ class Velocity(BaseModel):
     quantity: Quantity = "voltage"
     alpha: ModeVelocity = ModeVelocity()
     beta: ModeVelocity = ModeVelocity()
+    echo: EchoVelocity | None = None
+    published: PublishedVelocity | None = None
 
     def at(self, share: float, mode: str = "") -> float:
         """v = km_per_s · (1 + dispersion · (1 − (x/L)^exponent)), over a share x/L of the line."""

@@ -155,7 +155,7 @@ class Demo:
         lost = (
             sum(c.get("lost_samples", 0) for c in counts) / self.system.recorder.rate_hz / BLOCK_S
         )
-        used = sum(min(2, len(t.event.flag_ids)) for t in self._truths if t.event)
+        used = sum(2 for t in self._truths if t.event)
         false_flags = max(0, sum(c.get("flags", 0) for c in counts) - used)
         report = (
             f"{len(errors_m)} of {len(self._truths)} faults located, {self._false_events} false "

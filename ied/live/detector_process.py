@@ -27,6 +27,7 @@ class DetectorProcess(Process):
         subscriptions = {topics.samples(settings.name, terminal.name): 0}
         super().__init__(settings, terminal.name, address, subscriptions)
         self._flags_topic = topics.flags(settings.name, terminal.name)
+        self._echoes_topic = topics.echoes(settings.name, terminal.name)
         self._terminal = Terminal(settings, terminal)
         self._processing = self.metrics.histogram("block_processing")
         self._latency = self.metrics.histogram("block_latency")
@@ -57,13 +58,14 @@ class DetectorProcess(Process):
     def _send(self, flags: list[Flag], sent_ns: int) -> None:
         for flag in flags:
             message = FlagMessage.of(self.settings.name, flag, sent_ns)
-            self.link.send(self._flags_topic, message.encode())
+            topic = self._flags_topic if flag.arrival.traces is None else self._echoes_topic
+            self.link.send(topic, message.encode())
 
     def beat(self) -> None:
         self._idle_beats += 1
         detector = self._terminal.detector
-        # The source stopped right on a front, and the rest of it is not coming.
-        if self._idle_beats > 1 and detector and detector.state is State.FLAGGED:
+        # The source stopped on a front or among its echoes, and the rest is not coming.
+        if self._idle_beats > 1 and detector and detector.pending:
             self._send(self._terminal.interrupt(), 0)
         super().beat()
 

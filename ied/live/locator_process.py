@@ -20,9 +20,13 @@ class LocatorProcess(Process):
     def __init__(
         self, settings: LineSettings, address: Address, report: Callable[[EventMessage], None]
     ) -> None:
-        self._terminals = {topics.flags(settings.name, t.name): t.name for t in settings.terminals}
+        self._terminals = {
+            topic(settings.name, terminal.name): terminal.name
+            for terminal in settings.terminals
+            for topic in (topics.flags, topics.echoes)
+        }
         super().__init__(settings, None, address, dict.fromkeys(self._terminals, 1))
-        self._locator = Locator(settings.line(), time_out_ms=settings.locator.time_out_ms)
+        self._locator = Locator(settings.line(), settings.locator)
         self._events_topic = topics.events(settings.name)
         self._report = report
         self._processing = self.metrics.histogram("flag_processing")
@@ -36,7 +40,7 @@ class LocatorProcess(Process):
         message = decode(FlagMessage, payload)
         if (message.line, message.terminal) != (self.settings.name, self._terminals.get(topic)):
             raise MalformedError(f"the flag is of {message.line!r:.60}, {message.terminal!r:.60}")
-        self._flags += 1
+        self._flags += message.arrival.traces is None
         events = self._locator.feed(message.flag(), time.monotonic_ns())
         self._publish(events)
         self._processing.observe(time.perf_counter() - began)

@@ -1,0 +1,158 @@
+"""The morphological recipe as published: each wave is timed at the largest sample of its gradient.
+
+The study works on records and has no threshold, so the stream is watched with the fsb rule.
+"""
+
+import math
+
+import numpy as np
+
+from detectors import fsb
+from detectors._kernel import F32, F64
+from detectors.arrival import Echo, Quantity, Trace
+from detectors.echoes import MOST_ECHOES, peaks_of
+from detectors.modes import aerial_modes
+from detectors.recipe import RecipeStream
+from detectors.settings import DetectorSettings
+from detectors.tape import Tape
+from detectors.trigger import Pick, Reading
+from detectors.windows import windows_at
+
+
+class PublishedMorphology:
+    """On the voltages, or on the currents of a terminal that has none."""
+
+    largest_piece = 8192
+
+    def __init__(
+        self,
+        rate_hz: float,
+        frequency_hz: float | None,
+        voltages: int,
+        currents: int,
+        settings: DetectorSettings,
+        history: int,
+    ) -> None:
+        self._recipe = recipe = settings.morphology
+        self._period_ns = 1e9 / rate_hz
+        modes = aerial_modes(voltages, currents, "A")
+        self._quantity, rows = modes.groups[0]
+        self._matrix, self._names = modes.matrix[rows], [mode for _, mode in modes.labels[rows]]
+        if recipe.signal == "conductor":
+            self._matrix = np.eye(voltages or currents, voltages + currents, dtype=np.float32)
+            self._names = [f"conductor {n + 1}" for n in range(len(self._matrix))]
+        self._windows = w = windows_at(rate_hz, frequency_hz, settings)
+        warm = math.ceil(recipe.reach() / w.frame)
+        rule = fsb.Rule(
+            sharp=True,
+            warm=warm,
+            arm=max(w.gmr_arm, 2 * math.ceil(recipe.width() / w.frame)),
+            lag=2 * warm + 3,
+            bucket=math.ceil(w.memory / (fsb.BUCKETS - 1)),
+            margin=settings.gmr_margin,
+            noise_factor=fsb.noise_factor(len(self._names)),
+            freedom=len(self._names) * w.frame / recipe.average / 2,
+        )
+        self._state = fsb.new_state([rule])
+        keep = history + 8 * recipe.reach() + 4 * w.frame
+        self._signals = Tape(len(self._names), keep, self.largest_piece, np.float64)
+        self._gradients = Tape(len(self._names), keep, self.largest_piece, np.float64)
+        self._frames = Tape(3, rule.lag + keep // w.frame, self.largest_piece + 1, np.float64)
+        self.restart()
+
+    @property
+    def frames(self) -> int:
+        return self._frames.count
+
+    @property
+    def armed(self) -> bool:
+        return bool(self._state["threshold"][0] < np.inf)
+
+    def thresholds(self) -> dict[tuple[str, Quantity], float]:
+        height = math.sqrt(self._state["threshold"][0])
+        return {("morphology", self._quantity): height} if self.armed else {}
+
+    def set_steps(self, steps: F32) -> None:
+        self._state["least"] = float(2 * (np.abs(self._matrix) @ steps).max()) ** 2
+
+    def push(self, samples: F32, start: int, stop: int) -> None:
+        signals = (self._matrix[:, :, None] * samples[:, start:stop].astype(np.float64)).sum(axis=1)
+        gradients = np.array([s.feed(row) for s, row in zip(self._streams, signals, strict=True)])
+        for tape, new in ((self._signals, signals), (self._gradients, gradients)):
+            at = tape.extend(new.shape[1])
+            tape.data[:, at : at + new.shape[1]] = new
+        frame, first = self._windows.frame, self.frames
+        count = self._gradients.count // frame - first
+        at, span = self._frames.extend(count), (first * frame, (first + count) * frame)
+        energy = (self._gradients.between(*span) ** 2).sum(axis=0).reshape(count, frame)
+        level = (self._signals.between(*span)[:, ::frame] ** 2).sum(axis=0)
+        self._frames.data[:, at : at + count] = (
+            energy.max(axis=1),
+            energy.mean(axis=1),
+            1e-8 * level,
+        )
+
+    def scan(self, start: int, stop: int, holding_off: bool) -> int:
+        peaks, means, floors = np.split(self._frames.data, 3)
+        origin = self._frames.origin
+        return fsb.scan(self._state, peaks, means, floors, origin, start, stop, holding_off)
+
+    def read(self, crossing: int, ending: bool) -> Reading | None:
+        frame, width = self._windows.frame, self._recipe.width()
+        stop = crossing + 1 + math.ceil(2 * width / frame)
+        if stop > self.frames and not ending:
+            return None
+        stop = min(stop, self.frames)
+        gradients = self._gradients.between(crossing * frame, stop * frame)
+        threshold = max(float(self._state["threshold"][0]), 1e-200)
+        first = int(((gradients**2).sum(axis=0) >= threshold).argmax())
+        near = np.abs(gradients[:, first : first + 2 * width])
+        row, largest = (int(n) for n in np.unravel_index(near.argmax(), near.shape))
+        at, height = self._first_lobe(row, crossing * frame + first + largest)
+        ratio = max(1.0, 7 * abs(height) / math.sqrt(threshold))  # the threshold is about 7σ
+        # The gradient's top is about as wide as the average, and any sample of it can be largest.
+        deviation = math.hypot(0.29, self._recipe.average / ratio)
+        pick = Pick(self._quantity, self._names[row], at, deviation, 1.0, height, height, ratio)
+        self._state["event_peak"] = np.inf
+        excess = max(1.0, height**2 / threshold)
+        return Reading(resume=stop, fired=("morphology",), excess=excess, picks=(pick,))
+
+    def _first_lobe(self, row: int, at: int) -> tuple[int, float]:
+        """Level 2 answers a step with two peaks, and the first has the step's time and sign."""
+        width = self._recipe.width()
+        start = max(0, at - width)
+        before: F64 = self._gradients.between(start, at + 1)[row]
+        if self._recipe.gradient == "gm":  # it has no sign of its own
+            signal = self._signals.between(start, min(at + width, self._signals.count))[row]
+            return at, math.copysign(before[-1], signal[-1] - signal[0])
+        opposite = -np.sign(before[-1]) * before
+        if opposite.max() > 0.5 * abs(before[-1]):
+            return start + int(opposite.argmax()), float(before[opposite.argmax()])
+        return at, float(before[-1])
+
+    def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
+        (pick,), width = picks, self._recipe.width()
+        row, start = self._names.index(pick.mode), int(pick.position)
+        gradient = self._gradients.between(start, min(stop, self._gradients.count))[row].copy()
+        noise = max(float(np.median(np.abs(gradient))) / 0.6745, 1e-9 * abs(pick.height))
+        echoes = []
+        for n in peaks_of(gradient, width)[:MOST_ECHOES].tolist():
+            at, height = self._first_lobe(row, start + n)
+            if at - start > width:
+                delay_ns = (at - start) * self._period_ns
+                echoes.append(Echo(delay_ns, height / pick.height, noise / abs(pick.height)))
+        scale_ns = self._recipe.average / 2 * self._period_ns
+        height = abs(pick.height)
+        return (Trace(self._quantity, pick.mode, scale_ns, height, noise / height, tuple(echoes)),)
+
+    def hold_off_frames(self) -> int:
+        return self._windows.hold_off
+
+    def rearm(self) -> None:
+        """The threshold thaws by itself."""
+
+    def restart(self) -> None:
+        self._streams = [RecipeStream(self._recipe) for _ in self._names]
+        for tape in (self._signals, self._gradients, self._frames):
+            tape.clear()
+        self._state["cursor"] = self._state["warm"]

@@ -1,0 +1,29 @@
+"""The `[locator]` table."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Method = Literal[
+    "auto",
+    "two_ended",
+    "one_ended",
+    "unsynchronised",
+    "near_reflection",
+    "far_reflection",
+    "both_reflections",
+    "two_ended_near",
+    "two_ended_far",
+    "velocity_function",
+]
+
+
+class LocatorSettings(BaseModel):
+    """See docs/settings.md."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+    method: Method = "auto"
+    reflections: Literal["lattice", "largest"] = "lattice"
+    time_out_ms: float = Field(default=500.0, ge=1, le=600_000)
+    clock_uncertainty_ns: float = Field(default=60.0, ge=0, le=1e6)

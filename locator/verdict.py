@@ -1,0 +1,164 @@
+"""Brings the methods together into one event.
+
+Two synchronised ends decide, and the echoes check them. Where an end is silent or the clocks
+cannot be compared, the echoes decide. The published formulas are listed beside the result.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from detectors import Arrival
+from locator import published
+from locator.direction import came_from_behind
+from locator.event import Estimate, FaultEvent
+from locator.lags import Lag, clock_has_failed
+from locator.line import Line
+from locator.reflections import ONE_ENDED, UNSYNCHRONISED, Finding, find
+from locator.settings import LocatorSettings
+from locator.two_ended import LOWEST_RATE_HZ, METHOD, MOST_UNCERTAIN, judge
+from locator.views import View
+
+# The echoes bear out a place that scores this share of their best.
+SUPPORT = 0.4
+
+Ends = Sequence[Arrival | None]
+
+
+def of_pair(
+    line: Line, settings: LocatorSettings, first: Arrival, second: Arrival, offset_ns: int
+) -> FaultEvent:
+    """Both ends saw one wave. `offset_ns` is how far the second's clock is ahead."""
+    event, lag = judge(line, first, second, offset_ns, settings.clock_uncertainty_ns)
+    if event.status == "external":
+        return event
+    return _add_echoes(line, settings, event, (first, second), lag)
+
+
+def of_ends(
+    line: Line, settings: LocatorSettings, ends: Ends, reasons: Sequence[str]
+) -> FaultEvent:
+    """The ends' times cannot be compared, for these reasons, or there is only one."""
+    seen = [arrival for arrival in ends if arrival]
+    event = FaultEvent(
+        line=line.name,
+        time_ns=min(seen, key=clock_has_failed).time_ns,
+        status="undetermined",
+        warnings=tuple(reasons),
+    )
+    return _add_echoes(line, settings, event, ends, None)
+
+
+def _views(line: Line, ends: Ends) -> list[View]:
+    return [
+        View.of(line, end, arrival)
+        for end, arrival in enumerate(ends)
+        if arrival and arrival.traces and arrival.rate_hz >= LOWEST_RATE_HZ
+        # After a gap, what it took for the first front may itself be an echo.
+        if arrival.since_gap_ns is None or arrival.since_gap_ns >= 2.1 * line.transit_ns()
+    ]
+
+
+def _add_echoes(
+    line: Line, settings: LocatorSettings, event: FaultEvent, ends: Ends, lag: Lag | None
+) -> FaultEvent:
+    views = _views(line, ends)
+    if not views:
+        return _chosen(line, settings, event)
+    behind = [view for view in views if came_from_behind(view.arrival)] if lag is None else []
+    if behind:
+        name = line.terminals[behind[0].end]
+        reason = f"the wave seems to come from behind {name}, if currents count into the line"
+        event = _undetermined(event, reason)
+        return replace(event, status="external", method=ONE_ENDED) if behind[0].clean else event
+    if settings.reflections == "largest":
+        listed = [
+            e for v in views for e in published.estimates(line, published.by_largest(line, v), lag)
+        ]
+        return _chosen(line, settings, replace(event, estimates=(*event.estimates, *listed)))
+
+    singles = [find(line, [view]) for view in views]
+    joint = find(line, views) if len(views) == 2 else singles[0]
+    sound = [finding for finding in singles if finding.estimate and not finding.doubt]
+    listed = [finding.estimate for finding in sound if finding.estimate]
+    if joint.estimate and not joint.doubt and joint.estimate.method == UNSYNCHRONISED:
+        listed.insert(0, joint.estimate)
+    for view, single in zip(views, singles, strict=True):
+        source = single if joint.doubt else joint
+        own = [s for s in source.sightings if s.view is view and not source.doubt]
+        listed += published.estimates(line, own, lag)
+    event = replace(event, estimates=(*event.estimates, *listed), candidates=joint.candidates)
+    if event.status == "located":
+        event = _cross_checked(line, event, joint, len(sound))
+    elif lag is None:
+        event = _by_echoes(line, event, joint)
+    return _chosen(line, settings, event)
+
+
+def _located(line: Line, event: FaultEvent, estimate: Estimate) -> FaultEvent:
+    if estimate.uncertainty_km > MOST_UNCERTAIN * line.length_km:
+        return _undetermined(
+            event, f"{estimate.method} could be out by {estimate.uncertainty_km:.3g} km"
+        )
+    return replace(
+        event,
+        status="located",
+        distance_km=estimate.distance_km,
+        uncertainty_km=estimate.uncertainty_km,
+        method=estimate.method,
+    )
+
+
+def _undetermined(event: FaultEvent, reason: str) -> FaultEvent:
+    nothing = {"distance_km": None, "uncertainty_km": None, "method": None}
+    return replace(event, status="undetermined", warnings=(*event.warnings, reason), **nothing)  # type: ignore[arg-type]
+
+
+def _by_echoes(line: Line, event: FaultEvent, finding: Finding) -> FaultEvent:
+    if finding.doubt or not finding.estimate:
+        return _undetermined(event, finding.doubt or "")
+    view = min(
+        (s.view for s in finding.sightings), key=lambda v: (clock_has_failed(v.arrival), v.end)
+    )
+    travel_ns = line.travel_ns(view.along(finding.estimate.distance_km)) + line.delays_ns[view.end]
+    return _located(
+        line, replace(event, time_ns=view.arrival.time_ns - round(travel_ns)), finding.estimate
+    )
+
+
+def _cross_checked(line: Line, event: FaultEvent, joint: Finding, sound_ends: int) -> FaultEvent:
+    """A clock that is wrong and does not know it shows only here."""
+    assert event.distance_km is not None and event.uncertainty_km is not None
+    if joint.doubt or not joint.estimate:
+        return event
+    apart_km = abs(joint.estimate.distance_km - event.distance_km)
+    blur_km = min(s.trace.scale_ns for s in joint.sightings) * line.km_per_ns()
+    if apart_km <= 1.5 * (event.uncertainty_km + joint.estimate.uncertainty_km) + blur_km:
+        return event
+    ranking = joint.ranking
+    there = (
+        np.abs(ranking.distances_km - event.distance_km)
+        <= event.uncertainty_km + ranking.distances_km[1]
+    )
+    same_echoes = apart_km < 0.01 * line.length_km
+    if not same_echoes and ranking.scores[there].max(initial=0) >= SUPPORT * ranking.scores.max():
+        return event
+    if sound_ends == 2 and joint.estimate.method == UNSYNCHRONISED:
+        reason = (
+            f"the first waves give {apart_km:.3g} km away from where both ends' echoes do, "
+            f"as if a clock were out by {apart_km / line.km_per_ns() / 1e3:.3g} µs"
+        )
+        return _by_echoes(line, replace(event, warnings=(*event.warnings, reason)), joint)
+    reason = f"the echoes point to a place {apart_km:.3g} km away: check the clocks"
+    return replace(event, warnings=(*event.warnings, reason))
+
+
+def _chosen(line: Line, settings: LocatorSettings, event: FaultEvent) -> FaultEvent:
+    """The method that the settings name decides, and nothing stands in for it."""
+    if settings.method == "auto" or settings.method == event.method == METHOD:
+        return event
+    named = [e for e in event.estimates if e.method == settings.method != METHOD]
+    if not named:
+        return _undetermined(event, f"{settings.method} gives no distance")
+    return _located(line, event, named[0])
