@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from ied.errors import InputError, ServiceError
 
@@ -29,6 +30,31 @@ def _number(kind: type[float], least: float, most: float = math.inf) -> Callable
         return value
 
     return parse
+
+
+def _simulate(sub: argparse.ArgumentParser) -> None:
+    def number(flag: str, least: float, most: float, summary: str, **more: Any) -> None:
+        sub.add_argument(flag, type=_number(float, least, most), metavar="X", help=summary, **more)
+
+    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, or a system file")
+    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
+    sub.add_argument("--broker", metavar="URL", help="stream to mqtt://HOST:PORT in real time")
+    sub.add_argument("--force", action="store_true", help="replace the files that are there")
+    sub.add_argument("--fault", type=str.upper, metavar="TYPE", help="AG, BC, PG… (default: any)")
+    number("--distance-km", -1e6, 1e6, "(default: anywhere)")
+    number("--ohm", 0, 1e9, "the fault resistance (default: 0 to 100)")
+    number("--angle-deg", -720, 720, "of the voltage across the fault (default: 10° off a zero)")
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--behind", metavar="TERMINAL", help="an external fault")
+    where.add_argument("--energise", metavar="TERMINAL", help="close onto the dead line")
+    sub.add_argument("--count", type=_number(int, 0, 10**5), metavar="N", help="of faults")
+    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
+    number("--rate-hz", 200, 2e7, "(default: the system's)")
+    number("--snr-db", 0, 200, "(default: the system's)")
+    number("--before-ms", 0, 1000, "of record before the fault (default: 50)", default=50.0)
+    number("--after-ms", 0.1, 1000, "(default: three transits, and at least 10)")
+    number("--seconds", 0.1, math.inf, "of streaming (default: until Ctrl-C)")
+    number("--every-s", 0.3, 1e6, "between streamed faults (default: 2)", default=2.0)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -81,6 +107,18 @@ def _parser() -> argparse.ArgumentParser:
         "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
     )
     sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
+    sub.add_argument(
+        "--system", metavar="SYSTEM", help="line constants for the published velocity function"
+    )
+    _simulate(command("simulate", "simulation", "simulate faults, to files or to a broker"))
+    sub = command("study", "simulation", "hold the methods against a published study")
+    sub.add_argument("name", metavar="NAME", help="A, A-noise, B, B-fast, C, or a system file")
+    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
+    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
+    sub.add_argument(
+        "--faults", type=_number(int, 1, 10**5), metavar="N", help="run only this many"
+    )
+    sub.add_argument("--jobs", type=_number(int, 1, 1024), metavar="N", help="(default: all cores)")
     sub = command("inspect", "records", "show what a record holds")
     sub.add_argument("file", type=Path, metavar="FILE")
     return parser

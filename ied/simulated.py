@@ -1,20 +1,23 @@
 """From a simulated system to the settings of an IED on it."""
 
-import math
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tomlkit
+from pydantic import ValidationError
 
 from ied.errors import InputError
 from ied.settings import VERSION, LineSettings
-from ied.toml_files import load_toml
+from ied.toml_files import load_toml, read_text
+from sim_sources.emt.line_types import Floats
 from sim_sources.emt.simulator import Simulator
-from sim_sources.emt.system import BUILT_IN, System
+from sim_sources.emt.system import BUILT_IN, Section, System
 
 # A front's half height travels about as fast as a sine of this frequency.
 FRONT_HZ = 200_000.0
+BAND_HZ = (10e3, 1e6)
 
 
 def load_system(name: str) -> System:
@@ -22,7 +25,16 @@ def load_system(name: str) -> System:
     path = BUILT_IN.get(name.upper(), Path(name))
     if not path.exists() and not path.suffix:
         raise InputError(f"{name}: is neither a file nor a built-in system ({' '.join(BUILT_IN)})")
-    return load_toml(path, System)
+    if re.search(r"^\s*\[velocity\]", read_text(path), re.MULTILINE):
+        raise InputError(f"{path}: is a line's settings; a system file is in docs/simulator.md")
+    system = load_toml(path, System)
+    try:
+        line_settings(system)
+    except ValidationError as error:
+        problem = error.errors()[0]
+        place = ".".join(map(str, problem["loc"]))
+        raise InputError(f"{path}: no IED can watch this line: {place} {problem['msg']}") from error
+    return system
 
 
 def line_settings(system: System) -> LineSettings:
@@ -33,27 +45,47 @@ def line_toml(system: System) -> str:
     return tomlkit.dumps(_document(system))
 
 
+def speeds(system: System) -> tuple[Floats, Floats]:
+    """v(f) of the fastest mode over the whole line, in the band that shapes a front."""
+    hertz = np.geomspace(*BAND_HZ, 40)
+    transit_s = sum(section.length_km / v for section, v in _section_speeds(system, hertz))
+    return hertz, np.asarray(system.length_km / transit_s)
+
+
+def _section_speeds(system: System, hertz: Floats) -> list[tuple[Section, Floats]]:
+    lines = Simulator(system).lines
+    return [(s, lines[s.type].speeds(hertz)[:, 0]) for s in system.sections]
+
+
 def _document(system: System) -> dict[str, Any]:
-    lines, phases = Simulator(system).lines, len(system.phases)
-    transit_s = sum(
-        section.length_km / lines[section.type].speeds(np.array([FRONT_HZ]))[0, 0]
-        for section in system.sections
-    )
+    phases = len(system.phases)
+    sections = [
+        (s, round(float(v[0]), 1)) for s, v in _section_speeds(system, np.array([FRONT_HZ]))
+    ]
+    common = max(km_per_s for _, km_per_s in sections)
     document: dict[str, Any] = {
         "version": VERSION,
         "name": system.name,
         "kind": system.kind,
-        "length_km": system.length_km,
+        "length_km": round(system.length_km, 6),
         "nominal_kv": system.nominal_kv,
     }
     if system.frequency_hz:
         document["frequency_hz"] = system.frequency_hz
-    document["velocity"] = {"km_per_s": math.floor(10 * system.length_km / transit_s) / 10}
+    document["velocity"] = {"km_per_s": common}
     if not any(system.types[section.type].wires for section in system.sections):
-        # Constant parameters have one speed, and leave a front's shape as it is.
-        document["velocity"] |= {"uncertainty_percent": 0.0, "shape_share": 0.0}
+        # Constant parameters have one speed. Without joints they leave a front's shape as it is.
+        document["velocity"]["uncertainty_percent"] = 0.0
+        if len(sections) == 1:
+            document["velocity"]["shape_share"] = 0.0
     document["terminals"] = [
         {"name": t.name, "voltages": system.channels[:phases], "currents": system.channels[phases:]}
         for t in system.terminals
     ]
+    if len(sections) > 1:
+        document["sections"] = [
+            {"name": s.name or f"{n} ({s.type})", "length_km": s.length_km}
+            | ({} if km_per_s == common else {"km_per_s": km_per_s})
+            for n, (s, km_per_s) in enumerate(sections, 1)
+        ]
     return document

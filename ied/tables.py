@@ -4,7 +4,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,6 +50,20 @@ def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
             nearest = max(nearest, header, key=lambda names: len(set(names) & set(columns)))
     missing = ", ".join(column for column in columns if column not in nearest)
     raise InputError(f"{path}: the header lacks {missing}; it needs {', '.join(columns)}")
+
+
+def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
+    """With a byte-order mark only where a spreadsheet would otherwise misread a name."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([list(rows[0]), *(map(_inert, row.values()) for row in rows)])
+    encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
+    path.write_text(text.getvalue(), encoding=encoding)
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet would run a name that starts like a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
 def _rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:

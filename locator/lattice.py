@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from locator.line import Line
+from locator.velocity import LIGHT_KM_PER_S
 from locator.views import GUESSED, Floats, View, stated
 
 SIGNS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
@@ -60,7 +61,9 @@ def stretches_of(line: Line, views: Sequence[View]) -> Floats:
         slack_ns = 2 * line.velocity.echo.scatter_ns
     spread = min(echo_doubt(line) + slack_ns / round_trip_ns, 0.25)
     count = min(2 * math.ceil(spread * round_trip_ns / scale_ns) + 1, MOST_SPEEDS)
-    return np.linspace(1 - spread, 1 + spread, max(count, 3))
+    # No echo comes sooner than light, but for a line whose stated length is a little over.
+    soonest = 0.998 * min(1.0, line.velocity.km_per_s / LIGHT_KM_PER_S)
+    return np.linspace(max(1 - spread, soonest), 1 + spread, max(count, 3))
 
 
 def scores_at(line: Line, views: Sequence[View], distances_km: Floats) -> Floats:
@@ -68,7 +71,7 @@ def scores_at(line: Line, views: Sequence[View], distances_km: Floats) -> Floats
     stretches = stretches_of(line, views)[:, None]
     times = np.arange(0, 2.2 * 2 * line.transit_ns(), _step_ns(line, views))
     scores = np.sum([_scores(v, times, v.along(distances_km), stretches) for v in views], axis=0)
-    return np.asarray(scores * (1 - 0.15 * np.linspace(-1, 1, stretches.size)[:, None] ** 2))
+    return np.asarray(scores * (1 - 0.15 * ((stretches - 1) / (stretches[-1] - 1 + 1e-12)) ** 2))
 
 
 def rank(line: Line, views: Sequence[View]) -> Ranking:
@@ -108,15 +111,20 @@ def _scores(view: View, times: Floats, own_km: Floats, stretches: Floats) -> Flo
         return values[np.clip(np.rint(delays_ns / times[1]).astype(int), 0, times.size - 1)]
 
     near, far = at(roots, near_ns), at(roots, far_ns)
-    near_again = np.maximum(at(roots, 2 * near_ns), 0)
-    far_again = np.maximum(-at(roots, 2 * far_ns), 0)
+    near_again, far_again = at(roots, 2 * near_ns), -at(roots, 2 * far_ns)
     lead_ns = 4 * max(trace.scale_ns for trace in view.traces)
     earlier = at(np.maximum.accumulate(np.abs(evidence)), np.minimum(near_ns, far_ns) - lead_ns)
+    # The round trip gives an echo wherever the fault is, so near it one counts only with its mate.
+    round_trip_ns = view.far_ns(0.0) * stretches[0] - lead_ns / 2
     scores = []
     for pair in SIGNS:
         a = np.maximum(-pair[view.end] * near, 0)
         b = np.maximum(pair[1 - view.end] * far, 0)
+        a, b = (
+            np.where(near_ns > round_trip_ns, np.minimum(a, b), a),
+            np.where(far_ns > round_trip_ns, np.minimum(a, b), b),
+        )
         score = a + b + 2 * np.sqrt(a * b)
-        score += (np.minimum(a, near_again) + np.minimum(b, far_again)) / 2
+        score += np.clip(near_again, -a / 2, a) + np.clip(far_again, -b / 2, b)
         scores.append(score / (1 + earlier / (np.maximum(a, b) ** 2 + 1e-6)))
     return np.array(scores)

@@ -13,9 +13,10 @@ from detectors import Arrival
 from locator import published
 from locator.direction import came_from_behind
 from locator.event import Estimate, FaultEvent
+from locator.finding import Finding, find
 from locator.lags import Lag, clock_has_failed
 from locator.line import Line
-from locator.reflections import ONE_ENDED, UNSYNCHRONISED, Finding, find
+from locator.reflections import ONE_ENDED, UNSYNCHRONISED
 from locator.settings import LocatorSettings
 from locator.two_ended import LOWEST_RATE_HZ, METHOD, MOST_UNCERTAIN, judge
 from locator.views import View

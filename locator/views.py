@@ -21,9 +21,9 @@ CLEAR_RATIO = 4.0
 LARGEST = 1.1
 # An overhead line's surge impedance lies between these, so a first wave's V/I outside them tells
 # on which side of it the terminal's own is.
-LOW_OHM, HIGH_OHM = 230.0, 600.0
+LOW_OHM, HIGH_OHM = 170.0, 600.0
 # What an echo counts for if it contradicts a termination that is set, seen, or only guessed.
-SET, SEEN, GUESSED, UNKNOWN, MATCHED = 0.2, 0.45, 0.6, 0.85, 1.0
+SET, SEEN, GUESSED, UNKNOWN, MATCHED = 0.1, 0.45, 0.6, 0.85, 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,18 +94,18 @@ class View:
                 total += weight * (np.exp(-0.5 * np.minimum(apart**2, 100)) @ sure)
         return total / weights
 
-    def match(
-        self, delay_ns: float, sign: float, slack_ns: float = 0.0
-    ) -> tuple[Trace, Echo] | None:
-        """The echo of this sign at about this delay that can be timed best."""
-        found = [
+    def matches(self, delay_ns: float, sign: float) -> list[tuple[Trace, Echo]]:
+        """The echoes of this sign at about this delay."""
+        return [
             (trace, echo)
             for trace in self.traces
             for echo in trace.echoes
-            if echo.size * sign > 0
-            and abs(echo.delay_ns - delay_ns) <= 2 * trace.scale_ns + slack_ns
+            if echo.size * sign > 0 and abs(echo.delay_ns - delay_ns) <= 2 * trace.scale_ns
         ]
-        return min(found, key=lambda pair: _cost_ns(*pair), default=None)
+
+    def match(self, delay_ns: float, sign: float) -> tuple[Trace, Echo] | None:
+        """Of those, the one that can be timed best."""
+        return min(self.matches(delay_ns, sign), key=lambda pair: _cost_ns(*pair), default=None)
 
     def termination(self) -> tuple[int, float]:
         """1 if it reflects a voltage upright and −1 if inverted, and the weight of the other."""

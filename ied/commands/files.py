@@ -21,4 +21,10 @@ def locate(options: Namespace) -> None:
 
 
 def calibrate(options: Namespace) -> None:
-    show_calibration(calibrate_files(options.line, options.known, options.output), options.json)
+    speeds = None
+    if options.system:
+        from ied import simulated
+
+        speeds = simulated.speeds(simulated.load_system(options.system))
+    report = calibrate_files(options.line, options.known, options.output, speeds)
+    show_calibration(report, options.json)

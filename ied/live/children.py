@@ -22,10 +22,11 @@ MOST_DEATHS, DEATHS_WITHIN_S = 5, 30.0
 _PR_SET_PDEATHSIG = 1
 
 
-def _die_with_parent() -> Callable[[], None] | None:
+def die_with_parent(parent: int | None) -> Callable[[], None] | None:
+    """What a child calls to be ended when this parent is, where the system can do that."""
     if sys.platform != "linux":
         return None
-    prctl, parent = ctypes.CDLL(None).prctl, os.getpid()
+    prctl = ctypes.CDLL(None).prctl
 
     def arrange() -> None:
         prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
@@ -57,7 +58,7 @@ class Child:
             stdout=self._stdout,
             stderr=self._stderr,
             start_new_session=True,
-            preexec_fn=_die_with_parent(),
+            preexec_fn=die_with_parent(os.getpid()),
         )
 
     def revive(self) -> None:

@@ -9,7 +9,6 @@ import statistics
 import tempfile
 import time
 from collections import deque
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -88,18 +87,14 @@ class Demo:
             gc.freeze()
             finished = False
             try:
-                await feeder.play_in_order(self._blocks_of(line))
+                size = round(BLOCK_S * self.system.recorder.rate_hz)
+                await feeder.play_in_order(line.blocks(time.time_ns(), size, self._seconds))
                 await feeder.await_verdicts()
                 finished = True
             finally:
                 for event_id in list(self._unprinted):
                     self._print(event_id)
                 self._sum_up(feeder, finished)
-
-    def _blocks_of(self, line: LiveLine) -> Iterator[tuple[str, Block]]:
-        size = round(BLOCK_S * self.system.recorder.rate_hz)
-        for pair in line.blocks(time.time_ns(), size, lambda so_far_s: so_far_s < self._seconds):
-            yield from zip(self._sent, pair, strict=True)
 
     def _applied(self, applied: Applied) -> None:
         assert isinstance(applied.disturbance, Fault)

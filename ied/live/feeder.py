@@ -86,6 +86,12 @@ class Feeder:
             self.on_sent(name, block, sent_ns)
             await self.link.stream(topic[name], encode_block(block, sent_ns))
 
+    def check_all_sent(self) -> None:
+        if self.link.unsent:
+            raise ServiceError(
+                f"{self.link.unsent} blocks could not be sent to {self.link.address}"
+            )
+
     async def await_verdicts(self) -> dict[str, Stream]:
         """Wait until the detectors have had the last blocks, and each flag is in an event."""
 

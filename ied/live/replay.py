@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from ied.block_codec import most_samples
-from ied.errors import ServiceError
 from ied.live.feeder import Feeder
 from ied.live.link import Address
 from ied.messages import EventMessage
@@ -27,14 +26,13 @@ async def replay(
     async with feeder.listening():
         await feeder.await_service(streams)
         await feeder.play(streams)
+        feeder.check_all_sent()
         ended = await feeder.await_verdicts()
     notes = tuple(
         f"{stream.lost_samples} samples of {name} were lost on the way"
         for name, stream in ended.items()
         if stream.lost_samples
     )
-    if feeder.link.unsent:
-        raise ServiceError(f"{feeder.link.unsent} blocks could not be sent to {address}")
     # A shared service may be reporting another source's events too.
     prefixes = tuple(stream.id for stream in ended.values())
     ours = [event for event in events if any(f.startswith(prefixes) for f in event.flag_ids)]

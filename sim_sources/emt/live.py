@@ -53,7 +53,10 @@ class LiveLine:
         self._simulator = Simulator(system)
         self._schedule = iter(schedule)
         self._recorders = recorders(system, self._simulator.steady(), 0.0, rng)
+        self._names = [terminal.name for terminal in system.terminals]
         self._rate_hz = system.recorder.rate_hz
+        # A clock that runs slow takes its samples late, and so meets a fault at an earlier index.
+        self._lead = 1 / (1 + 1e-6 * min(0.0, *(t.clock_drift_ppm for t in system.terminals)))
         self.on_applied: Callable[[Applied], None] = lambda applied: None
         # The first is worked out now, which also loads the kernels before the stream starts.
         self._next: Future[tuple[Applied, _Changes]] | None = None
@@ -62,10 +65,8 @@ class LiveLine:
             self._next.set_result(self._work_out(*first))
             self._due_s = first[0]
 
-    def blocks(
-        self, epoch_ns: int, size: int, going: Callable[[float], bool]
-    ) -> Iterator[list[Block]]:
-        """Both terminals' blocks, while `going` holds for the seconds so far."""
+    def blocks(self, epoch_ns: int, size: int, seconds: float) -> Iterator[tuple[str, Block]]:
+        """Each terminal's name and next block, in turn."""
         resume_s = math.inf
         with ThreadPoolExecutor(1) as pool:
             while True:
@@ -75,15 +76,15 @@ class LiveLine:
                     if planned := next(self._schedule, None):
                         self._due_s = max(planned[0], end_s)
                         self._next = pool.submit(self._work_out, self._due_s, planned[1])
-                # A clock that drifts runs up to a thousandth ahead.
-                if self._next and end_s * 1.001 + 1 / self._rate_hz >= self._due_s:
+                if self._next and end_s * self._lead + 2 / self._rate_hz >= self._due_s:
                     applied, changes = self._next.result()
                     for recorder, change in zip(self._recorders, changes, strict=True):
                         recorder.add(*change)
                     self.on_applied(Applied(applied.disturbance, epoch_ns + applied.time_ns))
                     self._next, resume_s = None, applied.time_ns / 1e9 + QUIET_S
-                last = not going(end_s)
-                yield [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
+                last = end_s >= seconds
+                pair = [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
+                yield from zip(self._names, pair, strict=True)
                 if last:
                     return
 

@@ -4,6 +4,7 @@ import functools
 import math
 from collections import deque
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -89,14 +90,15 @@ class Recorder:
                 values[:, low - start : high - start] += change[:, low - first : high - first]
         while self._changes and self._changes[0][0] + self._changes[0][1].shape[1] <= self.index:
             self._changes.popleft()
-        counts = np.empty(values.shape, np.int16)
+        narrow = self._settings.bits <= 16
+        counts: NDArray[Any] = np.empty(values.shape, np.int16 if narrow else np.float32)
         seed = self._rng.integers(2**63, dtype=np.uint64)
         digitise(values, self._noise, self._steps, self._most_counts, _bell(), seed, counts)
         return Block(
             time_ns=epoch_ns + self._first_ns + round(start * 1e9 / self._settings.rate_hz),
             index=start,
             rate_hz=self._settings.rate_hz,
-            samples=counts,
+            samples=counts if narrow else counts * self._steps[:, None],
             steps=self._steps,
             clock_quality=self._clock.clock_quality,
             last=last,

@@ -46,6 +46,15 @@ class Simulator:
         network = build(self.system, self.lines, None)
         return solve_steady(self.system, network).through(network.meters(closed=False))
 
+    def step_s(self, duration_s: float, oversampling: int = OVERSAMPLING) -> float:
+        step_s = min(1 / (oversampling * self.system.recorder.rate_hz), LONGEST_STEP_S)
+        if duration_s > MOST_STEPS * step_s:
+            raise SimulationError(
+                f"at this rate at most {1e3 * MOST_STEPS * step_s:.0f} ms can follow a "
+                f"disturbance; got {1e3 * duration_s:g} ms"
+            )
+        return step_s
+
     def run(
         self,
         disturbance: Disturbance,
@@ -56,12 +65,7 @@ class Simulator:
     ) -> Waves:
         """It begins when the voltage next has its angle."""
         disturbance.check(self.system)
-        step_s = min(1 / (oversampling * self.system.recorder.rate_hz), LONGEST_STEP_S)
-        if duration_s > MOST_STEPS * step_s:
-            raise SimulationError(
-                f"at this rate at most {1e3 * MOST_STEPS * step_s:.0f} ms can follow a "
-                f"disturbance; got {1e3 * duration_s:g} ms"
-            )
+        step_s = self.step_s(duration_s, oversampling)
         network = build(self.system, self.lines, disturbance)
         assert network.switch is not None and network.angle_of is not None
         nodes = solve_steady(self.system, network)

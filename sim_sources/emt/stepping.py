@@ -116,7 +116,7 @@ def digitise(
     most_counts: int,
     bell: NDArray[np.float32],
     seed: np.uint64,
-    out: NDArray[np.int16],
+    out: NDArray[np.int16 | np.float32],
 ) -> None:
     """Add white Gaussian noise, round to counts, and clip.
 

@@ -63,7 +63,7 @@ class RecorderSettings(Table):
     rate_hz: float = Field(default=1_200_000.0, ge=200, le=2e7)
     anti_alias: float = Field(default=1 / 3, ge=0, le=0.5)
     snr_db: float = Field(default=60.0, ge=0, le=200)
-    bits: int = Field(default=16, ge=4, le=16)
+    bits: int = Field(default=16, ge=4, le=24)
     voltage_range_pu: float = Field(default=4.0, ge=0.1, le=100)
     current_range_ka: float = Field(default=20.0, ge=0.01, le=1000)
     common_grid: bool = False

@@ -1,4 +1,4 @@
-"""Writes a block of 16-bit samples as COMTRADE 2013, with nanosecond times."""
+"""Writes a block as COMTRADE 2013, with nanosecond times."""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
@@ -18,20 +18,23 @@ def write_comtrade(
 ) -> None:
     """`path` is the .cfg file, and `channels` gives each row's name and unit."""
     count = block.samples.shape[1]
+    narrow = block.samples.dtype == np.int16
+    kind, value, most = ("BINARY", "<i2", 2**15 - 1) if narrow else ("BINARY32", "<i4", 2**31 - 1)
+    counts = block.samples if narrow else np.rint(block.samples / block.steps[:, None])
     seconds, fraction = divmod(block.time_ns, 10**9)
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
     start = f"{moment:%d/%m/%Y,%H:%M:%S}.{fraction:09d}"
     lines = [f"{_field(station)},ied,2013", f"{len(channels)},{len(channels)}A,0D"]
     for n, ((name, unit), step) in enumerate(zip(channels, block.steps, strict=True), 1):
-        lines.append(f"{n},{_field(name)},,,{unit},{float(step)!r},0,0,-32767,32767,1,1,P")
-    lines += [f"{frequency_hz or 0:g}", "1", f"{block.rate_hz!r},{count}", start, start, "BINARY"]
+        lines.append(f"{n},{_field(name)},,,{unit},{float(step)!r},0,0,{-most},{most},1,1,P")
+    lines += [f"{frequency_hz or 0:g}", "1", f"{block.rate_hz!r},{count}", start, start, kind]
     # Each timestamp counts samples, so that it cannot overflow.
     lines += [repr(1e9 / block.rate_hz), "0,0", f"{block.clock_quality:X},0"]
     rows = np.empty(
-        count, [("number", "<u4"), ("stamp", "<u4"), ("values", "<i2", (len(channels),))]
+        count, [("number", "<u4"), ("stamp", "<u4"), ("values", value, (len(channels),))]
     )
     rows["stamp"] = np.arange(count)
-    rows["number"], rows["values"] = rows["stamp"] + 1, block.samples.T
+    rows["number"], rows["values"] = rows["stamp"] + 1, counts.T
     path.with_suffix(".dat").write_bytes(rows.tobytes())
     path.write_bytes("".join(line + "\r\n" for line in lines).encode())
 

@@ -1,0 +1,152 @@
+"""`ied simulate`: COMTRADE pairs with their truth, or a live stream."""
+
+import itertools
+import math
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ied.block_codec import most_samples
+from ied.errors import InputError, writing
+from ied.report import show
+from ied.simulated import line_settings, line_toml, load_system
+from ied.tables import write_table
+from ied.times import iso_time
+from sim_sources.emt.disturbances import Disturbance, Energisation, Fault, terminal_number
+from sim_sources.emt.live import Applied, LiveLine, random_faults
+from sim_sources.emt.recorder import record
+from sim_sources.emt.simulator import Simulator
+from sim_sources.emt.system import System
+from sim_sources.records.comtrade_write import write_comtrade
+
+# Records are a minute apart from this instant, so that a seed gives the same files every time.
+FIRST_RECORD_NS = 1_767_225_600 * 10**9
+FIRST_FAULT_S = 0.5
+BLOCK_S = 1e-3
+
+
+def run(options: Namespace) -> None:
+    if not (options.output or options.broker):
+        raise InputError("give -o FOLDER for records, or --broker URL for a live stream")
+    given = {key: getattr(options, key) for key in ("rate_hz", "snr_db")}
+    system = load_system(options.system)
+    system = system.with_recorder(**{key: v for key, v in given.items() if v is not None})
+    faults_rng, noise_rng = np.random.default_rng(options.seed).spawn(2)
+    disturbances = _disturbances(system, options, faults_rng)
+    first = next(disturbances)
+    first.check(system)
+    disturbances = itertools.chain([first], disturbances)
+    if options.broker:
+        _stream(system, itertools.islice(disturbances, options.count), noise_rng, options)
+    else:
+        count = 1 if options.count is None else options.count
+        _write(system, list(itertools.islice(disturbances, count)), noise_rng, options)
+
+
+def _disturbances(
+    system: System, options: Namespace, rng: np.random.Generator
+) -> Iterator[Disturbance]:
+    """What the options leave open is drawn at random."""
+    given = {key: getattr(options, key) for key in ("distance_km", "ohm", "angle_deg", "behind")}
+    given = {key: v for key, v in (given | {"type": options.fault}).items() if v is not None}
+    if options.energise:
+        if given.keys() - {"angle_deg"} or options.broker:
+            raise InputError("--energise takes only --angle-deg, and writes files")
+        yield from itertools.repeat(Energisation(terminal=options.energise, **given))
+    for fault in random_faults(system, rng):
+        if options.behind:
+            neighbours = system.terminals[terminal_number(system, options.behind)].neighbours
+            share = neighbours[0].length_km / system.length_km if neighbours else 0.0
+            fault = replace(fault, distance_km=round(share * fault.distance_km, 3))
+        yield replace(fault, **given)
+
+
+def _truth(system: System, applied: Applied) -> dict[str, Any]:
+    event = applied.disturbance
+    fault = event if isinstance(event, Fault) else None
+    inside = fault and fault.behind is None
+    return {
+        "distance_km": fault.distance_km if fault and inside else "external" if fault else "none",
+        "fault_type": fault and fault.type,
+        "fault_ohm": fault and fault.ohm,
+        "inception_deg": event.angle_deg,
+        "snr_db": system.recorder.snr_db,
+        "time": iso_time(applied.time_ns),
+    }
+
+
+def _show(truth: dict[str, Any], as_json: bool) -> None:
+    show(truth, "  ".join(f"{key}={v}" for key, v in truth.items() if v is not None), as_json)
+
+
+def _prepare(folder: Path, system: System, names: list[str], force: bool) -> None:
+    """Write the line's settings, unless something would be lost."""
+    settings, path = line_toml(system), folder / "line.toml"
+    with writing(folder):
+        if not (path.is_file() and path.read_bytes() == settings.encode()):
+            names = [path.name, *names]
+        if not force and (taken := [name for name in names if (folder / name).exists()]):
+            raise InputError(f"{folder / taken[0]}: exists; give another folder, or --force")
+        folder.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(settings.encode())
+
+
+def _write(
+    system: System, disturbances: list[Disturbance], rng: np.random.Generator, options: Namespace
+) -> None:
+    simulator, folder = Simulator(system), options.output
+    usual_s = max(0.01, 1.5 * line_settings(system).echo_window_s())
+    after_s = options.after_ms / 1e3 if options.after_ms else usual_s
+    after_s = max(after_s, 2 / system.recorder.rate_hz)
+    simulator.step_s(after_s)
+    # The files are named for the first and second terminal, whatever the terminals are called.
+    pairs = [[f"{n:02}_{end}.cfg" for end in "AB"] for n in range(1, len(disturbances) + 1)]
+    names = [name[:-3] + kind for pair in pairs for name in pair for kind in ("cfg", "dat")]
+    _prepare(folder, system, ["check.csv", *names] if names else [], options.force)
+    channels = [(name, "V" if name.startswith("V") else "A") for name in system.channels]
+    rows = []
+    with writing(folder):
+        for n, (pair, disturbance) in enumerate(zip(pairs, disturbances, strict=True)):
+            waves = simulator.run(disturbance, after_s, not_before_s=rng.uniform(1, 2))
+            epoch_ns = FIRST_RECORD_NS + n * 60 * 10**9
+            blocks = record(system, waves, options.before_ms / 1e3, rng, epoch_ns)
+            for name, block, terminal in zip(pair, blocks, system.terminals, strict=True):
+                write_comtrade(folder / name, block, terminal.name, channels, system.frequency_hz)
+            truth = _truth(system, Applied(disturbance, epoch_ns + round(waves.start_s * 1e9)))
+            rows.append({"record_a": pair[0], "record_b": pair[1]} | truth)
+            _show(rows[-1], options.json)
+        if rows:
+            write_table(folder / "check.csv", rows)
+
+
+def _stream(
+    system: System,
+    disturbances: Iterator[Disturbance],
+    rng: np.random.Generator,
+    options: Namespace,
+) -> None:
+    from ied.live.feeder import Feeder
+    from ied.live.link import Address
+    from ied.live.service import serve
+
+    address, seconds = Address.parse(options.broker), options.seconds or math.inf
+    if options.output:
+        _prepare(options.output, system, [], options.force)
+    times_s = itertools.count(FIRST_FAULT_S, options.every_s)
+    in_time = itertools.takewhile(lambda at_s: at_s < seconds - 0.1, times_s)
+    line = LiveLine(system, zip(in_time, disturbances, strict=False), rng)
+    line.on_applied = lambda applied: _show(_truth(system, applied), options.json)
+    size = max(1, min(round(BLOCK_S * system.recorder.rate_hz), most_samples(len(system.channels))))
+
+    async def job(address: Address) -> None:
+        feeder = Feeder(line_settings(system), address)
+        async with feeder.listening():
+            await feeder.play_in_order(line.blocks(time.time_ns(), size, seconds))
+            feeder.check_all_sent()
+
+    serve(job, address)

@@ -1,0 +1,1 @@
+"""Campaigns of simulated faults that hold the methods against the published studies."""
