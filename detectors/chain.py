@@ -23,7 +23,7 @@ PARK_MARGIN = 4.0
 # What a front is judged against, and the least that will do soon after a gap.
 QUIET_FRAMES, QUIET_SAMPLES, LEAST_QUIET_SAMPLES = 6, 40, 5
 # The picker needs this many samples from the crossing on.
-LEAST_FRONT_SAMPLES = 6
+LEAST_FRONT_SAMPLES = 8
 # A crossing under five times the threshold's height is searched back for 2 ms, or 600 km of wave.
 FAINT_EXCESS, LOOK_BACK_S = 25.0, 2e-3
 LOOK_BACK_FRAMES = round(LOOK_BACK_S * FRAME_RATE_HZ)

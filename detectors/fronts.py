@@ -99,30 +99,42 @@ def first_front(
     main = _main_swing(smooth[max(0, peak - span // 2) : max(peak, strong) + span + 1])
     sign = np.sign(slope[peak])
     slope, smooth = slope * sign, smooth * sign
-    lead, trail = _half_way(slope, peak, -1), _half_way(slope, peak, 1)
-    rise = math.sqrt(max((2 * lead) ** 2 - (2.355 * width) ** 2, 1.0))
+    peak = _first_plateau(slope, peak, width, noise)
+    lead, trail = _fallen(slope, peak, -1, 0.5), _fallen(slope, peak, 1, 0.5)
+    # For a bell this equals `lead`. For a ramp it is only the time that the slope takes to form.
+    edge = min(lead, 1.3 * (_fallen(slope, peak, -1, 0.25) - _fallen(slope, peak, -1, 0.75)))
+    edge = max(edge, width, 0.5)
+    rise = math.sqrt(max((2 * edge) ** 2 - (2.355 * width) ** 2, 1.0))
 
     # Behind an inductor or a capacitor, or at a voltage zero, a wave starts a ramp.
     if width == 0:
         position, height, ramp = _by_area(smooth, slope, peak)
-        method = 0.02 + 0.08 * ramp + ramp * (1 - ramp) + 0.3 * max(0.0, rise - 2.5)
+        method = 0.02 + ramp * (1.01 - ramp) + 0.3 * max(0.0, rise - 3)
         method += 3 * noise / slope[peak]  # a faint ramp can pass for a step
     else:
         reach = max(REACH_S * rate_hz, 1.8 * width)
         position, height = _half_height(smooth, peak, reach, _rising_for(slope, peak, noise))
-        ramp = min(1.0, max(0.0, (trail / lead - 4) / 3))
-        position += ramp * (peak + 0.5 - lead - position)
-        method = 0.012 * width + ramp * rise / 4
+        lasting = (lead + trail) / edge * (1 if peak + trail < slope.size - 1 else 2)
+        ramp = min(1.0, max(0.0, (lasting - 5) / 3))
+        if ramp and peak - lead >= 1:
+            room = int(lead + trail / 2)
+            formed = _half_height(slope, int(peak - lead), max(reach, edge), room)[0] + 0.5
+            position += ramp * (formed - position)
+        method = 0.01 * width + ramp * (1.02 - ramp) * rise
     # White noise moves the level by about this, in units of the noise of the slope.
-    scatter = 1.1 * math.sqrt(2 * width**2 + 0.5) * (1 + ramp * lead / 2) * noise / slope[peak]
+    scatter = 1.1 * math.sqrt(2 * width**2 + 0.5) * (1 + ramp * edge / 2) * noise / slope[peak]
     # A slope that is still growing when the values end began at some time before it showed.
-    method += rise if peak >= slope.size - 2 else 0.0
+    method += rise if peak >= slope.size - 2 and lead < 2 * edge else 0.0
     # A front that is over within one sample could have come at any time in it.
     steps = sign * (rest[1:] - rest[:-1])[max(0, peak + shift - 1) : peak + shift + 2]
     if steps.size == 3 and abs(steps[0]) < 0.02 * steps[1] and steps[2] < 0.1 * steps[1]:
         position, method = peak + 0.5, 0.29
     # The other end may lose a weak first lobe in its noise, or keep one that this end dropped.
-    doubt = 0.25 * abs(strong - faint)
+    doubt = (
+        0.25 * abs(strong - faint)
+        if not ramp or faint < peak - 2 * lead or strong > peak + trail
+        else 0.0
+    )
     deviation = math.sqrt(scatter**2 + method**2 + doubt**2)
     return position + shift, deviation, rise, sign * abs(height), main, slope[peak] / noise
 
@@ -158,8 +170,10 @@ def _best_width(rest: F64, quiet: int, rate_hz: float, floor: float, share: floa
                 peak + half,
                 abs(slope[peak]) / noise,
             )
-            if abs(slope[peak]) >= share * np.abs(slope[quiet - 2 * half :]).max():
-                lead = _half_way(slope * np.sign(slope[peak]), peak, -1)
+            # Smoothing trims the end, and a lobe that is cut off there only seems early.
+            strong = abs(slope[peak]) >= share * np.abs(slope[quiet - 2 * half :]).max()
+            if strong and peak < slope.size - 1:
+                lead = _fallen(slope * np.sign(slope[peak]), peak, -1, 0.5)
                 latest = min(latest, peak + half + 2 * lead)
             count += 1
         width = max(0.8, 2 * width)
@@ -214,9 +228,22 @@ def _main_swing(smooth: F64) -> float:
 
 
 @kernel
-def _half_way(slope: F64, peak: int, step: int) -> float:
-    """How far from its peak the lobe has fallen to half."""
-    n, half = peak, slope[peak] / 2
+def _first_plateau(slope: F64, peak: int, width: float, noise: float) -> int:
+    """The peak, or an earlier top where a ramp's slope held steady before something added to it."""
+    start = peak
+    while start > 0 and slope[start - 1] > max(SIGNIFICANT * noise, 0.25 * slope[peak]):
+        start -= 1
+    for n in range(start, peak):
+        hold = math.ceil(max(2 * width + 1, 1.5 * _fallen(slope, n, -1, 0.25) - 1))
+        if n + hold < peak and slope[n : n + hold + 1].max() < 1.12 * slope[n]:
+            return n + int(slope[n : n + hold + 1].argmax())
+    return peak
+
+
+@kernel
+def _fallen(slope: F64, peak: int, step: int, share: float) -> float:
+    """How far from its peak the lobe has fallen to this share of it."""
+    n, half = peak, share * slope[peak]
     while 0 <= n + step < slope.size:
         if slope[n + step] <= half:
             return float(abs(n - peak) + (slope[n] - half) / (slope[n] - slope[n + step]))
@@ -248,17 +275,21 @@ def _half_height(smooth: F64, peak: int, reach: float, room: int) -> tuple[float
     position, height = peak + 0.5, smooth[peak + 1] - smooth[peak]
     far = min(4 * reach, room + 0.5, peak + 0.5)
     near = min(reach, far)
+    top = min(peak + 1 + room, smooth.size - 2)
+    pulse = room < reach and top > 0 and smooth[top - 1] < smooth[top] > smooth[top + 1]
     for _ in range(2):
-        low, high = (
-            _level(smooth, position - far, position - near),
-            _level(smooth, position + near, position + far),
-        )
+        low = _level(smooth, position - far, position - near)
+        high = _level(smooth, position + near, position + far)
+        if pulse:  # its top lies between samples, on a parabola
+            before, at, after = smooth[top - 1], smooth[top], smooth[top + 1]
+            high = at - (before - after) ** 2 / (8 * (before - 2 * at + after))
+            low = _level(smooth, position - 2 * far - 2, position - 2 * far - 1)
         middle, n = (low + high) / 2, peak
         while n > 0 and smooth[n] > middle:
             n -= 1
         while n < smooth.size - 2 and smooth[n + 1] < middle:
             n += 1
-        if high <= low or abs(n - peak) > far or not smooth[n] <= middle < smooth[n + 1]:
+        if high <= low or abs(n - peak) > far + 1 or not smooth[n] <= middle < smooth[n + 1]:
             break
         position, height = n + (middle - smooth[n]) / (smooth[n + 1] - smooth[n]), high - low
     return position, height

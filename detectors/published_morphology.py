@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from detectors import fsb
-from detectors._kernel import F32, F64
+from detectors._kernel import F32
 from detectors.arrival import Echo, Quantity, Trace
 from detectors.echoes import MOST_ECHOES, peaks_of
 from detectors.modes import aerial_modes
@@ -17,6 +17,9 @@ from detectors.settings import DetectorSettings
 from detectors.tape import Tape
 from detectors.trigger import Pick, Reading
 from detectors.windows import windows_at
+
+# By this time the earth mode of a fault within a few hundred kilometres has shown.
+EARTH_MODE_S = 250e-6
 
 
 class PublishedMorphology:
@@ -42,6 +45,7 @@ class PublishedMorphology:
             self._matrix = np.eye(voltages or currents, voltages + currents, dtype=np.float32)
             self._names = [f"conductor {n + 1}" for n in range(len(self._matrix))]
         self._windows = w = windows_at(rate_hz, frequency_hz, settings)
+        self._settling = round(EARTH_MODE_S * rate_hz)
         warm = math.ceil(recipe.reach() / w.frame)
         rule = fsb.Rule(
             sharp=True,
@@ -54,7 +58,7 @@ class PublishedMorphology:
             freedom=len(self._names) * w.frame / recipe.average / 2,
         )
         self._state = fsb.new_state([rule])
-        keep = history + 8 * recipe.reach() + 4 * w.frame
+        keep = history + self._settling + 8 * recipe.reach() + 4 * w.frame
         self._signals = Tape(len(self._names), keep, self.largest_piece, np.float64)
         self._gradients = Tape(len(self._names), keep, self.largest_piece, np.float64)
         self._frames = Tape(3, rule.lag + keep // w.frame, self.largest_piece + 1, np.float64)
@@ -98,16 +102,21 @@ class PublishedMorphology:
         return fsb.scan(self._state, peaks, means, floors, origin, start, stop, holding_off)
 
     def read(self, crossing: int, ending: bool) -> Reading | None:
-        frame, width = self._windows.frame, self._recipe.width()
-        stop = crossing + 1 + math.ceil(2 * width / frame)
+        frame, width = self._windows.frame, self._recipe.reach()
+        stop = crossing + 1 + math.ceil(max(3 * width, self._settling) / frame)
         if stop > self.frames and not ending:
             return None
         stop = min(stop, self.frames)
         gradients = self._gradients.between(crossing * frame, stop * frame)
         threshold = max(float(self._state["threshold"][0]), 1e-200)
         first = int(((gradients**2).sum(axis=0) >= threshold).argmax())
-        near = np.abs(gradients[:, first : first + 2 * width])
-        row, largest = (int(n) for n in np.unravel_index(near.argmax(), near.shape))
+        near = np.abs(gradients[:, first : first + 3 * width // 2])
+        # A healthy conductor has as large a front, but the earth mode then takes it back.
+        signals = self._signals.between(max(0, crossing * frame - width), stop * frame)
+        row = int(np.abs(signals[:, -1] - signals[:, 0]).argmax())
+        if near[row].max() < near.max() / 2:
+            row = int(near.max(axis=1).argmax())
+        largest = int(near[row].argmax())
         at, height = self._first_lobe(row, crossing * frame + first + largest)
         ratio = max(1.0, 7 * abs(height) / math.sqrt(threshold))  # the threshold is about 7σ
         # The gradient's top is about as wide as the average, and any sample of it can be largest.
@@ -119,26 +128,27 @@ class PublishedMorphology:
 
     def _first_lobe(self, row: int, at: int) -> tuple[int, float]:
         """Level 2 answers a step with two peaks, and the first has the step's time and sign."""
-        width = self._recipe.width()
-        start = max(0, at - width)
-        before: F64 = self._gradients.between(start, at + 1)[row]
+        reach = self._recipe.reach()
+        start, stop = max(0, at - reach), min(at + reach + 1, self._gradients.count)
+        gradient = self._gradients.between(start, stop)[row]
         if self._recipe.gradient == "gm":  # it has no sign of its own
-            signal = self._signals.between(start, min(at + width, self._signals.count))[row]
-            return at, math.copysign(before[-1], signal[-1] - signal[0])
-        opposite = -np.sign(before[-1]) * before
-        if opposite.max() > 0.5 * abs(before[-1]):
-            return start + int(opposite.argmax()), float(before[opposite.argmax()])
-        return at, float(before[-1])
+            signal = self._signals.between(start, stop)[row]
+            return at, math.copysign(gradient[at - start], signal[-1] - signal[0])
+        first = int((np.abs(gradient) >= 0.5 * abs(gradient[at - start])).argmax())
+        lobe = np.sign(gradient[first]) * gradient[first:]
+        turned = np.flatnonzero(lobe < -0.25 * abs(gradient[at - start]))
+        peak = first + int(lobe[: turned[0] if turned.size else None].argmax())
+        return start + peak, float(gradient[peak])
 
     def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
-        (pick,), width = picks, self._recipe.width()
+        (pick,), width = picks, self._recipe.reach()
         row, start = self._names.index(pick.mode), int(pick.position)
         gradient = self._gradients.between(start, min(stop, self._gradients.count))[row].copy()
         noise = max(float(np.median(np.abs(gradient))) / 0.6745, 1e-9 * abs(pick.height))
         echoes = []
         for n in peaks_of(gradient, width)[:MOST_ECHOES].tolist():
             at, height = self._first_lobe(row, start + n)
-            if at - start > width:
+            if at - start > width / 2 and height:
                 delay_ns = (at - start) * self._period_ns
                 echoes.append(Echo(delay_ns, height / pick.height, noise / abs(pick.height)))
         scale_ns = self._recipe.average / 2 * self._period_ns

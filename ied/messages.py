@@ -77,7 +77,11 @@ class FlagMessage(Message):
                 raise ValueError("a front's rise or main size is out of range")
             if abs(front.time_ns) >= LATEST_NS or abs(front.time_ns - arrival.time_ns) > 10**10:
                 raise ValueError("a front's time is out of range")
-        if not all(map(math.isfinite, numbers)) or not 0 <= arrival.clock_quality <= 15:
+        if (
+            not all(map(math.isfinite, numbers))
+            or arrival.rate_hz < 1
+            or not 0 <= arrival.clock_quality <= 15
+        ):
             raise ValueError("a number is out of range")
         if len(arrival.fronts) > MOST_FRONTS:
             raise ValueError(f"there are over {MOST_FRONTS} fronts")

@@ -65,7 +65,9 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
     fit = _fit(line, faults)
     for fault in sorted(faults, key=lambda fault: -abs(residual_km(fit.line, fault))):
         missed_km = abs(residual_km(fit.line, fault))
-        unsure_km = 4 * _best(line, fault.lags).deviation_ns(0.1) * line.km_per_ns()
+        lag = _best(line, fault.lags)
+        lag = lag.near_end((line.uniform().transit_ns() - abs(lag.lag_ns)) / 2)
+        unsure_km = 4 * lag.deviation_ns(0.1) * line.km_per_ns()
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
             raise CalibrationError(
                 f"{fault.name}: is {missed_km:.3g} km from the best fit to all faults; {_ADVICE}"
@@ -111,7 +113,8 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
     for fault in faults:
         for mode in sorted({lag.mode for lag in fault.lags}):
             places.append((_place_km(line, fault), mode))
-            lags.append(_best(line, [lag for lag in fault.lags if lag.mode == mode]))
+            lag = _best(line, [lag for lag in fault.lags if lag.mode == mode])
+            lags.append(lag.near_end((line.uniform().transit_ns() - abs(lag.lag_ns)) / 2))
     own_speeds = [PRIORS[SPEED] * bool(section.km_per_s) for section in line.route.sections]
     priors = np.array([*PRIORS, *own_speeds])
     spread_km = np.ptp([km for km, _ in places])

@@ -35,15 +35,34 @@ def solve(
 
     `excess` is a first guess, which stands when there are too few observations to better it.
     """
+    plain = _solve(model, observed, noises, shapes, priors, 0.0, False)
+    freedom = observed.size - float(np.trace(np.eye(priors.size) - plain.covariance))
+    squares = float(((plain.residuals / noises) ** 2).sum())
+    # Residuals that the noise alone would give, 19 times in 20, show no excess.
+    if freedom >= LEAST_FREEDOM and squares <= freedom + 2 * math.sqrt(2 * freedom):
+        return plain
+    return _solve(model, observed, noises, shapes, priors, excess, True)
+
+
+def _solve(
+    model: Model,
+    observed: Floats,
+    noises: Floats,
+    shapes: Floats,
+    priors: Floats,
+    excess: float,
+    learning: bool,
+) -> Solution:
+    """Gauss-Newton, in units of the priors."""
     scaled, unit = np.zeros(priors.size), np.eye(priors.size)
-    for _ in range(12):
+    for _ in range(12 if learning else 3):
         weights = 1 / (noises**2 + (excess * shapes) ** 2)
         slopes = _slopes(model, scaled * priors, priors)
         covariance = np.linalg.inv(slopes * weights @ slopes.T + unit)
         scaled += covariance @ (slopes @ (weights * (observed - model(scaled * priors))) - scaled)
         residuals = observed - model(scaled * priors)
         freedom = observed.size - float(np.trace(unit - covariance))
-        if freedom >= LEAST_FREEDOM:
+        if learning and freedom >= LEAST_FREEDOM:
             unexplained = weights @ (residuals**2 * observed.size / freedom - noises**2)
             # As Student's t does, it widens a scatter that is known from few values.
             excess = math.sqrt(max(0.0, unexplained) / (weights @ shapes**2)) * (1 + 1.5 / freedom)

@@ -1,7 +1,7 @@
 """Matches the fronts of two ends, and measures the time between them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from detectors import Arrival, Front
 
@@ -11,6 +11,8 @@ LEAK_SHARE = 0.25
 QUANTITY_SKEW_NS = 1_000.0
 # They also differ a little in speed, so the other quantity must be this many times sharper to win.
 OTHER_QUANTITY = 4.0
+# An echo within this many samples of its front moves it by about this share of one.
+MERGED_SAMPLES, MERGED_SHARE = 2.2, 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +23,13 @@ class Lag:
     """t₂ − t₁, with the clocks' corrections."""
     noise_ns: float
     """One standard deviation of the two fronts' times, without the clocks."""
+    period_ns: float
+
+    def near_end(self, way_ns: float) -> "Lag":
+        """As it is for a fault this far from a terminal, whose echo may run into the front."""
+        if 2 * way_ns >= MERGED_SAMPLES * self.period_ns:
+            return self
+        return replace(self, noise_ns=math.hypot(self.noise_ns, MERGED_SHARE * self.period_ns))
 
     @property
     def rise_ns(self) -> float:
@@ -68,6 +77,7 @@ def measure_lags(first: Arrival, second: Arrival, correction_ns: float) -> list[
             b,
             b.time_ns - a.time_ns - correction_ns,
             math.hypot(a.uncertainty_ns, b.uncertainty_ns, unlike_ns),
+            1e9 / min(first.rate_hz, second.rate_hz),
         )
         for a, b in alike or pairs or [(first, second)]
     ]

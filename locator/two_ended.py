@@ -18,6 +18,8 @@ LOWEST_RATE_HZ = 10_000.0
 MOST_UNCERTAIN = 0.1
 # Times this good, as a share of the line, outweigh the polarities.
 SHARP = 0.01
+# Voltage and current fronts wear differently, and so differ in speed by up to this share.
+QUANTITY_SPEED = 0.002
 # A wave that passes through takes within this share of the transit time that the settings give.
 TRANSIT_SLACK = 0.03
 # Light is this much faster than the usual guess, so no wave crosses the line sooner by more.
@@ -32,7 +34,10 @@ def judge(
     `offset_ns` is how far the second clock is ahead, and `locked_ns` how good a locked one is.
     """
     correction_ns = offset_ns + line.delays_ns[1] - line.delays_ns[0]
-    lags = measure_lags(first, second, correction_ns)
+    lags = [
+        lag.near_end((line.transit_ns() - abs(lag.lag_ns)) / 2)
+        for lag in measure_lags(first, second, correction_ns)
+    ]
     clocks_ns = math.hypot(
         *(clock_deviation_ns(e.clock_quality, locked_ns) for e in (first, second))
     )
@@ -170,7 +175,9 @@ def _spread_km(line: Line, lags: list[Lag], estimates: list[Estimate]) -> float:
     spread_km = 0.0
     for lag, estimate in zip(lags[1:], estimates[1:], strict=True):
         apart_km = abs(estimate.distance_km - estimates[0].distance_km)
-        skew_ns = QUANTITY_SKEW_NS if lag.quantity != lags[0].quantity else 0.0
+        skew_ns = (lag.quantity != lags[0].quantity) * (
+            QUANTITY_SKEW_NS + QUANTITY_SPEED * abs(lag.lag_ns)
+        )
         explained_km = (SIGMAS * lag.deviation_ns(line.velocity.shape_share) + skew_ns) * km_per_ns
         spread_km = max(spread_km, apart_km - explained_km)
     return spread_km

@@ -144,7 +144,7 @@ def stated(line: Line, end: int) -> tuple[int, float] | None:
 
 def timing_ns(trace: Trace, echo: Echo) -> float:
     """One standard deviation of an echo's delay, from the noise."""
-    return trace.scale_ns * math.hypot(1.2 * echo.noise / echo.size, 0.01)
+    return trace.scale_ns * math.hypot(1.4 * echo.noise / echo.size, 0.01)
 
 
 def _cost_ns(trace: Trace, echo: Echo) -> float:

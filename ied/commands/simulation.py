@@ -17,10 +17,11 @@ def simulate(options: Namespace) -> None:
 
 def study(options: Namespace) -> None:
     from ied.studies.study import run_study
+    from locator.calibration import CalibrationError
 
     try:
         run_study(
             options.name, options.output, options.seed, options.faults, options.jobs, options.json
         )
-    except SimulationError as error:
+    except (SimulationError, CalibrationError) as error:
         raise InputError(str(error)) from error

@@ -1,5 +1,6 @@
 """The figures that a study reports. A fault that is not located counts against every share."""
 
+import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -24,6 +25,11 @@ def _errors_m(outcomes: Outcomes) -> list[float]:
 def mean_m(outcomes: Outcomes) -> float | None:
     errors = _errors_m(outcomes)
     return sum(errors) / len(errors) if errors else None
+
+
+def median_m(outcomes: Outcomes) -> float | None:
+    errors = _errors_m(outcomes)
+    return statistics.median(errors) if errors else None
 
 
 def worst_m(outcomes: Outcomes) -> float | None:
@@ -52,6 +58,7 @@ def usual(
         Figure(trial, "located", "%", located),
         *more,
         Figure(trial, "mean error", "m", mean_m, mean),
+        Figure(trial, "median error", "m", median_m),
         Figure(trial, "worst error", "m", worst_m, worst),
         Figure(trial, "within the stated uncertainty", "%", covered),
     ]
