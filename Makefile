@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint accuracy
+.PHONY: demo test lint accuracy validation
 
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds $(or $(SECONDS),20)
@@ -17,6 +17,9 @@ lint: .venv/.installed-dev
 
 accuracy: .venv/.installed-dev
 	$(BIN)/python -m tests.accuracy
+
+validation: .venv/.installed-dev
+	$(BIN)/python -m tests.validation
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

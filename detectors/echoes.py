@@ -36,7 +36,7 @@ def margin_at(rate_hz: float) -> int:
 def traces_of(
     quantity: Quantity, modes: list[tuple[str, F64, float]], rate_hz: float
 ) -> list[Trace]:
-    """Of the mode that swings most. Each is a name, its values, and the place of its first front."""
+    """Of the mode that swings most. Each is a name, its values, and its first front's place."""
     span = max(2, round(SWING_S * rate_hz))
     if not modes:
         return []

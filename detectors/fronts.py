@@ -109,7 +109,7 @@ def first_front(
     # Behind an inductor or a capacitor, or at a voltage zero, a wave starts a ramp.
     if width == 0:
         position, height, ramp = _by_area(smooth, slope, peak)
-        method = 0.02 + ramp * (1.01 - ramp) + 0.3 * max(0.0, rise - 3)
+        method = 0.025 + ramp * (1.005 - ramp) + 0.3 * max(0.0, rise - 3)
         method += 3 * noise / slope[peak]  # a faint ramp can pass for a step
     else:
         reach = max(REACH_S * rate_hz, 1.8 * width)
@@ -322,5 +322,5 @@ def _by_area(values: F64, slope: F64, peak: int) -> tuple[float, float, float]:
     while stop < min(slope.size, peak + 3) and slope[stop] > 0:
         stop += 1
     third = np.sort(slope[start:stop])[-3] / slope[peak] if stop - start > 2 else 0.0
-    ramp = min(1.0, max(0.0, (third - 0.15) / 0.25))
+    ramp = min(1.0, max(0.0, (third - 0.22) / 0.2))
     return as_step + ramp * (as_ramp - as_step), risen[-1], ramp

@@ -128,8 +128,9 @@ class Episode:
         if not (ends[0] and ends[1]):
             reasons = [f"only {flags[0].terminal} flagged a wave", *reasons]
         elif not reasons:
+            apart_s = abs(ends[1].time_ns - ends[0].time_ns) / 1e9
             reasons.append(
-                f"the ends flagged waves {abs(ends[1].time_ns - ends[0].time_ns) / 1e9:.6g} s apart, "
+                f"the ends flagged waves {apart_s:.6g} s apart, "
                 "too long for one wave: check the clocks, length_km and km_per_s"
             )
         event = of_ends(self.line, self.settings, ends, reasons)

@@ -28,7 +28,7 @@ class Line:
     )
 
     def uniform_km(self, distance_km: float) -> float:
-        """The length of line at the common speed that takes as long as this much of the real one."""
+        """The length of line at the common speed that takes as long as this much of it."""
         return self.route.uniform_km(distance_km, self.velocity.km_per_s)
 
     def uniform(self) -> "Line":

@@ -43,6 +43,7 @@ def main():
     runs = [(f, f / "known.csv", 2) for f in sorted(SHARED.glob("cases/*/"))]
     runs += [(f, f / "known.csv", 2) for f in sorted(SHARED.glob("field/*/"))]
     runs.append((SHARED / "field/2023-11-17", SHARED / "field/2023-03-14/check.csv", 2))
+    runs.append((SHARED / "cases/hvdc-500", SHARED / "cases/hvdc-500/known.csv", 1))
     lines = [("set", "tuned", "ends", "SNR dB", "truth km", "status", "method", "error m", "± m")]
     for folder, known, ends in runs:
         with tempfile.TemporaryDirectory() as scratch:

@@ -16,11 +16,14 @@ from ied.report import show, table
 from ied.simulated import load_system
 from ied.studies.campaign import Outcome, Trial, run_trials
 from ied.studies.catalogue import DEFAULT, FILTER_LENGTHS, RECIPE, STUDIES, Study, own_study
+from ied.studies.figures import Figure, covered
 from ied.studies.plots import plot_errors, plot_filters
 from ied.tables import write_table
 from sim_sources.emt.system import BUILT_IN
 
 log = logging.getLogger(__name__)
+
+WHOLE = "the whole study"
 
 _Groups = dict[tuple[str, str], list[Outcome]]
 
@@ -64,7 +67,13 @@ def _report(study: Study, groups: _Groups, folder: Path, as_json: bool) -> None:
     write_table(folder / "faults.csv", [_row(outcome) for outcome in main])
     plot_errors(folder / "errors.png", groups, (RECIPE, DEFAULT))
     rows, lines = [], [("", "published", RECIPE, DEFAULT)]
-    for figure in study.figures:
+    figures = list(study.figures)
+    if len(study.trials) > 1:
+        figures.append(Figure(WHOLE, "within the stated uncertainty", "%", covered))
+        groups = groups | {
+            (WHOLE, n): [o for o in main if o.pipeline == n] for n in (RECIPE, DEFAULT)
+        }
+    for figure in figures:
         recipe, default = (figure.measure(groups[figure.trial, name]) for name in (RECIPE, DEFAULT))
         values = {"published": figure.published, "recipe": recipe, "default": default}
         values = {key: value and round(value, 2) for key, value in values.items()}

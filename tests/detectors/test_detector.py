@@ -191,3 +191,19 @@ def test_bad_arguments_are_named():
         detector().feed(np.zeros((2, 10)), 0)
     with pytest.raises(ValueError, match="1 to 3 voltages"):
         Detector(rate_hz=RATE)
+
+
+@given(cuts=st.lists(st.integers(1, 29_999), max_size=30))
+def test_echoes_follow_in_a_second_report_whatever_the_blocks(cuts):
+    samples = faulted(0.025, (0.003, 0.5), (0.0034003, -0.2), (0.0041, 0.05), (0.006, 0.3))
+
+    def reports(cuts):
+        watcher = Detector(rate_hz=RATE, voltages=3, frequency_hz=60.0, echo_window_s=2e-3)
+        return run(watcher, samples, cuts)
+
+    first, second = reports([])
+    assert reports(cuts) == [first, second]
+    assert (first.traces, first.time_ns, second.traced_ns) == (None, second.time_ns, 2e6)
+    found = [(e.delay_ns, e.size) for e in second.traces[0].echoes if abs(e.size) > 0.02]
+    np.testing.assert_allclose(found, [(400_300, -0.4), (1_100_000, 0.1)], rtol=0.02)
+    assert found[0][0] == pytest.approx(400_300, abs=50)

@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 
+from ied.cli import main
 from ied.simulated import load_system
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
 from sim_sources.records.comtrade_write import write_comtrade
-from tests.support import EPOCH_NS, LINE_TOML
+from tests.support import EPOCH_NS, LINE_TOML, json_lines
 
 
 @pytest.fixture(scope="session")
@@ -37,3 +38,13 @@ def records(tmp_path, simulated):
 def line_toml(tmp_path):
     (path := tmp_path / "line.toml").write_text(LINE_TOML)
     return path
+
+
+@pytest.fixture
+def ied(capsys):
+    def run(*arguments, code=0):
+        assert main([*map(str, arguments)]) == code
+        printed = capsys.readouterr()
+        return json_lines(printed.out) if "--json" in arguments else printed.out + printed.err
+
+    return run

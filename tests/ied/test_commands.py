@@ -5,19 +5,8 @@ import sys
 
 import pytest
 
-from ied.cli import main
 from ied.settings import load_settings
-from tests.support import LINE_TOML, json_lines
-
-
-@pytest.fixture
-def ied(capsys):
-    def run(*arguments, code=0):
-        assert main([*map(str, arguments)]) == code
-        printed = capsys.readouterr()
-        return json_lines(printed.out) if "--json" in arguments else printed.out + printed.err
-
-    return run
+from tests.support import LINE_TOML
 
 
 def test_locate_prints_one_event_whatever_the_block_size(ied, line_toml, records):
@@ -101,7 +90,7 @@ def test_an_external_fault_measures_the_transit_time(ied, line_toml, known, reco
         ("75.25", "300", "line 3: distance_km must be 0 to 180"),
         ("75.25", "75,25", "line 3: has 4 cells"),
         ("75.25", "105", "from the best fit"),
-        ("075_B.cfg", "", "line 3: record_b is blank"),
+        ("075_A.cfg,075_B.cfg", ",", "line 3: names no record"),
         ("075_B", "076_B", "076_B.cfg: No such file"),
         ("distance_km", "km", "the header lacks distance_km"),
     ],

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from ied import topics
 from ied.block_codec import MalformedError, decode_block, encode_block
 from ied.messages import EventMessage, FlagMessage, decode
+from ied.tables import write_table
 from ied.times import iso_time
 from sim_sources.block import Block
 from tests.locator.flags import fault, flag, outcome
+from tests.locator.test_echoes import flags_of
 
 blocks = st.builds(
     lambda channels, count, kind, **fields: Block(
@@ -86,3 +88,20 @@ def test_names_stay_one_level_of_a_topic():
 
 def test_times_keep_their_nanoseconds():
     assert iso_time(1_773_480_376_020_925_193) == "2026-03-14T09:26:16.020925193Z"
+
+
+@given(st.data(), junk)
+def test_no_echo_that_decodes_can_crash_the_locator(data, value):
+    line, (_, traced) = flags_of("B", 131.0)
+    message = json.loads(FlagMessage.of("test", traced, 0).encode())
+    trace = data.draw(st.sampled_from(message["arrival"]["traces"][:2]))
+    place = data.draw(st.sampled_from([trace, *trace["echoes"][:2]]))
+    place[data.draw(st.sampled_from(sorted(place)))] = value
+    with contextlib.suppress(MalformedError):
+        events = outcome([decode(FlagMessage, json.dumps(message).encode()).flag()], line)
+        assert [decode(EventMessage, EventMessage.of(event).encode()) for event in events]
+
+
+def test_a_name_cannot_become_a_formula_in_a_spreadsheet(tmp_path):
+    write_table(tmp_path / "t.csv", [{"name": "=1+1", "km": -2.5}])
+    assert (tmp_path / "t.csv").read_text() == "name,km\n'=1+1,-2.5\n"

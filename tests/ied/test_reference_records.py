@@ -24,6 +24,17 @@ def test_hvdc(tmp_path):
     assert max(errors_m(scored)) <= 200
 
 
+def test_hvdc_from_one_end(tmp_path):
+    folder = shared("cases/hvdc-500")
+    scored = score(folder, tuned(folder, folder / "known.csv", tmp_path), ends=1)
+    assert max(errors_m([item for item in scored if float(item[0]["snr_db"]) >= 60])) <= 150
+
+
+@pytest.mark.parametrize("name", ["cases/ac-400-tower", "field/2021-01-17", "field/2021-10-23"])
+def test_one_end_gives_no_distance_where_its_echoes_mislead(name):
+    assert all(event.distance_km is None for _, event, _ in score(shared(name), ends=1))
+
+
 def test_untransposed_line(tmp_path):
     folder = shared("cases/ac-400-tower")
     errors = errors_m(score(folder, tuned(folder, folder / "known.csv", tmp_path)))
@@ -41,6 +52,8 @@ def test_untransposed_line(tmp_path):
         ("field/2021-07-05", 1003),
         ("field/2025-10-17", 1000),
         ("field/2023-11-17", 2000),
+        ("field/2024-03-11", 1000),
+        ("field/2024-05-29", 1000),
     ],
 )
 def test_with_no_calibration(name, within_m):
@@ -62,8 +75,8 @@ def test_calibrated_on_an_external_fault(tmp_path):
         ("2023-03-14", "external", ""),
         ("2021-01-17", "located", "3 h behind"),
         ("2016-09-28", "undetermined", "too slow"),
-        ("2024-03-11", "undetermined", "clock at B has failed"),
-        ("2024-05-29", "undetermined", "only A"),
+        ("2024-03-11", "located", "clock at B has failed"),
+        ("2024-05-29", "located", "only A"),
     ],
 )
 def test_field_verdicts(name, status, warning):

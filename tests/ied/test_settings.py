@@ -20,6 +20,8 @@ from tests.support import LINE_TOML
         ('"VB"', '"VA"', "lists the channel 'VA' twice"),
         ('"test"', '"a\\u001b[2J"', "control characters"),
         ("kind", "version = 2\nkind", "reads version 1; got 2"),
+        ("[velocity]", 'sections = [{name = "x", length_km = 170}]\n[velocity]', "add up to 170"),
+        ("[velocity]", '[locator]\nmethod = "velocity_function"\n[velocity]', "needs velocity.pub"),
         ("= 180.0", "180.0", "not valid TOML.*line 3"),
     ],
 )
@@ -41,3 +43,14 @@ def test_a_file_saved_on_windows_reads_the_same(line_toml, encoding):
     line_toml.write_bytes(text.encode(encoding))
     settings = load_settings(line_toml)
     assert (settings.name, settings.length_km) == ("São Simão", 180.0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [("1,0\n2,400", "line 3: 400 km is not on"), ("1,5\n2,5", "at 5 km too"), ("1,0", "needs two")],
+)
+def test_a_bad_tower_list_names_the_cause(line_toml, rows, cause):
+    line_toml.write_text('towers = "towers.csv"\n' + LINE_TOML)
+    line_toml.with_name("towers.csv").write_text("tower,distance_km\n" + rows)
+    with pytest.raises(InputError, match=rf"towers\.csv: .*{cause}"):
+        load_settings(line_toml)

@@ -23,7 +23,9 @@ def blocks(simulated):
 
 
 def flags_of(terminal, blocks):
-    return [flag for block in blocks for flag in terminal.feed(block)]
+    return [
+        flag for block in blocks for flag in terminal.feed(block) if flag.arrival.traces is None
+    ]
 
 
 @given(st.lists(st.integers(0, 38), max_size=60))

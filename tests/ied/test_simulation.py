@@ -1,0 +1,120 @@
+"""`ied simulate` and `ied study`, and what they feed."""
+
+import csv
+import re
+
+import pytest
+
+from ied.settings import load_settings
+from sim_sources.emt.system import BUILT_IN
+from tests.accuracy import rows_of, score
+from tests.ied.bench import running, until
+from tests.support import ROOT, json_lines, run_ied
+
+CABLE = ROOT / "examples/cable.toml"
+
+
+def test_records_come_with_their_truth_and_a_seed_repeats_them(ied, tmp_path):
+    for folder in ("one", "two"):
+        truths = ied("simulate", "B", "-o", tmp_path / folder, "--count", 3, "--json")
+    assert (tmp_path / "one/03_B.dat").read_bytes() == (tmp_path / "two/03_B.dat").read_bytes()
+    scored = score(tmp_path / "one")
+    assert [float(row["distance_km"]) for row, _, _ in scored] == [t["distance_km"] for t in truths]
+    assert max(error_m for _, _, error_m in scored) < 30
+    assert "check.csv: exists" in ied("simulate", "B", "-o", tmp_path / "one", code=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "truth", "status"),
+    [(["--behind", "B"], "external", "external"), (["--energise", "A"], "none", None)],
+)
+def test_disturbances_that_are_not_on_the_line(ied, tmp_path, options, truth, status):
+    ied("simulate", "C", "-o", tmp_path, *options)
+    assert rows_of(tmp_path)[0]["distance_km"] == truth
+    (event,) = ied("locate", tmp_path / "line.toml", *sorted(tmp_path.glob("*.cfg")), "--json")
+    assert event["distance_km"] is None
+    assert status in (None, event["status"])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["B", "--distance-km", 200], "beyond the end of the line"),
+        (["A", "--fault", "ag"], "must be one of PG NG PN"),
+        (["Z"], "neither a file nor a built-in"),
+        (["B", "--after-ms", 1000, "--rate-hz", 1e7], "at most 125 ms"),
+    ],
+)
+def test_a_refused_simulation_writes_nothing(ied, tmp_path, arguments, cause):
+    assert cause in ied("simulate", *arguments, "-o", tmp_path / "out", code=2)
+    assert not (tmp_path / "out").exists()
+
+
+def test_sections_and_towers_survive_a_calibration_into_another_folder(ied, tmp_path):
+    rows = ["record_a,record_b,distance_km"]
+    for km in (15, 50, 64, 70, 80, 100, 66.5):
+        ied("simulate", CABLE, "-o", tmp_path / str(km), "--distance-km", km, "--fault", "BG")
+        rows.append(f"{km}/01_A.cfg,{km}/01_B.cfg,{km}")
+    (tmp_path / "known.csv").write_text("\n".join(rows[:-1]))
+    (tmp_path / "towers.csv").write_text("Tower;Distance (km)\nJ1;62\n=M2;66\nJ2;71,5\n")
+    text = (tmp_path / "15/line.toml").read_text()
+    (tmp_path / "line.toml").write_text(
+        'towers = "towers.csv"\n' + re.sub(r"= 180\d+", "= 170000", text)
+    )
+    tuned = tmp_path / "15/tuned.toml"
+    ied("calibrate", tmp_path / "line.toml", tmp_path / "known.csv", "-o", tuned)
+    assert load_settings(tuned).sections[1].km_per_s == pytest.approx(180_775, rel=0.03)
+    (event,) = ied("locate", tuned, *sorted(tmp_path.glob("66.5/*.cfg")), "--json")
+    assert event["distance_km"] == pytest.approx(66.5, abs=0.1)
+    assert (event["section"], event["span"]["from_tower"]) == ("river", "=M2")
+
+
+def test_one_ends_records_calibrate_the_published_velocity_function(ied, tmp_path):
+    ied("simulate", "A", "-o", tmp_path, "--count", 6, "--before-ms", 3, "--fault", "PG")
+    *known, last = rows_of(tmp_path)
+    rows = [f"{row['record_a']},,{row['distance_km']}\n" for row in known]
+    (tmp_path / "known.csv").write_text("record_a,record_b,distance_km\n" + "".join(rows))
+    tuned = tmp_path / "tuned.toml"
+    ied("calibrate", tmp_path / "line.toml", tmp_path / "known.csv", "-o", tuned, "--system", "A")
+    assert load_settings(tuned).velocity.published.alpha != 1
+    for method, within_km in (("one_ended", 0.05), ("velocity_function", 0.3)):
+        (path := tmp_path / "chosen.toml").write_text(
+            f'{tuned.read_text()}\n[locator]\nmethod = "{method}"'
+        )
+        (event,) = ied("locate", path, tmp_path / last["record_a"], "--json")
+        assert event["method"] == method
+        assert event["distance_km"] == pytest.approx(float(last["distance_km"]), abs=within_km)
+
+
+def test_a_stream_with_a_failed_clock_is_located_live(ied, tmp_path):
+    text = BUILT_IN["A"].read_text().replace('name = "B"', 'name = "B"\nclock_offset_ns = 7e9')
+    (system := tmp_path / "system.toml").write_text(text)
+    ied("simulate", system, "-o", tmp_path, "--count", 0)
+    with running(tmp_path, [tmp_path / "line.toml"], "mosquitto", line="A") as bench:
+        done = run_ied("simulate", system, "--broker", bench.url, "--seconds=1", "--json")
+        (truth,) = json_lines(done.stdout)
+        event = until(lambda: [e for e in bench.events() if len(e["flag_ids"]) == 4])[0]
+    assert event["method"] == "unsynchronised"
+    assert event["distance_km"] == pytest.approx(truth["distance_km"], abs=0.4)
+
+
+@pytest.mark.parametrize("name", ["A", "A-noise", "B", "B-fast", "C", CABLE])
+def test_a_study_prints_three_columns_and_writes_its_files(tmp_path, name):
+    rows = json_lines(run_ied("study", name, "--faults=2", "-o", tmp_path, "--json").stdout)
+    located = next(row for row in rows if row["figure"] == "located")
+    assert located["default"] >= 95
+    assert {"published", "recipe", "default"} <= located.keys()
+    with (tmp_path / "faults.csv").open() as file:
+        assert {row["pipeline"] for row in csv.DictReader(file)} == {
+            "published recipe",
+            "our default",
+        }
+    assert (tmp_path / "errors.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "filters.png").exists() == (name == "A-noise")
+
+
+def test_a_study_depends_on_its_seed_and_not_on_its_jobs(tmp_path):
+    def table(*options):
+        return run_ied("study", "B", "--faults=12", "-o", tmp_path, *options).stdout
+
+    assert table("--jobs=1") == table("--jobs=2") != table("--seed=1")
