@@ -91,7 +91,7 @@ def denoise(values: ArrayLike, kind: NoiseFilter, length: int, level: int = 2) -
     lengths = [_length(length) << n for n in range(_length(level, "level"))]
     highest = np.max([closing(opening(values, n), n) for n in lengths], axis=0)
     lowest = np.min([opening(closing(values, n), n) for n in lengths], axis=0)
-    return np.asarray(highest + lowest) / 2
+    return np.asarray((highest + lowest) / 2)
 
 
 def moving_average(values: ArrayLike, length: int) -> F64:
@@ -159,7 +159,8 @@ def _highest(f: F64, g: F64, before: int, sign: float) -> F64:
             source, weight = padded[k:], g[k]
             for n in range(out.size):
                 out[n] = max(out[n], source[n] + weight)
-        return sign * out
+        out *= sign
+        return out
     # A window spans two runs: the rest of the one that it starts in, and the start of the next.
     rest = np.empty(size)
     for start in range(0, f.size, size):

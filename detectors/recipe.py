@@ -45,12 +45,14 @@ class Recipe(BaseModel):
     def width(self) -> int:
         """How far to either side of a step the gradient answers."""
         length = len(self.element) if self.element else self.length
-        return self.average + length * (2**self.level - 1)
+        return self.average + length * ((1 << self.level) - 1)
 
     def reach(self) -> int:
         """How far to either side of a sample its output can depend on."""
         passes = _PASSES[self.noise_filter] if self.noise_filter else 0
-        return self.width() + passes * (self.filter_length // 2 + 1) * (2**self.filter_level - 1)
+        return self.width() + passes * (self.filter_length // 2 + 1) * (
+            (1 << self.filter_level) - 1
+        )
 
 
 class RecipeStream:

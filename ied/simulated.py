@@ -25,7 +25,7 @@ def load_system(name: str) -> System:
     path = BUILT_IN.get(name.upper(), Path(name))
     if not path.exists() and not path.suffix:
         raise InputError(f"{name}: is neither a file nor a built-in system ({' '.join(BUILT_IN)})")
-    if re.search(r"^\s*\[velocity\]", read_text(path), re.MULTILINE):
+    if path.is_file() and re.search(r"^\s*\[velocity\]", read_text(path), re.MULTILINE):
         raise InputError(f"{path}: is a line's settings; a system file is in docs/simulator.md")
     system = load_toml(path, System)
     try:

@@ -1,6 +1,7 @@
 """Reads a TOML file into a model, and words every error in it at once."""
 
 import difflib
+import logging
 import tomllib
 import typing
 from pathlib import Path
@@ -10,7 +11,9 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ied.errors import InputError
-from sim_sources.text import decode_text
+from sim_sources.text import LEGACY, decode_text, text_encoding
+
+log = logging.getLogger(__name__)
 
 # Thousands of times a real settings file or table.
 MAX_TEXT_BYTES = 16 << 20
@@ -26,7 +29,12 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror or error}") from error
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: is over the limit of {MAX_TEXT_BYTES} bytes")
-    return decode_text(data)
+    text = decode_text(data)
+    if not text.isascii() and text_encoding(data) == LEGACY:
+        log.warning(
+            "%s: is not UTF-8, so its names are read as Windows-1252 and may be wrong", path
+        )
+    return text
 
 
 def load_toml(path: Path, model: type[_Model]) -> _Model:

@@ -1,5 +1,6 @@
 """A line's tower list."""
 
+import unicodedata
 from pathlib import Path
 
 from ied.errors import InputError
@@ -14,8 +15,8 @@ def read_towers(path: Path, length_km: float) -> tuple[tuple[float, str], ...]:
     """Each tower's distance from the first terminal and its name, in order of distance."""
     towers: dict[float, str] = {}
     for row in read_table(path, COLUMNS):
-        distance_km, name = row.number("distance_km"), row.cells["tower"]
-        if not name or not name.isprintable():
+        distance_km, name = row.number("distance_km"), " ".join(row.cells["tower"].split())
+        if not name or any(unicodedata.category(letter) == "Cc" for letter in name):
             raise InputError(f"{row.place}: tower must be a name; got {name!r:.60}")
         if not 0 <= distance_km <= OVERRUN * length_km:
             raise InputError(

@@ -122,9 +122,14 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
         priors[DELAY] = WIDE_DELAY_NS
 
     def solved() -> Solution:
-        observed = np.array([(lag.lag_ns, lag.noise_ns, lag.rise_ns) for lag in lags]).T
+        times, noises, rises = np.array([(lag.lag_ns, lag.noise_ns, lag.rise_ns) for lag in lags]).T
         return solve(
-            lambda x: _lags_ns(_line(line, x), places), *observed, priors.copy(), SHAPE_SHARE
+            lambda x: _lags_ns(_line(line, x), places),
+            times,
+            noises,
+            rises,
+            priors.copy(),
+            SHAPE_SHARE,
         )
 
     modes = {mode for _, mode in places} & {"alpha", "beta"}

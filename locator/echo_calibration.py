@@ -58,7 +58,7 @@ def calibrate_echoes(
         if arrival and arrival.traces
     ]
     seen = [item for item in seen if item[2].termination()[1] != MATCHED]
-    if not seen:
+    if not seen or line.route.rings(line.velocity.km_per_s):
         return line, []
     scores = [scores_at(uniform, [view], np.array([km]))[:, :, 0] for _, km, view in seen]
     totals = np.sum([score.max(axis=1) for score in scores], axis=0)

@@ -60,6 +60,8 @@ def _doubt(
 ) -> str | None:
     if all(view.arrival.traced_ns < 2 * line.transit_ns() for view in views):
         return "the samples end before a wave can cross the line and come back"
+    if line.route.rings(line.velocity.km_per_s):
+        return "a fault's echoes cannot be told from those of the cable joints"
     likely = priors(line, views)
     if any(weight == MATCHED for _, weight in likely):
         return "a terminal reflects too little for its echoes to be told apart"

@@ -65,8 +65,10 @@ def _solve(
         if learning and freedom >= LEAST_FREEDOM:
             unexplained = weights @ (residuals**2 * observed.size / freedom - noises**2)
             # As Student's t does, it widens a scatter that is known from few values.
-            excess = math.sqrt(max(0.0, unexplained) / (weights @ shapes**2)) * (1 + 1.5 / freedom)
-    return Solution(scaled * priors, covariance, priors, excess, residuals)
+            excess = math.sqrt(max(0.0, float(unexplained / (weights @ shapes**2)))) * (
+                1 + 1.5 / freedom
+            )
+    return Solution(scaled * priors, covariance.astype(float), priors, excess, residuals)
 
 
 def _slopes(model: Model, values: Floats, priors: Floats) -> Floats:

@@ -108,7 +108,9 @@ def _scores(view: View, times: Floats, own_km: Floats, stretches: Floats) -> Flo
     near_ns, far_ns = view.near_ns(own_km) * stretches, view.far_ns(own_km) * stretches
 
     def at(values: Floats, delays_ns: Floats) -> Floats:
-        return values[np.clip(np.rint(delays_ns / times[1]).astype(int), 0, times.size - 1)]
+        return np.asarray(
+            values[np.clip(np.rint(delays_ns / times[1]).astype(int), 0, times.size - 1)]
+        )
 
     near, far = at(roots, near_ns), at(roots, far_ns)
     near_again, far_again = at(roots, 2 * near_ns), -at(roots, 2 * far_ns)

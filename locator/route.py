@@ -7,6 +7,9 @@ from dataclasses import dataclass, replace
 
 from locator.event import Candidate, FaultEvent, Span
 
+# Overhead lines differ in speed by less than this factor, and a cable by more.
+UNLIKE = 1.1
+
 
 @dataclass(frozen=True, slots=True)
 class Section:
@@ -27,6 +30,11 @@ class Route:
 
     def joints_km(self) -> list[float]:
         return list(itertools.accumulate(section.length_km for section in self.sections[:-1]))
+
+    def rings(self, km_per_s: float) -> bool:
+        """Whether it has a joint of line and cable, which reflects as strongly as a fault."""
+        stretches = [section.stretch(km_per_s) for section in self.sections] or [1.0]
+        return max(stretches) > UNLIKE * min(stretches)
 
     def uniform_km(self, distance_km: float, km_per_s: float) -> float:
         done_km = 0.0

@@ -147,8 +147,8 @@ def _cross_checked(line: Line, event: FaultEvent, joint: Finding, sound_ends: in
         return event
     if sound_ends == 2 and joint.estimate.method == UNSYNCHRONISED:
         reason = (
-            f"the first waves give {apart_km:.3g} km away from where both ends' echoes do, "
-            f"as if a clock were out by {apart_km / line.km_per_ns() / 1e3:.3g} µs"
+            f"the first waves and both ends' echoes disagree by {apart_km:.3g} km, "
+            f"as if a clock were out by {apart_km / line.km_per_ns() / 1e3:.0f} µs"
         )
         return _by_echoes(line, replace(event, warnings=(*event.warnings, reason)), joint)
     reason = f"the echoes point to a place {apart_km:.3g} km away: check the clocks"

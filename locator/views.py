@@ -32,7 +32,7 @@ class View:
     end: int
     arrival: Arrival
     traces: tuple[Trace, ...]
-    """Without the echoes that came from behind the terminal or from a joint."""
+    """Without the echoes that came from behind the terminal."""
     behind: float
     """The largest of those from behind."""
 
@@ -44,8 +44,7 @@ class View:
             behind = max([behind, *(abs(echo.size) for echo in foreign)])
             real = (e for e in trace.echoes if e not in foreign and not _is_edge(trace, e, arrival))
             traces.append(replace(trace, echoes=tuple(real)))
-        view = cls(line, end, arrival, tuple(traces), behind)
-        return view._without_joints() if len(line.route.sections) > 1 and traces else view
+        return cls(line, end, arrival, tuple(traces), behind)
 
     @property
     def best(self) -> Trace:
@@ -118,22 +117,6 @@ class View:
             ohm = heights["voltage"] / heights["current"]
             return (1, SEEN) if ohm > HIGH_OHM else (-1, SEEN if ohm < LOW_OHM else MATCHED)
         return -1, GUESSED if list(heights) == ["current"] else UNKNOWN
-
-    def _without_joints(self) -> "View":
-        """A joint answers like a fault, and a section rings between its joints."""
-        line = self.line
-        places = [0.0, *map(line.uniform_km, line.route.joints_km()), line.length_km]
-        ways = [b - a for a in places for b in places if 0 < b - a < line.length_km]
-        rings = [2 * line.travel_ns(km) for km in ways]
-
-        def is_ring(trace: Trace, echo: Echo) -> bool:
-            slack = 2 * trace.scale_ns + max(line.velocity.doubt(), 0.005) * echo.delay_ns
-            return any(abs(echo.delay_ns - ring_ns) < slack for ring_ns in rings)
-
-        traces = tuple(
-            replace(t, echoes=tuple(e for e in t.echoes if not is_ring(t, e))) for t in self.traces
-        )
-        return replace(self, traces=traces, behind=math.inf)
 
 
 def stated(line: Line, end: int) -> tuple[int, float] | None:

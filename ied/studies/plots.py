@@ -38,7 +38,8 @@ def plot_errors(
         if any(o.error_km is not None for p in pipelines for o in groups[trial, p]):
             along.set_yscale("log")
             shares.set_xscale("log")
-        shares.legend(loc="upper left")
+        shares.tick_params(which="minor", labelbottom=False)
+        shares.legend(loc="lower right")
     figure.savefig(path, dpi=110)
 
 

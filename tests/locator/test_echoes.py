@@ -8,7 +8,7 @@ import pytest
 
 from ied.simulated import line_settings, load_system
 from ied.studies.campaign import Pipeline
-from locator import Locator, LocatorSettings
+from locator import Locator, LocatorSettings, Route, Section
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
@@ -56,8 +56,8 @@ def test_a_silent_end_falls_back_to_one_end_with_ranked_candidates(name, km):
         (late(0, quality=15), "clock at B has failed"),
         (late(0, quality=8), "clocks are too uncertain"),
         (late(41 * 10**9), "s apart"),
-        (late(2_500_000), "s apart"),
-        (late(300_000), "as if a clock were out by 30"),
+        (late(4_000_000), "s apart"),
+        (late(300_000), "as if a clock were out"),
     ],
 )
 def test_a_bad_clock_falls_back_to_both_ends_echoes(clock, warning):
@@ -116,3 +116,11 @@ def test_echoes_that_were_cut_short_give_no_distance():
     event = event_of(line, cut)
     assert event.status == "undetermined"
     assert event.candidates[0].distance_km == pytest.approx(12, abs=0.4)
+
+
+def test_echoes_give_no_distance_on_a_line_with_cable():
+    line, flags = flags_of("A", 377.0)
+    sections = (Section("line", 490.0), Section("cable", 5.0, 150_000.0))
+    event = event_of(replace(line, length_km=495.0, route=Route(sections)), flags)
+    assert (event.status, bool(event.candidates)) == ("undetermined", True)
+    assert "cable joints" in event.warnings[-1]

@@ -12,7 +12,7 @@ from tests.support import shared
 @pytest.fixture(scope="module")
 def arrivals():
     table = np.loadtxt(shared("cases/hvdc-published-arrivals.csv"), delimiter=",", skiprows=1)
-    return table[:, 0], *(table[:, 2:].T / 1.2e6)
+    return table[:, 0], *(table[:, 2:].T * 0.833e-6)
 
 
 def test_the_six_formulas_give_the_published_errors(arrivals):

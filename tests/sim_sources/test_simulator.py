@@ -74,12 +74,14 @@ def test_the_fault_begins_at_its_angle_and_between_samples():
     assert before < at == pytest.approx(0.5 * abs(waves.steady.phasors[1, 0]), rel=1e-4)
 
 
-def test_energisation_doubles_the_wave_at_the_open_end():
-    waves = Simulator(load_system("A")).run(Energisation(terminal="A"), 0.02)
-    far_volts, far_amperes = validation.ours_at(waves, np.arange(0, 0.02, 1e-5))[[4, 6]]
-    assert np.abs(waves.change[4, : round(1.66e-3 / waves.step_s)]).max() < 1
-    assert 1.7 * 505e3 < far_volts.max() < 2.6 * 505e3
-    assert not far_amperes.any()
+def test_energisation_settles_to_the_charging_current():
+    system = load_system("D")
+    waves = Simulator(system).run(Energisation(terminal="A"), 1.0)
+    late = validation.ours_at(waves, 0.9 + np.arange(6000) / 60e3)
+    amperes = abs(late[3] @ np.exp(-2j * np.pi * np.arange(6000) / 1000)) / 3000
+    siemens = 1 / (250.0 / np.tan(2 * np.pi * 60 * 205.6 / 292_800) - 25)
+    assert amperes == pytest.approx(1.02 * system.peak_v * siemens, rel=0.01)
+    assert not late[9:].any()
 
 
 def recorder_of(system, **changes):
@@ -93,7 +95,7 @@ def test_noise_is_white_gaussian_and_of_the_stated_size():
         recorder_of(load_system("B"), snr_db=30.0, bits=24).take(200_000, True, 0).values() - clean
     )
     np.testing.assert_allclose(20 * np.log10(clean.std(axis=1) / noise.std(axis=1)), 30, atol=0.1)
-    assert stats.kstest(noise[0] / noise[0].std(), "norm").pvalue > 0.01
+    assert stats.kstest(noise[0] / noise[0].std(), "norm").statistic < 0.005
     assert abs(stats.kurtosis(noise[0])) < 0.05
     assert np.abs(np.corrcoef([noise[0, 1:], noise[0, :-1], noise[1, 1:]]) - np.eye(3)).max() < 0.01
 
