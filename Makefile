@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint accuracy validation
 
 demo: .venv/.installed
-	$(BIN)/ied demo --seconds $(or $(SECONDS),20)
+	$(BIN)/ied demo --seconds 20
 
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest

@@ -214,7 +214,7 @@ class Chain:
         traces = []
         for quantity, _ in self._modes.groups:
             stretches = []
-            for pick in (pick for pick in picks if pick.quantity == quantity):
+            for pick in (p for p in picks if p.quantity == quantity and p.position < stop - 1):
                 begin = max(0, int(pick.position) - margin_at(self._rate_hz))
                 row = self._modes.labels.index((quantity, pick.mode))
                 values = self._samples.between(begin, stop)[row].astype(np.float64)

@@ -1,3 +1,6 @@
+import tomllib
+from pathlib import Path
+
 import pytest
 
 from ied.errors import InputError
@@ -54,3 +57,8 @@ def test_a_bad_tower_list_names_the_cause(line_toml, rows, cause):
     line_toml.with_name("towers.csv").write_text("tower,distance_km\n" + rows)
     with pytest.raises(InputError, match=rf"towers\.csv: .*{cause}"):
         load_settings(line_toml)
+
+
+def test_a_calibration_of_format_1_opens_whole():
+    path = Path(__file__).with_name("tuned-v1.toml")
+    assert load_settings(path).model_dump(exclude_unset=True) == tomllib.loads(path.read_text())
