@@ -110,18 +110,24 @@ def _write(
     _prepare(folder, system, ["check.csv", *names] if names else [], options.force)
     channels = [(name, "V" if name.startswith("V") else "A") for name in system.channels]
     rows = []
-    with writing(folder):
+    try:
         for n, (pair, disturbance) in enumerate(zip(pairs, disturbances, strict=True)):
             waves = simulator.run(disturbance, after_s, not_before_s=rng.uniform(1, 2))
             epoch_ns = FIRST_RECORD_NS + n * 60 * 10**9
             blocks = record(system, waves, options.before_ms / 1e3, rng, epoch_ns)
             for name, block, terminal in zip(pair, blocks, system.terminals, strict=True):
-                write_comtrade(folder / name, block, terminal.name, channels, system.frequency_hz)
+                with writing(folder / name):
+                    write_comtrade(
+                        folder / name, block, terminal.name, channels, system.frequency_hz
+                    )
             truth = _truth(system, Applied(disturbance, epoch_ns + round(waves.start_s * 1e9)))
             rows.append({"record_a": pair[0], "record_b": pair[1]} | truth)
             _show(rows[-1], options.json)
+    finally:
+        # A run that is cut short still leaves the truth of the records that it wrote.
         if rows:
-            write_table(folder / "check.csv", rows)
+            with writing(folder):
+                write_table(folder / "check.csv", rows)
 
 
 def _stream(
