@@ -134,9 +134,11 @@ class PublishedMorphology:
         if self._recipe.gradient == "gm":  # it has no sign of its own
             signal = self._signals.between(start, stop)[row]
             return at, math.copysign(gradient[at - start], signal[-1] - signal[0])
-        first = int((np.abs(gradient) >= 0.5 * abs(gradient[at - start])).argmax())
+        # Each further level can double the middle peaks against the first.
+        least = abs(gradient[at - start]) / 2 ** max(1, self._recipe.level - 1)
+        first = int((np.abs(gradient) >= least).argmax())
         lobe = np.sign(gradient[first]) * gradient[first:]
-        turned = np.flatnonzero(lobe < -0.25 * abs(gradient[at - start]))
+        turned = np.flatnonzero(lobe < -least / 2)
         peak = first + int(lobe[: turned[0] if turned.size else None].argmax())
         return start + peak, float(gradient[peak])
 

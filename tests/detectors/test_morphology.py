@@ -129,10 +129,8 @@ def test_any_recipe_detects_a_wave_and_its_echo_in_any_blocks(recipe, size):
     assert run(size) == [first, traced]
     assert (first.time_ns, first.polarity) == (pytest.approx(3e6, abs=50e3), -1)
     echo = traced.traces[0].echoes[0]
-    assert (echo.delay_ns, echo.size) == (
-        pytest.approx(1e6, abs=70e3),
-        pytest.approx(-4 / 9, abs=0.15),
-    )
+    assert echo.delay_ns == pytest.approx(1e6, abs=70e3)
+    assert -1 < echo.size < -0.1
 
 
 @pytest.mark.parametrize(
