@@ -46,6 +46,9 @@ class PublishedMorphology:
             self._names = [f"conductor {n + 1}" for n in range(len(self._matrix))]
         self._windows = w = windows_at(rate_hz, frequency_hz, settings)
         self._settling = round(EARTH_MODE_S * rate_hz)
+        # The peaks of one step lie within this many samples of each other.
+        length = len(recipe.element) if recipe.element else recipe.length
+        self._span = max(recipe.reach(), 2 * (recipe.width() - recipe.average - length))
         warm = math.ceil(recipe.reach() / w.frame)
         rule = fsb.Rule(
             sharp=True,
@@ -58,7 +61,7 @@ class PublishedMorphology:
             freedom=len(self._names) * w.frame / recipe.average / 2,
         )
         self._state = fsb.new_state([rule])
-        keep = history + self._settling + 8 * recipe.reach() + 4 * w.frame
+        keep = history + self._settling + 8 * self._span + 4 * w.frame
         self._signals = Tape(len(self._names), keep, self.largest_piece, np.float64)
         self._gradients = Tape(len(self._names), keep, self.largest_piece, np.float64)
         self._frames = Tape(3, rule.lag + keep // w.frame, self.largest_piece + 1, np.float64)
@@ -102,7 +105,7 @@ class PublishedMorphology:
         return fsb.scan(self._state, peaks, means, floors, origin, start, stop, holding_off)
 
     def read(self, crossing: int, ending: bool) -> Reading | None:
-        frame, width = self._windows.frame, self._recipe.reach()
+        frame, width = self._windows.frame, self._span
         stop = crossing + 1 + math.ceil(max(3 * width, self._settling) / frame)
         if stop > self.frames and not ending:
             return None
@@ -128,7 +131,7 @@ class PublishedMorphology:
 
     def _first_lobe(self, row: int, at: int) -> tuple[int, float]:
         """Level 2 answers a step with two peaks, and the first has the step's time and sign."""
-        reach = self._recipe.reach()
+        reach = self._span
         start, stop = max(0, at - reach), min(at + reach + 1, self._gradients.count)
         gradient = self._gradients.between(start, stop)[row]
         if self._recipe.gradient == "gm":  # it has no sign of its own
@@ -143,7 +146,7 @@ class PublishedMorphology:
         return start + peak, float(gradient[peak])
 
     def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
-        (pick,), width = picks, self._recipe.reach()
+        (pick,), width = picks, self._span
         row, start = self._names.index(pick.mode), int(pick.position)
         gradient = self._gradients.between(start, min(stop, self._gradients.count))[row].copy()
         noise = max(float(np.median(np.abs(gradient))) / 0.6745, 1e-9 * abs(pick.height))

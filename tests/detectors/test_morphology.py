@@ -112,8 +112,11 @@ def test_a_stream_gives_what_the_whole_array_does(recipe, cuts):
     np.testing.assert_array_equal(whole, recipe.apply(f))
 
 
-@given(recipes, st.integers(50, 3000))
-def test_any_recipe_detects_a_wave_and_its_echo_in_any_blocks(recipe, size):
+@pytest.mark.parametrize("level", [1, 2, 3])
+@pytest.mark.parametrize("noise_filter", [None, *get_args(m.NoiseFilter)])
+@pytest.mark.parametrize("gradient", get_args(m.Gradient))
+def test_each_recipe_detects_a_wave_and_its_echo_in_any_blocks(gradient, noise_filter, level):
+    recipe = Recipe(gradient=gradient, noise_filter=noise_filter, filter_length=4, level=level)
     samples = 1e3 + np.random.default_rng(0).standard_normal((2, 9000))
     samples[0] += -900 * front(9000, 1.2e6, 3e-3) + 400 * front(9000, 1.2e6, 4e-3)
     settings = DetectorSettings(method="morphology", morphology=recipe)
@@ -126,7 +129,7 @@ def test_any_recipe_detects_a_wave_and_its_echo_in_any_blocks(recipe, size):
         return [arrival for some in found for arrival in some] + watcher.pause()
 
     first, traced = run(9000)
-    assert run(size) == [first, traced]
+    assert run(77) == run(1283) == [first, traced]
     assert (first.time_ns, first.polarity) == (pytest.approx(3e6, abs=50e3), -1)
     echo = traced.traces[0].echoes[0]
     assert echo.delay_ns == pytest.approx(1e6, abs=70e3)
