@@ -4,20 +4,19 @@ from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from detectors import morphology
 from detectors._kernel import F64
 from detectors.morphology import Gradient, NoiseFilter
+from detectors.table import Table
 
 # How many times each filter's element is applied in a row.
 _PASSES = {"mean": 1, "open_close": 2, "alternating": 4, "max_min": 4}
 
 
-class Recipe(BaseModel):
+class Recipe(Table):
     """The `[detector.morphology]` table. Lengths are in samples; the defaults are as published."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     signal: Literal["conductor", "aerial"] = "conductor"
     average: int = Field(default=8, ge=1, le=256)

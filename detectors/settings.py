@@ -2,15 +2,14 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from detectors.recipe import Recipe
+from detectors.table import Table
 
 
-class DetectorSettings(BaseModel):
+class DetectorSettings(Table):
     """See docs/settings.md. None stands for the default of the method and the line."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     method: Literal["combined", "gmr", "park", "park_published", "morphology"] = "combined"
     centre_phase: Literal["A", "B", "C"] = "B"

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 from ied.block_codec import MalformedError
 from ied.errors import InputError
@@ -13,6 +14,8 @@ from locator import FaultEvent, Flag, Locator
 from sim_sources import read_record
 from sim_sources.block import Block
 from sim_sources.records.stream import as_block, cut
+
+_Event = TypeVar("_Event", EventMessage, FaultEvent)
 
 
 @dataclass(frozen=True, slots=True)
@@ -94,6 +97,6 @@ def conclude(
     ]
 
 
-def last_revisions(events: Iterable[EventMessage]) -> list[EventMessage]:
+def last_revisions(events: Iterable[_Event]) -> list[_Event]:
     latest = {event.id: event for event in sorted(events, key=lambda event: event.revision)}
     return sorted(latest.values(), key=lambda event: event.time_ns)

@@ -4,20 +4,22 @@ import unicodedata
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from detectors import DetectorSettings
+from detectors.table import Table
 from ied.errors import InputError
 from ied.toml_files import load_toml
 from ied.towers import read_towers
 from locator import Line, LocatorSettings, Route, Section, Velocity
 from locator.line import Termination
+from locator.reflections import ONE_ENDED, UNSYNCHRONISED
 from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
 
 VERSION = 1
 MOST_DELAY_NS = 1e8
 SECTIONS_WITHIN_KM = 0.005
-ECHO_METHODS = ("one_ended", "unsynchronised")
+ECHO_METHODS = (ONE_ENDED, UNSYNCHRONISED)
 # Echoes are looked for over a round trip, and this much more in case the speed is wrong.
 ECHO_SLACK = 1.06
 
@@ -37,10 +39,6 @@ def _readable(version: int) -> int:
 
 
 Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
 class TerminalSettings(Table):

@@ -88,7 +88,7 @@ def _under(
     table = []
     for number, cells in rows:
         place = f"{path}: line {number}"
-        if any(cells[max(width, len(header)) :]):
+        if any(cells[len(header) :]):
             raise InputError(
                 f"{place}: has {len(cells)} cells under a header of {width}; "
                 "a decimal comma needs quotes, or semicolons between the cells"

@@ -66,7 +66,7 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
     for fault in sorted(faults, key=lambda fault: -abs(residual_km(fit.line, fault))):
         missed_km = abs(residual_km(fit.line, fault))
         lag = _best(line, fault.lags)
-        lag = lag.near_end((line.uniform().transit_ns() - abs(lag.lag_ns)) / 2)
+        lag = lag.near_end(line.uniform().transit_ns())
         unsure_km = 4 * lag.deviation_ns(0.1) * line.km_per_ns()
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
             raise CalibrationError(
@@ -114,7 +114,7 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
         for mode in sorted({lag.mode for lag in fault.lags}):
             places.append((_place_km(line, fault), mode))
             lag = _best(line, [lag for lag in fault.lags if lag.mode == mode])
-            lags.append(lag.near_end((line.uniform().transit_ns() - abs(lag.lag_ns)) / 2))
+            lags.append(lag.near_end(line.uniform().transit_ns()))
     own_speeds = [PRIORS[SPEED] * bool(section.km_per_s) for section in line.route.sections]
     priors = np.array([*PRIORS, *own_speeds])
     spread_km = np.ptp([km for km, _ in places])

@@ -2,10 +2,17 @@
 
 from dataclasses import dataclass, field, replace
 
-from detectors import Arrival
 from locator.event import FaultEvent, Flag
 from locator.line import Line
-from locator.pairing import ZONE_NS, Pair, candidate, pair_up, same_wave_ns, zone_offset_ns
+from locator.pairing import (
+    ZONE_NS,
+    Pair,
+    candidate,
+    pair_up,
+    same_wave_ns,
+    strongest_at_each_end,
+    zone_offset_ns,
+)
 from locator.settings import LocatorSettings
 from locator.two_ended import unfit
 from locator.verdict import of_ends, of_pair
@@ -115,10 +122,7 @@ class Episode:
 
     def report_unpaired(self) -> list[FaultEvent]:
         flags = self._in_order(self.flags + (self.guest.flags if self.guest else []))
-        ends = [
-            max((f.arrival for f in flags if f.terminal == name), key=_strength, default=None)
-            for name in self.line.terminals
-        ]
+        ends = strongest_at_each_end(self.line, flags)
         reasons = [
             reason
             for name, arrival in zip(self.line.terminals, ends, strict=True)
@@ -180,7 +184,3 @@ def _after_ns(flag: Flag, pair: Pair) -> int:
 
 def _wave(flag: Flag) -> tuple[str, int]:
     return flag.terminal, flag.arrival.time_ns
-
-
-def _strength(arrival: Arrival) -> float:
-    return arrival.over_threshold_db

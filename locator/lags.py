@@ -25,9 +25,9 @@ class Lag:
     """One standard deviation of the two fronts' times, without the clocks."""
     period_ns: float
 
-    def near_end(self, way_ns: float) -> "Lag":
-        """As it is for a fault this far from a terminal, whose echo may run into the front."""
-        if 2 * way_ns >= MERGED_SAMPLES * self.period_ns:
+    def near_end(self, transit_ns: float) -> "Lag":
+        """Less sure if the fault is so near a terminal that its echo runs into the front."""
+        if transit_ns - abs(self.lag_ns) >= MERGED_SAMPLES * self.period_ns:
             return self
         return replace(self, noise_ns=math.hypot(self.noise_ns, MERGED_SHARE * self.period_ns))
 

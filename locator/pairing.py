@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from detectors import Arrival
 from locator.event import Flag
 from locator.line import Line
 
@@ -70,6 +71,18 @@ def pair_up(line: Line, flags: Sequence[Flag]) -> list[Pair]:
         if all(abs(time_ns - p.first.arrival.time_ns) > same_wave_ns(line) for p in chosen):
             chosen.append(pair)
     return sorted(chosen, key=lambda pair: pair.first.arrival.time_ns)
+
+
+def strongest_at_each_end(line: Line, flags: Sequence[Flag]) -> list[Arrival | None]:
+    """What stands for each terminal when no two flags make a pair."""
+    return [
+        max(
+            (flag.arrival for flag in flags if flag.terminal == terminal),
+            key=lambda arrival: arrival.over_threshold_db,
+            default=None,
+        )
+        for terminal in line.terminals
+    ]
 
 
 def _transits(line: Line, pair: Pair) -> float:

@@ -103,7 +103,8 @@ def estimate(line: Line, sightings: Sequence[Sighting], distance_km: float) -> E
     variance *= max(1.0, float(misses @ inverse @ misses) / (2 * len(sightings)))
     if not calibrated:
         # In a crowd of echoes the weaker may fit by chance, and then the strongest stands alone.
-        weakest, *_, strongest = sorted([*sightings] * 2, key=lambda s: abs(s.echo.size))
+        by_size = sorted(sightings, key=lambda s: abs(s.echo.size))
+        weakest, strongest = by_size[0], by_size[-1]
         n = sightings.index(strongest)
         variance += min(1.0, weakest.rivals / 3) * (misses[n] / slopes[n] / SIGMAS) ** 2
     ends = {s.view.end for s in sightings}

@@ -2,7 +2,9 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from detectors.table import Table
 
 Method = Literal[
     "auto",
@@ -18,10 +20,8 @@ Method = Literal[
 ]
 
 
-class LocatorSettings(BaseModel):
+class LocatorSettings(Table):
     """See docs/settings.md."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     method: Method = "auto"
     reflections: Literal["lattice", "largest"] = "lattice"

@@ -12,7 +12,7 @@ from locator.echo_calibration import KnownEcho, calibrate_echoes
 from locator.event import Flag
 from locator.lags import measure_lags
 from locator.line import Line
-from locator.pairing import pair_up
+from locator.pairing import pair_up, strongest_at_each_end
 from locator.settings import LocatorSettings
 from locator.two_ended import unusable
 from locator.views import Floats
@@ -37,14 +37,7 @@ def known_fault(
         ends = (pair.first.arrival, pair.second.arrival)
         if not unusable(uniform, *ends, pair.lag_ns):
             return KnownFault(name, distance_km, tuple(measure_lags(*ends, pair.offset_ns)), ends)
-    first, second = (
-        max(
-            (flag.arrival for flag in waves if flag.terminal == terminal),
-            key=lambda arrival: arrival.over_threshold_db,
-            default=None,
-        )
-        for terminal in line.terminals
-    )
+    first, second = strongest_at_each_end(line, waves)
     if not (first or second):
         raise CalibrationError(f"{name}: its records show no wave")
     if distance_km is None:

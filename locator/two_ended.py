@@ -34,10 +34,7 @@ def judge(
     `offset_ns` is how far the second clock is ahead, and `locked_ns` how good a locked one is.
     """
     correction_ns = offset_ns + line.delays_ns[1] - line.delays_ns[0]
-    lags = [
-        lag.near_end((line.transit_ns() - abs(lag.lag_ns)) / 2)
-        for lag in measure_lags(first, second, correction_ns)
-    ]
+    lags = [lag.near_end(line.transit_ns()) for lag in measure_lags(first, second, correction_ns)]
     clocks_ns = math.hypot(
         *(clock_deviation_ns(e.clock_quality, locked_ns) for e in (first, second))
     )

@@ -2,9 +2,10 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from detectors.arrival import Quantity
+from detectors.table import Table
 
 LIGHT_KM_PER_S = 299_792.458
 # A line's stated length can be a little over the true one, and its apparent speed with it.
@@ -16,20 +17,15 @@ SHAPE_SHARE = 0.25
 
 _Speed = Annotated[float, Field(ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)]
 _Percent = Annotated[float, Field(ge=0, le=20)]
-_TABLE = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
 
-class ModeVelocity(BaseModel):
-    model_config = _TABLE
-
+class ModeVelocity(Table):
     km_per_s: _Speed | None = None
     uncertainty_percent: _Percent | None = None
 
 
-class EchoVelocity(BaseModel):
+class EchoVelocity(Table):
     """Echoes travel up to three times the line's length, and are timed in their own way."""
-
-    model_config = _TABLE
 
     km_per_s: _Speed
     dispersion: float = Field(default=0.0, ge=-MOST_DISPERSION, le=MOST_DISPERSION)
@@ -37,10 +33,8 @@ class EchoVelocity(BaseModel):
     scatter_ns: float = Field(default=0.0, ge=0, le=1e6)
 
 
-class PublishedVelocity(BaseModel):
+class PublishedVelocity(Table):
     """v = c₁·(α/Δt)^c₂ + c₃ in km/s, with Δt = t₃ − t₁ in seconds."""
-
-    model_config = _TABLE
 
     c1: float
     c2: float = Field(ge=-2, le=2)
@@ -54,10 +48,8 @@ class PublishedVelocity(BaseModel):
         return self.km_per_s(delay_s) * delay_s / 2
 
 
-class Velocity(BaseModel):
+class Velocity(Table):
     """The `[velocity]` table. See docs/settings.md."""
-
-    model_config = _TABLE
 
     km_per_s: _Speed
     dispersion: float = Field(default=0.0, ge=-MOST_DISPERSION, le=MOST_DISPERSION)

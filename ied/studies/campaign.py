@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ied.live.children import die_with_parent
-from ied.offline import Recording, detect
+from ied.offline import Recording, detect, last_revisions
 from ied.settings import LineSettings
 from locator import Flag, Line, Locator
 from locator.tuning import known_fault, tune
@@ -147,8 +147,8 @@ def _run(task: tuple[Trial, list[int]]) -> list[Outcome]:
             flags.sort(key=lambda flag: flag.arrival.traces is None)
             events = [event for flag in flags for event in locator.feed(flag)] + locator.finish()
             outcome = Outcome(trial.name, pipeline.name, fault, draw, "missed")
-            if latest := {event.id: event for event in events}:
-                event = min(latest.values(), key=lambda event: event.time_ns)
+            if events:
+                event = last_revisions(events)[0]
                 outcome = replace(
                     outcome,
                     status=event.status,
