@@ -110,6 +110,10 @@ class Chain:
         values = zip(self._rows, self._state["threshold"], strict=True)
         return {(m, quantity): math.sqrt(v) for (m, quantity, _), v in values if v < np.inf}
 
+    def levels(self) -> dict[tuple[str, Quantity], float]:
+        values = zip(self._rows, self._state["peaks"].max(axis=1), strict=True)
+        return {(m, quantity): math.sqrt(v) for (m, quantity, _), v in values}
+
     def set_steps(self, steps: F32) -> None:
         self._steps = np.sqrt(self._modes.matrix**2 @ steps.astype(np.float64) ** 2)
         # A quiet channel that moves by one count has not seen a wave.

@@ -137,6 +137,10 @@ class Detector:
     def thresholds(self) -> dict[tuple[str, Quantity], float]:
         return self._trigger.thresholds()
 
+    def levels(self) -> dict[tuple[str, Quantity], float]:
+        """The recent peak of what each threshold is held against."""
+        return self._trigger.levels()
+
     def feed(
         self,
         samples: ArrayLike,

@@ -24,6 +24,9 @@ class OneRule:
         height = math.sqrt(self._state["threshold"][0])
         return {(self._method, self._quantity): height} if self.armed else {}
 
+    def levels(self) -> dict[tuple[str, Quantity], float]:
+        return {(self._method, self._quantity): math.sqrt(self._state["peaks"].max())}
+
     def set_steps(self, steps: F32) -> None:
         self._state["least"] = float(2 * (np.abs(self._matrix) @ steps).max()) ** 2
 

@@ -112,6 +112,11 @@ class PublishedPark:
         growth = self._margin * self._state[_FSB]
         return {("park_published", self._quantity): growth} if self.armed else {}
 
+    def levels(self) -> dict[tuple[str, Quantity], float]:
+        lowest = self._energies.min()
+        growth = float(self._energies.max() / lowest) if lowest > 0 else 1.0
+        return {("park_published", self._quantity): growth}
+
     def set_steps(self, steps: F32) -> None:
         """The recipe takes no account of quantisation."""
 

@@ -48,6 +48,9 @@ class Trigger(Protocol):
     def thresholds(self) -> dict[tuple[str, Quantity], float]:
         """Of each method and quantity that is armed."""
 
+    def levels(self) -> dict[tuple[str, Quantity], float]:
+        """The recent peak of what each threshold is held against."""
+
     def set_steps(self, steps: F32) -> None:
         """The value of one count in each channel."""
 
