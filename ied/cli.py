@@ -13,8 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from ied.errors import InputError, ServiceError
+from ied.store.place import KEEP_EVENTS, KEEP_MB
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
+_USUAL_STORE = "$IED_STORE, or ~/.local/state/ied/events.db"
 
 
 def _number(kind: type[float], least: float, most: float = math.inf) -> Callable[[str], float]:
@@ -82,6 +84,53 @@ def _train(sub: argparse.ArgumentParser) -> None:
     _campaign(sub, "simulate this many at random (default: the published grid of 1,100)")
 
 
+def _station(sub: argparse.ArgumentParser, store: str = _USUAL_STORE) -> None:
+    sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {store})")
+    for flag, kind, usual, summary in (
+        ("--keep-events", _number(int, 1), KEEP_EVENTS, "the most events"),
+        ("--keep-mb", _number(float, 0), KEEP_MB, "the most megabytes of records"),
+    ):
+        words = f"{summary} to store (default: {usual:g})"
+        sub.add_argument(flag, type=kind, default=usual, metavar="N", help=words)
+    sub.add_argument("--web-host", default="127.0.0.1", metavar="HOST", help="(default: loopback)")
+    port, words = _number(int, 0, 65_535), "(default: 8120, or a free one if that is taken)"
+    sub.add_argument("--web-port", type=port, metavar="PORT", help=words)
+
+
+def _events(sub: argparse.ArgumentParser) -> None:
+    number = _number(int, 1, 10**17)
+    sub.add_argument("number", type=number, nargs="?", metavar="NUMBER", help="report on this one")
+    sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {_USUAL_STORE})")
+    sub.add_argument("--line", metavar="NAME")
+    sub.add_argument("--status", metavar="WORD", help="located, external or undetermined")
+    sub.add_argument("--type", metavar="TYPE", help="AG, BC, PG…")
+    sub.add_argument("--since", metavar="TIME", help="ISO 8601; UTC unless it says otherwise")
+    sub.add_argument("--until", metavar="TIME", help="the same; that instant is left out")
+    sub.add_argument("--from-km", metavar="X")
+    sub.add_argument("--to-km", metavar="X")
+    sub.add_argument("--last", type=number, metavar="N", help="only the N that were stored last")
+    sub.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
+    words = "write each event's COMTRADE records, report and JSON there"
+    sub.add_argument("--export", type=Path, metavar="FOLDER", help=words)
+    sub.add_argument("--force", action="store_true", help="replace the files that are there")
+
+
+def _soak(sub: argparse.ArgumentParser) -> None:
+    def number(flag: str, least: float, most: float, usual: float, summary: str) -> None:
+        kind, words = _number(float, least, most), f"{summary} (default: {usual:g})"
+        sub.add_argument(flag, type=kind, default=usual, metavar="X", help=words)
+
+    how_long = sub.add_mutually_exclusive_group()
+    how_long.add_argument("--seconds", type=_number(float, 1), default=60.0, help="(default: 60)")
+    how_long.add_argument("--minutes", type=_number(float, 0.02))
+    sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
+    sub.add_argument("--system", default="B", help="A to E, or a system file (default: B)")
+    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
+    number("--every-s", 1, 1e6, 2, "between faults")
+    number("--snr-db", 0, 200, 50, "the noise")
+    _station(sub, "a temporary file")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="ied", description="A travelling-wave fault locator.")
     parser.add_argument("--version", action="version", version=version("travelling-wave-ied"))
@@ -107,7 +156,9 @@ def _parser() -> argparse.ArgumentParser:
                 help="the length of a block (default: 1)",
             )
         if "broker" in shared:
-            sub.add_argument("--broker", metavar="URL", help="mqtt://HOST:PORT (default: private)")
+            sub.add_argument(
+                "--broker", metavar="URL", help="mqtt[s]://HOST:PORT (default: private)"
+            )
         if "metrics" in shared:
             sub.add_argument(
                 "--metrics-port",
@@ -117,11 +168,17 @@ def _parser() -> argparse.ArgumentParser:
             )
         return sub
 
-    sub = command("demo", "live", "locate faults on a simulated line, live", "broker")
+    sub = command("demo", "trials", "locate faults on a simulated line, live", "broker")
     sub.add_argument("--seconds", type=_number(float, 0.1), help="(default: until Ctrl-C)")
     sub.add_argument("--seed", type=_number(int, 0), help="repeat the same faults and noise")
+    _station(sub, "a temporary file")
     sub = command("run", "live", "run and supervise the service for these lines", "broker")
     sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
+    _station(sub)
+    _events(command("events", "events", "list, filter and export the stored events"))
+    sub = command("station", "live", "run the store and the web page for these lines", "broker")
+    sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
+    _station(sub)
     sub = command("detector", "live", "run one terminal's detector", "line", "broker", "metrics")
     sub.add_argument("--terminal", required=True, metavar="NAME")
     command("locator", "live", "run one line's locator", "line", "broker", "metrics")
@@ -129,8 +186,10 @@ def _parser() -> argparse.ArgumentParser:
     played = "play Sampled Values from a pcap or pcapng file; may be repeated"
     sub.add_argument("--capture", type=Path, action="append", default=[], help=played)
     sub.add_argument("--icd", type=Path, metavar="FILE", help="only write the GOOSE's SCL file")
+    _station(sub)
     command("replay", "live", "stream records through the service", "line", "records", "broker")
-    command("locate", "files", "locate a fault from records, with no broker", "line", "records")
+    sub = command("locate", "files", "locate a fault from records", "line", "records")
+    sub.add_argument("--report", type=Path, metavar="OUT.html", help="write the event view too")
     sub = command("calibrate", "files", "fit the velocity function to known faults", "line")
     sub.add_argument(
         "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
@@ -147,6 +206,7 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
     _campaign(sub, "run only this many")
     _train(command("train", "simulation", "train the neural classifier and locators"))
+    _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))
     sub = command("init", "files", "write a settings file, guessing the channels")
     sub.add_argument("first", type=Path, metavar="A.cfg", help="the first terminal's record")
     sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")

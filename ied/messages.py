@@ -4,7 +4,7 @@ Readers pass over fields that they do not know, so a field can be added within a
 """
 
 import math
-from typing import Literal, Self, TypeVar
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
@@ -171,15 +171,51 @@ class EventMessage(Message):
     section: str | None
     span: Span | None
     warnings: tuple[str, ...]
-    time_ns: int
+    time_ns: Annotated[int, Field(gt=-LATEST_NS - 2**55, lt=LATEST_NS + 2**55)]
     id: str
-    revision: int
+    revision: int = Field(ge=0, lt=2**31)
     flag_ids: tuple[str, ...]
+    late: bool = False
+    origin: str = ""
+    """Names the run of the locator that made it."""
 
     @classmethod
-    def of(cls, event: FaultEvent) -> Self:
+    def of(cls, event: FaultEvent, late: bool = False, origin: str = "") -> Self:
         fields = {name: getattr(event, name) for name in FaultEvent.__slots__}
-        return cls(time=iso_time(event.time_ns), **fields)
+        return cls(time=iso_time(event.time_ns), late=late, origin=origin, **fields)
+
+    @property
+    def key(self) -> str:
+        """What a receipt calls it."""
+        return f"{self.id}@{self.origin}.{self.revision}"
+
+
+class ResentMessage(Message):
+    age_ns: int = Field(ge=0, lt=LATEST_NS)
+    """How long ago it was first sent."""
+    message: FlagMessage | MeasurementMessage | EventMessage
+
+    @staticmethod
+    def around(payload: bytes, age_ns: int) -> bytes:
+        return b'{"version":1,"age_ns":%d,"message":%s}' % (age_ns, payload)
+
+
+class ReceiptMessage(Message):
+    MOST_IDS: ClassVar[int] = 1024
+
+    session: str = Field(max_length=100)
+    ids: tuple[str, ...]
+
+
+class FaultRequest(Message):
+    """To a simulated source."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    fault_type: str = Field(max_length=3)
+    distance_km: float = Field(ge=0)
+    ohm: float = Field(default=10.0, ge=0, le=1e4)
+    angle_deg: float = Field(default=90.0, ge=-720, le=720)
 
 
 class CommandMessage(Message):
@@ -196,9 +232,24 @@ class Stream(BaseModel):
     lost_samples: int
 
 
+class Level(BaseModel):
+    """An energy's highest height since the last status, beside its threshold."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    method: str
+    quantity: str
+    level: float
+    threshold: float
+
+
 class StatusMessage(Message):
     online: bool
     state: str | None = None
     metrics_url: str | None = None
     counts: dict[str, int] = {}
     ended: Stream | None = None
+    rate_hz: float | None = None
+    clock_quality: int | None = None
+    levels: tuple[Level, ...] = ()
+    alarms: tuple[str, ...] = ()

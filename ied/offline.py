@@ -73,11 +73,19 @@ def detect(
 def locate(
     settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
 ) -> list[EventMessage]:
-    """The flags reach the locator as they would if the records were played together."""
+    return judge(settings, recordings, [detect(settings, each, block_ms) for each in recordings])
+
+
+def judge(
+    settings: LineSettings,
+    recordings: Sequence[Recording],
+    flags: Sequence[Sequence[Flag | Report]],
+) -> list[EventMessage]:
+    """Each recording's flags reach the locator as they would if all were played together."""
     timed = [
         (flag.time_ns - recording.block.time_ns, flag)
-        for recording in recordings
-        for flag in detect(settings, recording, block_ms)
+        for recording, own in zip(recordings, flags, strict=True)
+        for flag in own
     ]
     locator = Locator(settings.line(), settings.locator)
     events = []

@@ -16,6 +16,8 @@ def show(item: dict[str, Any], text: str, as_json: bool) -> None:
 
 def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> None:
     text = f"{event['time']}  {event['line']}  {event['status']}"
+    if "number" in event:
+        text = f"{event['number']:>6}  {text}"
     if event["distance_km"] is not None:
         text += f"  {event['distance_km']:.3f} km ± {event['uncertainty_km']:.3f} km"
         text += f" from {first_terminal}"
@@ -26,6 +28,8 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
         text += f"  span {span['from_tower']} to {span['to_tower']}"
     if event["fault_type"]:
         text += f"  {event['fault_type']}"
+    if event["late"]:
+        text += "  late"
     if (true_km := event.get("true_distance_km")) is not None:
         text += f"  (true {true_km:.3f} km"
         if event["distance_km"] is not None:
@@ -34,19 +38,20 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
     if event["status"] == "undetermined" and event["candidates"]:
         places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
         text += f"\n  candidates: {', '.join(places)}"
-    show(event, text + "".join(f"\n  warning: {w}" for w in event["warnings"]), as_json)
+    text += "".join(f"\n  warning: {warning}" for warning in event["warnings"])
+    show(event, "\n".join(map(plain, text.split("\n"))), as_json)
 
 
 def table(rows: Iterable[Iterable[object]]) -> str:
     """Columns padded to one width, the first to the left and the others to the right."""
-    cells = [["-" if cell is None else _plain(cell) for cell in row] for row in rows]
+    cells = [["-" if cell is None else plain(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
     )
 
 
-def _plain(cell: object) -> str:
+def plain(cell: object) -> str:
     """A name from a file must not steer the terminal."""
     text = f"{cell:.6g}" if isinstance(cell, float) else str(cell)
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
@@ -74,7 +79,7 @@ def show_record(record: Record, as_json: bool) -> None:
         "duration_s": float(record.times_s[-1]),
     }
     shown = facts | {"rate_hz": f"{record.rate_hz:.10g}" if record.rate_hz else "uneven"}
-    lines = [f"{key}: {_plain(value)}" for key, value in shown.items()]
+    lines = [f"{key}: {plain(value)}" for key, value in shown.items()]
     lines.append(table([("channel", "unit", "min", "max", "missing"), *map(dict.values, channels)]))
     statuses = [
         {"name": s.name, "first": int(s.values[0]), "changes": int(np.diff(s.values).sum())}

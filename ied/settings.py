@@ -75,6 +75,8 @@ class SectionSettings(Table):
 class ServiceSettings(Table):
     metrics_host: Name = "127.0.0.1"
     metrics_port: int = Field(default=0, ge=0, le=65_533)
+    latency_budget_ms: float = Field(default=50.0, gt=0, le=600_000)
+    shed_after_ms: float = Field(default=1000.0, ge=1, le=600_000)
 
 
 class LineSettings(Table):

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ied.block_codec import most_samples
 from ied.errors import InputError, writing
 from ied.report import show
 from ied.settings import load_settings
 from ied.simulated import line_settings, line_toml, load_system, phasor_record_s
 from ied.tables import write_table
 from ied.times import iso_time
-from sim_sources.emt.disturbances import Disturbance, Energisation, Fault, Load, terminal_number
-from sim_sources.emt.live import Applied, LiveLine, random_faults
+from ied.trials.schedule import schedule
+from sim_sources.emt.disturbances import Disturbance, Energisation, Fault, Load
+from sim_sources.emt.live import Applied, moved_behind, random_faults
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import System
@@ -27,8 +26,6 @@ from sim_sources.records.comtrade_write import write_comtrade
 
 # Records are a minute apart from this instant, so that a seed gives the same files every time.
 FIRST_RECORD_NS = 1_767_225_600 * 10**9
-FIRST_FAULT_S = 0.5
-BLOCK_S = 1e-3
 
 
 def run(options: Namespace) -> None:
@@ -69,10 +66,7 @@ def _disturbances(
         closing = Energisation(terminal=options.energise, **given)
         yield from itertools.repeat(load if options.load else closing)
     for fault in random_faults(system, rng):
-        if options.behind:
-            neighbours = system.terminals[terminal_number(system, options.behind)].neighbours
-            share = neighbours[0].length_km / system.length_km if neighbours else 0.0
-            fault = replace(fault, distance_km=round(share * fault.distance_km, 3))
+        fault = moved_behind(system, fault, options.behind) if options.behind else fault
         yield replace(fault, **given)
 
 
@@ -141,14 +135,6 @@ def _write(
                 write_table(folder / "check.csv", rows)
 
 
-def _schedule(
-    disturbances: Iterator[Disturbance], options: Namespace
-) -> Iterator[tuple[float, Disturbance]]:
-    times_s, seconds = itertools.count(FIRST_FAULT_S, options.every_s), options.seconds or math.inf
-    in_time = itertools.takewhile(lambda at_s: at_s < seconds - 0.1, times_s)
-    return zip(in_time, disturbances, strict=False)
-
-
 def _stand_in(
     system: System,
     disturbances: Iterator[Disturbance],
@@ -163,7 +149,8 @@ def _stand_in(
         _show(_truth(system, applied) | came_back, options.json)
 
     stand_in = StandIn(system, load_settings(options.lab), options.interface, report)
-    uvloop.run(stand_in.run(_schedule(disturbances, options), rng, options.seconds or math.inf))
+    seconds = options.seconds or math.inf
+    uvloop.run(stand_in.run(schedule(disturbances, options.every_s, seconds), rng, seconds))
 
 
 def _stream(
@@ -172,21 +159,19 @@ def _stream(
     rng: np.random.Generator,
     options: Namespace,
 ) -> None:
-    from ied.live.feeder import Feeder
-    from ied.live.link import Address
+    from ied.live.address import Address
     from ied.live.service import serve
+    from ied.trials.source import Source
 
     address, seconds = Address.parse(options.broker), options.seconds or math.inf
     if options.output:
         _prepare(options.output, system, [], options.force)
-    line = LiveLine(system, _schedule(disturbances, options), rng)
-    line.on_applied = lambda applied: _show(_truth(system, applied), options.json)
-    size = max(1, min(round(BLOCK_S * system.recorder.rate_hz), most_samples(len(system.channels))))
 
     async def job(address: Address) -> None:
-        feeder = Feeder(line_settings(system), address)
-        async with feeder.listening():
-            await feeder.play_in_order(line.blocks(time.time_ns(), size, seconds))
-            feeder.check_all_sent()
+        source = Source(system, address, schedule(disturbances, options.every_s, seconds), rng)
+        source.line.on_applied = lambda applied: _show(_truth(system, applied), options.json)
+        async with source.feeder.listening():
+            await source.play(seconds)
+            source.feeder.check_all_sent()
 
     serve(job, address)

@@ -53,12 +53,12 @@ def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
     """With a byte-order mark only where a spreadsheet would otherwise misread a name."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([list(rows[0]), *(map(_inert, row.values()) for row in rows)])
+    writer.writerows([list(rows[0]), *(map(inert, row.values()) for row in rows)])
     encoding = "utf-8" if text.getvalue().isascii() else "utf-8-sig"
     path.write_text(text.getvalue(), encoding=encoding)
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
     """A spreadsheet would run a name that starts like a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 

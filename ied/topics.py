@@ -39,3 +39,36 @@ def commands(line: str) -> str:
 
 def events(line: str) -> str:
     return f"ied/{_level(line)}/events"
+
+
+def resent_flags(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/resent"
+
+
+def waveforms(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/waveforms"
+
+
+def resent_events(line: str) -> str:
+    return f"ied/{_level(line)}/locator/resent"
+
+
+def locator_receipts(line: str) -> str:
+    return f"ied/{_level(line)}/locator/receipts"
+
+
+def station_receipts(line: str) -> str:
+    return f"ied/{_level(line)}/station/receipts"
+
+
+def station_status(line: str) -> str:
+    return f"ied/{_level(line)}/station/status"
+
+
+def source_status(line: str) -> str:
+    return f"ied/{_level(line)}/source/status"
+
+
+def faults(line: str) -> str:
+    """Asks a simulated source for a fault."""
+    return f"ied/{_level(line)}/source/faults"

@@ -179,6 +179,10 @@ class Episode:
         waves = dict.fromkeys(map(_wave, members))
         return tuple(flag_id for wave in waves for flag_id in sorted(ids[wave]))
 
+    def _name(self) -> str:
+        """The same whichever end came first, so that a locator that starts again keeps the ids."""
+        return self.ids[min(self.ids, key=lambda wave: wave[0] != self.line.terminals[0])][0]
+
     def _in_order(self, members: list[Flag | Report]) -> list[Flag | Report]:
         return sorted(members, key=lambda m: (m.terminal != self.line.terminals[0], m.time_ns))
 
@@ -197,9 +201,7 @@ class Episode:
         changed = []
         for n, event in enumerate(events):
             if (old := earlier.get(n)) is None:
-                event = replace(
-                    event, id=f"{next(iter(self.ids.values()))[0]}.{len(self.published)}"
-                )
+                event = replace(event, id=f"{self._name()}.{len(self.published)}")
                 self.published.append(event)
             elif replace(event, id=old.id, revision=old.revision) != old:
                 event = replace(event, id=old.id, revision=old.revision + 1)

@@ -1,3 +1,6 @@
+import os
+
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
@@ -10,3 +13,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_store(tmp_path, monkeypatch):
+    """No test writes to the user's store, or takes the user's secrets."""
+    for name in [name for name in os.environ if name.startswith("IED_")]:
+        monkeypatch.delenv(name)
+    monkeypatch.setenv("IED_STORE", str(tmp_path / "events.db"))

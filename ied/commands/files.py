@@ -4,9 +4,11 @@ from argparse import Namespace
 
 from ied import offline
 from ied.calibrate import calibrate_files
+from ied.errors import InputError
 from ied.init import write_settings
 from ied.report import show, show_calibration, show_event, table
 from ied.settings import LineSettings, load_settings
+from ied.toml_files import write_whole
 from sim_sources import read_record
 
 
@@ -17,9 +19,18 @@ def read_inputs(options: Namespace) -> tuple[LineSettings, list[offline.Recordin
 
 
 def locate(options: Namespace) -> None:
+    if options.report and options.report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{options.report}: give a name that ends in .html")
     settings, recordings = read_inputs(options)
-    for event in offline.locate(settings, recordings, options.block_ms):
+    flags = [offline.detect(settings, each, options.block_ms) for each in recordings]
+    events = offline.judge(settings, recordings, flags)
+    for event in events:
         show_event(event.model_dump(), settings.terminals[0].name, options.json)
+    if options.report:
+        from ied.web.report import report_of
+
+        every = [flag for own in flags for flag in own]
+        write_whole(options.report, report_of(settings, recordings, every, events))
 
 
 def init(options: Namespace) -> None:

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
-from ied.commands.live import broker_of, passed_on
+from ied.commands.live import broker_of, service_of
 from ied.errors import InputError
 from ied.lab.bridge import Bridge, frames_of
 from ied.lab.scl import icd
-from ied.live.link import Address
+from ied.live.address import Address
 from ied.live.service import serve
 from ied.report import show
 from ied.settings import LineSettings, load_settings
@@ -37,7 +37,7 @@ def bridge(options: Namespace) -> None:
             )
             show({"line": settings.name, "counts": own.counts}, words, options.json)
 
-    serve(job, broker, [] if broker else [(options.line, settings)], options=passed_on(options))
+    serve(job, broker, None if broker else service_of(options, [(options.line, settings)]))
 
 
 def _check(settings: LineSettings, options: Namespace) -> None:

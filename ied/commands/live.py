@@ -1,29 +1,47 @@
-"""Commands that use a broker."""
+"""Commands that use a broker. Each imports only its own process, to keep that process small."""
 
 import contextlib
+import logging
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
-from ied.cli import FAILED, INTERRUPTED
-from ied.commands.files import read_inputs
+from ied.cli import INTERRUPTED
 from ied.errors import InputError
-from ied.live import replay as replaying
-from ied.live.detector_process import DetectorProcess
-from ied.live.link import Address
-from ied.live.locator_process import LocatorProcess
-from ied.live.service import forever, serve
+from ied.live.address import Address
+from ied.live.process import run_in_real_time
+from ied.live.service import Service, forever, serve
 from ied.messages import EventMessage
 from ied.report import show_event
 from ied.settings import LineSettings, load_settings
+from ied.store.place import Place, store_path
+from ied.web.listener import listen, url_of
+
+log = logging.getLogger(__name__)
 
 
 def broker_of(options: Namespace) -> Address | None:
     return None if options.broker is None else Address.parse(options.broker)
 
 
-def passed_on(options: Namespace) -> list[str]:
-    """The options that the service's processes take over."""
-    return ["--json"] * options.json + ["--quiet"] * options.quiet
+def service_of(options: Namespace, lines: Sequence[tuple[Path, LineSettings]]) -> Service:
+    passed_on = ["--json"] * options.json + ["--quiet"] * options.quiet
+    web = (options.web_host, options.web_port)
+    return Service(lines, passed_on, store=_store_of(options), web=web)
+
+
+def _store_of(options: Namespace) -> Place:
+    return Place(store_path(options.store), options.keep_events, options.keep_mb)
+
+
+def _lines_of(options: Namespace) -> list[tuple[Path, LineSettings]]:
+    lines = [(path, load_settings(path)) for path in options.lines]
+    named: dict[str, Path] = {}
+    for path, settings in lines:
+        if settings.name in named:
+            raise InputError(f"{path}: name: {settings.name!r} is also in {named[settings.name]}")
+        named[settings.name] = path
+    return lines
 
 
 def _metrics_port(options: Namespace, settings: LineSettings, number: int) -> int:
@@ -34,17 +52,22 @@ def _metrics_port(options: Namespace, settings: LineSettings, number: int) -> in
 
 
 def detector(options: Namespace) -> None:
+    from ied.live.detector_process import DetectorProcess
+
     settings = load_settings(options.line)
     terminal = settings.terminal(options.terminal)
     port = _metrics_port(options, settings, 1 + settings.terminals.index(terminal))
 
     async def job(address: Address) -> None:
-        await DetectorProcess(settings, terminal, address).run(port)
+        process = DetectorProcess(settings, terminal, address)
+        await run_in_real_time(process, process.metrics, port)
 
     serve(job, broker_of(options))
 
 
 def locator(options: Namespace) -> None:
+    from ied.live.locator_process import LocatorProcess
+
     settings = load_settings(options.line)
 
     def report(event: EventMessage) -> None:
@@ -52,37 +75,37 @@ def locator(options: Namespace) -> None:
             show_event(event.model_dump(), settings.terminals[0].name, options.json)
 
     async def job(address: Address) -> None:
-        await LocatorProcess(settings, address, report).run(_metrics_port(options, settings, 0))
+        process = LocatorProcess(settings, address, report)
+        await run_in_real_time(process, process.metrics, _metrics_port(options, settings, 0))
 
     serve(job, broker_of(options))
 
 
+def station(options: Namespace) -> None:
+    from ied.live.station import run_station
+
+    lines, broker = [settings for _, settings in _lines_of(options)], broker_of(options)
+    store = _store_of(options)
+    with listen(options.web_host, options.web_port) as listener:
+        log.info("the page is at %s, and the store is %s", url_of(listener), store.path)
+        serve(lambda address: run_station(lines, address, store, listener), broker)
+
+
 def run(options: Namespace) -> None:
-    lines = [(path, load_settings(path)) for path in options.lines]
-    named: dict[str, Path] = {}
-    for path, settings in lines:
-        if settings.name in named:
-            raise InputError(f"{path}: name: {settings.name!r} is also in {named[settings.name]}")
-        named[settings.name] = path
-    serve(forever, broker_of(options), lines, options=passed_on(options))
+    serve(forever, broker_of(options), service_of(options, _lines_of(options)))
 
 
 def replay(options: Namespace) -> int:
+    from ied.commands.files import read_inputs
+    from ied.live.replay import replay
+
     broker = broker_of(options)
     settings, recordings = read_inputs(options)
 
     async def job(address: Address) -> None:
-        for event in await replaying.replay(settings, recordings, address, options.block_ms):
+        for event in await replay(settings, recordings, address, options.block_ms):
             show_event(event.model_dump(), settings.terminals[0].name, options.json)
 
     # Its own service takes free ports, since a real one may be running from the same file.
-    own = [] if broker else [(options.line, settings)]
-    finished = serve(job, broker, own, options=["--quiet", "--metrics-port=0"], silent=True)
-    return 0 if finished else INTERRUPTED
-
-
-def demo(options: Namespace) -> int:
-    from ied.live.demo import run_demo
-
-    passed = run_demo(broker_of(options), options.seconds, options.seed, options.json)
-    return 0 if passed else FAILED
+    own = Service([(options.line, settings)], ["--quiet", "--metrics-port=0"], silent=True)
+    return 0 if serve(job, broker, None if broker else own) else INTERRUPTED

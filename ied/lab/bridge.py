@@ -19,8 +19,8 @@ from ied.lab.receivers import GtnetReceiver, SvReceiver
 from ied.lab.settings import output_names
 from ied.lab.trip import Signals, TripLogic
 from ied.lab.wires import GtnetWire, ethernet
+from ied.live.address import Address
 from ied.live.feeder import Feeder
-from ied.live.link import Address
 from ied.live.metrics import Metrics
 from ied.live.process import HEARTBEAT_S
 from ied.messages import CommandMessage, EventMessage, FlagMessage, StatusMessage, decode

@@ -11,7 +11,8 @@ from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 from ied import topics
 from ied.block_codec import MalformedError, encode_block
 from ied.errors import ServiceError
-from ied.live.link import Address, Link
+from ied.live.address import Address
+from ied.live.link import Link
 from ied.messages import EventMessage, StatusMessage, Stream, decode
 from ied.settings import LineSettings
 from sim_sources.block import Block
@@ -20,9 +21,10 @@ log = logging.getLogger(__name__)
 
 CONNECT_S = 10.0
 # A new installation compiles its kernels first.
-START_S = 60.0
+START_S = 120.0
 # How long the service may take to work off its backlog after the last block.
 DRAIN_S = 30.0
+REMEMBERED_FLAGS = 4096
 
 
 class Feeder:
@@ -43,11 +45,14 @@ class Feeder:
         self.link = Link(address, subscriptions | dict.fromkeys(self._handlers, 1), will=will)
         self.statuses: dict[str | None, StatusMessage] = {}
         """By terminal, with the locator's under None."""
-        self.on_event: Callable[[EventMessage], None] = lambda event: None
+        self.on_event: Callable[[EventMessage], object] = lambda event: None
         self.on_sent: Callable[[str, Block, int], None] = lambda terminal, block, sent_ns: None
+        self.tamper: Callable[[str, bytearray], list[bytearray]] = lambda terminal, one: [one]
+        """What is sent in a block's place."""
         self.behind_s = 0.0
         """How late the last block went out."""
-        self._used_flags: set[str] = set()
+        self.on_status: Callable[[str | None, StatusMessage], None] = lambda terminal, status: None
+        self._used_flags: dict[str, None] = {}
         self._last_sent_ns: dict[str, int] = {}
         self._news = asyncio.Event()
 
@@ -83,18 +88,22 @@ class Feeder:
 
     async def play_in_order(self, blocks: Iterable[tuple[str, Block]]) -> None:
         """Each block is due at a set time, so the pace cannot drift."""
-        start = time.monotonic()
+        start = breath_s = time.monotonic()
         for name, block in blocks:
             due_s = _due_s(block)
             if (early_s := start + due_s - time.monotonic()) > 0:
                 await asyncio.sleep(max(early_s, 0.001))  # the loop's timers count milliseconds
+            elif time.monotonic() > breath_s:
+                await asyncio.sleep(0)  # a source that is behind must still hear the answers
+                breath_s = time.monotonic() + 0.001
             self.behind_s = max(0.0, -early_s)
             await self.send(name, block)
 
     async def send(self, terminal: str, block: Block) -> None:
         self._last_sent_ns[terminal] = sent_ns = time.time_ns()
         self.on_sent(terminal, block, sent_ns)
-        await self.link.stream(self._topics[terminal], encode_block(block, sent_ns))
+        for payload in self.tamper(terminal, encode_block(block, sent_ns)):
+            await self.link.stream(self._topics[terminal], payload)
 
     def check_all_sent(self) -> None:
         if self.link.unsent:
@@ -121,7 +130,7 @@ class Feeder:
         streams = ended()
         flag_ids = {flag_id for stream in streams.values() for flag_id in stream.flag_ids}
         patience_s = DRAIN_S + self._settings.locator.time_out_ms / 1e3
-        if not await self._until(lambda: flag_ids <= self._used_flags, patience_s):
+        if not await self._until(lambda: flag_ids <= self._used_flags.keys(), patience_s):
             raise ServiceError("the locator did not answer the detectors' flags")
         return streams
 
@@ -138,12 +147,16 @@ class Feeder:
             topic, payload = await self.link.inbox.get()
             with contextlib.suppress(MalformedError):
                 if topic in self._status_topics:
-                    self.statuses[self._status_topics[topic]] = decode(StatusMessage, payload)
+                    name, status = self._status_topics[topic], decode(StatusMessage, payload)
+                    self.statuses[name] = status
+                    self.on_status(name, status)
                 elif topic in self._handlers:
                     self._handlers[topic](payload)
                 else:
                     self.on_event(event := decode(EventMessage, payload))
-                    self._used_flags.update(event.flag_ids)
+                    self._used_flags |= dict.fromkeys(event.flag_ids)
+                    while len(self._used_flags) > REMEMBERED_FLAGS:
+                        del self._used_flags[next(iter(self._used_flags))]
             self._news.set()
 
 

@@ -2,86 +2,25 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
-import secrets
-import socket
-from collections import deque
+import ssl
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self
-from urllib.parse import urlsplit
+from typing import Self
 
 import aiomqtt
 
-from ied.errors import InputError, ServiceError
+from ied.errors import ServiceError
+from ied.live.address import VARIABLES, Address
+from ied.live.client import Client
+from ied.live.inbox import Inbox
 
 log = logging.getLogger(__name__)
 
-# Four seconds of 1 ms blocks, or fewer large ones.
-INBOX_MESSAGES, INBOX_BYTES = 4096, 128 << 20
 # Flags and events that wait for the broker: minutes of the worst storm.
 OUTBOX_MESSAGES = 4096
 FIRST_RETRY_S, LAST_RETRY_S = 0.05, 1.0
-KEEPALIVE_S = 10
 FLUSH_S = 1.0
-
-# The library logs each failed attempt with a traceback, and the link reports them itself.
-_QUIET = logging.getLogger(f"{__name__}.client")
-_QUIET.disabled = True
-
-
-@dataclass(frozen=True, slots=True)
-class Address:
-    host: str
-    port: int
-
-    @classmethod
-    def parse(cls, url: str) -> Self:
-        if "@" in url:
-            raise InputError("--broker: a user name or password is not supported")
-        try:
-            parts = urlsplit(url if "://" in url else f"mqtt://{url}")
-            port = 1883 if parts.port is None else parts.port
-            host = (parts.hostname or "").encode("idna").decode()
-        except ValueError as error:
-            raise InputError(f"--broker: {error}; got {url!r}") from error
-        if parts.scheme not in ("mqtt", "tcp") or not host or not port or parts.path.strip("/"):
-            raise InputError(f"--broker: expected mqtt://HOST:PORT; got {url!r}")
-        return cls(host, port)
-
-    def __str__(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"mqtt://{host}:{self.port}"
-
-
-class Inbox:
-    """When full it drops its oldest, since the newest samples are the ones that matter."""
-
-    def __init__(self, most_messages: int = INBOX_MESSAGES, most_bytes: int = INBOX_BYTES) -> None:
-        self._messages: deque[tuple[str, bytes]] = deque()
-        self._most_messages, self._most_bytes = most_messages, most_bytes
-        self._bytes = 0
-        self._filled = asyncio.Event()
-        self.dropped = 0
-
-    def __len__(self) -> int:
-        return len(self._messages)
-
-    def put(self, topic: str, payload: bytes) -> None:
-        self._messages.append((topic, payload))
-        self._bytes += len(payload)
-        while len(self) > self._most_messages or self._bytes > self._most_bytes:
-            self._bytes -= len(self._messages.popleft()[1])
-            self.dropped += 1
-        self._filled.set()
-
-    async def get(self) -> tuple[str, bytes]:
-        while not self._messages:
-            self._filled.clear()
-            await self._filled.wait()
-        topic, payload = self._messages.popleft()
-        self._bytes -= len(payload)
-        return topic, payload
 
 
 class Link:
@@ -97,13 +36,14 @@ class Link:
         self.inbox = Inbox()
         self.unsent = self.reconnects = 0
         self._subscriptions, self._will, self._on_connect = subscriptions, will, on_connect
-        self._outbox: deque[tuple[str, bytes]] = deque()
+        self._serials = itertools.count()
+        self._outbox: dict[int, tuple[str, bytes]] = {}
         self._retained: dict[str, bytes] = {}
-        self._waiting, self._flushed = asyncio.Event(), asyncio.Event()
-        self._up = asyncio.Event()
-        self._client: aiomqtt.Client | None = None
+        self._unconfirmed: dict[int, int] = {}
+        """Serial numbers, by the broker's number."""
+        self._up, self._flushed = asyncio.Event(), asyncio.Event()
+        self._client: Client | None = None
         self._trouble = "no answer"
-        self._flushed.set()
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected())
@@ -112,13 +52,17 @@ class Link:
     async def __aexit__(self, *_: object) -> None:
         if self._will:
             self.retain(*self._will)  # a clean disconnection does not send it
-        if self._client:
+        if self._client and self._unconfirmed:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._flushed.wait(), FLUSH_S)
         # A cancellation that meets a failing connection is lost, so it is repeated.
         while not self._task.done():
             self._task.cancel()
             await asyncio.wait([self._task], timeout=FLUSH_S)
+
+    @property
+    def up(self) -> bool:
+        return self._client is not None
 
     async def connected(self, within_s: float) -> None:
         try:
@@ -129,95 +73,90 @@ class Link:
     def send(self, topic: str, payload: bytes) -> None:
         """At least once, when the broker is there."""
         if len(self._outbox) >= OUTBOX_MESSAGES:
-            del self._outbox[1]  # the first may be on its way
+            del self._outbox[next(iter(self._outbox))]
             self.unsent += 1
-        self._outbox.append((topic, payload))
-        self._wake()
+        self._outbox[serial := next(self._serials)] = (topic, payload)
+        self._write(serial, topic, payload, retain=False)
 
     def retain(self, topic: str, payload: bytes) -> None:
-        """Only the latest for each topic is kept, and it goes after all that `send` has."""
+        """While the broker is away, only the latest for each topic is kept."""
         self._retained[topic] = payload
-        self._wake()
+        self._write(next(self._serials), topic, payload, retain=True)
+
+    def offer(self, topic: str, payload: bytes | bytearray) -> bool:
+        """At most once, and only if the socket has room now."""
+        client = self._client
+        return bool(client and client.room.is_set() and client.write(topic, payload, 0))
 
     async def stream(self, topic: str, payload: bytes | bytearray) -> None:
-        """At most once, and now. It waits while the socket is full."""
-        try:
-            if self._client is None:
-                raise aiomqtt.MqttError("not connected")
-            await self._client.publish(topic, payload)
-        except aiomqtt.MqttError:
-            self.unsent += 1
+        """At most once. It waits while the socket is full."""
+        while self._client and not self._client.room.is_set():
+            await self._client.room.wait()
+        self.unsent += not self.offer(topic, payload)
 
-    def _wake(self) -> None:
-        self._flushed.clear()
-        self._waiting.set()
+    async def take_in(self) -> None:
+        """Move what waits in the socket and the broker to the inbox, where its age shows."""
+        while not self.inbox.half_full():
+            received = self.inbox.received
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)  # the first turn may end before the loop polls
+            if self.inbox.received == received:
+                return
 
-    def _new_client(self) -> aiomqtt.Client:
-        inbox = self.inbox
+    def _write(self, serial: int, topic: str, payload: bytes, retain: bool) -> None:
+        if self._client and (number := self._client.write(topic, payload, 1, retain)):
+            self._unconfirmed[number] = serial
+            self._flushed.clear()
 
-        class Forward(asyncio.Queue[Any]):
-            """Spares each message the task that the library's own iterator makes for it."""
-
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                inbox.put(item.topic.value, item.payload)
-
-        return aiomqtt.Client(
-            self.address.host,
-            self.address.port,
-            identifier=f"ied{secrets.token_hex(8)}",
-            keepalive=KEEPALIVE_S,
-            will=aiomqtt.Will(*self._will, qos=1, retain=True) if self._will else None,
-            queue_type=Forward,
-            logger=_QUIET,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
+    def _confirmed(self, number: int) -> None:
+        self._outbox.pop(self._unconfirmed.pop(number, -1), None)
+        if not self._unconfirmed:
+            self._flushed.set()
 
     async def _stay_connected(self) -> None:
         retry_s, connections = FIRST_RETRY_S, 0
         while True:
+            hooks = (self.inbox.put, self._confirmed)
             try:
-                async with self._new_client() as client:
-                    for topic, qos in self._subscriptions.items():
-                        await client.subscribe(topic, qos)
+                async with Client(self.address, self._will, 2 * OUTBOX_MESSAGES, *hooks) as client:
+                    if self._subscriptions:
+                        await client.subscribe(list(self._subscriptions.items()))
                     if retry_s > FIRST_RETRY_S:
                         log.info("connected to %s", self.address)
                     self.reconnects, connections = connections, connections + 1
                     retry_s = FIRST_RETRY_S
                     await self._serve(client)
-            except aiomqtt.MqttError as error:
-                self._trouble = str(error)
-                if retry_s == FIRST_RETRY_S:
-                    log.warning("no connection to %s (%s); trying again", self.address, error)
+            except (aiomqtt.MqttError, OSError) as error:
+                trouble = self._explained(error)
+                if retry_s == FIRST_RETRY_S or trouble != self._trouble:
+                    log.warning("no connection to %s (%s); trying again", self.address, trouble)
+                self._trouble = trouble
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, LAST_RETRY_S)
 
-    async def _serve(self, client: aiomqtt.Client) -> None:
-        # Nothing ever comes out of the iterator, but it raises when the connection is lost.
-        tasks = [asyncio.ensure_future(c) for c in (self._drain(client), anext(client.messages))]
+    def _explained(self, error: Exception) -> str:
+        words = str(error)
+        if "authori" in words.lower() or "password" in words.lower():
+            return f"{words}: check {VARIABLES}USER and {VARIABLES}PASSWORD"
+        if self.address.tls and (isinstance(error, ssl.SSLError) or "timed out" in words):
+            return f"{words}: check {VARIABLES}CA, _CERT and _KEY"
+        return words
+
+    async def _serve(self, client: Client) -> None:
         self._client = client
-        self._up.set()
-        self._on_connect()
+        self._unconfirmed.clear()
         try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
+            for serial, message in list(self._outbox.items()):
+                self._write(serial, *message, retain=False)
+            older = dict(self._retained)
+            self._up.set()
+            self._on_connect()
+            for topic, payload in older.items():
+                if self._retained[topic] is payload:
+                    self.retain(topic, payload)
+            # Nothing ever comes out of the iterator, but it raises when the connection is lost.
+            await anext(client.messages)
         finally:
             self._client = None
             self._up.clear()
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-
-    async def _drain(self, client: aiomqtt.Client) -> None:
-        while True:
-            if self._outbox:
-                await client.publish(*self._outbox[0], qos=1)
-                self._outbox.popleft()
-            elif self._retained:
-                topic, payload = next(iter(self._retained.items()))
-                await client.publish(topic, payload, qos=1, retain=True)
-                if self._retained[topic] is payload:
-                    del self._retained[topic]
-            else:
-                self._flushed.set()
-                self._waiting.clear()
-                await self._waiting.wait()
+            client.room.set()

@@ -2,11 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, start_http_server
+from prometheus_client import (
+    CollectorRegistry,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+    start_http_server,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from ied.errors import InputError
+from ied.live.address import host_and_port
 
 BUCKETS_S = (25e-6, 5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3, 2e-3, 5e-3, 0.01, 0.05, 0.25, 1)
 
@@ -28,6 +35,18 @@ HELP = {
     "reconnects": "Connections to the broker after the first",
     "events": "Events, by their first status",
     "revisions": "Revisions of events",
+    "late_events": "Events that were first published after the latency budget",
+    "shed_blocks": "Blocks that had waited too long, and were passed over",
+    "waveforms": "Waveforms cut for the store",
+    "resent": "Messages sent again for want of a receipt",
+    "abandoned": "Messages let go with no receipt, to make room",
+    "over_limit": "Messages refused for their rate",
+    "connected": "1 while the broker is there",
+    "level": "The highest wave in the last second, to hold against the threshold",
+    "store_alarm": "1 while the store cannot be written",
+    "store_failures": "Writes to the store that failed",
+    "stored_events": "Events in the store",
+    "stored_record_bytes": "The size of the records in the store",
     "bridge_packets": "Packets and frames from the lab",
     "bridge_malformed": "Packets, frames and commands that could not be used",
     "bridge_ignored_packets": "Those of another stream, host or simulation mode",
@@ -85,9 +104,13 @@ class Metrics(Collector):
             for name, extra, value in read():
                 labels = {**self._labels, **extra}
                 if name not in families:
-                    families[name] = kind(f"ied_{name}", HELP[name], labels=list(labels))
+                    words = HELP[name.removeprefix("station_")]
+                    families[name] = kind(f"ied_{name}", words, labels=list(labels))
                 families[name].add_metric(list(labels.values()), value)
             yield from families.values()
+
+    def page(self) -> bytes:
+        return generate_latest(self._registry)
 
     def serve(self, host: str, port: int) -> str:
         """Start the server, on a free port if `port` is 0, and return its URL."""
@@ -96,4 +119,4 @@ class Metrics(Collector):
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", error)
             raise InputError(f"cannot serve metrics on {host} port {port}: {cause}") from error
-        return f"http://{f'[{host}]' if ':' in host else host}:{server.server_port}/metrics"
+        return f"http://{host_and_port(host, server.server_port)}/metrics"

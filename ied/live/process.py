@@ -1,14 +1,15 @@
-"""What the detector and locator processes share: the link, the status and the metrics."""
+"""What the service's processes share: the link, the status and the counts."""
 
 import asyncio
 import gc
 import logging
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from ied import topics
 from ied.block_codec import MalformedError
-from ied.live.link import Address, Link
+from ied.live.address import Address
+from ied.live.link import Link
 from ied.live.metrics import Metrics, Sample
 from ied.messages import StatusMessage
 from ied.settings import LineSettings
@@ -16,37 +17,49 @@ from ied.settings import LineSettings
 log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 1.0
+# While messages keep coming, timers and the socket get their turn this often.
+BREATH_S = 0.02
 
 
 class Process(ABC):
     def __init__(
         self,
         settings: LineSettings,
-        terminal: str | None,
+        role: str,
+        status_topic: str,
         address: Address,
         subscriptions: dict[str, int],
     ) -> None:
-        self.settings = settings
-        self._name = f"{settings.name} {'locator' if terminal is None else f'detector {terminal}'}"
-        self._status_topic = topics.status(settings.name, terminal)
-        will = (self._status_topic, StatusMessage(online=False).encode())
-        self.link = Link(address, subscriptions, will=will, on_connect=self.announce)
-        labels = {"line": settings.name} | ({} if terminal is None else {"terminal": terminal})
-        self.metrics = Metrics(labels, self.counters, self.gauges)
-        self._metrics_url: str | None = None
+        self.settings, self.name = settings, f"{settings.name} {role}"
+        self._status_topic = status_topic
+        will = (status_topic, StatusMessage(online=False).encode())
+        self.link = Link(address, subscriptions, will=will, on_connect=self.connected)
+        self.metrics_url: str | None = None
         self._malformed = 0
-        self._complained = self._stopping = False
+        self._complaints: set[str] = set()
+        self._stopping = False
 
     @abstractmethod
-    def handle(self, topic: str, payload: bytes) -> bool:
-        """Take one message, and say whether it gave something to send."""
+    def handle(self, topic: str, payload: bytes) -> None: ...
 
     @abstractmethod
     def own_counts(self) -> dict[str, int]: ...
 
-    def beat(self) -> None:
-        self._complained = False
+    def connected(self) -> None:
         self.announce()
+
+    def breathe(self) -> None:  # noqa: B027
+        """Between messages, when all that waits is in the inbox."""
+
+    def beat(self) -> None:
+        self._complaints.clear()
+        self.announce()
+
+    def complain(self, kind: str, words: str) -> None:
+        """Once a beat for each kind."""
+        if kind not in self._complaints:
+            self._complaints.add(kind)
+            log.warning("%s: %s", self.name, words)
 
     def counts(self) -> dict[str, int]:
         return self.own_counts() | {
@@ -60,29 +73,24 @@ class Process(ABC):
         return [(name, {}, value) for name, value in self.counts().items()]
 
     def gauges(self) -> Iterable[Sample]:
-        return [("queue_depth", {}, len(self.link.inbox))]
+        return [("queue_depth", {}, len(self.link.inbox)), ("connected", {}, self.link.up)]
 
     def status(self) -> StatusMessage:
-        return StatusMessage(online=True, metrics_url=self._metrics_url, counts=self.counts())
+        return StatusMessage(online=True, metrics_url=self.metrics_url, counts=self.counts())
 
     def announce(self) -> None:
         if not self._stopping:
             self.link.retain(self._status_topic, self.status().encode())
 
-    async def run(self, metrics_port: int) -> None:
+    async def work(self) -> None:
         """Until it is cancelled."""
-        self._metrics_url = self.metrics.serve(self.settings.service.metrics_host, metrics_port)
-        log.info("%s: metrics at %s", self._name, self._metrics_url)
-        # A full collection over Numba's objects would stall the stream for tens of milliseconds.
-        gc.collect()
-        gc.freeze()
         async with self.link:
-            heartbeat = asyncio.create_task(self._keep_beating())
             try:
-                await self._keep_handling()
+                async with asyncio.TaskGroup() as group:
+                    group.create_task(self._keep_beating())
+                    await self._keep_handling()
             finally:
                 self._stopping = True
-                heartbeat.cancel()
 
     async def _keep_beating(self) -> None:
         while True:
@@ -90,13 +98,28 @@ class Process(ABC):
             self.beat()
 
     async def _keep_handling(self) -> None:
+        breath_s = 0.0
         while True:
             topic, payload = await self.link.inbox.get()
             try:
-                if self.handle(topic, payload):
-                    await asyncio.sleep(0)  # it goes out ahead of any backlog
+                self.handle(topic, payload)
             except MalformedError as error:
                 self._malformed += 1
-                if not self._complained:
-                    log.warning("%s: unusable message on %s: %s", self._name, topic, error)
-                    self._complained = True
+                self.complain("malformed", f"unusable message on {topic}: {error}")
+            if time.monotonic() > breath_s:
+                await self.link.take_in()
+                self.breathe()
+                breath_s = time.monotonic() + BREATH_S
+
+
+async def run_in_real_time(process: Process, metrics: Metrics, metrics_port: int) -> None:
+    """The collector would strike where objects are made, which is at a fault.
+
+    So it is off, and the process calls it between faults. What exists by now is left out of that.
+    """
+    process.metrics_url = metrics.serve(process.settings.service.metrics_host, metrics_port)
+    log.info("%s: metrics at %s", process.name, process.metrics_url)
+    gc.collect()
+    gc.freeze()
+    gc.disable()
+    await process.work()

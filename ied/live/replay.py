@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ied.block_codec import most_samples
+from ied.live.address import Address
 from ied.live.feeder import Feeder
-from ied.live.link import Address
 from ied.messages import EventMessage
 from ied.offline import Recording, conclude
 from ied.settings import LineSettings

@@ -15,9 +15,10 @@ from ied.studies.plan import Run, Study
 from ied.studies.power_frequency import study_b_zero, study_d, study_e
 from locator.calibration import CalibrationError
 from locator.velocity import LIGHT_KM_PER_S
-from sim_sources.emt.disturbances import FAULT_TYPES, Fault
+from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.live import random_faults
 from sim_sources.emt.system import System
+from sim_sources.fault_types import FAULT_TYPES
 
 FILTER_LENGTHS = (4, 8, 12, 14, 16, 20)
 # Known faults lie at these shares of the line, and no scored fault does.

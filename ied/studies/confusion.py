@@ -9,7 +9,7 @@ from ied.report import show, table
 from ied.studies.campaign import DEFAULT, RECIPE, Outcome
 from ied.studies.plan import Study
 from ied.tables import write_table
-from sim_sources.emt.disturbances import FAULT_TYPES
+from sim_sources.fault_types import FAULT_TYPES
 
 TYPES = FAULT_TYPES["ac"]
 

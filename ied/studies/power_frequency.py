@@ -14,8 +14,9 @@ from ied.training.cases import grid_faults, scattered_faults, simulated_cases
 from ied.training.train import trained
 from locator.neural import GROUPS
 from locator.training import split
-from sim_sources.emt.disturbances import FAULT_TYPES, Fault
+from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.system import System
+from sim_sources.fault_types import FAULT_TYPES
 
 # Mean errors in % of the section, by fault group.
 PUBLISHED_E = {

@@ -6,11 +6,8 @@ import numpy as np
 
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.system import System
+from sim_sources.fault_types import FAULT_TYPES
 
-FAULT_TYPES = {
-    "ac": ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC"),
-    "dc": ("PG", "NG", "PN"),
-}
 # A closed switch or a solid fault. It keeps the nodal matrix regular.
 LEAST_OHM = 1e-3
 

@@ -1,18 +1,21 @@
 """A line that runs without end, with a disturbance now and then."""
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.block import Block
-from sim_sources.emt.disturbances import FAULT_TYPES, Disturbance, Fault
+from sim_sources.emt.disturbances import Disturbance, Fault, terminal_number
+from sim_sources.emt.drift import STEADY, Drift
 from sim_sources.emt.recorder import recorders
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import System
+from sim_sources.fault_types import FAULT_TYPES
 
 # No breaker opens. A fault lasts until its phasors are in, and fades with no front of its own.
 FAULT_CYCLES, FADING_CYCLES, DC_FAULT_S, DC_FADING_S = 3.6, 1.0, 0.02, 0.02
@@ -20,6 +23,8 @@ FAULT_CYCLES, FADING_CYCLES, DC_FAULT_S, DC_FADING_S = 3.6, 1.0, 0.02, 0.02
 OVERSAMPLING = 3
 # A fault is worked out this long after the last one, when the service has answered that.
 QUIET_S = 0.2
+# After a disturbance that was asked for, the schedule rests this long so that it can be studied.
+REST_S = 30.0
 
 _Changes = list[tuple[int, NDArray[np.float32]]]
 
@@ -41,6 +46,13 @@ def random_faults(system: System, rng: np.random.Generator) -> Iterator[Fault]:
         )
 
 
+def moved_behind(system: System, fault: Fault, terminal: str) -> Fault:
+    """As far along that terminal's first neighbour, or on its bus if it has none."""
+    neighbours = system.terminals[terminal_number(system, terminal)].neighbours
+    share = neighbours[0].length_km / system.length_km if neighbours else 0.0
+    return replace(fault, distance_km=round(share * fault.distance_km, 3), behind=terminal)
+
+
 class LiveLine:
     """`schedule` gives each disturbance with its earliest time, in seconds from the start."""
 
@@ -49,10 +61,14 @@ class LiveLine:
         system: System,
         schedule: Iterable[tuple[float, Disturbance]],
         rng: np.random.Generator,
+        drift: Drift = STEADY,
     ) -> None:
+        self._drift, self._solving_s, self._rest_until_s = drift, 0.5, 0.0
+        self.asked: Disturbance | None = None
+        """Set it to have this one next, in place of what the schedule has."""
         self._simulator = Simulator(system)
         self._schedule = iter(schedule)
-        self._recorders = recorders(system, self._simulator.steady(), 0.0, rng)
+        self._recorders = recorders(system, self._simulator.steady(), 0.0, rng, drift)
         self._names = [terminal.name for terminal in system.terminals]
         self._rate_hz = system.recorder.rate_hz
         # A clock that runs slow takes its samples late, and so meets a fault at an earlier index.
@@ -67,14 +83,19 @@ class LiveLine:
 
     def blocks(self, epoch_ns: int, size: int, seconds: float) -> Iterator[tuple[str, Block]]:
         """Each terminal's name and next block, in turn."""
-        resume_s = math.inf
+        resume_s, on_request = 0.0, False
         with ThreadPoolExecutor(1) as pool:
             while True:
                 end_s = (self._recorders[0].index + size) / self._rate_hz
-                if end_s >= resume_s:
-                    resume_s = math.inf
-                    if planned := next(self._schedule, None):
-                        self._due_s = max(planned[0], end_s)
+                if self.asked and end_s >= resume_s and not (self._next and on_request):
+                    # The solver may have to finish another first, and the stream must not wait.
+                    self._due_s = end_s + 2.5 * self._solving_s
+                    self._next = pool.submit(self._work_out, self._due_s, self.asked)
+                    self.asked, self._rest_until_s, on_request = None, end_s + REST_S, True
+                elif not self._next and end_s >= resume_s:
+                    rested = (each for each in self._schedule if each[0] >= self._rest_until_s)
+                    if planned := next(rested, None):
+                        self._due_s, on_request = max(planned[0], end_s), False
                         self._next = pool.submit(self._work_out, self._due_s, planned[1])
                 if self._next and end_s * self._lead + 2 / self._rate_hz >= self._due_s:
                     applied, changes = self._next.result()
@@ -93,9 +114,12 @@ class LiveLine:
         if hertz := self._simulator.system.frequency_hz:
             lasting_s, fading_s = FAULT_CYCLES / hertz, FADING_CYCLES / hertz
         duration_s = min(lasting_s + fading_s, self._simulator.longest_s(OVERSAMPLING))
+        began_s, grid_s = time.thread_time(), self._drift.grid_s(at_s)
         waves = self._simulator.run(
-            disturbance, duration_s, not_before_s=at_s, oversampling=OVERSAMPLING
+            disturbance, duration_s, not_before_s=grid_s, oversampling=OVERSAMPLING
         )
+        waves = replace(waves, start_s=self._drift.true_s(waves.start_s))
+        self._solving_s = time.thread_time() - began_s
         changes = [recorder.sample(waves) for recorder in self._recorders]
         for _, change in changes:
             tail = change[:, -max(1, round(fading_s * self._rate_hz)) :]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.block import Block
+from sim_sources.emt.drift import STEADY, Drift
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.simulator import Waves
 from sim_sources.emt.steady import Steady
@@ -37,7 +38,9 @@ class Recorder:
         steady: Steady,
         first_s: float,
         rng: np.random.Generator,
+        drift: Drift = STEADY,
     ) -> None:
+        self._drift = drift
         self._settings = settings = system.recorder
         self._clock = clock = system.terminals[terminal]
         phases = len(system.phases)
@@ -107,11 +110,16 @@ class Recorder:
     def _steady(self, start: int, count: int) -> NDArray[np.float32]:
         if self._basis.shape[1] != count:
             angles = np.outer(self._omegas, np.arange(count) * self._period_s)
-            self._basis = np.vstack([np.cos(angles), -np.sin(angles)]).astype(np.float32)
-        turned = self._phasors * np.exp(
-            1j * self._omegas * (self._first_s + start * self._period_s)
-        )
-        return np.asarray(np.hstack([turned.real, turned.imag]).astype(np.float32) @ self._basis)
+            waves = [np.cos(angles), -np.sin(angles)]
+            # Within a block, a drift is a small change of each angle in proportion to it.
+            slopes = [angles * waves[1], -angles * waves[0]] if self._drift.share else []
+            self._basis = np.vstack(waves + slopes).astype(np.float32)
+        time_s = self._first_s + start * self._period_s
+        turned = self._phasors * np.exp(1j * self._omegas * self._drift.grid_s(time_s))
+        parts = [turned.real, turned.imag]
+        if self._drift.share:
+            parts += [self._drift.excess(time_s) * part for part in parts]
+        return np.asarray(np.hstack(parts).astype(np.float32) @ self._basis)
 
     def _biquad(self, step_s: float) -> Floats:
         """A second-order Butterworth filter on the solver's grid, by the bilinear transform."""
@@ -123,14 +131,14 @@ class Recorder:
 
 
 def recorders(
-    system: System, steady: Steady, first_s: float, rng: np.random.Generator
+    system: System, steady: Steady, first_s: float, rng: np.random.Generator, drift: Drift = STEADY
 ) -> list[Recorder]:
     """One for each terminal. Their sample grids fall anywhere within a sample of `first_s`."""
     shifts_s = rng.uniform(0, 1 / system.recorder.rate_hz, 2)
     if system.recorder.common_grid:
         shifts_s[1] = shifts_s[0]
     streams = rng.spawn(2)
-    return [Recorder(system, n, steady, first_s - shifts_s[n], streams[n]) for n in (0, 1)]
+    return [Recorder(system, n, steady, first_s - shifts_s[n], streams[n], drift) for n in (0, 1)]
 
 
 def record(

@@ -16,16 +16,34 @@ def write_comtrade(
     channels: Sequence[tuple[str, str]],
     frequency_hz: float | None,
 ) -> None:
-    """`path` is the .cfg file, and `channels` gives each row's name and unit."""
-    count = block.samples.shape[1]
-    narrow = block.samples.dtype == np.int16
-    kind, value, most = ("BINARY", "<i2", 2**15 - 1) if narrow else ("BINARY32", "<i4", 2**31 - 1)
-    counts = block.samples if narrow else np.rint(block.samples / block.steps[:, None])
+    """`path` is the .cfg file."""
+    cfg, dat = comtrade_of(block, station, channels, frequency_hz)
+    path.with_suffix(".dat").write_bytes(dat)
+    path.write_bytes(cfg)
+
+
+def comtrade_of(
+    block: Block, station: str, channels: Sequence[tuple[str, str]], frequency_hz: float | None
+) -> tuple[bytes, bytes]:
+    """The .cfg and the .dat. `channels` gives each row's name and unit."""
+    count, steps = block.samples.shape[1], block.steps
+    kind, value, most, counts = "BINARY", "<i2", 2**15 - 1, block.samples
+    if counts.dtype != np.int16:
+        with np.errstate(all="ignore"):
+            kind, value, most, counts = (
+                "BINARY32",
+                "<i4",
+                2**31 - 1,
+                np.rint(counts / steps[:, None]),
+            )
+            counted = (np.abs(counts) < most).all()
+        if not counted:
+            kind, value, counts, steps = "FLOAT32", "<f4", block.samples, np.ones_like(steps)
     seconds, fraction = divmod(block.time_ns, 10**9)
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
     start = f"{moment:%d/%m/%Y,%H:%M:%S}.{fraction:09d}"
     lines = [f"{_field(station)},ied,2013", f"{len(channels)},{len(channels)}A,0D"]
-    for n, ((name, unit), step) in enumerate(zip(channels, block.steps, strict=True), 1):
+    for n, ((name, unit), step) in enumerate(zip(channels, steps, strict=True), 1):
         lines.append(f"{n},{_field(name)},,,{unit},{float(step)!r},0,0,{-most},{most},1,1,P")
     lines += [f"{frequency_hz or 0:g}", "1", f"{block.rate_hz!r},{count}", start, start, kind]
     # Each timestamp counts samples, so that it cannot overflow.
@@ -35,8 +53,7 @@ def write_comtrade(
     )
     rows["stamp"] = np.arange(count)
     rows["number"], rows["values"] = rows["stamp"] + 1, counts.T
-    path.with_suffix(".dat").write_bytes(rows.tobytes())
-    path.write_bytes("".join(line + "\r\n" for line in lines).encode())
+    return "".join(line + "\r\n" for line in lines).encode(), rows.tobytes()
 
 
 def _field(text: str) -> str:

@@ -12,7 +12,7 @@ import pytest
 
 from ied import offline, topics
 from ied.block_codec import encode_block
-from ied.live.link import Inbox
+from ied.live.inbox import Inbox
 from ied.settings import load_settings
 from sim_sources.records.stream import cut
 from tests.accuracy import records_of, rows_of

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from locator import Locator
-from sim_sources.emt.disturbances import FAULT_TYPES, Energisation, Fault, Load
+from sim_sources.emt.disturbances import Energisation, Fault, Load
+from sim_sources.fault_types import FAULT_TYPES
 from tests.locator.scenes import event_of, rows, sent_of
 
 TYPES = FAULT_TYPES["ac"]

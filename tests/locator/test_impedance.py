@@ -3,7 +3,8 @@ from dataclasses import replace
 import pytest
 
 from locator import Route, Section
-from sim_sources.emt.disturbances import FAULT_TYPES, Fault
+from sim_sources.emt.disturbances import Fault
+from sim_sources.fault_types import FAULT_TYPES
 from tests.locator.scenes import event_of, rows
 
 FAULT = Fault(type="BG", distance_km=61.0, ohm=10.0)

@@ -7,11 +7,12 @@ from scipy import signal, stats
 from ied.errors import InputError
 from ied.simulated import load_system
 from sim_sources import read_record
-from sim_sources.emt.disturbances import FAULT_TYPES, Energisation, Fault, SimulationError
+from sim_sources.emt.disturbances import Energisation, Fault, SimulationError
 from sim_sources.emt.live import LiveLine
 from sim_sources.emt.recorder import Recorder, record
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import BUILT_IN, System
+from sim_sources.fault_types import FAULT_TYPES
 from sim_sources.records.comtrade_write import write_comtrade
 from sim_sources.records.stream import as_block
 from tests import validation

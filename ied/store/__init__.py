@@ -1,0 +1,1 @@
+"""The event store, and what can be taken out of it."""

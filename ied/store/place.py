@@ -1,0 +1,27 @@
+"""Where the store is, and how much it may hold."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+KEEP_EVENTS, KEEP_MB = 200_000, 2000.0
+
+
+def store_path(given: Path | None) -> Path:
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return Path(given or os.environ.get("IED_STORE") or Path(state, "ied", "events.db")).absolute()
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    path: Path
+    keep_events: int = KEEP_EVENTS
+    keep_mb: float = KEEP_MB
+    """Of records."""
+
+    def options(self) -> list[str]:
+        return [
+            f"--store={self.path}",
+            f"--keep-events={self.keep_events}",
+            f"--keep-mb={self.keep_mb}",
+        ]

@@ -1,0 +1,111 @@
+"""Puts events and records into the store, each once, and keeps it within its bounds."""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+from dataclasses import asdict
+
+from ied.messages import EventMessage
+from ied.store.database import open_for_writing
+from ied.store.dossier import Layout
+from ied.store.place import Place
+from ied.waveforms import Record, WaveformHeader
+from locator.episode import EPISODE_NS
+from locator.pairing import zone_offset_ns
+
+EventEntry = tuple[EventMessage, Layout]
+RecordEntry = tuple[WaveformHeader, Record]
+# For each write, so that a lowered limit is reached in steps that hold nothing up.
+MOST_PRUNED = 500
+
+
+class Writer:
+    def __init__(self, place: Place) -> None:
+        self._database, self._place = open_for_writing(place.path), place
+
+    def close(self) -> None:
+        self._database.close()
+
+    def write(self, events: Iterable[EventEntry], records: Iterable[RecordEntry] = ()) -> None:
+        """All of them or none."""
+        with self._database as database:
+            database.execute("BEGIN IMMEDIATE")
+            for event, layout in events:
+                _put_event(database, event, layout)
+            for header, record in records:
+                _put_record(database, header, record)
+            _prune(database, self._place)
+
+    def totals(self) -> tuple[int, int]:
+        """The events, and the bytes of the records."""
+        events, record_bytes = self._database.execute("SELECT * FROM totals").fetchone()
+        return events, record_bytes
+
+
+def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout) -> None:
+    number, newer = _find(database, event)
+    if not newer:
+        return
+    body = layout.model_dump_json()
+    database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
+    facts = (event.line, event.id, event.origin, event.time_ns, event.status, event.fault_type)
+    values = (*facts, event.distance_km, body, event.model_dump_json())
+    columns = "line, id, origin, time_ns, status, fault_type, distance_km, layout, body"
+    row = "?, ?, ?, ?, ?, ?, ?, (SELECT number FROM layouts WHERE body = ?), ?"
+    if number is None:
+        number = database.execute(
+            f"INSERT INTO events ({columns}) VALUES ({row})", values
+        ).lastrowid
+    else:
+        update = f"UPDATE events SET ({columns}) = ({row}) WHERE number = ?"
+        database.execute(update, (*values, number))
+        database.execute("DELETE FROM event_flags WHERE event = ?", [number])
+    flags = [(number, flag_id) for flag_id in event.flag_ids]
+    database.executemany("INSERT OR IGNORE INTO event_flags VALUES (?, ?)", flags)
+
+
+def _find(database: sqlite3.Connection, event: EventMessage) -> tuple[int | None, bool]:
+    """The number of the stored event that this one is, if any, and whether this one is newer."""
+    own = database.execute(
+        "SELECT number, body FROM events WHERE (id, origin, line) = (?, ?, ?)",
+        (event.id, event.origin, event.line),
+    ).fetchone()
+    if own:
+        return own[0], event.revision > json.loads(own[1])["revision"]
+    # A locator that starts again works the event out anew, from those flags that are left.
+    others = database.execute(
+        "SELECT DISTINCT number, time_ns, body FROM json_each(?) "
+        "CROSS JOIN event_flags ON flag_id = value CROSS JOIN events ON number = event "
+        "WHERE line = ? AND origin != ?",
+        (json.dumps(event.flag_ids), event.line, event.origin),
+    )
+    for number, time_ns, body in others.fetchall():
+        apart_ns = event.time_ns - time_ns
+        if abs(apart_ns - zone_offset_ns(apart_ns)) <= 2 * EPISODE_NS:
+            return number, len(event.flag_ids) >= len(json.loads(body)["flag_ids"])
+    return None, True
+
+
+def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:
+    marks = json.dumps([asdict(mark) for mark in record.marks])
+    added = database.execute(
+        "INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+        (header.id, header.line, record.terminal, marks, record.cfg, record.dat),
+    )
+    if added.rowcount:
+        flags = [(added.lastrowid, flag_id) for flag_id in header.flag_ids]
+        database.executemany("INSERT OR IGNORE INTO record_flags VALUES (?, ?)", flags)
+
+
+def _prune(database: sqlite3.Connection, place: Place) -> None:
+    """The first to be stored goes first, since a replayed record can be of any year."""
+    for table, total, most in (
+        ("events", "events", place.keep_events),
+        ("records", "record_bytes", 1e6 * place.keep_mb),
+    ):
+        for _ in range(MOST_PRUNED):
+            if database.execute(f"SELECT {total} FROM totals").fetchone()[0] <= most:
+                break
+            database.execute(
+                f"DELETE FROM {table} WHERE number = (SELECT min(number) FROM {table})"
+            )

@@ -1,0 +1,1 @@
+"""The service against a simulated line whose truth is known."""

@@ -1,0 +1,60 @@
+// Makes elements. Text goes in only as text nodes, so no name can become markup.
+"use strict";
+
+const COLOURS = ["#c25e00", "#1b7a43", "#1b5fb0", "#7b3fa0"];
+
+function filled(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children.flat().filter((child) => child || child === 0));
+  return element;
+}
+
+function el(tag, attributes = {}, ...children) {
+  return filled(document.createElement(tag), attributes, children);
+}
+
+function svg(tag, attributes = {}, ...children) {
+  return filled(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
+}
+
+function stroke(kind, x1, y1, x2, y2) {
+  return svg("line", { class: kind, x1, y1, x2, y2 });
+}
+
+function label(x, y, anchor, kind, text) {
+  return svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
+}
+
+function pill(word) {
+  return el("span", { class: `pill ${word}` }, word.replace("_", " "));
+}
+
+function shortened(name, most = 24) {
+  return name.length > most ? `${name.slice(0, most - 1)}…` : name;
+}
+
+function withPrefix(value, unit) {
+  const [scale, prefix] = [[1e6, "M"], [1e3, "k"], [0, ""]].find(([n]) => Math.abs(value) >= n);
+  return `${Number((value / (scale || 1)).toPrecision(4))} ${prefix}${unit}`;
+}
+
+// Round numbers from 0 to `most`, about `count` of them.
+function ticks(most, count) {
+  const power = 10 ** Math.floor(Math.log10(most / count));
+  const step = power * [1, 2, 5, 10].find((n) => power * n >= most / count);
+  const all = Array.from({ length: Math.floor(most / step + 1e-9) + 1 }, (_, n) => n * step);
+  return all.map((value) => Number(value.toPrecision(10)));
+}
+
+// A chart that keeps to the width of its place.
+function chart(place, options, data) {
+  const plot = new uPlot({ ...options, width: place.clientWidth }, data, place);
+  const observer = new ResizeObserver(() => {
+    if (place.clientWidth && place.clientWidth !== plot.width) {
+      plot.setSize({ width: place.clientWidth, height: options.height });
+    }
+  });
+  observer.observe(place);
+  (plot.hooks.destroy ??= []).push(() => observer.disconnect());
+  return plot;
+}

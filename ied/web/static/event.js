@@ -1,0 +1,57 @@
+// One event: its verdict, waveforms, lattice, estimates and files.
+"use strict";
+
+function estimatesOf(event) {
+  const all = event.estimates;
+  if (!all.length) return el("p", { class: "muted" }, "No method gave a distance.");
+  // The scale is that of the surer half, so that one wide estimate does not flatten the rest.
+  const centre = event.distance_km ?? all[0].distance_km;
+  const reaches = all.map((e) => Math.abs(e.distance_km - centre) + e.uncertainty_km).sort((a, b) => a - b);
+  const x = (km) => Math.min(108, Math.max(2, 55 + (30 * (km - centre)) / (reaches[reaches.length >> 1] || 1)));
+  const rows = all.map((e) =>
+    el("tr", {},
+      el("td", {}, e.method, " ", el("span", { class: "muted" }, [e.quantity, e.mode, e.terminal].filter(Boolean).join(" "))),
+      el("td", { class: "number" }, e.distance_km.toFixed(3)),
+      el("td", { class: "number" }, e.uncertainty_km.toFixed(3)),
+      el("td", {}, svg("svg", { viewBox: "0 0 110 12" }, stroke("tick", 55, 0, 55, 12),
+        stroke("range", x(e.distance_km - e.uncertainty_km), 6, x(e.distance_km + e.uncertainty_km), 6)))),
+  );
+  const head = el("tr", {}, el("th", {}, "Method"), ["km", "± km", ""].map((name) => el("th", { class: "number" }, name)));
+  return el("div", { class: "scroll" }, el("table", { class: "estimates" }, el("thead", {}, head), el("tbody", {}, rows)));
+}
+
+function detailsOf({ event, layout }) {
+  const span = event.span, km = event.distance_km;
+  const places = event.candidates.map((c) => `${c.distance_km.toFixed(2)} km (${c.score.toFixed(2)})`);
+  return [
+    km !== null && `${(layout.length_km - km).toFixed(3)} km from ${layout.terminals[1]}`,
+    event.method && `by ${event.method}`,
+    event.section && `in section ${event.section}`,
+    span && `${span.past_km.toFixed(3)} km from tower ${span.from_tower} towards ${span.to_tower}`,
+    `evidence: ${event.evidence.replace("_", " ")}`,
+    km === null && places.length && `candidates: ${places.join(", ")}`,
+  ].filter(Boolean).join(" · ");
+}
+
+// Returns its charts, for the caller to destroy.
+function showEvent(place, view, withLine = true) {
+  const { event, layout } = view;
+  const from = event.distance_km === null ? "" : ` from ${layout.terminals[0]}`;
+  const [line, waveforms] = [el("div"), el("div")];
+  const lattice = el("div", {}, el("h3", {}, "Bewley lattice ", el("span", { class: "muted" }, "● front ○ echo")));
+  const links = Object.entries(view.links).map(([name, href]) => el("a", { href, download: name }, name));
+  place.replaceChildren(
+    el("h2", {}, `Event ${event.number} · ${layout.name} `, pill(event.status), " ", event.late && pill("late"),
+      " ", el("span", { class: "muted" }, event.time)),
+    el("div", { class: "verdict" }, [event.fault_type, verdictOf(event) + from].filter(Boolean).join(" · ")),
+    el("div", { class: "muted" }, detailsOf(view)),
+    el("ul", { class: "warnings" }, event.warnings.map((words) => el("li", {}, words))),
+    line,
+    waveforms,
+    el("div", { class: "pair" }, lattice, el("div", {}, el("h3", {}, "Estimates"), estimatesOf(event))),
+    el("div", { class: "tools files" }, "Download", links),
+  );
+  if (withLine) drawLine(line, layout, event, "");
+  drawLattice(lattice, view);
+  return drawWaveforms(waveforms, view);
+}

@@ -1,0 +1,174 @@
+// The live page. It asks the API once a second, and redraws only what has changed.
+"use strict";
+
+const PAGE_EVENTS = 25;
+const $ = (selector) => document.querySelector(selector);
+const state = { line: null, cards: [], charts: [], pages: [], stretch: null, older: null, drawn: {} };
+
+// The line and the chosen event are in the address, so that a link can name them.
+const address = () => new URLSearchParams(location.hash.slice(1));
+
+async function api(path, options) {
+  const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(5000), ...options });
+  const body = await response.json();
+  if (!response.ok) throw Object.assign(new Error(body.error), { status: response.status });
+  return body;
+}
+
+function query(more) {
+  const words = Object.entries({ line: state.line.name, ...more });
+  return new URLSearchParams(words.filter(([, value]) => value || value === 0));
+}
+
+function changed(part, ...facts) {
+  const before = state.drawn[part];
+  return (state.drawn[part] = JSON.stringify(facts)) !== before;
+}
+
+function showProblems(problems) {
+  Object.assign($("#problems"), { hidden: !problems.length, textContent: problems.join(" · ") });
+  const word = problems.length ? "alarm" : "healthy";
+  Object.assign($("#health"), { className: `pill ${word}`, textContent: word });
+}
+
+function showLine({ lines, needs_token }) {
+  const line = lines.find((each) => each.name === address().get("line")) ?? lines[0];
+  if (changed("lines", lines.map((each) => each.name))) {
+    $("#line").replaceChildren(...lines.map(({ name }) => el("option", { value: name }, name)));
+  }
+  const form = $("#fault");
+  if (changed("line", line.name, line.terminals, line.length_km)) {
+    state.cards.forEach((card) => card.destroy());
+    $("#terminals").replaceChildren();
+    state.cards = line.terminals.map((name) => new TerminalCard($("#terminals"), name));
+    Object.assign(state, { pages: [], stretch: null });
+    $("#line").value = line.name;
+    $("#rating").textContent = `${line.nominal_kv} kV ${line.kind}, ${line.length_km} km`;
+    Object.assign(form.distance_km, { max: line.length_km, value: (line.length_km / 3).toFixed(1) });
+  }
+  state.line = line;
+  state.cards.forEach((card, n) => card.show(line.detectors[n]));
+  form.hidden = !line.fault_types.length;
+  $("#token").hidden = !needs_token;
+  if (!form.hidden && changed("types", line.fault_types)) {
+    form.fault_type.replaceChildren(...line.fault_types.map((name) => el("option", {}, name)));
+  }
+}
+
+function showList(events, chosen) {
+  if (!changed("list", events.map((event) => [event.number, event.origin, event.revision]), chosen)) return;
+  const rows = events.map((event) => {
+    const link = el("a", { href: `#${query({ event: event.number })}` }, event.number);
+    const place = event.distance_km === null ? pill(event.status) : `${event.distance_km.toFixed(3)} km`;
+    const row = el("tr", { class: event.number === chosen ? "chosen" : "" },
+      el("td", {}, link),
+      el("td", {}, event.time.slice(0, 19).replace("T", " ")),
+      el("td", {}, event.fault_type),
+      el("td", { class: "number" }, event.late && pill("late"), " ", place));
+    row.onclick = () => (location.hash = link.hash);
+    return row;
+  });
+  const none = el("tr", {}, el("td", { colspan: 4, class: "muted" }, "No events."));
+  $("#list tbody").replaceChildren(...(rows.length ? rows : [none]));
+}
+
+async function showChosen(number) {
+  let words = "An event shows here when it comes.", view = null;
+  try {
+    const event = number && (await api(`events/${number}`));
+    if (!changed("event", number, event?.origin, event?.revision, event?.files)) return;
+    view = event && (await api(`events/${number}/view`));
+  } catch (error) {
+    delete state.drawn.event;
+    if (error.status !== 404) throw error;
+    words = error.message;
+  }
+  state.charts.splice(0).forEach((plot) => plot.destroy());
+  if (view) state.charts = showEvent($("#event"), view, false);
+  else $("#event").replaceChildren(el("p", { class: "muted" }, words));
+}
+
+async function showEvents() {
+  const [from_km, to_km] = state.stretch ?? [];
+  const filter = { status: $("#status").value, from_km, to_km };
+  const [list, latest, places] = await Promise.all([
+    api(`events?${query({ ...filter, limit: PAGE_EVENTS, before: state.pages.at(-1) })}`),
+    api(`events?${query({ status: "located", limit: 1 })}`),
+    api(`places?${query()}`),
+  ]);
+  const [fault] = latest.events;
+  if (changed("drawing", state.drawn.line, fault, places, innerWidth)) {
+    drawLine($("#drawing"), state.line, fault, "Latest:");
+    drawPlaces($("#places"), state.line, places, (stretch) => refilter({ stretch }));
+  }
+  const totals = Object.entries(places.statuses).filter(([, count]) => count);
+  $("#totals").textContent = totals.map(([status, count]) => `${count.toLocaleString("en")} ${status}`).join(", ");
+  Object.assign($("#stretch"), { hidden: !state.stretch, textContent: `${from_km} to ${to_km} km ✕` });
+  for (const form of ["csv", "jsonl"]) $(`#${form}`).href = `api/events.${form}?${query(filter)}`;
+  state.older = list.before;
+  $("#older").disabled = !list.before;
+  $("#newer").disabled = !state.pages.length;
+  const pinned = Number(address().get("event"));
+  Object.assign($("#follow"), { hidden: !pinned, hash: query() });
+  state.chosen = pinned || list.events[0]?.number;
+  showList(list.events, state.chosen);
+  await showChosen(state.chosen);
+}
+
+// One at a time, so that a slow answer cannot overwrite a later one.
+let refreshing = Promise.resolve();
+function refresh() {
+  refreshing = refreshing.then(async () => {
+    let problems = [];
+    try {
+      const service = await api("lines");
+      problems = service.problems;
+      showLine(service);
+      await showEvents();
+    } catch (error) {
+      problems.push(error.status ? error.message : "The service does not answer, and this page is out of date.");
+    }
+    showProblems(problems);
+  });
+  return refreshing;
+}
+
+function refilter(change) {
+  Object.assign(state, { pages: [] }, change);
+  refresh();
+}
+
+async function applyFault(submission) {
+  submission.preventDefault();
+  const form = submission.target, said = form.querySelector("output");
+  const fault = {
+    fault_type: form.fault_type.value,
+    distance_km: form.distance_km.valueAsNumber,
+    ohm: form.ohm.valueAsNumber,
+  };
+  const headers = { "Content-Type": "application/json", Authorization: `Bearer ${form.token.value}` };
+  try {
+    await api(`faults?${query()}`, { method: "POST", headers, body: JSON.stringify(fault) });
+    Object.assign(said, { className: "muted", value: `${fault.fault_type} at ${fault.distance_km} km was sent.` });
+    location.hash = query();
+  } catch (error) {
+    Object.assign(said, { className: "bad", value: error.message });
+  }
+}
+
+$("#fault").onsubmit = applyFault;
+$("#line").onchange = () => (location.hash = new URLSearchParams({ line: $("#line").value }));
+$("#status").onchange = () => refilter();
+$("#stretch").onclick = () => refilter({ stretch: null });
+$("#older").onclick = () => refilter({ pages: [...state.pages, state.older] });
+$("#newer").onclick = () => refilter({ pages: state.pages.slice(0, -1) });
+// Whoever touches an event is studying it, so the next one must not replace it.
+$("#event").onpointerdown = () => state.chosen && (location.hash = query({ event: state.chosen }));
+addEventListener("hashchange", refresh);
+
+(async () => {
+  for (;;) {
+    await refresh();
+    await new Promise((resume) => setTimeout(resume, 1000));
+  }
+})();

@@ -1,0 +1,6 @@
+"""The faults that each kind of line can have."""
+
+FAULT_TYPES = {
+    "ac": ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC"),
+    "dc": ("PG", "NG", "PN"),
+}
