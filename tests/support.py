@@ -62,7 +62,7 @@ def run_ied(*arguments, broker=None, code=0):
     done = subprocess.run(
         [*IED, *map(str, arguments)], capture_output=True, text=True, timeout=240, env=env
     )
-    assert done.returncode == code, done.stderr
+    assert code in (None, done.returncode), done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
 

@@ -39,17 +39,17 @@ function showEvent(place, view, withLine = true) {
   const from = event.distance_km === null ? "" : ` from ${layout.terminals[0]}`;
   const [line, waveforms] = [el("div"), el("div")];
   const lattice = el("div", {}, el("h3", {}, "Bewley lattice ", el("span", { class: "muted" }, "● front ○ echo")));
-  const links = Object.entries(view.links).map(([name, href]) => el("a", { href, download: name }, name));
+  const links = Object.entries(view.links).map(([name, href]) => el("a", { href, download: name }, name.replace(/^event-\d+[-.]/, "")));
   place.replaceChildren(
     el("h2", {}, `Event ${event.number} · ${layout.name} `, pill(event.status), " ", event.late && pill("late"),
       " ", el("span", { class: "muted" }, event.time)),
     el("div", { class: "verdict" }, [event.fault_type, verdictOf(event) + from].filter(Boolean).join(" · ")),
     el("div", { class: "muted" }, detailsOf(view)),
     el("ul", { class: "warnings" }, event.warnings.map((words) => el("li", {}, words))),
+    el("div", { class: "tools files" }, "Download", links),
     line,
     waveforms,
     el("div", { class: "pair" }, lattice, el("div", {}, el("h3", {}, "Estimates"), estimatesOf(event))),
-    el("div", { class: "tools files" }, "Download", links),
   );
   if (withLine) drawLine(line, layout, event, "");
   drawLattice(lattice, view);

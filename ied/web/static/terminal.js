@@ -45,7 +45,7 @@ class TerminalCard {
     this.destroy();
     this.keys = keys;
     const options = {
-      height: 110,
+      height: 125,
       scales: {
         x: { time: false, range: (_, oldest) => [Math.min(oldest, -20), 0] },
         y: { distr: 3, range: [0.01, 1e4] },

@@ -17,9 +17,9 @@ from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
 from sim_sources.lab.ethernet import SAMPLED_VALUES
 from sim_sources.lab.sampled_values import Asdu, data_of, encode_sv
-from tests.ied.bench import until
 from tests.ied.lab.test_receivers import BUS, GTNET
 from tests.ied.lab.test_wire import framed, pcap
+from tests.ied.rig import until
 from tests.support import IED, json_lines, lacking, program, run_ied
 
 

@@ -1,6 +1,5 @@
 """Real brokers and real processes."""
 
-import asyncio
 import os
 import signal
 import subprocess
@@ -12,11 +11,10 @@ import pytest
 
 from ied import offline, topics
 from ied.block_codec import encode_block
-from ied.live.inbox import Inbox
 from ied.settings import load_settings
 from sim_sources.records.stream import cut
 from tests.accuracy import records_of, rows_of
-from tests.ied.bench import alive, running, until
+from tests.ied.rig import alive, running, until
 from tests.support import LINE_TOML, ROOT, json_lines, program, run_ied, shared
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they read /proc")
@@ -66,24 +64,24 @@ def test_demo(broker):
 def test_bad_messages_are_counted_and_a_fault_is_still_located(
     tmp_path, line_toml, simulated, records, broker
 ):
-    with running(tmp_path, [line_toml], broker) as bench:
+    with running(tmp_path, [line_toml], broker) as rig:
         blocks = list(cut(simulated(60.0)[0], 1200))[:15]
         spoilt = replace(blocks[9], samples=np.full((6, 1200), np.nan, np.float32))
         for block in [*blocks[:4], *blocks[5:9], spoilt, blocks[7], *blocks[10:]]:
-            bench.send("A", encode_block(block, 0))
+            rig.send("A", encode_block(block, 0))
         for payload in (b"", b"TWB" + bytes(99), encode_block(blocks[1], 0)[:-1]):
-            bench.send("A", payload)
+            rig.send("A", payload)
         for payload in (b"\xff", b"[]", b'{"version": 1}', b"[" * 99_999):
-            bench.client.publish(topics.flags("test", "B"), payload, qos=1)
-        until(lambda: (bench.count("A", "malformed"), bench.count(None, "malformed")) == (3, 4))
-        counts = [bench.count("A", n) for n in ("lost_samples", "bad_samples", "stale_blocks")]
-        assert (counts, bench.count("A", "flags"), bench.events()) == ([1200, 1200, 1], 0, [])
+            rig.client.publish(topics.flags("test", "B"), payload, qos=1)
+        until(lambda: (rig.count("A", "malformed"), rig.count(None, "malformed")) == (3, 4))
+        counts = [rig.count("A", n) for n in ("lost_samples", "bad_samples", "stale_blocks")]
+        assert (counts, rig.count("A", "flags"), rig.events()) == ([1200, 1200, 1], 0, [])
 
         paths = records(123.4)
         for _ in range(2):
-            assert_replay_is_locate(line_toml, paths, "--broker", bench.url)
-        until(lambda: len(bench.events()) == 2)
-        printed = until(lambda: json_lines(bench.printed.read_text()))
+            assert_replay_is_locate(line_toml, paths, "--broker", rig.url)
+        until(lambda: len(rig.events()) == 2)
+        printed = until(lambda: json_lines(rig.printed.read_text()))
         assert printed[0]["distance_km"] == pytest.approx(123.4, abs=0.03)
 
 
@@ -91,17 +89,17 @@ def test_metrics_pass_promtool_and_the_example_publisher_is_understood(
     tmp_path, line_toml, simulated
 ):
     promtool = program("promtool")
-    with running(tmp_path, [line_toml], "mosquitto") as bench:
-        example = [sys.executable, ROOT / "examples/publisher.py", "127.0.0.1", str(bench.port)]
+    with running(tmp_path, [line_toml], "mosquitto") as rig:
+        example = [sys.executable, ROOT / "examples/publisher.py", "127.0.0.1", str(rig.port)]
         subprocess.run([*example, "test", "A"], check=True, timeout=120)
-        until(lambda: bench.count("A", "blocks") == 1000)
-        assert [bench.count("A", name) for name in ("gaps", "flags", "malformed")] == [0, 0, 0]
-        bench.play(simulated(60.0))
-        until(bench.events)
-        pages = bench.metrics("A") + bench.metrics(None)
+        until(lambda: rig.count("A", "blocks") == 1000)
+        assert [rig.count("A", name) for name in ("gaps", "flags", "malformed")] == [0, 0, 0]
+        rig.play(simulated(60.0))
+        until(rig.events)
+        pages = rig.metrics("A") + rig.metrics(None)
         for terminal in ("A", None):
             check = [promtool, "check", "metrics"]
-            subprocess.run(check, input=bench.metrics(terminal), text=True, check=True)
+            subprocess.run(check, input=rig.metrics(terminal), text=True, check=True)
     for expected in (
         'ied_flags_total{line="test",terminal="A"} 1.0',
         'ied_threshold{line="test",method="gmr",quantity="voltage",terminal="A"}',
@@ -115,36 +113,24 @@ def test_metrics_pass_promtool_and_the_example_publisher_is_understood(
 
 @pytest.mark.parametrize("broker", BROKERS)
 def test_the_service_outlives_its_broker_and_a_detector(tmp_path, line_toml, simulated, broker):
-    with running(tmp_path, [line_toml], broker) as bench:
-
-        def kill(word):
-            (pid,) = (pid for pid, command in bench.children().items() if word in command)
-            os.kill(pid, signal.SIGKILL)
-
-        kill(".conf")
-        until(lambda: all(bench.count(name, "reconnects") for name in (None, "A", "B")))
-        kill("--terminal=B")
-        until(lambda: not bench.status("B")["online"])
-        until(bench.online)
-        bench.play(simulated(60.0))
-        assert until(bench.events)[0]["distance_km"] == pytest.approx(60, abs=0.03)
+    with running(tmp_path, [line_toml], broker) as rig:
+        os.kill(rig.child(".conf"), signal.SIGKILL)
+        until(lambda: all(rig.count(name, "reconnects") for name in (None, "A", "B")))
+        os.kill(rig.child("--terminal=B"), signal.SIGKILL)
+        until(lambda: not rig.status("B")["online"])
+        until(rig.online)
+        rig.play(simulated(60.0))
+        assert until(rig.events)[0]["distance_km"] == pytest.approx(60, abs=0.03)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_process_is_left_behind(tmp_path, line_toml, how):
-    with running(tmp_path, [line_toml], "nats-server") as bench:
-        children = bench.children()
-        assert len(children) == 4
-        bench.process.send_signal(how)
-        assert bench.process.wait(30) == (-how if how == signal.SIGKILL else 0)
+    with running(tmp_path, [line_toml], "nats-server") as rig:
+        children = rig.children()
+        assert len(children) == 5
+        rig.process.send_signal(how)
+        assert rig.process.wait(30) == (-how if how == signal.SIGKILL else 0)
         until(lambda: not any(map(alive, children)))
         if how != signal.SIGKILL:
-            until(lambda: not any(bench.status(name)["online"] for name in (None, "A", "B")))
+            until(lambda: not any(rig.status(name)["online"] for name in (None, "A", "B")))
             assert not list(tmp_path.glob("ied-broker-*"))
-
-
-def test_a_full_inbox_drops_its_oldest_and_counts_them():
-    inbox = Inbox(most_messages=3, most_bytes=10)
-    for payload in (b"1", b"2", b"3", b"4", b"555555555"):
-        inbox.put("topic", payload)
-    assert (inbox.dropped, len(inbox), asyncio.run(inbox.get())) == (3, 2, ("topic", b"4"))

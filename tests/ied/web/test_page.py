@@ -1,0 +1,118 @@
+"""The page in Chromium."""
+
+import json
+import zipfile
+
+import pytest
+
+from sim_sources import read_record
+from tests.accuracy import records_of, rows_of
+from tests.ied.rig import api, fetch, logged, page_in, started, until
+from tests.support import IED, LINE_TOML, shared
+
+NAMES = ["</script><script>alert(1)</script>", "=1+1", "../a/#"]
+
+
+def named(path, line, terminal="A"):
+    text = LINE_TOML.replace('"test"', json.dumps(line))
+    path.write_text(text.replace('name = "A"', f"name = {json.dumps(terminal)}"))
+    return path
+
+
+def spans_us(browser):
+    return browser.evaluate("state.charts.map((plot) => plot.scales.x.max - plot.scales.x.min)")
+
+
+def test_the_demo_takes_a_fault_from_the_page_and_shows_it(browser, tmp_path):
+    with started(tmp_path / "log", *IED, "demo", "--seconds=120", "--web-port=0", "--seed=1"):
+        browser.goto(page_in(tmp_path / "log"))
+        browser.select_option("[name=fault_type]", "BC")
+        browser.fill("[name=distance_km]", "77.7")
+        browser.click("text=/^Apply$/")
+        browser.locator(".verdict", has_text="BC · 77.").wait_for()
+        until(lambda: len(spans_us(browser)) == 4)
+        assert float(browser.inner_text(".verdict").split()[2]) == pytest.approx(77.7, abs=0.03)
+        assert "BC 77." in browser.text_content("#drawing")
+        for card in browser.locator(".terminal").all():
+            card.get_by_text("armed").wait_for()
+            card.get_by_text("gmr voltage").wait_for()
+            assert "1.2 MHz · clock locked" in card.inner_text()
+        assert browser.locator(".lattice .front").count() == 2
+        assert browser.locator(".lattice .ray").count() > 4
+        assert "two_ended" in browser.inner_text(".estimates")
+
+        before = spans_us(browser)
+        box = browser.locator(".waveform .u-over").first.bounding_box()
+        browser.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 40)
+        browser.mouse.down()
+        browser.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 40, steps=3)
+        browser.mouse.up()
+        until(lambda: spans_us(browser) == pytest.approx([before[0] / 10] * 4, rel=0.1))
+
+        with browser.expect_download() as download:
+            browser.click(".files >> text=zip")
+        with zipfile.ZipFile(download.value.path()) as files:
+            files.extractall(tmp_path / "files")
+        assert read_record(next((tmp_path / "files").glob("*-B.cfg"))).rate_hz == 1.2e6
+
+        browser.locator(".bar", has_text="from 77 to 78 km").click()
+        browser.get_by_text("77 to 78 km ✕").wait_for()
+        assert browser.locator("#list tbody tr").count() == 1
+    browser.get_by_text("The service does not answer").wait_for()
+
+
+def test_odd_names_stay_text_in_the_page_the_exports_and_the_metrics(
+    browser, tmp_path, records, ied
+):
+    paths = [
+        named(tmp_path / f"{n}.toml", name, "<img src=x onerror=alert(1)>")
+        for n, name in enumerate(NAMES)
+    ]
+    with started(tmp_path / "log", *IED, "run", *paths, "--web-port=0"):
+        page = page_in(tmp_path / "log")
+        url = logged(tmp_path / "log", r"(mqtt://\S+)")
+        for n, (path, name) in enumerate(zip(paths, NAMES, strict=True), 1):
+            ied("replay", path, *records(30.0 * n), "--broker", url)
+            browser.goto(page)
+            browser.select_option("#line", name)
+            browser.locator("#event h2", has_text=f"Event {n} · {name}").wait_for()
+            assert "from <img src=x" in browser.inner_text(".verdict")
+            assert browser.locator("img").count() == 0
+            assert browser.is_hidden("#fault")
+            assert [event["number"] for event in api(page, "events", line=name)["events"]] == [n]
+        assert b",'=1+1," in fetch(f"{page}api/events.csv")[1]
+        assert b'line="../a/#"' in fetch(f"{page}metrics")[1]
+        until(lambda: len(api(page, "events/3")["files"]) == 8)
+    ied("events", "--export", out := tmp_path / "deep/out")
+    assert len(list(out.parent.rglob("event-00000[123]*"))) == len(list(out.iterdir())) == 18
+
+
+def test_a_report_is_one_file_with_the_same_view(browser, tmp_path, records, ied):
+    path = named(tmp_path / "line.toml", NAMES[0])
+    ied("locate", path, *records(61.3), "--report", report := tmp_path / "out.html")
+    browser.goto(report.as_uri())
+    assert NAMES[0] in browser.inner_text("h2")
+    assert "61.30" in browser.inner_text(".verdict")
+    assert (browser.locator(".waveform").count(), browser.locator(".front").count()) == (4, 2)
+    with browser.expect_download() as download:
+        browser.click(".files >> text=txt")
+    assert "km from A" in download.value.path().read_text()
+    assert "ends in .html" in ied("locate", path, *records(61.3), "--report", path, code=2)
+
+    # Clocks three hours apart, no common clock, one end, and an external fault.
+    for name, fronts in (
+        ("2021-01-17", 2),
+        ("2024-03-11", 2),
+        ("2024-05-29", 1),
+        ("2023-03-14", 2),
+    ):
+        folder = shared(f"field/{name}")
+        ied(
+            "locate",
+            folder / "line.toml",
+            *records_of(folder, rows_of(folder)[0]),
+            "--report",
+            report,
+        )
+        browser.goto(report.as_uri())
+        assert browser.locator(".front").count() == fronts, name
