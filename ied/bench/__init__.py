@@ -1,0 +1,1 @@
+"""Benchmarks, each against a baseline on the same machine."""
