@@ -1,15 +1,16 @@
 """How kernels are compiled, and the arrays that they take.
 
-Numba's cache does not notice a change in another file, so a kernel calls only kernels of its own
-file. There is no fastmath: results must not depend on where a vector loop ends.
+There is no fastmath: results must not depend on where a vector loop ends.
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from detectors._cache import cached
 
 F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
@@ -19,10 +20,19 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def kernel(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(cache=True, error_model="numpy")(function))
+    return _compiled(function)
+
+
+def lean_kernel(function: _Function) -> _Function:
+    """It cannot allocate, and so counts no references, which would cost more than a short loop."""
+    return _compiled(function, _nrt=False)
 
 
 def summing_kernel(function: _Function) -> _Function:
     """For float64 sums of float32 samples. They are all but exact, so their order may be free."""
-    compiled = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc"})(function)
-    return cast(_Function, compiled)
+    return _compiled(function, _nrt=False, fastmath={"reassoc"})
+
+
+def _compiled(function: _Function, **options: Any) -> _Function:
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True} | options
+    return cast(_Function, cached(numba.njit(**options)(function)))

@@ -8,15 +8,16 @@ import numpy as np
 from detectors import fsb
 from detectors._kernel import F32, F64
 from detectors.arrival import Quantity, Trace
-from detectors.echoes import margin_at, traces_of
-from detectors.frames import frame_floors, frame_means, frame_peaks
+from detectors.echoes import margin_at
+from detectors.frames import Framer
 from detectors.fronts import LEAST_SHARE, STRONG_SHARE, examine
-from detectors.gmr import gmr_energy, gmr_span
+from detectors.gmr import gmr_span
 from detectors.modes import aerial_modes, project
-from detectors.park import park_energy
 from detectors.settings import DetectorSettings
 from detectors.tape import Tape
+from detectors.traces import traces_of
 from detectors.trigger import Pick, Reading
+from detectors.watch import UNUSABLE, measure, watch
 from detectors.windows import FRAME_RATE_HZ, windows_at
 
 PIECE_FRAMES = 64  # keeps the working set in cache
@@ -70,7 +71,11 @@ class Chain:
             self._frames.data, [count, count + rows, count + 2 * rows]
         )
         room = (keep + PIECE_FRAMES + 1) * windows.frame
-        self._scratch, self._energy = np.zeros((2, room), np.float32)
+        self._scratch = np.zeros((2, room), np.float32)
+        plan = [windows.frame, windows.average, windows.element, windows.park_window]
+        for method, _, own in self._rows:
+            plan += [method == "gmr", own.start, own.stop]
+        self._plan = np.array(plan, np.int64)
 
     def _rule(self, method: str, modes: int, settings: DetectorSettings) -> fsb.Rule:
         w = self._windows
@@ -127,27 +132,48 @@ class Chain:
         self._frames.extend(self._samples.count // self._windows.frame - first)
         self._measure(first)
 
+    def watch(self, samples: F32, start: int, stop: int, meter: Framer, until: int | None) -> int:
+        """`push` to this and to the meter and `scan` the new frames, at a fraction of the cost.
+
+        A hold-off lasts `until` that frame. If a sample is UNUSABLE, none is taken.
+        """
+        modes, frames, channels = self._samples, self._frames, meter.tape
+        taken, count = modes.count, stop - start
+        new = (taken + count) // meter.frame - frames.count
+        modes.extend(count)
+        frames.extend(new)
+        channels.extend(new)
+        cursor = watch(
+            samples,
+            start,
+            stop,
+            taken,
+            frames.count if until is None else until,
+            until is not None,
+            modes.origin,
+            frames.origin,
+            channels.origin,
+            self._plan,
+            self._turn_rad,
+            self._modes.matrix,
+            modes.data,
+            frames.data,
+            self._scratch,
+            self._state,
+            meter.held,
+            channels.data,
+        )
+        if cursor == UNUSABLE:
+            modes.count, frames.count, channels.count = taken, *[frames.count - new] * 2
+        meter.taken, self._frozen = modes.count, until is not None
+        return cursor
+
     def _measure(self, first: int) -> None:
         """Work out the energies of the frames from `first` on."""
-        w, samples = self._windows, self._samples
-        start, stop = samples.origin + first * w.frame, samples.origin + self.frames * w.frame
-        new = slice(self._frames.origin + first, self._frames.origin + self.frames)
-        for mode, means in enumerate(self._means):
-            frame_means(samples.data[mode, start:stop], w.frame, means[new])
-        for row, (method, _, modes) in enumerate(self._rows):
-            peaks, levels = self._peaks[row, new], self._levels[row, new]
-            frame_floors(self._means[modes], new.start, self._floors[row, new])
-            if method == "gmr":
-                energy = self._energy
-                gmr_energy(
-                    samples.data[modes], start, stop, w.average, w.element, self._scratch, energy
-                )
-                frame_peaks(energy, w.frame, peaks)
-                frame_means(energy, w.frame, levels)
-            else:
-                turn_rad = self._turn_rad * w.frame
-                park_energy(self._means[modes], new.start, turn_rad, w.park_window, peaks)
-                levels[:] = peaks
+        modes, frames = self._samples, self._frames
+        source = (modes.data, modes.origin + first * self._windows.frame)
+        target = (frames.data, frames.origin + first, frames.count - first)
+        measure(self._plan, self._turn_rad, *source, *target, self._scratch)
 
     def scan(self, start: int, stop: int, holding_off: bool) -> int:
         parts = (self._peaks, self._levels, self._floors)
@@ -212,11 +238,14 @@ class Chain:
         """The fronts in values that are each the mean of `stride` samples, and any stray value."""
         rate_hz, turn_rad = self._rate_hz / stride, self._turn_rad * stride
         found, stray = examine(stretch, quiet, rate_hz, turn_rad, self._steps, stride, share)
-        found[:, 0] += begin + 0.5
-        found[:, :3] *= stride
-        rows = zip(self._modes.labels, found.tolist(), strict=True)
-        picks = tuple(Pick(*label, at - 0.5, *more) for label, (at, *more) in rows if more[-1])
-        return picks, stray
+        picks = []
+        for label, (at, deviation, rise, *sizes) in zip(
+            self._modes.labels, found.tolist(), strict=True
+        ):
+            if sizes[-1]:
+                at = (at + (begin + 0.5)) * stride - 0.5
+                picks.append(Pick(*label, at, deviation * stride, rise * stride, *sizes))
+        return tuple(picks), stray
 
     def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
         """In the stronger mode of each quantity, since the modes may differ in speed."""

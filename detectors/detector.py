@@ -27,6 +27,7 @@ from detectors.published_park import PublishedPark
 from detectors.published_wavelet import PublishedWavelet
 from detectors.settings import DetectorSettings
 from detectors.trigger import Pick, Reading, Trigger
+from detectors.watch import UNUSABLE
 
 # The filters need a few samples in a cycle; above the other limit their buffers grow too large.
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200.0, 50e6
@@ -55,6 +56,7 @@ class State(StrEnum):
     HOLDING_OFF = "holding_off"
 
 
+_WATCHING = (State.ARMED, State.HOLDING_OFF)
 TRANSITIONS = {
     (State.CALIBRATING, "learnt"): State.ARMED,
     (State.ARMED, "forgot"): State.CALIBRATING,
@@ -100,6 +102,7 @@ class Detector:
         self._trigger: Trigger = _METHODS.get(settings.method, Chain)(
             rate_hz, frequency_hz, voltages, currents, settings, history
         )
+        self._chain = self._trigger if isinstance(self._trigger, Chain) else None
         self._meter = Meter(
             rate_hz,
             frequency_hz,
@@ -153,10 +156,12 @@ class Detector:
 
         `time_ns` is that of the first sample, and `steps` the value of one count in each channel.
         """
-        block = np.ascontiguousarray(np.atleast_2d(samples), np.float32)
-        if block.ndim != 2 or block.shape[0] != self._channels:
+        block = np.ascontiguousarray(samples, np.float32)
+        if block.ndim == 1:
+            block = block[None]
+        if block.ndim != 2 or len(block) != self._channels:
             raise ValueError(f"expected {self._channels} rows of samples; got shape {block.shape}")
-        if not block.size:
+        if not (count := block.shape[1]):
             return []
         if not block.flags.writeable:
             block = block.copy()  # a read-only array would compile every kernel again
@@ -165,9 +170,11 @@ class Detector:
             self._steps = given.tobytes()
         arrivals = self._follow_clock(time_ns)
         self._clock_quality = clock_quality
-        if all_usable(block):
-            return arrivals + self._take(block, 0, block.shape[1])
-        return arrivals + self._take_usable(block)
+        if count <= self._trigger.largest_piece:
+            found = self._take_piece(block, 0, count)
+        else:
+            found = self._take(block, 0, count) if all_usable(block, 0, count) else None
+        return arrivals + (self._take_usable(block) if found is None else found)
 
     def gap(self) -> list[Arrival]:
         """Say that samples are missing here. A jump in `time_ns` says the same."""
@@ -193,12 +200,14 @@ class Detector:
 
     def _follow_clock(self, time_ns: int) -> list[Arrival]:
         arrivals = []
-        slip_ns = abs(time_ns - self._time_ns(self._fed)) if self._anchor else 0
-        if slip_ns > max(TIME_SLACK_NS, self._period_ns / 2):
-            arrivals = self.gap()
-        # Rounding alone must not move the anchor, or the block size would show in the result.
-        if self._anchor is None or slip_ns > 2:
-            self._anchor = (time_ns, self._fed)
+        if self._anchor:
+            slip_ns = abs(time_ns - self._time_ns(self._fed))
+            # Rounding alone must not move the anchor, or the block size would show in the result.
+            if slip_ns <= 2:
+                return []
+            if slip_ns > max(TIME_SLACK_NS, self._period_ns / 2):
+                arrivals = self.gap()
+        self._anchor = (time_ns, self._fed)
         return arrivals
 
     def _take_usable(self, block: F32) -> list[Arrival]:
@@ -225,11 +234,29 @@ class Detector:
         arrivals = []
         for at in range(start, stop, self._trigger.largest_piece):
             end = min(at + self._trigger.largest_piece, stop)
-            self._trigger.push(block, at, end)
-            self._meter.push(block, at, end)
-            self._fed += end - at
-            arrivals += self._advance(ending=False)
+            arrivals += self._take_piece(block, at, end) or ()
         return arrivals
+
+    def _take_piece(self, block: F32, start: int, stop: int) -> list[Arrival] | None:
+        """None, with nothing taken, if a sample is unusable."""
+        framer, until = self._meter.framer, self._hold_until
+        if self._chain and self.state in _WATCHING:
+            if (cursor := self._chain.watch(block, start, stop, framer, until)) == UNUSABLE:
+                return None
+            self._cursor = cursor
+            self._fed += stop - start
+            if cursor < framer.tape.count:
+                if until is None or cursor < until:
+                    self._go("crossed")
+            elif cursor < self._meter.due_at and not self._listening:
+                return []
+        elif all_usable(block, start, stop):
+            self._trigger.push(block, start, stop)
+            framer.push(block, start, stop)
+            self._fed += stop - start
+        else:
+            return None
+        return self._advance(ending=False)
 
     def _advance(self, ending: bool) -> list[Arrival]:
         trigger, arrivals = self._trigger, []

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors._kernel import F64, kernel
+from detectors._kernel import F64, lean_kernel
 
 BUCKETS = 8
 # Bounds the widening, which is astronomic for the two samples that 0.5 ms gives at 20 kHz.
@@ -36,6 +36,9 @@ RULE = np.dtype(
         ("least", np.float64),  # the lowest threshold
         ("cursor", np.int64),  # the next frame to learn
         ("learnt", np.int64),
+        ("slot", np.int64),  # the newest bucket
+        ("room", np.int64),  # frames that it still takes
+        ("highest", np.float64),  # of the peaks
         ("peaks", np.float64, BUCKETS),
         ("sums", np.float64, BUCKETS),
         ("threshold", np.float64),
@@ -69,11 +72,12 @@ def new_state(rules: list[Rule]) -> np.ndarray:
     for name in Rule.__slots__:
         state[name] = [getattr(rule, name) for rule in rules]
     state["cursor"] = state["warm"]
+    state["slot"] = BUCKETS - 1
     state["threshold"] = np.inf
     return state
 
 
-@kernel
+@lean_kernel
 def scan(
     state: np.ndarray,
     peaks: F64,
@@ -93,21 +97,27 @@ def scan(
     for k in range(start, stop):
         crossed = False
         for row in range(state.size):
-            rule = state[row]
+            rule, peak = state[row], peaks[row, origin + k]
             while rule.cursor < k - (rule.lag if rule.learnt >= rule.arm else 0):
                 at = origin + rule.cursor
+                if not rule.room:
+                    _open_bucket(rule)
                 _learn(rule, peaks[row, at] + floors[row, at], means[row, at])
                 rule.event_peak = max(rule.event_peak, peaks[row, at])
                 rule.cursor += 1
-            if not frozen and rule.learnt >= rule.arm:
-                rule.threshold = _threshold(rule)
-            crossed |= k >= rule.warm and peaks[row, origin + k] > _limit(rule, frozen)
+            # No threshold is lower than this, so few frames need theirs worked out.
+            if k >= rule.warm and (frozen or peak > rule.margin * rule.highest):
+                _refresh(rule, frozen)
+                crossed |= peak > _limit(rule, frozen)
+        if crossed or k == stop - 1:
+            for row in range(state.size):
+                _refresh(state[row], frozen)
         if crossed:
             return k
     return stop
 
 
-@kernel
+@lean_kernel
 def survey(
     state: np.ndarray, peaks: F64, origin: int, crossing: int, stop: int, least: int, frozen: bool
 ) -> tuple[int, int, int, float]:
@@ -118,7 +128,7 @@ def survey(
     factor. A front takes `least` frames, and more while its height goes on doubling.
     """
     length, first, fired, highest = WAIT_FRAMES, -1, 0, 0.0
-    excess = np.zeros(2)
+    sharp_excess = other_excess = 0.0
     for n in range(stop - crossing):
         if n >= length:
             break
@@ -126,51 +136,61 @@ def survey(
         for row in range(state.size):
             rule, peak = state[row], peaks[row, origin + crossing + n]
             if crossing + n >= rule.warm and peak > _limit(rule, frozen):
-                kind = 0 if rule.sharp else 1
-                fired |= 1 << kind
-                excess[kind] = max(excess[kind], peak / max(rule.threshold, 1e-200))
+                excess = peak / max(rule.threshold, 1e-200)
                 if rule.sharp:
+                    fired, sharp_excess = fired | 1, max(sharp_excess, excess)
                     strength = max(strength, peak / max(_limit(rule, frozen), 1e-200))
+                else:
+                    fired, other_excess = fired | 2, max(other_excess, excess)
         if strength and first < 0:
             first, length = n, n + least
         elif first >= 0 and n == length - 1 and strength > 4 * highest:
             length = min(length + 1, first + WAIT_FRAMES)
         highest = max(highest, strength)
     # Park arms later, and would make the same wave look stronger in a longer record.
-    return length, max(first, 0), fired, excess[0] or excess[1]
+    return length, max(first, 0), fired, sharp_excess or other_excess
 
 
-@kernel
+@lean_kernel
 def hold(state: np.ndarray, peaks: F64, start: int, stop: int) -> None:
     """Take these columns as the event that a later crossing must outdo."""
     for row in range(state.size):
         # Park's energy goes on growing through a fault, so it cannot bring news of another.
-        state[row].event_peak = peaks[row, start:stop].max() if state[row].sharp else np.inf
+        peak = 0.0 if state[row].sharp else np.inf
+        for at in range(start, stop):
+            peak = max(peak, peaks[row, at])
+        state[row].event_peak = peak
 
 
-@kernel
+@lean_kernel
 def _limit(rule: np.record, frozen: bool) -> float:
     return float(max(rule.threshold, STRONGER * rule.event_peak) if frozen else rule.threshold)
 
 
-@kernel
-def _learn(rule: np.record, peak: float, mean: float) -> None:
-    slot = rule.learnt // rule.bucket % BUCKETS
-    if rule.learnt % rule.bucket == 0:
-        rule.peaks[slot] = 0.0
-        rule.sums[slot] = 0.0
-    rule.peaks[slot] = max(rule.peaks[slot], peak)
-    rule.sums[slot] += mean
-    rule.learnt += 1
-
-
-@kernel
-def _threshold(rule: np.record) -> float:
-    frames = min(rule.learnt, (BUCKETS - 1) * rule.bucket + (rule.learnt - 1) % rule.bucket + 1)
-    peak = total = 0.0
+@lean_kernel
+def _open_bucket(rule: np.record) -> None:
+    rule.slot, rule.room = (rule.slot + 1) % BUCKETS, rule.bucket
+    rule.peaks[rule.slot] = rule.sums[rule.slot] = rule.highest = 0.0
     for slot in range(BUCKETS):
-        peak = max(peak, rule.peaks[slot])
+        rule.highest = max(rule.highest, rule.peaks[slot])
+
+
+@lean_kernel
+def _learn(rule: np.record, peak: float, mean: float) -> None:
+    rule.peaks[rule.slot] = max(rule.peaks[rule.slot], peak)
+    rule.highest = max(rule.highest, peak)
+    rule.sums[rule.slot] += mean
+    rule.learnt += 1
+    rule.room -= 1
+
+
+@lean_kernel
+def _refresh(rule: np.record, frozen: bool) -> None:
+    if frozen or rule.learnt < rule.arm:
+        return
+    frames, total = min(rule.learnt, BUCKETS * rule.bucket - rule.room), 0.0
+    for slot in range(BUCKETS):
         total += rule.sums[slot]
     freedom = frames * rule.freedom
     factor = min(freedom * math.expm1(rule.noise_factor / freedom), LARGEST_NOISE_FACTOR)
-    return float(max(rule.margin * peak, factor * total / frames, rule.least))
+    rule.threshold = max(rule.margin * rule.highest, factor * total / frames, rule.least)

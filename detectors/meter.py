@@ -12,9 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detectors import phasors
-from detectors._kernel import F32
 from detectors.arrival import Quantity
-from detectors.decimator import Decimator
+from detectors.frames import Framer
 from detectors.measurement import Measurement, Phasors
 from detectors.settings import DetectorSettings
 from detectors.swings import LEAST_FRAMES, Change, rounded
@@ -63,10 +62,11 @@ class Meter:
         self._cycle = cycle = frame_hz / frequency_hz if frequency_hz else None
         self._waves = math.ceil(FIRST_WAVES_S * frame_hz)
         self._wait = self._waves + max(math.ceil(DELAY_S * frame_hz), DELAY_FRAMES)
+        self._phasor_wait = float(AFTER[-1] + 2 / phasors.CYCLE) * (cycle or 0.0)
         self._history = math.ceil(HISTORY_CYCLES * cycle if cycle else MEMORY_S * frame_hz)
         keep = 3 * self._history + 2 * self._wait
-        self._decimator = Decimator(voltages + currents, self._frame, keep, largest_piece)
-        self._frames = self._decimator.tape
+        self.framer = Framer(voltages + currents, self._frame, keep, largest_piece)
+        self._frames = self.framer.tape
         self._chain = None
         if cycle and frequency_hz and cycle >= LEAST_PER_CYCLE:
             piece = largest_piece // self._frame + math.ceil(cycle)
@@ -81,37 +81,47 @@ class Meter:
                 math.ceil(piece / chain.step) + 1,
             )
         self._onsets: list[_Onset] = []
+        self.due_at = 0.0
+        """Until there are this many frames, `take` has nothing to do."""
 
     @property
     def pending(self) -> bool:
         return bool(self._onsets)
 
-    def push(self, samples: F32, start: int, stop: int) -> None:
-        self._decimator.push(samples, start, stop)
-
     def flagged(self, sample: float, time_ns: int) -> None:
         self._onsets.append(_Onset((sample + 0.5) / self._frame, time_ns, wave=True))
+        self.due_at = min(self.due_at, self._due_at(self._onsets[-1]))
 
     def take(self, ending: bool) -> list[Measurement]:
         """The reports that are due. When the samples end, all are."""
-        chain = self._chain
-        # Half a cycle at a time costs far less than every block would.
-        if chain and (ending or self._onsets or chain.behind >= chain.step * phasors.CYCLE / 2):
-            chain.catch_up()
-            for onset in self._monitor.onsets():
-                frame = onset * chain.step
-                self._onsets.append(_Onset(frame, self._time_ns(frame * self._frame), wave=False))
-        if not self._onsets:
+        chain, reports = self._chain, []
+        if self._frames.count < self.due_at and not ending:
             return []
-        self._onsets.sort(key=lambda onset: onset.frame)
-        waves = [onset.frame for onset in self._onsets if onset.wave]
-        return [each for onset in list(self._onsets) for each in self._due(onset, waves, ending)]
+        self.due_at = math.inf
+        if chain:
+            chain.catch_up()
+            for sample in self._monitor.onsets():
+                frame = sample * chain.step
+                self._onsets.append(_Onset(frame, self._time_ns(frame * self._frame), wave=False))
+            # Half a cycle at a time costs far less than every block would.
+            self.due_at = self._frames.count + chain.step * phasors.CYCLE / 2
+        if self._onsets:
+            self._onsets.sort(key=lambda onset: onset.frame)
+            waves = [onset.frame for onset in self._onsets if onset.wave]
+            for onset in list(self._onsets):
+                reports += self._due(onset, waves, ending)
+            self.due_at = min([self.due_at, *map(self._due_at, self._onsets)])
+        return reports
 
     def restart(self) -> None:
-        self._decimator.restart()
+        self.framer.restart()
+        self.due_at = 0
         if self._chain:
             self._chain.restart()
             self._monitor.restart()
+
+    def _due_at(self, onset: _Onset) -> float:
+        return onset.frame + (max(self._wait, self._phasor_wait) if onset.reported else self._wait)
 
     def _due(self, onset: _Onset, waves: list[float], ending: bool) -> list[Measurement]:
         age, cycle = self._frames.count - onset.frame, self._cycle or 0.0
@@ -125,7 +135,7 @@ class Meter:
                 return []
             onset.reported = self._first_waves(onset)
             reports.append(onset.reported)
-        if ending or not self._chain or age >= (AFTER[-1] + 2 / phasors.CYCLE) * cycle:
+        if ending or not self._chain or age >= self._phasor_wait:
             self._onsets.remove(onset)
             if self._chain and (full := self._with_phasors(onset)) != onset.reported:
                 reports.append(full)

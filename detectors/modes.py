@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors._kernel import F32, kernel
+from detectors._kernel import F32, lean_kernel
 from detectors.arrival import Quantity
+from detectors.lanes import LANES, fill, larger, largest, load, store
 
 # No instrument reads this much, and the energy of a larger value would overflow float32.
 LARGEST_SAMPLE = 1e12
@@ -53,25 +54,30 @@ def _weights(conductors: int, centre: int) -> dict[str, list[int]]:
     }
 
 
-@kernel
+@lean_kernel
 def project(samples: F32, start: int, stop: int, matrix: F32, out: F32, at: int) -> None:
-    """out[:, at:] = matrix @ samples[:, start:stop]"""
+    """out[:, at:] = matrix @ samples[:, start:stop], where a mode is of three adjacent channels."""
+    last = matrix.shape[1] - 1
     for mode in range(matrix.shape[0]):
-        target = out[mode, at : at + stop - start]
-        target[:] = 0
-        for channel in range(matrix.shape[1]):
-            weight = matrix[mode, channel]
-            if weight != 0:
-                source = samples[channel, start:stop]
-                for n in range(target.size):
-                    target[n] += weight * source[n]
+        weights, target, first = matrix[mode], out[mode], 0
+        while first < last and weights[first] == 0:
+            first += 1
+        a, b, c = samples[first], samples[min(first + 1, last)], samples[min(first + 2, last)]
+        of_a = fill(weights[first])
+        of_b = fill(weights[first + 1] if first + 1 <= last else np.float32(0))
+        of_c = fill(weights[first + 2] if first + 2 <= last else np.float32(0))
+        for n in range(start, stop, LANES):
+            left = stop - n
+            mixed = of_a * load(a, n, left) + of_b * load(b, n, left) + of_c * load(c, n, left)
+            store(target, at + n - start, left, mixed)
 
 
-@kernel
-def all_usable(samples: F32) -> bool:
-    """Whether there is no NaN, infinity or absurd value."""
-    usable = True
-    flat = samples.ravel()
-    for n in range(flat.size):
-        usable &= abs(flat[n]) < np.float32(LARGEST_SAMPLE)
-    return usable
+@lean_kernel
+def all_usable(samples: F32, start: int, stop: int) -> bool:
+    """Whether these columns have no NaN, infinity or absurd value."""
+    peaks = fill(np.float32(0))
+    for channel in range(samples.shape[0]):
+        row = samples[channel]
+        for n in range(start, stop, LANES):
+            peaks = larger(peaks, load(row, n, stop - n))
+    return bool(largest(peaks) < np.float32(LARGEST_SAMPLE))

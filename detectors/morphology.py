@@ -1,20 +1,22 @@
 """Grey-scale morphology on plain arrays: dilation, erosion, the gradients and the noise filters.
 
 An element is a length, which is flat, or its values. Samples beyond the ends do not count. A flat
-element costs the same at any length, by van Herk's running extremes.
+element costs one more pass, within the cache, each time that its length doubles.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detectors._kernel import F64, kernel
+from detectors._kernel import F64, kernel, lean_kernel
+from detectors.lanes import LANES, fill, higher, load, store
+from detectors.recipe import Gradient as Gradient
+from detectors.recipe import NoiseFilter as NoiseFilter
 
 Element = int | Sequence[float]
-Gradient = Literal["gm", "gmm", "gmmr", "gmr"]
-NoiseFilter = Literal["mean", "open_close", "alternating", "max_min"]
+# Samples worked on at a time, so that every pass over them stays in the first-level cache.
+PIECE = 1024
 
 __all__ = [
     "closing",
@@ -32,35 +34,34 @@ __all__ = [
 
 def dilate(values: ArrayLike, element: Element, origin: int | None = None) -> F64:
     """(f⊕g)(n) = max f(n−m) + g(m). `origin` is the index of m = 0, by default the middle."""
-    f, g = _signal(values), _element(element)
-    return _highest(f, g[::-1].copy(), g.size - 1 - _origin(g, origin), 1.0)
+    return _dilated(_signal(values), _element(element), origin)
 
 
 def erode(values: ArrayLike, element: Element, origin: int | None = None) -> F64:
     """(f⊖g)(n) = min f(n+m) − g(m)"""
-    f, g = _signal(values), _element(element)
-    return _highest(f, g, _origin(g, origin), -1.0)
+    return _eroded(_signal(values), _element(element), origin)
 
 
 def opening(values: ArrayLike, element: Element) -> F64:
-    return dilate(erode(values, element), element)
+    return _opened(_signal(values), _element(element))
 
 
 def closing(values: ArrayLike, element: Element) -> F64:
-    return erode(dilate(values, element), element)
+    return _closed(_signal(values), _element(element))
 
 
 def gm(values: ArrayLike, element: Element, level: int = 1) -> F64:
     """f⊕g − f⊖g. Each level works on the one before, with an element twice as long."""
-    return _levels(lambda f, g: dilate(f, g) - erode(f, g), values, element, level)
+    return _levels(_range, values, element, level)
 
 
 def gmm(values: ArrayLike, element: Element, level: int = 1) -> F64:
     """(f⊕g⁺ − f⊖g⁺) + (f⊖g⁻ − f⊕g⁻), with the origin last in g⁺ and first in g⁻."""
 
-    def once(f: F64, g: Element) -> F64:
-        last = _element(g).size - 1
-        return (dilate(f, g, last) - erode(f, g, last)) + (erode(f, g, 0) - dilate(f, g, 0))
+    def once(f: F64, g: F64) -> F64:
+        out = _range(f, g, g.size - 1)
+        out -= _range(f, g, 0)
+        return out
 
     return _levels(once, values, element, level)
 
@@ -68,18 +69,20 @@ def gmm(values: ArrayLike, element: Element, level: int = 1) -> F64:
 def gmmr(values: ArrayLike, length: int, level: int = 1) -> F64:
     """GMM with a flat element, from one running maximum and one running minimum."""
 
-    def once(f: F64, g: Element) -> F64:
-        size = _element(g).size
-        padded = np.concatenate([f, np.repeat(f[-1:], size - 1)])
-        both = dilate(padded, size, 0) + erode(padded, size, size - 1)
-        return np.asarray(both[size - 1 :] - both[: f.size])
+    def once(f: F64, g: F64) -> F64:
+        # One allocation, since fresh pages cost more than the arithmetic does.
+        padded, both = np.empty((2, f.size + g.size - 1))
+        padded[: f.size], padded[f.size :] = f, f[-1] if f.size else 0.0
+        _highest(padded, g, g.size - 1, 1.0, 0.0, both)
+        _highest(padded, g, g.size - 1, -1.0, 1.0, both)
+        return np.subtract(both[g.size - 1 :], both[: f.size], out=padded[: f.size])
 
     return _levels(once, values, _length(length), level)
 
 
 def gmr(values: ArrayLike, length: int, level: int = 1) -> F64:
     """f(n+l−1) − f(n−l+1), with the end samples held."""
-    return _levels(lambda f, g: _spread(f, _element(g).size - 1), values, _length(length), level)
+    return _levels(lambda f, g: _spread(f, g.size - 1), values, _length(length), level)
 
 
 def denoise(values: ArrayLike, kind: NoiseFilter, length: int, level: int = 2) -> F64:
@@ -99,19 +102,48 @@ def moving_average(values: ArrayLike, length: int) -> F64:
     return _average(_signal(values), _length(length))
 
 
-_FILTERS: dict[str, Callable[[F64, Element], F64]] = {
-    "mean": lambda f, g: (dilate(f, g) + erode(f, g)) / 2,
-    "open_close": lambda f, g: (opening(f, g) + closing(f, g)) / 2,
-    "alternating": lambda f, g: (closing(opening(f, g), g) + opening(closing(f, g), g)) / 2,
+def _dilated(f: F64, g: F64, origin: int | None = None, out: F64 | None = None) -> F64:
+    out = np.empty(f.size) if out is None else out
+    _highest(f, g[::-1].copy(), g.size - 1 - _origin(g, origin), 1.0, 0.0, out)
+    return out
+
+
+def _eroded(f: F64, g: F64, origin: int | None = None, out: F64 | None = None) -> F64:
+    out = np.empty(f.size) if out is None else out
+    _highest(f, g, _origin(g, origin), -1.0, 0.0, out)
+    return out
+
+
+def _range(f: F64, g: F64, origin: int | None = None) -> F64:
+    """f⊕g − f⊖g"""
+    out = _dilated(f, g, origin)
+    _highest(f, g, _origin(g, origin), -1.0, -1.0, out)
+    return out
+
+
+def _opened(f: F64, g: F64) -> F64:
+    both = np.empty(f.size + g.size)
+    return _dilated(_eroded(f, g, out=both[g.size :]), g, out=both[: f.size])
+
+
+def _closed(f: F64, g: F64) -> F64:
+    both = np.empty(f.size + g.size)
+    return _eroded(_dilated(f, g, out=both[g.size :]), g, out=both[: f.size])
+
+
+_FILTERS: dict[str, Callable[[F64, F64], F64]] = {
+    "mean": lambda f, g: (_dilated(f, g) + _eroded(f, g)) / 2,
+    "open_close": lambda f, g: (_opened(f, g) + _closed(f, g)) / 2,
+    "alternating": lambda f, g: (_closed(_opened(f, g), g) + _opened(_closed(f, g), g)) / 2,
 }
 
 
 def _levels(
-    once: Callable[[F64, Element], F64], values: ArrayLike, element: Element, level: int
+    once: Callable[[F64, F64], F64], values: ArrayLike, element: Element, level: int
 ) -> F64:
     f, g = _signal(values), _element(element)
     for n in range(_length(level, "level")):
-        f = once(f, np.repeat(g, 1 << n).tolist() if g.any() else g.size << n)
+        f = once(f, np.repeat(g, 1 << n))
     return f
 
 
@@ -146,40 +178,56 @@ def _origin(g: F64, origin: int | None) -> int:
 
 
 @kernel
-def _highest(f: F64, g: F64, before: int, sign: float) -> F64:
-    """sign · max over k of sign·f(n + k − before) + g(k)"""
-    size = g.size
-    padded = np.full(f.size + 2 * size, -np.inf)
-    inside = padded[before:]
-    for n in range(f.size):
-        inside[n] = sign * f[n]
-    out = np.full(f.size, -np.inf)
-    if size < 5 or (g != 0).any():
-        for k in range(size):
-            source, weight = padded[k:], g[k]
-            for n in range(out.size):
-                out[n] = max(out[n], source[n] + weight)
-        out *= sign
-        return out
-    # A window spans two runs: the rest of the one that it starts in, and the start of the next.
-    rest = np.empty(size)
-    for start in range(0, f.size, size):
-        run, following, target = padded[start:], padded[start + size :], out[start:]
-        best = -np.inf
-        for k in range(size - 1, -1, -1):
-            best = rest[k] = max(best, run[k])
-        best = -np.inf
-        for k in range(min(size, target.size)):
-            target[k] = sign * max(rest[k], best)
-            best = max(best, following[k])
-    return out
+def _highest(f: F64, g: F64, before: int, sign: float, share: float, out: F64) -> None:
+    """out = sign · max over k of sign·f(n + k − before) + g(k), or out += share · that.
+
+    `out` may overlap `f` if it starts at least g's length before it.
+    """
+    size, flat, piece = g.size, not g.any(), max(PIECE, 4 * g.size)
+    one, other, spare = np.empty(piece + size), np.empty(piece + size), np.empty(piece)
+    for start in range(0, f.size, piece):
+        part = out[start : start + piece]
+        target = spare[: part.size] if share else part
+        count, lead = target.size + size - 1, max(0, before - start)
+        inside = f[max(0, start - before) : max(0, start - before + count)]
+        one[:lead] = -np.inf
+        one[lead + inside.size : count] = -np.inf
+        _raise(inside, 0.0, inside, 0.0, sign, one[lead : lead + inside.size])
+        if flat:
+            # The maxima of runs of 2, 4, 8… until two runs cover the element.
+            run = 1
+            while 2 * run < size:
+                count -= run
+                _raise(one, 0.0, one[run:], 0.0, 1.0, other[:count])
+                one, other, run = other, one, 2 * run
+            _raise(one, 0.0, one[size - run :], 0.0, sign, target)
+        else:
+            best, weight = one, g[0]
+            for k in range(min(1, size - 1), size):
+                _raise(best, weight, one[k:], g[k], sign if k == size - 1 else 1.0, target)
+                best, weight = target, 0.0
+        for n in range(part.size if share else 0):
+            part[n] += share * spare[n]
+
+
+@lean_kernel
+def _raise(one: F64, lift: float, other: F64, other_lift: float, sign: float, out: F64) -> None:
+    """out = sign · max(one + lift, other + other_lift)"""
+    for n in range(0, out.size, LANES):
+        left = out.size - n
+        both = load(one, n, left) + fill(lift), load(other, n, left) + fill(other_lift)
+        store(out, n, left, fill(sign) * higher(both[0], both[1]))
 
 
 @kernel
 def _spread(f: F64, reach: int) -> F64:
     out = np.empty(f.size)
-    for n in range(f.size):
-        out[n] = f[min(n + reach, f.size - 1)] - f[max(n - reach, 0)]
+    inner, ahead = out[reach : max(0, f.size - reach)], f[2 * reach :]
+    for n in range(inner.size):
+        inner[n] = ahead[n] - f[n]
+    for ends in (range(min(reach, f.size)), range(reach + inner.size, f.size)):
+        for n in ends:
+            out[n] = f[min(n + reach, f.size - 1)] - f[max(n - reach, 0)]
     return out
 
 

@@ -2,16 +2,15 @@
 
 import cmath
 import math
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors._kernel import F64, kernel
+from detectors._kernel import F64, lean_kernel
 from detectors.decimator import Decimator
+from detectors.settings import PhasorFilter
 from detectors.tape import Tape
 
-PhasorFilter = Literal["cosine", "fourier"]
 Complexes = NDArray[np.complex128]
 
 CYCLE = 16
@@ -41,16 +40,15 @@ def butterworth_terms(cut_off_hz: float, rate_hz: float) -> F64:
     return np.asarray(np.array(terms) / (1 + math.sqrt(2) * k + k * k))
 
 
-@kernel
+@lean_kernel
 def butterworth(values: F64, start: int, stop: int, terms: F64, states: F64, out: F64) -> None:
     b0, b1, b2, a1, a2 = terms
-    for row in range(values.shape[0]):
-        one, two = states[row]
-        for n in range(stop - start):
+    # The rows take turns, since each output waits for the one before it.
+    for n in range(stop - start):
+        for row in range(values.shape[0]):
             x = values[row, start + n]
-            out[row, n] = y = b0 * x + one
-            one, two = b1 * x - a1 * y + two, b2 * x - a2 * y
-        states[row, 0], states[row, 1] = one, two
+            out[row, n] = y = b0 * x + states[row, 0]
+            states[row, 0], states[row, 1] = b1 * x - a1 * y + states[row, 1], b2 * x - a2 * y
 
 
 class PhasorChain:

@@ -10,12 +10,13 @@ import numpy as np
 from detectors import fsb
 from detectors._kernel import F32
 from detectors.arrival import Echo, Trace
-from detectors.echoes import MOST_ECHOES, peaks_of
+from detectors.echoes import MOST_ECHOES
 from detectors.modes import aerial_modes
 from detectors.one_rule import OneRule
 from detectors.recipe import RecipeStream
 from detectors.settings import DetectorSettings
 from detectors.tape import Tape
+from detectors.traces import peaks_of
 from detectors.trigger import Pick, Reading
 from detectors.windows import windows_at
 

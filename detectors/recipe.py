@@ -3,13 +3,13 @@
 from typing import Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from detectors import morphology
-from detectors._kernel import F64
-from detectors.morphology import Gradient, NoiseFilter
 from detectors.table import Table
+
+Gradient = Literal["gm", "gmm", "gmmr", "gmr"]
+NoiseFilter = Literal["mean", "open_close", "alternating", "max_min"]
 
 # How many times each filter's element is applied in a row.
 _PASSES = {"mean": 1, "open_close": 2, "alternating": 4, "max_min": 4}
@@ -34,7 +34,9 @@ class Recipe(Table):
             raise ValueError(f"{self.gradient} takes a length; only gm and gmm take an element")
         return self
 
-    def apply(self, values: ArrayLike) -> F64:
+    def apply(self, values: ArrayLike) -> NDArray[np.float64]:
+        from detectors import morphology  # settings are read without Numba
+
         f = morphology.moving_average(values, self.average)
         if self.noise_filter:
             f = morphology.denoise(f, self.noise_filter, self.filter_length, self.filter_level)
@@ -62,7 +64,7 @@ class RecipeStream:
         self._held = np.zeros(0)
         self._given = 0
 
-    def feed(self, values: ArrayLike, *, last: bool = False) -> F64:
+    def feed(self, values: ArrayLike, *, last: bool = False) -> NDArray[np.float64]:
         self._held = np.concatenate([self._held, np.asarray(values, np.float64)])
         stop = self._held.size - (0 if last else self._reach)
         if stop <= self._given:

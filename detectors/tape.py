@@ -13,7 +13,7 @@ class Tape(Generic[_Scalar]):
 
     def __init__(self, rows: int, keep: int, largest_piece: int, dtype: type[_Scalar]) -> None:
         self.data: NDArray[_Scalar] = np.zeros((rows, 2 * keep + 4 * largest_piece), dtype)
-        self._keep = keep
+        self._keep, self._columns = keep, self.data.shape[1]
         self.count = 0
         self.origin = keep
         """Value number n is in column origin + n."""
@@ -21,7 +21,7 @@ class Tape(Generic[_Scalar]):
     def extend(self, count: int) -> int:
         """Make room for `count` more values, and return the column of the first."""
         end = self.origin + self.count
-        if end + count > self.data.shape[1]:
+        if end + count > self._columns:
             self.data[:, : self._keep] = self.data[:, end - self._keep : end]
             end = self._keep
             self.origin = end - self.count

@@ -8,8 +8,9 @@ import math
 
 import numpy as np
 
-from detectors._kernel import F64, I64, kernel
+from detectors._kernel import F64, I64, lean_kernel
 from detectors.arrival import Quantity
+from detectors.lanes import load, total
 from detectors.phasors import CYCLE, DELAY, SETTLING
 from detectors.tape import Tape
 
@@ -21,27 +22,28 @@ FLOORS = {"voltage": 0.01, "current": 0.05}
 # A quantity whose steady TM is more than this share is not a sine, and is not watched.
 ROUGHEST = 0.1
 
+_ANGLES = 2 * np.pi * np.arange(CYCLE) / CYCLE
+_COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
 
-@kernel
+
+@lean_kernel
 def transients(samples: F64, start: int, stop: int, rows: I64, out: F64, at: int) -> None:
     """For the cycle up to each column: the TM of each range of rows, then its Σ of amplitudes."""
-    angles = 2 * np.pi * np.arange(CYCLE) / CYCLE
-    cos, sin = np.cos(angles), np.sin(angles)
+    cos, sin = load(_COS, 0, CYCLE), load(_SIN, 0, CYCLE)  # a cycle just fills the lanes
     for n in range(stop - start):
-        out[:, at + n] = 0.0
         for group in range(len(rows)):
+            rest = size = 0.0
             for row in range(rows[group, 0], rows[group, 1]):
-                window = samples[row, start + n + 1 - CYCLE : start + n + 1]
-                real = imaginary = 0.0
+                window = samples[row, start + n + 1 - CYCLE :]
+                cycle = load(window, 0, CYCLE)
+                real, imaginary = total(cycle * cos) * 2 / CYCLE, total(cycle * sin) * 2 / CYCLE
                 for k in range(CYCLE):
-                    real += window[k] * cos[k] * 2 / CYCLE
-                    imaginary += window[k] * sin[k] * 2 / CYCLE
-                for k in range(CYCLE):
-                    out[group, at + n] += abs(window[k] - real * cos[k] - imaginary * sin[k])
-                out[len(rows) + group, at + n] += CYCLE * math.hypot(real, imaginary)
+                    rest += abs(window[k] - real * _COS[k] - imaginary * _SIN[k])
+                size += CYCLE * math.sqrt(real**2 + imaginary**2)
+            out[group, at + n], out[len(rows) + group, at + n] = rest, size
 
 
-@kernel
+@lean_kernel
 def first_transient(
     levels: F64, origin: int, start: int, stop: int, floors: F64
 ) -> tuple[int, int]:
@@ -50,11 +52,16 @@ def first_transient(
         for group in range(floors.size):
             first = max(n - MEMORY, CYCLE + SETTLING)
             past = levels[group, origin + first : origin + n + 1]
-            calmest = past.argmin()
+            calmest = 0
+            for k in range(past.size):
+                calmest = k if past[k] < past[calmest] else calmest
             steady, size = past[calmest], levels[floors.size + group, origin + first + calmest]
             if steady >= ROUGHEST * size:
                 continue
-            if past[-WINDOWS:].min() > MARGIN * steady + floors[group] * size:
+            above = 0
+            for level in past[-WINDOWS:]:
+                above += level > MARGIN * steady + floors[group] * size
+            if above == WINDOWS:
                 calm = past.size - 1
                 while past[calm] > 1.5 * steady + 0.1 * floors[group] * size:
                     calm -= 1

@@ -1,12 +1,15 @@
 """Each kernel against its plain NumPy twin."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from detectors.frames import frame_means, frame_peaks
-from detectors.gmr import gmr_energy, gmr_span
+from detectors import fsb
+from detectors.frames import Framer, frame_means
+from detectors.gmr import gmr_frames, gmr_span
 from detectors.modes import aerial_modes, all_usable, project
 from detectors.park import park_energy
 from detectors.tape import Tape
@@ -18,18 +21,20 @@ def noise(seed, *shape):
     return np.random.default_rng(seed).standard_normal(shape, np.float32)
 
 
-@given(seeds, st.integers(1, 12), st.integers(2, 12), st.integers(1, 2))
-def test_gmr_is_two_levels_of_differences_behind_an_average(seed, average, element, modes):
+@given(seeds, st.integers(1, 12), st.integers(2, 12), st.integers(1, 2), st.integers(1, 70))
+def test_gmr_is_two_levels_of_differences_behind_an_average(seed, average, element, modes, frame):
     values, start = noise(seed, modes, 400), gmr_span(average, element)
-    out, scratch = np.zeros((2, 400), np.float32)
-    gmr_energy(values, start, 400, average, element, scratch, out)
+    peaks, means = np.zeros((2, (400 - start) // frame))
+    gmr_frames(values, start, frame, average, element, np.zeros_like(values), peaks, means)
     expected = 0
     for row in values.astype(float):
         row = np.convolve(row, np.ones(average) / average, "valid")
         for length in (element, 2 * element):
             row = row[2 * (length - 1) :] - row[: -2 * (length - 1)]
         expected = expected + row**2
-    np.testing.assert_allclose(out[: 400 - start], expected, rtol=1e-4, atol=1e-5)
+    expected = expected[: peaks.size * frame].reshape(-1, frame)
+    np.testing.assert_allclose(peaks, expected.max(axis=1), rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(means, expected.mean(axis=1), rtol=1e-4, atol=1e-5)
 
 
 @given(seeds, st.integers(1, 10), st.floats(0, 0.1), st.floats(-3, 3))
@@ -42,13 +47,40 @@ def test_park_energy_is_that_of_both_axes_at_any_angle(seed, window, turn, theta
     np.testing.assert_allclose(out, expected, rtol=1e-9)
 
 
-@given(seeds, st.integers(1, 70))
-def test_frames(seed, frame):
-    energy, (means, peaks) = noise(seed, 9 * frame) ** 2, np.zeros((2, 9))
-    frame_means(energy, frame, means)
-    frame_peaks(energy, frame, peaks)
-    np.testing.assert_allclose(means, energy.reshape(9, -1).mean(axis=1), rtol=1e-5)
-    np.testing.assert_array_equal(peaks, energy.reshape(9, -1).max(axis=1))
+@given(seeds, st.integers(1, 70), st.lists(st.integers(0, 700), max_size=30))
+def test_frames_are_the_same_whole_or_in_pieces(seed, frame, cuts):
+    values, whole, pieces = noise(seed, 2, 700), np.zeros(700 // frame), Framer(2, frame, 700, 700)
+    frame_means(values[1], 0, frame, whole)
+    for start, stop in pairwise([0, *sorted(cuts), 700]):
+        pieces.push(values, start, stop)
+    expected = values[1, : whole.size * frame].reshape(-1, frame).mean(axis=1, dtype=float)
+    np.testing.assert_allclose(whole, expected, atol=1e-14)
+    np.testing.assert_array_equal(pieces.tape.between(0, pieces.tape.count)[1], whole)
+
+
+@given(seeds, st.integers(1, 9), st.lists(st.integers(0, 300), max_size=20))
+def test_a_threshold_is_that_of_the_buckets_it_remembers(seed, bucket, cuts):
+    rule = fsb.Rule(True, 2, 10, 3, bucket, margin=2.0, noise_factor=3.0, freedom=4.0)
+    peaks = 1 + noise(seed, 1, 300).astype(float) ** 2
+    means, state = peaks * np.random.default_rng(seed).uniform(0.5, 1), fsb.new_state([rule])
+
+    def threshold(k):
+        learnt = max(min(k - rule.warm, rule.arm), k - rule.warm - rule.lag)
+        if learnt < rule.arm:
+            return np.inf
+        first = max(0, (learnt - 1) // bucket - fsb.BUCKETS + 1) * bucket
+        kept, freedom = slice(rule.warm + first, rule.warm + learnt), 4.0 * (learnt - first)
+        factor = freedom * np.expm1(3.0 / freedom)
+        return max(2 * peaks[0, kept].max(), factor * means[0, kept].mean())
+
+    crossings = []
+    for start, stop in pairwise([0, *sorted(cuts), 300]):
+        while start < stop:
+            at = fsb.scan(state, peaks, means, 0 * peaks, 0, start, stop, False)
+            assert state["threshold"][0] == pytest.approx(threshold(min(at, stop - 1)))
+            crossings += [at] * (at < stop)
+            start = at + 1
+    assert crossings == [k for k in range(300) if peaks[0, k] > threshold(k)]
 
 
 @given(seeds, st.sampled_from([2, 3]), st.sampled_from("ABC"))
@@ -64,9 +96,10 @@ def test_aerial_modes_leave_out_the_earth_mode(seed, conductors, centre):
 def test_a_bad_value_anywhere_is_seen(bad):
     for at in range(0, 70, 3):
         values = noise(0, 2, 35)
-        assert all_usable(values)
+        assert all_usable(values, 0, 35)
         values.flat[at] = bad
-        assert not all_usable(values)
+        assert not all_usable(values, 0, 35)
+        assert all_usable(values, 0, at % 35)
 
 
 @given(st.lists(st.integers(0, 8), max_size=80))

@@ -1,0 +1,64 @@
+"""Numba's cache of compiled kernels, with three changes.
+
+It is stale when any module that the kernel's own imports has changed, so a kernel may call those of
+other files. It is done without where it cannot be read or written. And a load does not import the
+compiler, which takes longer than a whole record does.
+"""
+
+import contextlib
+import functools
+import pickle
+import pkgutil
+import re
+import zlib
+from typing import Any
+
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+
+_FAILURES = (OSError, EOFError, pickle.UnpicklingError)
+_IMPORT = re.compile(rb"^from detectors(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
+
+
+class _Cache(FunctionCache):
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)  # type: ignore[no-untyped-call]
+        module = function.__module__.rpartition(".")[2]
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, stamp(module))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)  # type: ignore[no-untyped-call]
+        with contextlib.suppress(*_FAILURES):
+            return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        try:
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+        except _FAILURES:
+            # The index is written first, and must not be left pointing at older code.
+            with contextlib.suppress(OSError):
+                self.flush()  # type: ignore[no-untyped-call]
+
+
+def cached(dispatcher: Any) -> Any:
+    # Numba raises RuntimeError when no folder is writable. With its JIT off there is no `py_func`.
+    with contextlib.suppress(RuntimeError, OSError):
+        if hasattr(dispatcher, "py_func"):
+            dispatcher._cache = _Cache(dispatcher.py_func)
+    return dispatcher
+
+
+@functools.cache
+def stamp(module: str) -> int:
+    """A checksum of this module of the package, and of all that it imports from the package."""
+    names = [module]
+    for name in names:
+        for dotted, listed in _IMPORT.findall(_source(name)):
+            names += {each.strip() for each in (dotted or listed).decode().split(",")} - {*names}
+    return zlib.crc32(b"".join(map(_source, sorted(names))))
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    return pkgutil.get_data("detectors", f"{module}.py") or b""

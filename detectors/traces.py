@@ -1,0 +1,103 @@
+"""Finds the echoes of a first front: later waves that look like it, upright or inverted.
+
+The slope of the signal is correlated with the slope of the first front. That takes out the shape
+that the station and its transformers give to every wave, be it a step, a pulse or a ramp.
+"""
+
+import math
+
+import numpy as np
+
+from detectors._kernel import F64, I64, kernel
+from detectors.arrival import Echo, Quantity, Trace
+from detectors.echoes import MOST_ECHOES, TEMPLATE_SCALES, scales_at
+from detectors.fronts import SWING_S
+
+# An echo is judged against the clutter within this many templates.
+CLUTTER_TEMPLATES = 12
+LEAST_RATIO = 2.5
+
+
+def traces_of(
+    quantity: Quantity, modes: list[tuple[str, F64, float]], rate_hz: float
+) -> list[Trace]:
+    """Of the mode that swings most. Each is a name, its values, and its first front's place."""
+    span = max(2, round(SWING_S * rate_hz))
+    if not modes:
+        return []
+    swings = [np.ptp(v[max(0, int(at) - span // 2) : int(at) + span + 1]) for _, v, at in modes]
+    mode, values, first = modes[int(np.argmax(swings))]
+    before, after = values[: max(1, int(first) - span // 2)], values[int(first) :][1 : span + 1]
+    height = abs(float(after.mean() - before[-span:].mean())) if after.size else 0.0
+    traces = []
+    for scale in scales_at(rate_hz):
+        # Far above the scale, means of a few samples hold all there is to see.
+        stride = max(1, int(scale / 3))
+        means = values[: values.size // stride * stride].reshape(-1, stride).mean(axis=1)
+        found, noise = _echoes(means, round((first + 0.5) / stride - 1), scale / stride)
+        step_ns = stride * 1e9 / rate_hz
+        echoes = tuple(Echo(round(n * step_ns, 1), *rest) for n, *rest in found.tolist())
+        scale_ns = scale * 1e9 / rate_hz
+        traces.append(Trace(quantity, mode, scale_ns, height, noise, echoes))
+    return traces
+
+
+@kernel
+def peaks_of(values: F64, radius: int) -> I64:
+    """The places where |values| is the largest within `radius`, largest first."""
+    sizes = np.abs(values)
+    places = np.zeros(sizes.size, np.int64)
+    count = 0
+    for n in range(1, sizes.size - 1):
+        local = sizes[n - 1] < sizes[n] >= sizes[n + 1]
+        if local and sizes[n] >= sizes[max(0, n - radius) : n + radius + 1].max():
+            places[count] = n
+            count += 1
+    return places[:count][np.argsort(-sizes[places[:count]])]
+
+
+@kernel
+def _correlate(values: F64, weights: F64) -> F64:
+    out = np.zeros(max(0, values.size - weights.size + 1))
+    for k in range(weights.size):
+        source, weight = values[k:], weights[k]
+        for n in range(out.size):
+            out[n] += weight * source[n]
+    return out
+
+
+@kernel
+def _echoes(values: F64, first: int, scale: float) -> tuple[F64, float]:
+    """A row for each echo (its delay in samples, size and noise), and the usual noise."""
+    half, reach = math.ceil(3 * scale), math.ceil(TEMPLATE_SCALES * scale)
+    found = np.zeros((MOST_ECHOES, 3))
+    start = first - half - reach
+    if start < 0 or values.size < first + half + 4 * reach:
+        return found[:0], 1.0
+    smooth = _correlate(values[start:], np.exp(-0.5 * (np.arange(-half, half + 1) / scale) ** 2))
+    slope = smooth[1:] - smooth[:-1]
+    # With no mean, the template is blind to the slow swing of the fault current.
+    template = slope[: 2 * reach + 1] - slope[: 2 * reach + 1].mean()
+    match = _correlate(slope, template)
+    if not match[0] > 0:
+        return found[:0], 1.0
+    match /= match[0]
+    count, around, usual = 0, CLUTTER_TEMPLATES * reach, _clutter(match)
+    for n in peaks_of(match, reach + half // 2):
+        if abs(match[n]) < usual:
+            break
+        noise = max(_clutter(match[max(0, n - around) : n + around]), 0.8 * usual)
+        if n > reach and abs(match[n]) >= LEAST_RATIO * noise:
+            before, top, after = match[n - 1], match[n], match[n + 1]
+            found[count] = n + 0.5 * (before - after) / (before - 2 * top + after), top, noise
+            count += 1
+            if count == MOST_ECHOES:
+                break
+    return found[:count], usual
+
+
+@kernel
+def _clutter(match: F64) -> float:
+    """A standard deviation from the lower third, which lies between even a train of echoes."""
+    third = match.size // 3
+    return float(max(np.partition(np.abs(match), third)[third] / 0.43, 1e-6))
