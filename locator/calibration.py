@@ -23,7 +23,7 @@ from locator.velocity import (
     SLOWEST_KM_PER_S,
     ModeVelocity,
 )
-from locator.views import Floats
+from locator.end import Floats
 
 # Standard deviations of the priors: the delay in ns, the others as shares. Sections follow.
 SPEED, DISPERSION, DELAY, SPLIT, SECTIONS = range(5)

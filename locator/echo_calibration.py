@@ -13,7 +13,8 @@ from locator.lattice import SIGNS, Place, scores_at, stretches_of
 from locator.line import Line, Termination
 from locator.reflections import Sighting, sight
 from locator.velocity import FASTEST_KM_PER_S, MOST_DISPERSION, EchoVelocity
-from locator.views import MATCHED, Floats, View, timing_ns
+from locator.end import Floats
+from locator.views import MATCHED, View, timing_ns
 
 # Standard deviations of the priors: speed and dispersion as shares, then each delay in ns.
 PRIORS = np.array([0.02, 0.003, 3_000.0, 3_000.0])

@@ -7,9 +7,9 @@ its rivals, and its echoes must be of the sizes and signs that a fault would giv
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from detectors import Trace
+from detectors import Arrival, Trace
 from locator.event import Candidate, Estimate
-from locator.lattice import Place, Ranking, priors, rank, stretches_of
+from locator.lattice import Lattice, Place, Ranking, priors, stretches_of
 from locator.line import Line
 from locator.reflections import Sighting, estimate, sight
 from locator.views import CLEAR_RATIO, MATCHED, SEEN, SET, View
@@ -43,8 +43,39 @@ class Finding:
     """The candidates that other evidence may choose among."""
 
 
-def find(line: Line, views: Sequence[View]) -> Finding:
-    ranking = rank(line, views)
+class Finder:
+    """Keeps the work on one end's echoes, which is needed again when the other end's come."""
+
+    def __init__(self, line: Line) -> None:
+        self._line, self._lattice = line, Lattice()
+        self._views: dict[int, View] = {}
+        self._singles: dict[int, tuple[View, Finding]] = {}
+
+    @classmethod
+    def of(cls, line: Line) -> "Finder":
+        """One for the line, so that what is kept does not grow with the events."""
+        finder: Finder = line.memo.get(cls) or line.memo.setdefault(cls, cls(line))
+        return finder
+
+    def view(self, end: int, arrival: Arrival) -> View:
+        if end not in self._views or self._views[end].arrival is not arrival:
+            self._views[end] = View.of(self._line, end, arrival)
+        return self._views[end]
+
+    def find(self, views: Sequence[View]) -> tuple[list[Finding], Finding]:
+        """By each end alone, and by all together."""
+        for view in views:
+            if view.end not in self._singles or self._singles[view.end][0] is not view:
+                self._singles[view.end] = view, _find(self._line, [view], self._lattice)
+        singles = [self._singles[view.end][1] for view in views]
+        if len(views) == 1:
+            return singles, singles[0]
+        lattice, self._lattice = self._lattice, Lattice()  # its scores are megabytes
+        return singles, _find(self._line, views, lattice)
+
+
+def _find(line: Line, views: Sequence[View], lattice: Lattice) -> Finding:
+    ranking = lattice.rank(line, views)
     seen = [(place, found) for place in ranking.places if (found := sight(views, place))]
     if not seen:
         return Finding(ranking, doubt="no echo of the wave was found")

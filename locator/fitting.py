@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from locator.views import Floats
+from locator.end import Floats
 
 Model = Callable[[Floats], Floats]
 # With fewer observations to spare than this, the residuals say nothing of the scatter.

@@ -55,20 +55,16 @@ class Lag:
 def driven(arrival: Arrival) -> list[Front]:
     """The fronts of the modes that the fault itself drives."""
     fronts = arrival.fronts or (arrival,)
-    return [
-        front
-        for front in fronts
-        if all(
-            abs(front.main_size) >= LEAK_SHARE * abs(o.main_size)
-            for o in fronts
-            if o.quantity == front.quantity
-        )
-    ]
+    largest = {"voltage": 0.0, "current": 0.0}
+    for front in fronts:
+        largest[front.quantity] = max(largest[front.quantity], abs(front.main_size))
+    return [f for f in fronts if abs(f.main_size) >= LEAK_SHARE * largest[f.quantity]]
 
 
 def measure_lags(first: Arrival, second: Arrival, correction_ns: float) -> list[Lag]:
     """One lag for each front that both ends saw, or else for the nearest thing to it."""
-    pairs = [(a, b) for a in driven(first) for b in driven(second) if a.mode == b.mode]
+    others = driven(second)
+    pairs = [(a, b) for a in driven(first) for b in others if a.mode == b.mode]
     alike = [(a, b) for a, b in pairs if a.quantity == b.quantity]
     unlike_ns = 0.0 if alike else QUANTITY_SKEW_NS
     return [

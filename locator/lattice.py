@@ -9,17 +9,21 @@ second inverted. Nothing from the line comes before the earlier of the two.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
+from locator.end import Floats
 from locator.line import Line
 from locator.velocity import LIGHT_KM_PER_S
-from locator.views import GUESSED, Floats, View, stated
+from locator.views import GUESSED, View, stated
 
 SIGNS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 MOST_PLACES = 5
 # Bound the grid of places and speeds, whatever the line and the rate.
 MOST_STEPS, MOST_SPEEDS = 6_000, 41
+# The grid is scored this many points at a time, which keeps the work in the cache.
+PIECE = 4_096
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,28 +72,41 @@ def stretches_of(line: Line, views: Sequence[View]) -> Floats:
 
 def scores_at(line: Line, views: Sequence[View], distances_km: Floats) -> Floats:
     """For each of SIGNS, each stretch and each distance."""
-    stretches = stretches_of(line, views)[:, None]
-    times = np.arange(0, 2.2 * 2 * line.transit_ns(), _step_ns(line, views))
-    scores = np.sum([_scores(v, times, v.along(distances_km), stretches) for v in views], axis=0)
-    return np.asarray(scores * (1 - 0.15 * ((stretches - 1) / (stretches[-1] - 1 + 1e-12)) ** 2))
+    stretches, step_ns = stretches_of(line, views), _step_ns(line, views)
+    first, *others = (_scores(view, step_ns, distances_km, stretches) for view in views)
+    return sum(others, first)
 
 
-def rank(line: Line, views: Sequence[View]) -> Ranking:
-    steps = math.ceil(2 * line.transit_ns() / _step_ns(line, views))
-    distances, stretches = np.linspace(0, line.length_km, steps + 1), stretches_of(line, views)
-    scores = scores_at(line, views, distances)
-    unsigned = scores.max(axis=(0, 1))
-    for end, (likely, weight) in enumerate(priors(line, views)):
-        scores[[pair[end] != likely for pair in SIGNS]] *= weight
-    best = scores.max(axis=(0, 1))
-    apart_km = max((stretches[-1] - 1) * line.length_km, 20 * _scale_ns(views) * line.km_per_ns())
-    places: list[Place] = []
-    while len(places) < MOST_PLACES and best.max() > 1e-3:
-        n = int(best.argmax())
-        pair, k = np.unravel_index(scores[:, :, n].argmax(), scores.shape[:2])
-        places.append(Place(float(distances[n]), float(best[n]), float(stretches[k]), SIGNS[pair]))
-        best[np.abs(distances - distances[n]) <= apart_km] = 0
-    return Ranking(places, distances, unsigned)
+class Lattice:
+    """Ranks the places. It keeps each end's last scores, since both ends' are their sum."""
+
+    def __init__(self) -> None:
+        self._kept: dict[int, tuple[View, float, Floats]] = {}
+
+    def rank(self, line: Line, views: Sequence[View]) -> Ranking:
+        step_ns, stretches = _step_ns(line, views), stretches_of(line, views)
+        distances = np.linspace(0, line.length_km, math.ceil(2 * line.transit_ns() / step_ns) + 1)
+        scale_ns = _scale_ns(views)
+        for view in views:
+            kept = self._kept.get(view.end)
+            if not (kept and kept[0] is view and kept[1] == scale_ns):
+                self._kept[view.end] = view, scale_ns, _scores(view, step_ns, distances, stretches)
+        parts = [self._kept[view.end][2] for view in views]
+        signed = np.array([reduce(np.add, each).max(axis=0) for each in zip(*parts, strict=True)])
+        weights = np.ones((len(SIGNS), 1))
+        for end, (likely, weight) in enumerate(priors(line, views)):
+            weights[[pair[end] != likely for pair in SIGNS]] *= weight
+        best = (signed * weights).max(axis=0)
+        apart_km = max((stretches[-1] - 1) * line.length_km, 20 * scale_ns * line.km_per_ns())
+        places: list[Place] = []
+        while len(places) < MOST_PLACES and best.max() > 1e-3:
+            n = int(best.argmax())
+            there = weights * reduce(np.add, (part[:, :, n] for part in parts))
+            pair, k = divmod(int(there.argmax()), stretches.size)
+            place = Place(float(distances[n]), float(best[n]), float(stretches[k]), SIGNS[pair])
+            places.append(place)
+            best[np.abs(distances - distances[n]) <= apart_km] = 0
+        return Ranking(places, distances, signed.max(axis=0))
 
 
 def _scale_ns(views: Sequence[View]) -> float:
@@ -101,32 +118,39 @@ def _step_ns(line: Line, views: Sequence[View]) -> float:
     return min(max(_scale_ns(views) / 2, round_trip_ns / MOST_STEPS), round_trip_ns / 8)
 
 
-def _scores(view: View, times: Floats, own_km: Floats, stretches: Floats) -> Floats:
-    evidence = view.evidence(times)
+def _scores(view: View, step_ns: float, distances_km: Floats, stretches: Floats) -> Floats:
+    evidence = view.evidence(np.arange(0, 2.2 * 2 * view.line.transit_ns(), step_ns))
     # Roots, since an echo from far away is small and counts no less.
     roots = np.sign(evidence) * np.sqrt(np.abs(evidence))
-    near_ns, far_ns = view.near_ns(own_km) * stretches, view.far_ns(own_km) * stretches
+    so_far = np.maximum.accumulate(np.abs(evidence))
+    # Delays are in steps from here on.
+    lead = 4 * max(trace.scale_ns for trace in view.traces) / step_ns
+    own_km = view.along(distances_km)
+    near_due, far_due = view.near_ns(own_km) / step_ns, view.far_ns(own_km) / step_ns
+    round_trip = view.far_ns(0.0) / step_ns * stretches[0] - lead / 2
+    likelihood = 1 - 0.15 * ((stretches - 1) / (stretches[-1] - 1 + 1e-12)) ** 2
 
-    def at(values: Floats, delays_ns: Floats) -> Floats:
-        return np.asarray(
-            values[np.clip(np.rint(delays_ns / times[1]).astype(int), 0, times.size - 1)]
-        )
+    def at(values: Floats, delays: Floats) -> Floats:
+        return values.take(np.rint(delays).astype(np.intp), mode="clip")
 
-    near, far = at(roots, near_ns), at(roots, far_ns)
-    near_again, far_again = at(roots, 2 * near_ns), -at(roots, 2 * far_ns)
-    lead_ns = 4 * max(trace.scale_ns for trace in view.traces)
-    earlier = at(np.maximum.accumulate(np.abs(evidence)), np.minimum(near_ns, far_ns) - lead_ns)
-    # The round trip gives an echo wherever the fault is, so near it one counts only with its mate.
-    round_trip_ns = view.far_ns(0.0) * stretches[0] - lead_ns / 2
-    scores = []
-    for pair in SIGNS:
-        a = np.maximum(-pair[view.end] * near, 0)
-        b = np.maximum(pair[1 - view.end] * far, 0)
-        a, b = (
-            np.where(near_ns > round_trip_ns, np.minimum(a, b), a),
-            np.where(far_ns > round_trip_ns, np.minimum(a, b), b),
-        )
-        score = a + b + 2 * np.sqrt(a * b)
-        score += np.clip(near_again, -a / 2, a) + np.clip(far_again, -b / 2, b)
-        scores.append(score / (1 + earlier / (np.maximum(a, b) ** 2 + 1e-6)))
-    return np.array(scores)
+    # The first two axes are the signs of the first terminal's reflection and the second's.
+    signs = np.array([1.0, -1.0]).reshape(2, 1, 1, 1), np.array([1.0, -1.0]).reshape(1, 2, 1, 1)
+    scores, width = np.empty((2, 2, stretches.size, own_km.size)), PIECE // stretches.size
+    for start in range(0, own_km.size, width):
+        piece = slice(start, start + width)
+        near, far = near_due[piece] * stretches[:, None], far_due[piece] * stretches[:, None]
+        a = np.maximum(-signs[view.end] * at(roots, near), 0)
+        b = np.maximum(signs[1 - view.end] * at(roots, far), 0)
+        # The round trip gives an echo wherever the fault is, so near it one needs its mate.
+        if max(near[-1].max(), far[-1].max()) > round_trip:
+            both = np.minimum(a, b)
+            a, b = np.where(near > round_trip, both, a), np.where(far > round_trip, both, b)
+        score = np.sqrt(4 * a) * np.sqrt(b)
+        score += a + np.minimum(np.maximum(at(roots, 2 * near), -0.5 * a), a)
+        score += b - np.maximum(np.minimum(at(roots, 2 * far), 0.5 * b), -b)
+        size = np.maximum(a * a + 1e-6, b * b + 1e-6)
+        score *= size
+        size += at(so_far, np.minimum(near, far) - lead)
+        score /= size
+        np.multiply(score, likelihood[:, None], out=scores[..., piece])
+    return scores.reshape(len(SIGNS), stretches.size, -1)

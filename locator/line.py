@@ -1,7 +1,7 @@
 """What the locator knows of a line."""
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from locator.impedance import Impedance
 from locator.neural import Model
@@ -31,6 +31,8 @@ class Line:
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
+    memo: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    """Work that is kept, by its type, for this line."""
 
     def uniform_km(self, distance_km: float) -> float:
         """The length of line at the common speed that takes as long as this much of it."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ HELD_UP_NS, WEAR = 1_000.0, 0.001
 RINGING_NS = 5_000.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Sighting:
     """An echo that is taken for t₃ (near) or t₄."""
 
@@ -41,16 +42,17 @@ class Sighting:
     @property
     def clearest(self) -> float:
         """Its ratio to the noise in whichever trace shows it best."""
-        return max(abs(echo.size) / echo.noise for _, echo in self._twins())
+        return max(abs(echo.size) / echo.noise for _, echo in self._twins)
 
     @property
     def rivals(self) -> int:
         """How many other echoes of its sign and about its size could have fallen here by chance."""
         return min(
             sum(other.size / echo.size > 0.7 for other in trace.echoes) - 1
-            for trace, echo in self._twins()
+            for trace, echo in self._twins
         )
 
+    @cached_property
     def _twins(self) -> list[tuple[Trace, Echo]]:
         return self.view.matches(self.echo.delay_ns, self.echo.size)
 

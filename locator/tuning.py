@@ -15,7 +15,7 @@ from locator.line import Line
 from locator.pairing import pair_up, strongest_at_each_end
 from locator.settings import LocatorSettings
 from locator.two_ended import unusable
-from locator.views import Floats
+from locator.end import Floats
 
 
 @dataclass(frozen=True, slots=True)

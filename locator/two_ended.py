@@ -103,24 +103,25 @@ def _placed(
     uncertainty_km = math.hypot(chosen.uncertainty_km, spread_km)
     if spread_km > chosen.uncertainty_km:
         warnings.append(f"the modes and quantities disagree by {spread_km:.3g} km")
-    event = replace(event, estimates=tuple(estimates), warnings=tuple(warnings))
     if spread_km > MOST_UNCERTAIN * line.length_km:
-        return event
+        return replace(event, estimates=tuple(estimates), warnings=tuple(warnings))
     travel_ns = line.travel_ns(chosen.distance_km, best.mode) + line.delays_ns[0]
-    return replace(
-        event,
+    return FaultEvent(
+        line=line.name,
         time_ns=best.first.time_ns - round(travel_ns),
         status="located",
         distance_km=chosen.distance_km,
         uncertainty_km=round(uncertainty_km, 4),
         method=METHOD,
+        estimates=tuple(estimates),
+        warnings=tuple(warnings),
     )
 
 
 def _rank(line: Line, lag: Lag) -> float:
     speed_ns = line.velocity.doubt(lag.mode) * min(abs(lag.lag_ns), line.transit_ns())
     # What all modes share must not drown the differences between them.
-    shared_ns = min(line.velocity.doubt(mode) for mode in ("alpha", "beta")) * abs(lag.lag_ns)
+    shared_ns = min(line.velocity.doubt("alpha"), line.velocity.doubt("beta")) * abs(lag.lag_ns)
     return math.hypot(SIGMAS * lag.cost_ns(line.velocity.quantity), max(0.0, speed_ns - shared_ns))
 
 

@@ -15,7 +15,7 @@ from locator import published
 from locator.classifiers import Measured
 from locator.direction import came_from_behind
 from locator.event import Estimate, FaultEvent
-from locator.finding import SUPPORT, Finding, find
+from locator.finding import SUPPORT, Finder, Finding
 from locator.impedance import METHODS as IMPEDANCE
 from locator.lags import Lag, clock_has_failed
 from locator.line import Line
@@ -80,7 +80,7 @@ def _verdict(
 
 def _views(line: Line, ends: Ends) -> list[View]:
     return [
-        View.of(line, end, arrival)
+        Finder.of(line).view(end, arrival)
         for end, arrival in enumerate(ends)
         if arrival and arrival.traces and arrival.rate_hz >= LOWEST_RATE_HZ
         # After a gap, what it took for the first front may itself be an echo.
@@ -108,8 +108,7 @@ def _add_echoes(
         ]
         return replace(event, estimates=(*event.estimates, *listed)), ()
 
-    singles = [find(line, [view]) for view in views]
-    joint = find(line, views) if len(views) == 2 else singles[0]
+    singles, joint = Finder.of(line).find(views)
     sound = [finding for finding in singles if finding.estimate and not finding.doubt]
     listed = [finding.estimate for finding in sound if finding.estimate]
     if joint.estimate and not joint.doubt and joint.estimate.method == UNSYNCHRONISED:

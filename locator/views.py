@@ -2,21 +2,23 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors import Arrival, Echo, Trace
+from locator.end import Floats as Floats
 from locator.line import Line
 from locator.velocity import LIGHT_KM_PER_S
 
-Floats = NDArray[np.float64]
 _Km = TypeVar("_Km", float, Floats)
 
 # Traces quieter than this are equally good, and clean enough to give an echo's direction.
 CLEAN = 0.025
 CLEAR_RATIO = 4.0
+# An echo's bell is cut off this many scales to either side.
+BELL_SCALES = 10
 # No echo outgrows its wave.
 LARGEST = 1.1
 # An overhead line's surge impedance lies between these, so a first wave's V/I outside them tells
@@ -26,7 +28,7 @@ LOW_OHM, HIGH_OHM = 170.0, 600.0
 SET, SEEN, GUESSED, UNKNOWN, MATCHED = 0.1, 0.45, 0.6, 0.85, 1.0
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class View:
     line: Line
     end: int
@@ -46,7 +48,7 @@ class View:
             traces.append(replace(trace, echoes=tuple(real)))
         return cls(line, end, arrival, tuple(traces), behind)
 
-    @property
+    @cached_property
     def best(self) -> Trace:
         return min(self.traces, key=lambda t: (max(t.noise, CLEAN), t.scale_ns, t.noise))
 
@@ -79,7 +81,10 @@ class View:
         return 1e9 * way_km / km_per_s * slowing
 
     def evidence(self, times_ns: Floats) -> Floats:
-        """The signed size of what comes at each delay, with each trace weighted by its quiet."""
+        """The signed size of what comes at each delay, with each trace weighted by its quiet.
+
+        The times are evenly spaced from 0.
+        """
         total, weights = np.zeros(times_ns.size), 0.0
         for trace in self.traces:
             weights += (weight := 1 / (trace.noise**2 + CLEAN**2))
@@ -89,8 +94,14 @@ class View:
                 ).T
                 # An echo near the noise is mostly noise.
                 sure = sizes * np.maximum(0, 1 - (2.2 * noises / sizes) ** 2)
-                apart = (times_ns[:, None] - delays) / trace.scale_ns
-                total += weight * (np.exp(-0.5 * np.minimum(apart**2, 100)) @ sure)
+                reach = math.ceil(BELL_SCALES * trace.scale_ns / times_ns[1]) + 1
+                near = (delays / times_ns[1]).astype(int)[:, None] + np.arange(-reach, reach + 1)
+                apart = (near * times_ns[1] - delays[:, None]) / trace.scale_ns
+                floor = math.exp(-0.5 * BELL_SCALES**2)
+                bells = np.maximum(np.exp(-0.5 * apart**2) - floor, 0) * sure[:, None]
+                inside = (near >= 0) & (near < total.size)
+                summed = np.bincount(near[inside], bells[inside], total.size)
+                total += weight * (summed + floor * sure.sum())
         return total / weights
 
     def matches(self, delay_ns: float, sign: float) -> list[tuple[Trace, Echo]]:
@@ -99,7 +110,7 @@ class View:
             (trace, echo)
             for trace in self.traces
             for echo in trace.echoes
-            if echo.size * sign > 0 and abs(echo.delay_ns - delay_ns) <= 2 * trace.scale_ns
+            if abs(echo.delay_ns - delay_ns) <= 2 * trace.scale_ns and echo.size * sign > 0
         ]
 
     def match(self, delay_ns: float, sign: float) -> tuple[Trace, Echo] | None:
