@@ -13,14 +13,29 @@ import re
 import zlib
 from typing import Any
 
-from numba.core.caching import FunctionCache
+from numba.core.caching import CompileResultCacheImpl, FunctionCache
+from numba.core.environment import Environment
 from numba.core.runtime import rtsys
 
 _FAILURES = (OSError, EOFError, pickle.UnpicklingError)
 _IMPORT = re.compile(rb"^from detectors(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
 
 
+class _Packing(CompileResultCacheImpl):
+    def reduce(self, cres: Any) -> Any:
+        """Without the callees' Python environments. No kernel touches a Python object, and to
+        restore them would import much of Numba, and SciPy where it is installed."""
+        return tuple(
+            tuple(each for each in part if not isinstance(each, Environment))
+            if type(part) is tuple
+            else part
+            for part in super().reduce(cres)  # type: ignore[no-untyped-call]
+        )
+
+
 class _Cache(FunctionCache):
+    _impl_class = _Packing
+
     def __init__(self, function: Any) -> None:
         super().__init__(function)  # type: ignore[no-untyped-call]
         module = function.__module__.rpartition(".")[2]

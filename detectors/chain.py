@@ -116,7 +116,7 @@ class Chain:
         return {(m, quantity): math.sqrt(v) for (m, quantity, _), v in values if v < np.inf}
 
     def levels(self) -> dict[tuple[str, Quantity], float]:
-        values = zip(self._rows, self._state["peaks"].max(axis=1), strict=True)
+        values = zip(self._rows, self._state["highest"].tolist(), strict=True)
         return {(m, quantity): math.sqrt(v) for (m, quantity, _), v in values}
 
     def set_steps(self, steps: F32) -> None:

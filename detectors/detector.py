@@ -135,7 +135,9 @@ class Detector:
 
     def measurements(self) -> list[Measurement]:
         """Those that were completed since the last call."""
-        return [self._measured.popleft() for _ in range(len(self._measured))]
+        measured = [*self._measured]
+        self._measured.clear()
+        return measured
 
     def thresholds(self) -> dict[tuple[str, Quantity], float]:
         return self._trigger.thresholds()

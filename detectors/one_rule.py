@@ -25,7 +25,7 @@ class OneRule:
         return {(self._method, self._quantity): height} if self.armed else {}
 
     def levels(self) -> dict[tuple[str, Quantity], float]:
-        return {(self._method, self._quantity): math.sqrt(self._state["peaks"].max())}
+        return {(self._method, self._quantity): math.sqrt(self._state["highest"][0])}
 
     def set_steps(self, steps: F32) -> None:
         self._state["least"] = float(2 * (np.abs(self._matrix) @ steps).max()) ** 2

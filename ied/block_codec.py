@@ -1,10 +1,12 @@
 """Sample blocks on the wire. See docs/messages.md."""
 
+import functools
 import math
 import struct
 import zlib
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sim_sources.block import CLOCK_FAILED, Block
 
@@ -64,20 +66,27 @@ def decode_block(payload: bytes) -> tuple[Block, int]:
         raise MalformedError(f"the rate {rate_hz} or the time {time_ns} is out of range")
     if clock > CLOCK_FAILED:
         raise MalformedError(f"the clock quality is 0 to {CLOCK_FAILED}; got {clock}")
-    steps = struct.unpack_from(f"<{channels}f", payload, HEADER.size)
-    if not all(0 < step < LARGEST_STEP or (step == 0 and kind == 2) for step in steps):
-        raise MalformedError(f"each channel's step must be positive; got {steps[:6]}")
     block = Block(
         time_ns=time_ns,
         index=index,
         rate_hz=rate_hz,
-        samples=np.frombuffer(payload, _TYPES[kind], offset=start).reshape(channels, count),
-        steps=np.array(steps, np.float32),
+        samples=np.ndarray((channels, count), _TYPES[kind], payload, start),
+        steps=_steps(bytes(payload[HEADER.size : start]), kind),
         clock_quality=clock,
         last=bool(bits & _LAST),
         breaker_open=bool(bits & _BREAKER_OPEN),
     )
     return block, sent_ns
+
+
+@functools.lru_cache(maxsize=16)
+def _steps(packed: bytes, kind: int) -> NDArray[np.float32]:
+    """A stream's steps seldom change, so its blocks share one read-only array."""
+    steps = np.frombuffer(packed, _TYPES[2])
+    listed = tuple(steps.tolist())
+    if not all(0 < step < LARGEST_STEP or (step == 0 and kind == 2) for step in listed):
+        raise MalformedError(f"each channel's step must be positive; got {listed[:6]}")
+    return steps
 
 
 def _checksum(payload: bytes | bytearray) -> int:

@@ -2,8 +2,13 @@
 
 import secrets
 from collections import Counter, deque
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
 
 from detectors import Arrival, Detector
+from detectors.counts import values_of
 from detectors.detector import TIME_SLACK_NS
 from ied.block_codec import MalformedError
 from ied.settings import LineSettings, TerminalSettings
@@ -25,11 +30,13 @@ COUNTS = (
 # A block that is older than this is no straggler: the source has gone back.
 STALE_S = 1.0
 RECENT_FLAGS = 64
+_INT16 = np.dtype(np.int16)
 
 
 class Terminal:
     def __init__(self, line: LineSettings, terminal: TerminalSettings) -> None:
         self._line, self._terminal = line, terminal
+        self._channels = len(terminal.channels)
         self.detector: Detector | None = None
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
         self.stream = ""
@@ -37,12 +44,13 @@ class Terminal:
         self.stream_flags: deque[str] = deque(maxlen=RECENT_FLAGS)
         self._next_index = self._next_ns = 0
         self._ended = True
+        values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
 
     def feed(self, block: Block) -> list[Flag | Report]:
         channels, count = block.samples.shape
-        if channels != len(self._terminal.channels):
+        if channels != self._channels:
             raise MalformedError(
-                f"the settings list {len(self._terminal.channels)} channels; got {channels}"
+                f"the settings list {self._channels} channels; got {channels}"
             )
         ahead = block.index - self._next_index
         same_rate = self.detector is not None and block.rate_hz == self.detector.rate_hz
@@ -63,8 +71,11 @@ class Terminal:
         assert self.detector is not None
         arrivals = []
         if not block.breaker_open:
+            values = block.samples
+            if values.dtype == _INT16:
+                values = values_of(cast("NDArray[np.int16]", values), block.steps)
             arrivals = self.detector.feed(
-                block.values(), block.time_ns, steps=block.steps, clock_quality=block.clock_quality
+                values, block.time_ns, steps=block.steps, clock_quality=block.clock_quality
             )
         if block.breaker_open or block.last:
             arrivals += self.detector.pause()

@@ -7,6 +7,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from sim_sources.emt.cache import cached
 from sim_sources.emt.line_types import Floats
 
 # A varistor carries this much at its protective level, and its current goes as this power of v.
@@ -19,10 +20,8 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 def _kernel(function: _Function) -> _Function:
     """Without the GIL, so that a live source can work out its next fault beside the stream."""
-    options = numba.njit(
-        cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"}
-    )
-    return cast(_Function, options(function))
+    options = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(_Function, cached(options(function)))
 
 
 @_kernel

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from sim_sources.records.comtrade_cfg import Config
 from sim_sources.records.record import Channel, Record, RecordError, Status
+from sim_sources.records.whole_numbers import whole_columns
 from sim_sources.text import decode_text
 
 _Floats = NDArray[np.float64]
@@ -25,8 +26,10 @@ def parse_dat(data: bytes, source: str, config: Config) -> Record:
         stamps, columns, bits = read(data, source, config)
         channels = []
         for analogue, raw in zip(config.analogues, columns, strict=True):
-            counted = np.array_equal(raw, np.rint(raw), equal_nan=True)
-            values = analogue.gain * raw + analogue.offset
+            counted = bool(((raw == np.rint(raw)) | np.isnan(raw)).all())
+            values = raw  # in place, since fresh pages cost more than the arithmetic does
+            values *= analogue.gain
+            values += analogue.offset
             values[np.isinf(values)] = np.nan
             channels.append(
                 Channel(
@@ -89,23 +92,33 @@ def _binary(data: bytes, source: str, config: Config) -> _Parts:
 
 
 def _ascii(data: bytes, source: str, config: Config) -> _Parts:
+    values = 2 + len(config.analogues)
+    table = whole_columns(data, config.rates[-1][1])
+    if table is None or len(table) < values:
+        table = _any_columns(data, source, config)
+    columns = list(table[2:values])
+    for analogue, column in zip(config.analogues, columns, strict=True):
+        if analogue.largest_raw < _ASCII_MISSING:
+            column[column == _ASCII_MISSING] = np.nan
+    return table[1], columns, table[values : _width(len(table), config)].T > 0
+
+
+def _width(fields: int, config: Config) -> int:
+    """Some writers declare statuses and leave them out of every row."""
+    values, statuses = 2 + len(config.analogues), len(config.statuses)
+    return values + statuses * (fields >= values + statuses)
+
+
+def _any_columns(data: bytes, source: str, config: Config) -> _Floats:
     present = (line for line in io.StringIO(decode_text(data)) if line.strip(" ,\t\n"))
     lines = list(islice(present, min(config.rates[-1][1], len(data))))
     _check_rows(len(lines), source, config)
-    values = 2 + len(config.analogues)
-    # Some writers declare statuses and leave them out of every row.
-    width = values + len(config.statuses) * (
-        lines[0].count(",") + 1 >= values + len(config.statuses)
-    )
+    width = _width(lines[0].count(",") + 1, config)
     try:
         table = np.loadtxt(lines, delimiter=",", usecols=range(width), ndmin=2, comments=None)
     except ValueError:
         table = np.array([_ascii_row(line, n, width, source) for n, line in enumerate(lines, 1)])
-    columns = list(table.T[2:values])
-    for analogue, column in zip(config.analogues, columns, strict=True):
-        if analogue.largest_raw < _ASCII_MISSING:
-            column[column == _ASCII_MISSING] = np.nan
-    return table[:, 1], columns, table[:, values:] > 0
+    return np.ascontiguousarray(table.T)
 
 
 def _ascii_row(line: str, number: int, width: int, source: str) -> list[float]:
