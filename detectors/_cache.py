@@ -15,7 +15,7 @@ from typing import Any
 
 from numba.core.caching import CompileResultCacheImpl, FunctionCache
 from numba.core.environment import Environment
-from numba.core.runtime import rtsys
+from numba.core.runtime.nrt import rtsys
 
 _FAILURES = (OSError, EOFError, pickle.UnpicklingError)
 _IMPORT = re.compile(rb"^from detectors(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
@@ -42,7 +42,7 @@ class _Cache(FunctionCache):
         self._cache_file._source_stamp = (self._cache_file._source_stamp, stamp(module))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        rtsys.initialize(target_context)  # type: ignore[no-untyped-call]
+        rtsys.initialize(target_context)
         with contextlib.suppress(*_FAILURES):
             return self._load_overload(sig, target_context)  # type: ignore[no-untyped-call]
         return None

@@ -20,19 +20,14 @@ _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def kernel(function: _Function) -> _Function:
-    return _compiled(function)
+    return _compiled(function, allocates=True)
 
 
 def lean_kernel(function: _Function) -> _Function:
     """It cannot allocate, and so counts no references, which would cost more than a short loop."""
-    return _compiled(function, _nrt=False)
+    return _compiled(function, allocates=False)
 
 
-def summing_kernel(function: _Function) -> _Function:
-    """For float64 sums of float32 samples. They are all but exact, so their order may be free."""
-    return _compiled(function, _nrt=False, fastmath={"reassoc"})
-
-
-def _compiled(function: _Function, **options: Any) -> _Function:
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": True} | options
+def _compiled(function: _Function, allocates: bool) -> _Function:
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": allocates}
     return cast(_Function, cached(numba.njit(**options)(function)))

@@ -171,9 +171,9 @@ class Chain:
     def _measure(self, first: int) -> None:
         """Work out the energies of the frames from `first` on."""
         modes, frames = self._samples, self._frames
-        source = (modes.data, modes.origin + first * self._windows.frame)
-        target = (frames.data, frames.origin + first, frames.count - first)
-        measure(self._plan, self._turn_rad, *source, *target, self._scratch)
+        start, at = modes.origin + first * self._windows.frame, frames.origin + first
+        count, turn_rad = frames.count - first, self._turn_rad
+        measure(self._plan, turn_rad, modes.data, start, frames.data, at, count, self._scratch)
 
     def scan(self, start: int, stop: int, holding_off: bool) -> int:
         parts = (self._peaks, self._levels, self._floors)

@@ -8,11 +8,12 @@ import math
 
 import numpy as np
 
-from detectors._kernel import F32, F64, summing_kernel
+from detectors._kernel import F32, F64, lean_kernel
+from detectors.lanes import LANES, fill, load, total, widen
 from detectors.tape import Tape
 
 
-@summing_kernel
+@lean_kernel
 def period_means(
     values: F32 | F64, start: int, stop: int, taken: int, step: float, sums: F64, out: F64, at: int
 ) -> None:
@@ -21,21 +22,23 @@ def period_means(
     Column `start` is input number `taken`. `sums` carries the unfinished output of each row.
     """
     first, last = int(taken / step), int((taken + stop - start) / step)
-    for row in range(values.shape[0]):
-        source, total = values[row, start:stop], sums[row]
-        for k in range(first, last + 1):
-            low = min(max(k * step - taken, 0.0), source.size)
-            high = min(max((k + 1) * step - taken, 0.0), source.size) if k < last else source.size
-            run = source[int(low) : int(high)]
-            for n in range(run.size):
-                total += run[n]
+    size = stop - start
+    for k in range(first, last + 1):
+        low = min(max(k * step - taken, 0.0), size)
+        high = min(max((k + 1) * step - taken, 0.0), size) if k < last else size
+        begin, end = start + int(low), start + int(high)
+        for row in range(values.shape[0]):
+            source, lanes = values[row], fill(0.0)
+            for n in range(begin, end, LANES):
+                lanes += widen(load(source, n, end - n))
+            summed = sums[row] + total(lanes)
             if low > int(low):
-                total -= (low - int(low)) * source[int(low)]
+                summed -= (low - int(low)) * source[begin]
             if high > int(high):
-                total += (high - int(high)) * source[int(high)]
+                summed += (high - int(high)) * source[end]
             if k < last:
-                out[row, at + k - first], total = total / step, 0.0
-        sums[row] = total
+                out[row, at + k - first], summed = summed / step, 0.0
+            sums[row] = summed
 
 
 class Decimator:

@@ -170,7 +170,12 @@ class Detector:
         if steps is not None and (given := np.asarray(steps, np.float32)).tobytes() != self._steps:
             self._trigger.set_steps(given)
             self._steps = given.tobytes()
-        arrivals = self._follow_clock(time_ns)
+        # Rounding alone must not move the anchor, or the block size would show in the result.
+        anchor = self._anchor
+        slip_ns = anchor and time_ns - anchor[0] - (self._fed - anchor[1]) * self._period_ns
+        arrivals = (
+            [] if slip_ns is not None and -2.5 < slip_ns < 2.5 else self._follow_clock(time_ns)
+        )
         self._clock_quality = clock_quality
         if count <= self._trigger.largest_piece:
             found = self._take_piece(block, 0, count)
@@ -201,14 +206,8 @@ class Detector:
         return anchor_ns + round((sample - anchor_sample) * self._period_ns)
 
     def _follow_clock(self, time_ns: int) -> list[Arrival]:
-        arrivals = []
-        if self._anchor:
-            slip_ns = abs(time_ns - self._time_ns(self._fed))
-            # Rounding alone must not move the anchor, or the block size would show in the result.
-            if slip_ns <= 2:
-                return []
-            if slip_ns > max(TIME_SLACK_NS, self._period_ns / 2):
-                arrivals = self.gap()
+        slip_ns = abs(time_ns - self._time_ns(self._fed)) if self._anchor else 0
+        arrivals = self.gap() if slip_ns > max(TIME_SLACK_NS, self._period_ns / 2) else []
         self._anchor = (time_ns, self._fed)
         return arrivals
 
@@ -233,7 +232,7 @@ class Detector:
         return arrivals
 
     def _take(self, block: F32, start: int, stop: int) -> list[Arrival]:
-        arrivals = []
+        arrivals: list[Arrival] = []
         for at in range(start, stop, self._trigger.largest_piece):
             end = min(at + self._trigger.largest_piece, stop)
             arrivals += self._take_piece(block, at, end) or ()

@@ -2,13 +2,17 @@
 
 The stretch is smoothed as little as its noise allows. The front is the first clear lobe of the
 slope, not the largest, since real waves ring and clip. Its time is where it passes half its height.
+
+This runs once a fault, on cold caches, so it has plain loops: array expressions would each bring
+their own code and a new array.
 """
 
 import math
 
 import numpy as np
 
-from detectors._kernel import F64, kernel
+from detectors._kernel import F64, kernel, lean_kernel
+from detectors.lanes import LANES, fill, load, store
 
 # A slope this many times its noise is a front, and at CLEAR it needs no more smoothing.
 SIGNIFICANT = 5.5
@@ -36,11 +40,13 @@ def examine(
 
     No line makes a wave of one sample. The index is −1 otherwise.
     """
-    found, stray = np.zeros((modes.shape[0], 6)), -1
+    found, stray = np.empty((modes.shape[0], 6)), -1
     for mode in range(modes.shape[0]):
-        floor = max(0.3 * steps[mode], ROUNDING * np.abs(modes[mode]).max(), 1e-30)
+        floor = max(0.3 * steps[mode], ROUNDING * _largest(modes[mode]), 1e-30)
         rest = detrend(modes[mode], quiet, turn_rad)
-        found[mode] = first_front(rest, quiet, rate_hz, floor / math.sqrt(averaged), share)
+        front = first_front(rest, quiet, rate_hz, floor / math.sqrt(averaged), share)
+        for n in range(len(front)):
+            found[mode, n] = front[n]
         at = -1 if stray == -2 else stray_sample(rest, quiet, floor)
         if at != -1 and at != stray:
             stray = at if stray == -1 else -2
@@ -50,30 +56,43 @@ def examine(
 @kernel
 def detrend(values: F64, quiet: int, turn_rad: float) -> F64:
     """The values less the power-frequency wave that fits the first `quiet` of them."""
-    t = (np.arange(values.size) - (quiet - 1) / 2) / quiet
-    angle = turn_rad * quiet
-    rest: F64 = values - values[:quiet].mean()
-    bent = angle * values.size > 0.2 * quiet
-    odd = np.sin(angle * t) if bent else t
-    rest -= odd * ((rest * odd)[:quiet].sum() / (odd * odd)[:quiet].sum())
+    rest, shape, angle = np.empty(values.size), np.empty(values.size), turn_rad * quiet
+    bent, mean = angle * values.size > 0.2 * quiet, _sum(values[:quiet]) / quiet
+    for n in range(values.size):
+        t = (n - (quiet - 1) / 2) / quiet
+        rest[n], shape[n] = values[n] - mean, math.sin(angle * t) if bent else t
+    _take_out(rest, shape, quiet)
     # Over a short stretch the curvature is lost in the noise, and would only extrapolate it.
     if bent:
-        even = np.cos(angle * t)
-        even -= even[:quiet].mean()
-        rest -= even * ((rest * even)[:quiet].sum() / (even * even)[:quiet].sum())
+        for n in range(values.size):
+            shape[n] = math.cos(angle * ((n - (quiet - 1) / 2) / quiet))
+        mean = _sum(shape[:quiet]) / quiet
+        for n in range(values.size):
+            shape[n] -= mean
+        _take_out(rest, shape, quiet)
     return rest
+
+
+@lean_kernel
+def _take_out(rest: F64, shape: F64, quiet: int) -> None:
+    size = _dot(rest[:quiet], shape) / _dot(shape[:quiet], shape)
+    for n in range(rest.size):
+        rest[n] -= shape[n] * size
 
 
 @kernel
 def stray_sample(rest: F64, quiet: int, floor: float) -> int:
     """The index of a lone wild sample, −1 if all is quiet, or −2 if there is more to it."""
-    steps = rest[1:] - rest[:-1]
+    steps = _slope(rest)
     limit = 6 * max(_rms(steps[: quiet - 1]), floor)
-    wild = np.flatnonzero(np.abs(steps) > limit)
-    if wild.size == 0:
+    wild = first = last = 0
+    for n in range(steps.size):
+        if abs(steps[n]) > limit:
+            wild, first, last = wild + 1, first if wild else n, n
+    if not wild:
         return -1
-    there_and_back = wild.size == 2 and wild[1] == wild[0] + 1 and abs(steps[wild].sum()) < limit
-    return wild[1] if there_and_back else -2
+    there_and_back = wild == 2 and last == first + 1 and abs(steps[first] + steps[last]) < limit
+    return last if there_and_back else -2
 
 
 @kernel
@@ -92,13 +111,14 @@ def first_front(
     smooth, slope, noise, peak = _smoothed(rest, quiet, width, floor)
     shift = (rest.size - smooth.size) // 2
     quiet -= 2 * shift
-    steepest = np.abs(slope[quiet:]).max()
+    steepest = _largest(slope[quiet:])
     strong = _first_lobe(slope, quiet, STRONG_SHARE * steepest)
     faint = _first_lobe(slope, quiet, max(SIGNIFICANT * noise, LEAST_SHARE * steepest / 3))
     span = max(1, round(SWING_S * rate_hz))
     main = _main_swing(smooth[max(0, peak - span // 2) : max(peak, strong) + span + 1])
-    sign = np.sign(slope[peak])
-    slope, smooth = slope * sign, smooth * sign
+    sign = math.copysign(1.0, slope[peak])
+    _scale(slope, sign)
+    _scale(smooth, sign)
     peak = _first_plateau(slope, peak, width, noise)
     lead, trail = _fallen(slope, peak, -1, 0.5), _fallen(slope, peak, 1, 0.5)
     # For a bell this equals `lead`. For a ramp it is only the time that the slope takes to form.
@@ -126,9 +146,11 @@ def first_front(
     # A slope that is still growing when the values end began at some time before it showed.
     method += rise if peak >= slope.size - 2 and lead < 2 * edge else 0.0
     # A front that is over within one sample could have come at any time in it.
-    steps = sign * (rest[1:] - rest[:-1])[max(0, peak + shift - 1) : peak + shift + 2]
-    if steps.size == 3 and abs(steps[0]) < 0.02 * steps[1] and steps[2] < 0.1 * steps[1]:
-        position, method = peak + 0.5, 0.29
+    around = rest[max(0, peak + shift - 1) : peak + shift + 3]
+    if around.size == 4:
+        step = sign * (around[2] - around[1])
+        if abs(around[1] - around[0]) < 0.02 * step and sign * (around[3] - around[2]) < 0.1 * step:
+            position, method = peak + 0.5, 0.29
     # The other end may lose a weak first lobe in its noise, or keep one that this end dropped.
     doubt = (
         0.25 * abs(strong - faint)
@@ -139,12 +161,51 @@ def first_front(
     return position + shift, deviation, rise, sign * abs(height), main, slope[peak] / noise
 
 
-@kernel
+@lean_kernel
+def _sum(values: F64) -> float:
+    total = 0.0
+    for n in range(values.size):
+        total += values[n]
+    return total
+
+
+@lean_kernel
+def _dot(values: F64, others: F64) -> float:
+    total = 0.0
+    for n in range(values.size):
+        total += values[n] * others[n]
+    return total
+
+
+@lean_kernel
 def _rms(values: F64) -> float:
-    return math.sqrt((values * values).mean())
+    return math.sqrt(_dot(values, values) / values.size)
+
+
+@lean_kernel
+def _largest(values: F64) -> float:
+    """Of their sizes."""
+    size = 0.0
+    for n in range(values.size):
+        size = max(size, abs(values[n]))
+    return size
+
+
+@lean_kernel
+def _scale(values: F64, factor: float) -> None:
+    for n in range(values.size):
+        values[n] *= factor
 
 
 @kernel
+def _slope(values: F64) -> F64:
+    slope = np.empty(values.size - 1)
+    for n in range(slope.size):
+        slope[n] = values[n + 1] - values[n]
+    return slope
+
+
+@lean_kernel
 def _is_slow(rate_hz: float) -> bool:
     """Whether a sample outlasts a front. Reflections are then only samples apart."""
     return rate_hz * REACH_S < 0.5
@@ -156,7 +217,7 @@ def _best_width(rest: F64, quiet: int, rate_hz: float, floor: float, share: floa
 
     A slow front hides in the noise of a fine scale, which may then take later ringing for it.
     """
-    widths, places, ratios = np.zeros(16), np.zeros(16), np.zeros(16)
+    widths, places, ratios = np.empty(16), np.empty(16), np.empty(16)
     width = 0.0 if _is_slow(rate_hz) else max(0.8, FINEST_S * rate_hz)
     count, latest = 0, math.inf
     while width <= max(COARSEST_S * rate_hz, 1.6):
@@ -171,9 +232,10 @@ def _best_width(rest: F64, quiet: int, rate_hz: float, floor: float, share: floa
                 abs(slope[peak]) / noise,
             )
             # Smoothing trims the end, and a lobe that is cut off there only seems early.
-            strong = abs(slope[peak]) >= share * np.abs(slope[quiet - 2 * half :]).max()
+            strong = abs(slope[peak]) >= share * _largest(slope[quiet - 2 * half :])
             if strong and peak < slope.size - 1:
-                lead = _fallen(slope * np.sign(slope[peak]), peak, -1, 0.5)
+                _scale(slope, math.copysign(1.0, slope[peak]))
+                lead = _fallen(slope, peak, -1, 0.5)
                 latest = min(latest, peak + half + 2 * lead)
             count += 1
         width = max(0.8, 2 * width)
@@ -188,24 +250,34 @@ def _best_width(rest: F64, quiet: int, rate_hz: float, floor: float, share: floa
 def _smoothed(rest: F64, quiet: int, width: float, floor: float) -> tuple[F64, F64, float, int]:
     """The values behind a Gaussian, their slope, its noise, and the peak of its first lobe."""
     half = math.ceil(3 * width)
-    weights = np.exp(-0.5 * (np.arange(-half, half + 1) / max(width, 0.1)) ** 2)
-    weights /= weights.sum()
-    smooth = np.zeros(rest.size - 2 * half)
+    weights, smooth = np.empty(2 * half + 1), np.empty(rest.size - 2 * half)
     for k in range(weights.size):
-        source, weight = rest[k:], weights[k]
-        for n in range(smooth.size):
-            smooth[n] += weight * source[n]
-    slope = smooth[1:] - smooth[:-1]
-    gain = math.sqrt(((weights[1:] - weights[:-1]) ** 2).sum() + 2 * weights[0] ** 2)
+        weights[k] = math.exp(-0.5 * ((k - half) / max(width, 0.1)) ** 2)
+    total = _sum(weights)
+    for k in range(weights.size):
+        weights[k] /= total
+    correlate(rest, weights, smooth)
+    slope, changes = _slope(smooth), _slope(weights)
+    gain = math.sqrt(_dot(changes, changes) + 2 * weights[0] ** 2)
     quiet -= 2 * half
     calm = slope[: quiet - 1]
     # Corona comes in spikes, and a front must stand above those too.
-    noise = max(_rms(calm), np.abs(calm).max() / 4, floor * gain)
-    least = max(SIGNIFICANT * noise, LEAST_SHARE * np.abs(slope[quiet:]).max())
+    noise = max(_rms(calm), _largest(calm) / 4, floor * gain)
+    least = max(SIGNIFICANT * noise, LEAST_SHARE * _largest(slope[quiet:]))
     return smooth, slope, noise, _first_lobe(slope, quiet, least)
 
 
-@kernel
+@lean_kernel
+def correlate(values: F64, weights: F64, out: F64) -> None:
+    """out[n] = Σ weights[k] · values[n + k]"""
+    for n in range(0, out.size, LANES):
+        sums = fill(0.0)
+        for k in range(weights.size):
+            sums += fill(weights[k]) * load(values, n + k, out.size - n)
+        store(out, n, out.size - n, sums)
+
+
+@lean_kernel
 def _first_lobe(slope: F64, start: int, least: float) -> int:
     peak = start
     while peak < slope.size - 1 and abs(slope[peak]) < least * (1 - 1e-9):
@@ -223,11 +295,13 @@ def _first_lobe(slope: F64, start: int, least: float) -> int:
 @kernel
 def _main_swing(smooth: F64) -> float:
     """The top of the first swing that reaches STRONG_SHARE of the largest."""
-    levels = smooth - smooth[0]
-    return float(levels[_first_lobe(levels, 0, STRONG_SHARE * np.abs(levels).max())])
+    levels = np.empty(smooth.size)
+    for n in range(smooth.size):
+        levels[n] = smooth[n] - smooth[0]
+    return float(levels[_first_lobe(levels, 0, STRONG_SHARE * _largest(levels))])
 
 
-@kernel
+@lean_kernel
 def _first_plateau(slope: F64, peak: int, width: float, noise: float) -> int:
     """The peak, or an earlier top where a ramp's slope held steady before something added to it."""
     start = peak
@@ -235,12 +309,16 @@ def _first_plateau(slope: F64, peak: int, width: float, noise: float) -> int:
         start -= 1
     for n in range(start, peak):
         hold = math.ceil(max(2 * width + 1, 1.5 * _fallen(slope, n, -1, 0.25) - 1))
-        if n + hold < peak and slope[n : n + hold + 1].max() < 1.12 * slope[n]:
-            return n + int(slope[n : n + hold + 1].argmax())
+        if n + hold < peak:
+            top = n
+            for k in range(n, n + hold + 1):
+                top = k if slope[k] > slope[top] else top
+            if slope[top] < 1.12 * slope[n]:
+                return top
     return peak
 
 
-@kernel
+@lean_kernel
 def _fallen(slope: F64, peak: int, step: int, share: float) -> float:
     """How far from its peak the lobe has fallen to this share of it."""
     n, half = peak, share * slope[peak]
@@ -251,7 +329,7 @@ def _fallen(slope: F64, peak: int, step: int, share: float) -> float:
     return max(abs(n - peak), 0.5)
 
 
-@kernel
+@lean_kernel
 def _rising_for(slope: F64, peak: int, noise: float) -> int:
     """Samples from the peak until the wave turns back or the next one starts."""
     least, lowest = max(0.1 * slope[peak], 4 * noise), peak
@@ -266,7 +344,7 @@ def _rising_for(slope: F64, peak: int, noise: float) -> int:
     return slope.size - peak - 1
 
 
-@kernel
+@lean_kernel
 def _half_height(smooth: F64, peak: int, reach: float, room: int) -> tuple[float, float]:
     """Where the values pass midway between their levels to either side, and the step between them.
 
@@ -295,7 +373,7 @@ def _half_height(smooth: F64, peak: int, reach: float, room: int) -> tuple[float
     return position, height
 
 
-@kernel
+@lean_kernel
 def _level(values: F64, start: float, stop: float) -> float:
     total = 0.0
     for k in range(8):
@@ -304,7 +382,7 @@ def _level(values: F64, start: float, stop: float) -> float:
     return total / 8
 
 
-@kernel
+@lean_kernel
 def _by_area(values: F64, slope: F64, peak: int) -> tuple[float, float, float]:
     """Position, height and how much of a ramp it is, for a front of a sample or two.
 
@@ -314,13 +392,18 @@ def _by_area(values: F64, slope: F64, peak: int) -> tuple[float, float, float]:
     while start > max(0, peak - 8) and slope[start - 1] > 0.02 * slope[peak]:
         start -= 1
     top = peak + 2 if peak + 1 < slope.size and slope[peak + 1] > 0 else peak + 1
-    risen = values[start : top + 1] - values[start]
-    as_step = top + 0.5 - risen.sum() / risen[-1]
+    area, height = 0.0, values[top] - values[start]
+    for n in range(start, top + 1):
+        area += values[n] - values[start]
+    as_step = top + 0.5 - area / height
     as_ramp = peak - (values[peak] - values[start]) / slope[peak]
     # A filtered step rises for two samples, so the third steepest tells a ramp from it.
     stop = peak + 1
     while stop < min(slope.size, peak + 3) and slope[stop] > 0:
         stop += 1
-    third = np.sort(slope[start:stop])[-3] / slope[peak] if stop - start > 2 else 0.0
-    ramp = min(1.0, max(0.0, (third - 0.22) / 0.2))
-    return as_step + ramp * (as_ramp - as_step), risen[-1], ramp
+    first = second = third = 0.0
+    for n in range(start, stop):
+        third = max(third, min(second, slope[n]))
+        first, second = max(first, slope[n]), max(second, min(first, slope[n]))
+    ramp = min(1.0, max(0.0, (third / slope[peak] - 0.22) / 0.2))
+    return as_step + ramp * (as_ramp - as_step), height, ramp

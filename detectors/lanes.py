@@ -24,7 +24,7 @@ _BITS = ir.VectorType(_I32, LANES)
 class _Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
-        super().__init__(f"lanes({dtype})")  # type: ignore[no-untyped-call]
+        super().__init__(f"lanes({dtype})")
 
 
 def _model(manager: Any, lanes: _Lanes) -> Any:
@@ -80,9 +80,11 @@ def fill(_: Any, value: Any) -> Any:
 
 @_intrinsic
 def widen(_: Any, lanes: Any) -> Any:
-    """From float32 to float64."""
+    """To float64."""
     wide = ir.VectorType(ir.DoubleType(), LANES)
-    return _Lanes(types.float64)(lanes), lambda _, builder, __, values: builder.fpext(*values, wide)
+    return _Lanes(types.float64)(lanes), lambda _, builder, __, values: builder.fpext(
+        values[0], wide
+    )
 
 
 @_intrinsic

@@ -43,12 +43,17 @@ def butterworth_terms(cut_off_hz: float, rate_hz: float) -> F64:
 @lean_kernel
 def butterworth(values: F64, start: int, stop: int, terms: F64, states: F64, out: F64) -> None:
     b0, b1, b2, a1, a2 = terms
-    # The rows take turns, since each output waits for the one before it.
-    for n in range(stop - start):
-        for row in range(values.shape[0]):
-            x = values[row, start + n]
-            out[row, n] = y = b0 * x + states[row, 0]
-            states[row, 0], states[row, 1] = b1 * x - a1 * y + states[row, 1], b2 * x - a2 * y
+    # Two rows at a time, since each output waits for the one before it. A last odd one is both.
+    for row in range(0, len(values), 2):
+        mate = min(row + 1, len(values) - 1)
+        xs, us, ys, vs = values[row, start:stop], values[mate, start:stop], out[row], out[mate]
+        (y1, y2), (v1, v2) = states[row], states[mate]
+        for n in range(xs.size):
+            x, u = xs[n], us[n]
+            ys[n], vs[n] = y, v = b0 * x + y1, b0 * u + v1
+            y1, y2 = b1 * x - a1 * y + y2, b2 * x - a2 * y
+            v1, v2 = b1 * u - a1 * v + v2, b2 * u - a2 * v
+        states[row, 0], states[row, 1], states[mate, 0], states[mate, 1] = y1, y2, v1, v2
 
 
 class PhasorChain:

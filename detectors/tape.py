@@ -22,7 +22,8 @@ class Tape(Generic[_Scalar]):
         """Make room for `count` more values, and return the column of the first."""
         end = self.origin + self.count
         if end + count > self._columns:
-            self.data[:, : self._keep] = self.data[:, end - self._keep : end]
+            for row in self.data:  # all at once, NumPy would fear an overlap and copy twice
+                row[: self._keep] = row[end - self._keep : end]
             end = self._keep
             self.origin = end - self.count
         self.count += count

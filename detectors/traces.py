@@ -7,11 +7,12 @@ that the station and its transformers give to every wave, be it a step, a pulse 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from detectors._kernel import F64, I64, kernel
+from detectors._kernel import F64, lean_kernel
 from detectors.arrival import Echo, Quantity, Trace
 from detectors.echoes import MOST_ECHOES, TEMPLATE_SCALES, scales_at
-from detectors.fronts import SWING_S
+from detectors.fronts import SWING_S, correlate
 
 # An echo is judged against the clutter within this many templates.
 CLUTTER_TEMPLATES = 12
@@ -42,31 +43,29 @@ def traces_of(
     return traces
 
 
-@kernel
-def peaks_of(values: F64, radius: int) -> I64:
+def peaks_of(values: F64, radius: int) -> NDArray[np.intp]:
     """The places where |values| is the largest within `radius`, largest first."""
-    sizes = np.abs(values)
-    places = np.zeros(sizes.size, np.int64)
-    count = 0
+    sizes, tops = np.abs(values), np.zeros(values.size, np.bool_)
+    _mark_tops(sizes, radius, tops)
+    places = np.flatnonzero(tops)
+    return places[np.argsort(-sizes[places], kind="stable")]
+
+
+@lean_kernel
+def _mark_tops(sizes: F64, radius: int, tops: NDArray[np.bool_]) -> None:
     for n in range(1, sizes.size - 1):
-        local = sizes[n - 1] < sizes[n] >= sizes[n + 1]
-        if local and sizes[n] >= sizes[max(0, n - radius) : n + radius + 1].max():
-            places[count] = n
-            count += 1
-    return places[:count][np.argsort(-sizes[places[:count]])]
+        if sizes[n - 1] < sizes[n] >= sizes[n + 1]:
+            k, stop = max(0, n - radius), min(sizes.size, n + radius + 1)
+            while k < stop and sizes[k] <= sizes[n]:
+                k += 1
+            tops[n] = k == stop
 
 
-@kernel
 def _correlate(values: F64, weights: F64) -> F64:
-    out = np.zeros(max(0, values.size - weights.size + 1))
-    for k in range(weights.size):
-        source, weight = values[k:], weights[k]
-        for n in range(out.size):
-            out[n] += weight * source[n]
+    correlate(values, weights, out := np.empty(max(0, values.size - weights.size + 1)))
     return out
 
 
-@kernel
 def _echoes(values: F64, first: int, scale: float) -> tuple[F64, float]:
     """A row for each echo (its delay in samples, size and noise), and the usual noise."""
     half, reach = math.ceil(3 * scale), math.ceil(TEMPLATE_SCALES * scale)
@@ -83,7 +82,7 @@ def _echoes(values: F64, first: int, scale: float) -> tuple[F64, float]:
         return found[:0], 1.0
     match /= match[0]
     count, around, usual = 0, CLUTTER_TEMPLATES * reach, _clutter(match)
-    for n in peaks_of(match, reach + half // 2):
+    for n in peaks_of(match, reach + half // 2).tolist():
         if abs(match[n]) < usual:
             break
         noise = max(_clutter(match[max(0, n - around) : n + around]), 0.8 * usual)
@@ -96,7 +95,6 @@ def _echoes(values: F64, first: int, scale: float) -> tuple[F64, float]:
     return found[:count], usual
 
 
-@kernel
 def _clutter(match: F64) -> float:
     """A standard deviation from the lower third, which lies between even a train of echoes."""
     third = match.size // 3

@@ -10,7 +10,7 @@ import numpy as np
 
 from detectors._kernel import F64, I64, lean_kernel
 from detectors.arrival import Quantity
-from detectors.lanes import load, total
+from detectors.lanes import fill, higher, load, total
 from detectors.phasors import CYCLE, DELAY, SETTLING
 from detectors.tape import Tape
 
@@ -34,11 +34,10 @@ def transients(samples: F64, start: int, stop: int, rows: I64, out: F64, at: int
         for group in range(len(rows)):
             rest = size = 0.0
             for row in range(rows[group, 0], rows[group, 1]):
-                window = samples[row, start + n + 1 - CYCLE :]
-                cycle = load(window, 0, CYCLE)
+                cycle = load(samples[row], start + n + 1 - CYCLE, CYCLE)
                 real, imaginary = total(cycle * cos) * 2 / CYCLE, total(cycle * sin) * 2 / CYCLE
-                for k in range(CYCLE):
-                    rest += abs(window[k] - real * _COS[k] - imaginary * _SIN[k])
+                left = cycle - fill(real) * cos - fill(imaginary) * sin
+                rest += total(higher(left, fill(0.0) - left))
                 size += CYCLE * math.sqrt(real**2 + imaginary**2)
             out[group, at + n], out[len(rows) + group, at + n] = rest, size
 
@@ -52,10 +51,11 @@ def first_transient(
         for group in range(floors.size):
             first = max(n - MEMORY, CYCLE + SETTLING)
             past = levels[group, origin + first : origin + n + 1]
-            calmest = 0
+            calmest, steady = 0, past[0]
             for k in range(past.size):
-                calmest = k if past[k] < past[calmest] else calmest
-            steady, size = past[calmest], levels[floors.size + group, origin + first + calmest]
+                if past[k] < steady:
+                    calmest, steady = k, past[k]
+            size = levels[floors.size + group, origin + first + calmest]
             if steady >= ROUGHEST * size:
                 continue
             above = 0

@@ -14,7 +14,7 @@ from detectors.modes import all_usable, project
 from detectors.park import park_energy
 
 UNUSABLE = -1
-# A plan starts with these lengths. Then, for each rule: whether it is GMR's, and its range of modes.
+# A plan starts with these lengths. Then, for each rule: whether it is GMR's, and which modes.
 FRAME, AVERAGE, ELEMENT, PARK_WINDOW, RULES = range(5)
 
 

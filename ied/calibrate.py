@@ -11,8 +11,8 @@ from ied.settings import LineSettings, load_settings
 from ied.tuned_file import write_tuned
 from locator import Line
 from locator.calibration import CalibrationError, KnownFault, left_out_km, residual_km
-from locator.tuning import Tuning, known_fault, tune
 from locator.end import Floats
+from locator.tuning import Tuning, known_fault, tune
 
 # Another centre phase must fit this many times better, on this many faults, to be believed.
 CENTRE_GAIN, CENTRE_FAULTS = 3.0, 3

@@ -49,9 +49,7 @@ class Terminal:
     def feed(self, block: Block) -> list[Flag | Report]:
         channels, count = block.samples.shape
         if channels != self._channels:
-            raise MalformedError(
-                f"the settings list {self._channels} channels; got {channels}"
-            )
+            raise MalformedError(f"the settings list {self._channels} channels; got {channels}")
         ahead = block.index - self._next_index
         same_rate = self.detector is not None and block.rate_hz == self.detector.rate_hz
         if same_rate and ahead < 0 and self._is_stale(block, ahead):

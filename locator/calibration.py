@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detectors import Arrival
+from locator.end import Floats
 from locator.fitting import Solution, solve
 from locator.lags import Lag
 from locator.line import Line
@@ -23,7 +24,6 @@ from locator.velocity import (
     SLOWEST_KM_PER_S,
     ModeVelocity,
 )
-from locator.end import Floats
 
 # Standard deviations of the priors: the delay in ns, the others as shares. Sections follow.
 SPEED, DISPERSION, DELAY, SPLIT, SECTIONS = range(5)

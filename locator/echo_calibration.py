@@ -8,12 +8,12 @@ import numpy as np
 
 from locator import published
 from locator.calibration import KnownFault
+from locator.end import Floats
 from locator.fitting import solve
 from locator.lattice import SIGNS, Place, scores_at, stretches_of
 from locator.line import Line, Termination
 from locator.reflections import Sighting, sight
 from locator.velocity import FASTEST_KM_PER_S, MOST_DISPERSION, EchoVelocity
-from locator.end import Floats
 from locator.views import MATCHED, View, timing_ns
 
 # Standard deviations of the priors: speed and dispersion as shares, then each delay in ns.

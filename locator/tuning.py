@@ -9,13 +9,13 @@ import numpy as np
 from locator import published_velocity
 from locator.calibration import CalibrationError, KnownFault, calibrate
 from locator.echo_calibration import KnownEcho, calibrate_echoes
+from locator.end import Floats
 from locator.event import Flag, Report
 from locator.lags import measure_lags
 from locator.line import Line
 from locator.pairing import pair_up, strongest_at_each_end
 from locator.settings import LocatorSettings
 from locator.two_ended import unusable
-from locator.end import Floats
 
 
 @dataclass(frozen=True, slots=True)

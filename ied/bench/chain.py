@@ -1,7 +1,7 @@
 """The default detector chain on 1 ms blocks of six channels at 1.2 MHz, in the steady state.
 
-The copy is `block.copy()` of the same float32 blocks, in the same loop. They are one cycle of 50 Hz,
-which stays in the cache as a block just received does, so the copy is at its fastest.
+The copy is `block.copy()` of the same float32 blocks, in the same loop. They are one cycle of
+50 Hz, 576 kB in all, so they stay in the cache as a block just received does.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from detectors.windows import windows_at
 from ied.bench.figure import Figure, medians_s
 
 RATE_HZ, FREQUENCY_HZ, BLOCK = 1.2e6, 50.0, 1200
-BLOCKS_A_RUN = 200
+BLOCKS_A_RUN = 1000
 
 _Samples = NDArray[np.float32]
 _Floats = NDArray[np.float64]
@@ -106,7 +106,7 @@ def figures(quick: bool) -> Iterator[Figure]:
 
     jobs: list[Callable[[], None]] = [ours, numpy, copy]
     medians_s(*jobs, runs=1)  # loads the kernels and arms the thresholds
-    found_s = medians_s(*jobs, runs=5 if quick else 101)
+    found_s = medians_s(*jobs, runs=3 if quick else 41)
     ours_us, numpy_us, copy_us = (1e6 * each / len(blocks) for each in found_s)
     yield Figure("chain_vs_numpy", ours_us, numpy_us, "us")
     yield Figure("chain_vs_copy", ours_us, copy_us, "us")

@@ -32,7 +32,10 @@ def figures(quick: bool) -> Iterator[Figure]:
         ndimage = importlib.import_module("scipy.ndimage")
     except ImportError:
         ndimage = None
-    shapes = {"flat": {"size": FLAT}, "non_flat": {"structure": NON_FLAT}}
+    shapes: dict[str, dict[str, object]] = {
+        "flat": {"size": FLAT},
+        "non_flat": {"structure": NON_FLAT},
+    }
     for operator, theirs in IN_SCIPY.items():
         for shape, element in (("flat", FLAT), ("non_flat", NON_FLAT)):
             name = f"{operator}_{shape}_vs_scipy"

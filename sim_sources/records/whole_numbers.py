@@ -16,7 +16,7 @@ def whole_columns(data: bytes, rows: int) -> NDArray[np.float64] | None:
     None unless there are that many, all with the same number of fields, and each field is digits
     after any spaces and a sign. Anything else is for a reader that can name what is wrong.
     """
-    width = data.count(b",", 0, max(0, data.find(b"\n"))) + 1
+    width = data.count(b",", 0, data.find(b"\n") + 1 or len(data)) + 1
     if not 0 < 2 * rows * width <= len(data) + 1:
         return None
     columns, done, start = np.empty((width, rows)), 0, 0
@@ -62,7 +62,7 @@ def _table(padded: bytes, width: int) -> NDArray[np.float64] | None:
 
 
 def _digits(words: NDArray[np.uint64], lengths: NDArray[np.intp]) -> NDArray[np.int64]:
-    """The number in the first `lengths` bytes of each word. Neighbours join in twos, three times."""
+    """The number in the first `lengths` bytes of each word. Neighbours join in pairs, thrice."""
     words <<= (64 - 8 * lengths).astype(np.uint64)
     for mask, bits in ((0x0F0F0F0F0F0F0F0F, 8), (0x00FF00FF00FF00FF, 16), (0x0000FFFF0000FFFF, 32)):
         words &= np.uint64(mask)
