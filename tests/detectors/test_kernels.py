@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detectors import fsb
+from detectors.counts import values_of
 from detectors.frames import Framer, frame_means
 from detectors.gmr import gmr_frames, gmr_span
 from detectors.modes import aerial_modes, all_usable, project
@@ -110,3 +111,11 @@ def test_a_tape_keeps_its_recent_past(pieces):
         tape.data[0, at : at + size] = np.arange(tape.count - size, tape.count)
         start = max(0, tape.count - size - 5)
         assert tape.between(start, tape.count)[0].tolist() == list(range(start, tape.count))
+
+
+@given(seeds, st.integers(1, 70))
+def test_counts_become_values(seed, count):
+    counts = np.random.default_rng(seed).choice(np.int16([-32768, -32767, 0, 9]), (3, count))
+    steps = noise(seed, 3)
+    expected = np.where(counts == -32768, np.nan, counts * steps[:, None])
+    np.testing.assert_array_equal(values_of(counts, steps), expected)

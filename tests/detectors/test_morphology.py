@@ -151,3 +151,11 @@ def test_each_recipe_detects_a_wave_and_its_echo_in_any_blocks(gradient, noise_f
 def test_bad_arguments_are_named(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("g", [1, 2, 9, 300, 1500, [0.5], [-1.0, 0.0, -np.inf, -2.0]])
+def test_a_long_signal_shows_no_seams(g):
+    f = np.random.default_rng(0).standard_normal(13 * m.PIECE + 5)
+    np.testing.assert_array_equal(m.opening(f, g), grow(wear(f, g), g))
+    np.testing.assert_array_equal(m.closing(f, g), wear(grow(f, g), g))
+    np.testing.assert_array_equal(m.gm(f, g), grow(f, g) - wear(f, g))
