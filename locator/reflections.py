@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -122,7 +122,8 @@ def estimate(line: Line, sightings: Sequence[Sighting], distance_km: float) -> E
 
 def _crowded(sighting: Sighting, distance_km: float) -> bool:
     """Whether the other echo, or a repeat of it, comes so near as to pull on this one."""
-    other_ns = max(1.0, replace(sighting, near=not sighting.near).due_ns(distance_km))
+    other = Sighting(sighting.view, not sighting.near, sighting.trace, sighting.echo)
+    other_ns = max(1.0, other.due_ns(distance_km))
     repeats = max(1, round(sighting.echo.delay_ns / other_ns))
     return (
         repeats <= 3

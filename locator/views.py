@@ -72,13 +72,19 @@ class View:
         return way_ns + self.line.reflection_delays_ns[1 - self.end]
 
     def _travel_ns(self, way_km: _Km) -> _Km:
+        km_per_s, dispersion = self._speed
+        if not dispersion:
+            return 1e9 * way_km / km_per_s
+        return 1e9 * way_km / km_per_s * (1 + dispersion * (way_km / self.line.length_km - 1))
+
+    @cached_property
+    def _speed(self) -> tuple[float, float]:
+        """Of the echoes in km/s, and their dispersion."""
         velocity = self.line.velocity
         km_per_s = velocity.at(1.0, self.best.mode)
         if velocity.echo is None:
-            return 1e9 * way_km / km_per_s
-        km_per_s *= velocity.echo.km_per_s / velocity.km_per_s
-        slowing = 1 + velocity.echo.dispersion * (way_km / self.line.length_km - 1)
-        return 1e9 * way_km / km_per_s * slowing
+            return km_per_s, 0.0
+        return km_per_s * (velocity.echo.km_per_s / velocity.km_per_s), velocity.echo.dispersion
 
     def evidence(self, times_ns: Floats) -> Floats:
         """The signed size of what comes at each delay, with each trace weighted by its quiet.
@@ -109,8 +115,9 @@ class View:
         return [
             (trace, echo)
             for trace in self.traces
+            for reach_ns in [2 * trace.scale_ns]
             for echo in trace.echoes
-            if abs(echo.delay_ns - delay_ns) <= 2 * trace.scale_ns and echo.size * sign > 0
+            if -reach_ns <= echo.delay_ns - delay_ns <= reach_ns and echo.size * sign > 0
         ]
 
     def match(self, delay_ns: float, sign: float) -> tuple[Trace, Echo] | None:
