@@ -1,6 +1,6 @@
 import sys
 
-from ied.cli import main
+from ied.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

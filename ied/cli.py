@@ -1,6 +1,7 @@
 """The command line. It imports a command's modules only to run it, so that --help is quick."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -206,6 +207,10 @@ def _parser() -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
     _campaign(sub, "run only this many")
     _train(command("train", "simulation", "train the neural classifier and locators"))
+    sub = command("bench", "bench", "measure our speed against baselines, side by side")
+    parts = "chain, detector, latency, reading, operators, start (the default); capacity, scale"
+    sub.add_argument("parts", nargs="*", metavar="PART", help=parts)
+    sub.add_argument("--quick", action="store_true", help="only see that it runs")
     _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))
     sub = command("init", "files", "write a settings file, guessing the channels")
     sub.add_argument("first", type=Path, metavar="A.cfg", help="the first terminal's record")
@@ -229,7 +234,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The arrays are small, and idle BLAS threads spin on the cores that the stream needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        return _run(options)
+        return _command(options)
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
@@ -237,7 +242,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILED
 
 
-def _run(options: argparse.Namespace) -> int:
+def run() -> int:
+    """As a program of its own."""
+    # Collecting what the imports make, and again at the end, takes a fifth of a brief command.
+    if sys.argv[1:2] == ["locate"]:
+        gc.disable()
+    try:
+        return main()
+    finally:
+        gc.freeze()
+
+
+def _command(options: argparse.Namespace) -> int:
     from sim_sources import RecordError
 
     module = importlib.import_module(f"ied.commands.{options.module}")

@@ -112,7 +112,8 @@ class Oscillograph:
             self._wanted.remove(wanted)
             if block := self._cut(wanted.time_ns):
                 self._taken_ns.append(wanted.time_ns)
-                marks = [mark for each in wanted.arrivals.values() for mark in _marks(each)]
+                strongest = sorted(wanted.arrivals.values(), key=lambda a: -a.over_threshold_db)
+                marks = [mark for arrival in strongest for mark in _marks(arrival)]
                 header = WaveformHeader(
                     id=secrets.token_hex(8),
                     line=self._settings.name,

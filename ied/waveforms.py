@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from ied.block_codec import MalformedError, decode_block, encode_block
 from ied.messages import Message, decode
@@ -25,6 +25,9 @@ class Mark:
     """The delays of its clearest echoes."""
 
 
+MARKS = TypeAdapter(tuple[Mark, ...])
+
+
 class WaveformHeader(Message):
     id: str = Field(min_length=1, max_length=100)
     line: str
@@ -32,6 +35,7 @@ class WaveformHeader(Message):
     flag_ids: tuple[str, ...] = Field(max_length=MOST_TRIGGERS)
     """The flags and measurements, of either end, that it was taken for."""
     marks: tuple[Mark, ...] = Field(max_length=MOST_MARKS)
+    """Those of the strongest arrival come first."""
 
 
 @dataclass(frozen=True, slots=True)

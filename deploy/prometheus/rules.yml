@@ -30,7 +30,7 @@ groups:
         annotations:
           summary: "{{ $labels.line }}: an event came after the latency budget"
       - alert: IedNotArmed
-        expr: sum without (state) (ied_state{state=~"armed|idle"}) == 0
+        expr: sum without (state) (ied_state{state!~"armed|idle"}) > 0
         for: 1m
         labels: { severity: critical }
         annotations:

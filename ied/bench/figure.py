@@ -11,7 +11,7 @@ class Figure:
     name: str
     ours: float
     baseline: float | None
-    """None when the baseline was skipped."""
+    """None when it has none, or that was skipped."""
     unit: str
     """Such as "us", "ms", "s" or "cores"."""
     skipped: str | None = None

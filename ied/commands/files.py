@@ -3,9 +3,7 @@
 from argparse import Namespace
 
 from ied import offline
-from ied.calibrate import calibrate_files
 from ied.errors import InputError
-from ied.init import write_settings
 from ied.report import show, show_calibration, show_event, table
 from ied.settings import LineSettings, load_settings
 from ied.toml_files import write_whole
@@ -34,6 +32,8 @@ def locate(options: Namespace) -> None:
 
 
 def init(options: Namespace) -> None:
+    from ied.init import write_settings
+
     records = [read_record(path) for path in (options.first, options.second) if path]
     settings = write_settings(records, options.length_km, options.output, options.force)
     ends = [t.model_dump(include={"name", "voltages", "currents"}) for t in settings.terminals]
@@ -43,6 +43,8 @@ def init(options: Namespace) -> None:
 
 
 def calibrate(options: Namespace) -> None:
+    from ied.calibrate import calibrate_files
+
     speeds = None
     if options.system:
         from ied import simulated

@@ -10,7 +10,7 @@ import sys
 import sysconfig
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ied.errors import ServiceError
@@ -39,6 +39,7 @@ def _mosquitto(folder: Path, port: int) -> list[str] | None:
     lines = [
         f"listener {port} {HOST}",
         "allow_anonymous true",
+        "connection_messages false",  # or its log would grow for as long as it runs
         "set_tcp_nodelay true",
         f"max_queued_messages {QUEUED_MESSAGES}",
     ]
@@ -64,6 +65,9 @@ def _nats(folder: Path, port: int) -> list[str] | None:
     return [program, "-c", str(config)]
 
 
+BROKERS = {"mosquitto": _mosquitto, "nats-server": _nats}
+
+
 def _listens(child: Child, port: int) -> bool:
     deadline = time.monotonic() + START_S
     while child.process.poll() is None and time.monotonic() < deadline:
@@ -74,13 +78,13 @@ def _listens(child: Child, port: int) -> bool:
 
 
 @contextlib.contextmanager
-def private_broker() -> Iterator[tuple[Address, Child]]:
+def private_broker(kinds: Sequence[str]) -> Iterator[tuple[Address, Child]]:
     """On loopback and a free port."""
     with tempfile.TemporaryDirectory(prefix="ied-broker-") as name:
         folder = Path(name)
         with (folder / "log").open("wb") as output:
             # A confined Mosquitto may not read a temporary folder, and then the other serves.
-            for configure in [_mosquitto] * ATTEMPTS + [_nats] * ATTEMPTS:
+            for configure in [BROKERS[kind] for kind in kinds for _ in range(ATTEMPTS)]:
                 port = free_port()
                 if not (command := configure(folder, port)):
                     continue

@@ -16,6 +16,7 @@ import paho.mqtt.client as paho
 from ied.live.address import Address
 
 KEEPALIVE_S = 10
+HUNG_UP = "the broker hung up"
 
 # The library logs each failed attempt with a traceback, and the link reports them itself.
 _QUIET = logging.getLogger(__name__)
@@ -76,6 +77,12 @@ class Client(aiomqtt.Client):
 
     def _on_publish(self, client: paho.Client, userdata: Any, mid: int, *_: Any) -> None:
         self._confirm(mid)
+
+    def _on_disconnect(self, *arguments: Any) -> None:
+        # The library would wait out its time-out for an answer that cannot come.
+        if not self._connected.done():
+            self._connected.set_exception(aiomqtt.MqttError(HUNG_UP))
+        super()._on_disconnect(*arguments)
 
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         if self._connected.done():

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import itertools
 import logging
-import ssl
 from collections.abc import Callable
 from typing import Self
 
@@ -12,7 +11,7 @@ import aiomqtt
 
 from ied.errors import ServiceError
 from ied.live.address import VARIABLES, Address
-from ied.live.client import Client
+from ied.live.client import HUNG_UP, Client
 from ied.live.inbox import Inbox
 
 log = logging.getLogger(__name__)
@@ -138,9 +137,9 @@ class Link:
         words = str(error)
         if "authori" in words.lower() or "password" in words.lower():
             return f"{words}: check {VARIABLES}USER and {VARIABLES}PASSWORD"
-        if self.address.tls and (isinstance(error, ssl.SSLError) or "timed out" in words):
+        if self.address.tls and (words == HUNG_UP or "SSL" in words):
             return f"{words}: check {VARIABLES}CA, _CERT and _KEY"
-        return words
+        return f"{words}: it may want mqtts://" if words == HUNG_UP else words
 
     async def _serve(self, client: Client) -> None:
         self._client = client

@@ -17,7 +17,7 @@ from typing import Any
 import uvloop
 
 from ied.live.address import VARIABLES, Address
-from ied.live.broker import private_broker
+from ied.live.broker import BROKERS, private_broker
 from ied.live.children import Child, stop, supervise
 from ied.settings import LineSettings
 from ied.store.place import Place
@@ -40,6 +40,8 @@ class Service:
     """Discards what the processes print."""
     store: Place | None = None
     web: tuple[str, int | None] = ("127.0.0.1", 0)
+    brokers: Sequence[str] = tuple(BROKERS)
+    """The kinds of private broker to try."""
     children: dict[str, Child] = field(default_factory=dict)
     """Once it runs: by name, with a private broker under "broker"."""
     url: str = ""
@@ -48,7 +50,7 @@ class Service:
         environment = dict(os.environ)
         listener = stack.enter_context(listen(*self.web)) if self.store else None
         if broker is None:
-            broker, self.children["broker"] = stack.enter_context(private_broker())
+            broker, self.children["broker"] = stack.enter_context(private_broker(self.brokers))
             environment = {k: v for k, v in environment.items() if not k.startswith(VARIABLES)}
 
         def launch(group: list[Child], name: str, words: Sequence[str], **more: Any) -> None:
@@ -99,6 +101,8 @@ def serve(job: Job, broker: Address | None, service: Service | None = None) -> b
     """Start a broker unless one is given, and the service. Says whether the job ran to its end."""
     service = service or Service()
     with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
+        for number in _wanted_signals():
+            stack.callback(signal.signal, number, signal.getsignal(number))
         _on_signal(_interrupt)
         try:
             address = service.start(stack, broker)

@@ -9,7 +9,7 @@ from typing import Any
 
 from ied.store.database import CELLS_PER_KM
 from ied.store.dossier import Dossier, Layout
-from ied.waveforms import Mark, Record
+from ied.waveforms import MARKS, Record
 
 MOST_BINS = 200
 _TESTS = {
@@ -70,8 +70,7 @@ def dossier(database: sqlite3.Connection, number: int) -> Dossier | None:
         return None
     rows = database.execute(f"SELECT terminal, marks, cfg, dat {_RECORDS}", [number])
     records = tuple(
-        Record(terminal, tuple(Mark(**mark) for mark in json.loads(marks)), cfg, dat)
-        for terminal, marks, cfg, dat in rows
+        Record(terminal, MARKS.validate_json(marks), cfg, dat) for terminal, marks, cfg, dat in rows
     )
     return Dossier(event, layout(database, number), records)
 

@@ -3,13 +3,12 @@
 import json
 import sqlite3
 from collections.abc import Iterable
-from dataclasses import asdict
 
 from ied.messages import EventMessage
 from ied.store.database import open_for_writing
 from ied.store.dossier import Layout
 from ied.store.place import Place
-from ied.waveforms import Record, WaveformHeader
+from ied.waveforms import MARKS, Record, WaveformHeader
 from locator.episode import EPISODE_NS
 from locator.pairing import zone_offset_ns
 
@@ -87,7 +86,7 @@ def _find(database: sqlite3.Connection, event: EventMessage) -> tuple[int | None
 
 
 def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:
-    marks = json.dumps([asdict(mark) for mark in record.marks])
+    marks = MARKS.dump_json(record.marks).decode()
     added = database.execute(
         "INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)",
         (header.id, header.line, record.terminal, marks, record.cfg, record.dat),

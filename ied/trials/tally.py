@@ -32,6 +32,8 @@ class Truth:
 class Tally:
     def __init__(self, settings: LineSettings) -> None:
         self._line = settings.line()
+        self._length_km = self._line.uniform().length_km
+        self._ns_per_km = self._line.uniform().transit_ns() / self._length_km
         self._sent: dict[str, deque[tuple[int, int]]] = {
             name: deque(maxlen=REMEMBERED_BLOCKS) for name in self._line.terminals
         }
@@ -62,13 +64,17 @@ class Tally:
                 truth.latency_ms = round((heard_ns - self._front_sent_ns(truth)) / 1e6, 3)
         return truth
 
-    def _front_sent_ns(self, truth: Truth) -> int:
+    def fronts_ns(self, truth: Truth) -> dict[str, int]:
+        """When its first front reaches each terminal."""
         line, fault = self._line, truth.fault
-        uniform, km = line.uniform(), line.uniform_km(fault.distance_km)
-        ways_km = [km, uniform.length_km - km]
+        km = line.uniform_km(fault.distance_km)
+        ways_km = [km, self._length_km - km]
         if fault.behind:
-            ways_km = [km + (name != fault.behind) * uniform.length_km for name in line.terminals]
-        way_km, terminal = max(zip(ways_km, line.terminals, strict=True))
-        front_ns = truth.time_ns + round(uniform.transit_ns() * way_km / uniform.length_km)
+            ways_km = [km + (name != fault.behind) * self._length_km for name in line.terminals]
+        times_ns = (truth.time_ns + round(self._ns_per_km * way_km) for way_km in ways_km)
+        return dict(zip(line.terminals, times_ns, strict=True))
+
+    def _front_sent_ns(self, truth: Truth) -> int:
+        terminal, front_ns = max(self.fronts_ns(truth).items(), key=lambda item: item[1])
         sent = self._sent[terminal]
         return next((at for first_ns, at in reversed(sent) if first_ns <= front_ns), sent[0][1])

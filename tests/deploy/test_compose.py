@@ -51,7 +51,8 @@ def test_grafana_is_given_the_dashboard_and_its_source():
 def inside(tmp_path):
     """The words that run a command where only loopback exists, and every service's name is it."""
     (tmp_path / "hosts").write_text(f"127.0.0.1 localhost {' '.join(SERVICES)}\n")
-    script = f"{program('ip')} link set lo up && mount --bind hosts /etc/hosts && echo up && exec sleep 600"
+    script = f"{program('ip')} link set lo up && mount --bind hosts /etc/hosts"
+    script += " && echo up && exec sleep 600"
     command = [program("unshare"), "--net", "--mount", "sh", "-c", script]
     with started(tmp_path / "unshare.log", *command, cwd=tmp_path) as holder:
         until(lambda: "up" in (tmp_path / "unshare.log").read_text().split() or holder.poll())

@@ -20,7 +20,7 @@ from sim_sources.records.stream import cut
 from tests.support import IED, path_for, program
 
 
-def until(condition, seconds=float(os.environ.get("W", 120))):
+def until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"

@@ -9,7 +9,6 @@ import pytest
 
 from ied import topics
 from ied.errors import InputError
-from ied.live import feeder
 from ied.live.address import Address
 from ied.live.broker import free_port
 from tests.ied.rig import api, mosquitto, page_in, started, until
@@ -113,9 +112,7 @@ def test_a_terminal_can_publish_only_its_own_topics(broker):
 
 
 @pytest.mark.parametrize("case", ["password", "nobody", "stranger", "unknown broker"])
-def test_a_refusal_names_its_cause_and_no_secret(
-    broker, north, records, ied, monkeypatch, case, caplog
-):
+def test_a_refusal_names_its_cause_and_no_secret(broker, north, tmp_path, case):
     folder, by_certificate, by_password = broker
     port, env, words = {
         "password": (
@@ -127,12 +124,10 @@ def test_a_refusal_names_its_cause_and_no_secret(
         "stranger": (by_certificate, certificate(folder, "stranger"), "_CERT"),
         "unknown broker": (by_password, {}, "certificate verify failed"),
     }[case]
-    for name, value in env.items():
-        monkeypatch.setenv(name, value)
-    monkeypatch.setattr(feeder, "CONNECT_S", 1.0)
-    said = ied("replay", north, *records(61.3), f"--broker=mqtts://127.0.0.1:{port}", code=1)
-    assert words in said
-    assert "wr0ng" not in said + caplog.text
+    command = [*IED, "locator", north, f"--broker=mqtts://127.0.0.1:{port}"]
+    with started(log := tmp_path / "log", *command, env=os.environ | env):
+        until(lambda: words in log.read_text())
+    assert "wr0ng" not in log.read_text()
 
 
 @pytest.mark.parametrize(

@@ -109,9 +109,10 @@ def test_the_page_asks_no_more_of_100_000_events_than_of_100(tmp_path):
         write(path := tmp_path / f"{count}.db", map(event, range(100)))
         with contextlib.closing(sqlite3.connect(path)) as database, database:
             database.execute(
-                "WITH RECURSIVE n(k) AS (SELECT 1 WHERE ?1 > 1 UNION ALL SELECT k + 1 FROM n WHERE k + 1 < ?1) "
-                "INSERT INTO events SELECT NULL, line, id || k, origin, time_ns, status, fault_type, "
-                "distance_km, layout, '{}' FROM n, (SELECT * FROM events LIMIT 100)",
+                "WITH RECURSIVE n(k) AS "
+                "(SELECT 1 WHERE ?1 > 1 UNION ALL SELECT k + 1 FROM n WHERE k + 1 < ?1) "
+                "INSERT INTO events SELECT NULL, line, id || k, origin, time_ns, status, "
+                "fault_type, distance_km, layout, '{}' FROM n, (SELECT * FROM events LIMIT 100)",
                 [count // 100],
             )
         counter = itertools.count()

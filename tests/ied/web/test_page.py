@@ -8,7 +8,7 @@ import pytest
 from sim_sources import read_record
 from tests.accuracy import records_of, rows_of
 from tests.ied.rig import api, fetch, logged, page_in, started, until
-from tests.support import IED, LINE_TOML, shared
+from tests.support import IED, LINE_TOML, run_ied, shared
 
 NAMES = ["</script><script>alert(1)</script>", "=1+1", "../a/#"]
 
@@ -72,7 +72,7 @@ def test_odd_names_stay_text_in_the_page_the_exports_and_the_metrics(
         page = page_in(tmp_path / "log")
         url = logged(tmp_path / "log", r"(mqtt://\S+)")
         for n, (path, name) in enumerate(zip(paths, NAMES, strict=True), 1):
-            ied("replay", path, *records(30.0 * n), "--broker", url)
+            run_ied("replay", path, *records(30.0 * n), "--broker", url)
             browser.goto(page)
             browser.select_option("#line", name)
             browser.locator("#event h2", has_text=f"Event {n} · {name}").wait_for()
