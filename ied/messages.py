@@ -96,17 +96,6 @@ class FlagMessage(_FromTerminal):
             raise ValueError("traced_ns is out of range")
         return self
 
-    @classmethod
-    def of(cls, line: str, flag: Flag, block_sent_ns: int) -> Self:
-        return cls.model_construct(
-            id=flag.id,
-            line=line,
-            terminal=flag.terminal,
-            stream=flag.stream,
-            arrival=flag.arrival,
-            block_sent_ns=block_sent_ns if 0 < block_sent_ns < LATEST_NS else 0,
-        )
-
     def flag(self) -> Flag:
         return Flag(id=self.id, terminal=self.terminal, stream=self.stream, arrival=self.arrival)
 
@@ -143,18 +132,8 @@ class MeasurementMessage(_FromTerminal):
             raise ValueError("a part of the measurement is of the wrong size or out of range")
         return self
 
-    @classmethod
-    def of(cls, line: str, report: Report) -> Self:
-        return cls.model_construct(line=line, **{n: getattr(report, n) for n in Report.__slots__})
-
     def flag(self) -> Report:
         return Report(**{name: getattr(self, name) for name in Report.__slots__})
-
-
-def message_of(line: str, flag: Flag | Report, block_sent_ns: int) -> Message:
-    if isinstance(flag, Report):
-        return MeasurementMessage.of(line, flag)
-    return FlagMessage.of(line, flag, block_sent_ns)
 
 
 class EventMessage(Message):
@@ -184,10 +163,10 @@ class EventMessage(Message):
         fields = {name: getattr(event, name) for name in FaultEvent.__slots__}
         return cls(time=iso_time(event.time_ns), late=late, origin=origin, **fields)
 
-    @property
-    def key(self) -> str:
-        """What a receipt calls it."""
-        return f"{self.id}@{self.origin}.{self.revision}"
+
+def event_key(event: EventMessage | FaultEvent, origin: str) -> str:
+    """What a receipt calls it."""
+    return f"{event.id}@{origin}.{event.revision}"
 
 
 class ResentMessage(Message):

@@ -1,9 +1,8 @@
 """Times as text."""
 
-from datetime import UTC, datetime, timedelta
+import time
 
 
 def iso_time(time_ns: int) -> str:
     seconds, fraction = divmod(time_ns, 10**9)
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
-    return f"{moment:%Y-%m-%dT%H:%M:%S}.{fraction:09d}Z"
+    return "%04d-%02d-%02dT%02d:%02d:%02d.%09dZ" % (*time.gmtime(seconds)[:6], fraction)  # noqa: UP031

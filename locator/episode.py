@@ -54,7 +54,7 @@ class Episode:
         reach_ns = 3 * EPISODE_NS
         first = self.flags[0] if self.flags else next(iter(self.reports.values()))
         if (flag.time_ns - first.time_ns + reach_ns) % ZONE_NS > 2 * reach_ns:
-            return 0  # the quick way out, since every flag is offered to every episode
+            return 0
         own = [other for other in self._members() if other.terminal == flag.terminal]
         apart_ns = flag.time_ns - (own[0] if own else first).time_ns
         if not own and now_ns - self.opened_ns < ZONE_MEMORY_NS:

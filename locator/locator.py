@@ -6,11 +6,15 @@ from collections import deque
 from locator.episode import Episode
 from locator.event import FaultEvent, Flag, Report
 from locator.line import Line
+from locator.pairing import ZONE_NS
 from locator.settings import LocatorSettings
 from locator.xor_clock import State, XorClock
 
 # How far back a late or repeated flag is still recognised.
 MOST_EPISODES = 256
+# Episodes are filed by their time within a time zone. One never reaches beyond the next slot.
+SLOT_NS = 2 * 10**9
+SLOTS = ZONE_NS // SLOT_NS
 
 
 class Locator:
@@ -20,7 +24,10 @@ class Locator:
         self._line = line.uniform()
         self._settings = settings or LocatorSettings()
         self._time_out_ns = round(self._settings.time_out_ms * 1e6)
-        self._episodes: deque[Episode] = deque()
+        self._episodes: deque[tuple[int, Episode]] = deque()
+        self._slots: dict[int, list[tuple[int, Episode]]] = {}
+        self._open: list[Episode] = []
+        self._opened = 0
         self._seen: set[tuple[str, str]] = set()
         self.repeats = 0
 
@@ -33,7 +40,9 @@ class Locator:
             return []
         self._seen.add((flag.terminal, flag.id))
         episode, claim = None, 0
-        for known in reversed(self._episodes):
+        slot = flag.time_ns // SLOT_NS % SLOTS
+        near = [each for n in (-1, 0, 1) for each in self._slots.get((slot + n) % SLOTS, ())]
+        for _, known in sorted(near, reverse=True):
             if (strength := known.claim(flag, now_ns)) > claim:
                 episode, claim = known, strength
                 if claim == 2:
@@ -41,7 +50,10 @@ class Locator:
         if episode is None:
             clock = XorClock(now_ns + self._time_out_ns)
             episode = Episode(self._line, self._settings, now_ns, clock)
-            self._episodes.append(episode)
+            self._opened += 1
+            self._episodes.append((slot, episode))
+            self._slots.setdefault(slot, []).append((self._opened, episode))
+            self._open = [*self._counting(), episode]
         return episode.add(flag) + self._forget_oldest()
 
     def deadline_ns(self) -> int | None:
@@ -63,11 +75,14 @@ class Locator:
         return self.tick(math.inf)
 
     def _counting(self) -> list[Episode]:
-        return [episode for episode in self._episodes if episode.clock.state is State.COUNTING]
+        return [episode for episode in self._open if episode.clock.state is State.COUNTING]
 
     def _forget_oldest(self) -> list[FaultEvent]:
         if len(self._episodes) <= MOST_EPISODES:
             return []
-        oldest = self._episodes.popleft()
+        slot, oldest = self._episodes.popleft()
+        del self._slots[slot][0]
+        if not self._slots[slot]:
+            del self._slots[slot]
         self._seen -= {(end, each) for (end, _), ids in oldest.ids.items() for each in ids}
         return oldest.time_out(None) if oldest.clock.state is State.COUNTING else []

@@ -11,7 +11,7 @@ from ied.live.allowance import Allowance
 from ied.live.metrics import Sample
 from ied.live.process import Process
 from ied.live.receipts import Receipts
-from ied.messages import EventMessage, ResentMessage, StatusMessage, decode
+from ied.messages import EventMessage, ResentMessage, StatusMessage, decode, event_key
 from ied.settings import LineSettings
 from ied.store.archive import Archive
 from ied.store.dossier import Layout
@@ -55,7 +55,8 @@ class Desk(Process):
             )
             if not isinstance(event, EventMessage) or event.line != self.settings.name:
                 raise MalformedError("it is not an event of this line")
-            self._archive.add_event((event, self.layout), partial(self.receipts.add, [event.key]))
+            stored = partial(self.receipts.add, [event_key(event, event.origin)])
+            self._archive.add_event((event, self.layout), stored)
 
     def _file_waveform(self, waveform: Waveform, terminal: str) -> None:
         header = waveform.header

@@ -12,7 +12,8 @@ from ied import topics
 from ied.block_codec import decode_block
 from ied.live.address import Address
 from ied.live.metrics import Metrics, Sample
-from ied.live.process import Process
+from ied.live.payloads import flag_payload
+from ied.live.process import Process, collect_garbage
 from ied.live.receipts import Courier
 from ied.messages import (
     Level,
@@ -22,7 +23,6 @@ from ied.messages import (
     StatusMessage,
     Stream,
     decode,
-    message_of,
 )
 from ied.oscillograph import Oscillograph
 from ied.settings import LineSettings, TerminalSettings
@@ -108,7 +108,7 @@ class DetectorProcess(Process):
             topic = self._measurements_topic
             if isinstance(flag, Flag):
                 topic = self._flags_topic if flag.arrival.traces is None else self._echoes_topic
-            self.link.send(topic, payload := message_of(self.settings.name, flag, sent_ns).encode())
+            self.link.send(topic, payload := flag_payload(self.settings.name, flag, sent_ns))
             self._flags.keep(flag.id, payload)
 
     def _resend_flag(self, payload: bytes, age_ns: int) -> bool:
@@ -154,7 +154,7 @@ class DetectorProcess(Process):
         )
         self._peaks = {}
         if not (detector and detector.pending):
-            gc.collect()
+            collect_garbage()
         super().beat()
 
     def _state(self) -> str:
@@ -203,4 +203,4 @@ def warm_up(settings: LineSettings, terminal: TerminalSettings) -> None:
     steps = np.zeros(len(samples), np.float32)
     block = Block(time_ns=0, index=0, rate_hz=rate_hz, samples=samples, steps=steps, last=True)
     for flag in Terminal(settings, terminal).feed(block):
-        message_of(settings.name, flag, 0).encode()
+        flag_payload(settings.name, flag, 0)

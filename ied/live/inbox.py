@@ -15,7 +15,7 @@ class Inbox:
         self._messages: deque[tuple[str, bytes, float]] = deque()
         self._most_messages, self._most_bytes = most_messages, most_bytes
         self._bytes = 0
-        self._filled = asyncio.Event()
+        self._filled: asyncio.Future[None] | None = None
         self.received = self.dropped = 0
 
     def __len__(self) -> int:
@@ -28,12 +28,15 @@ class Inbox:
         while len(self._messages) > self._most_messages or self._bytes > self._most_bytes:
             self._bytes -= len(self._messages.popleft()[1])
             self.dropped += 1
-        self._filled.set()
+        if self._filled and not self._filled.done():
+            self._filled.set_result(None)
 
     async def get(self) -> tuple[str, bytes]:
         while not self._messages:
-            self._filled.clear()
-            await self._filled.wait()
+            # Cheaper than an Event, which asks the system for the process's id at each wait.
+            loop = self._filled.get_loop() if self._filled else asyncio.get_running_loop()
+            self._filled = loop.create_future()
+            await self._filled
         topic, payload, _ = self._messages.popleft()
         self._bytes -= len(payload)
         return topic, payload

@@ -6,7 +6,6 @@ locator that starts again is sent all that it needs to finish the work.
 
 import asyncio
 import bisect
-import gc
 import secrets
 import time
 from collections.abc import Callable, Iterable
@@ -18,7 +17,8 @@ from ied.block_codec import MalformedError
 from ied.live.address import Address
 from ied.live.allowance import Allowance
 from ied.live.metrics import Metrics, Sample
-from ied.live.process import Process
+from ied.live.payloads import event_payload
+from ied.live.process import Process, collect_garbage
 from ied.live.receipts import MOST_KEPT, Courier, Receipts
 from ied.messages import (
     EventMessage,
@@ -27,6 +27,7 @@ from ied.messages import (
     ReceiptMessage,
     ResentMessage,
     decode,
+    event_key,
 )
 from ied.settings import LineSettings
 from locator import FaultEvent, Locator
@@ -38,8 +39,8 @@ FLAGS_PER_S, FLAG_BURST = 500.0, 2048
 SETTLE_NS = 1_000_000_000
 # Both ends answer the same receipt, so their backlogs come within this time of each other.
 GATHER_S = 0.1
-# Only the young objects are collected at a beat, and all of them after this many.
-FULL_COLLECTION_BEATS = 3600
+# Printing waits this long, to leave the cores to the event on its way.
+REPORT_S = 0.005
 
 _Flag = FlagMessage | MeasurementMessage
 
@@ -80,7 +81,7 @@ class LocatorProcess(Process):
         self.metrics = Metrics({"line": line}, self.counters, self.gauges)
         self._processing = self.metrics.histogram("flag_processing")
         self._latency = self.metrics.histogram("event_latency")
-        self._flags = self._revisions = self._repeats = self._late = self._beats = 0
+        self._flags = self._revisions = self._repeats = self._late = 0
         self._events = dict.fromkeys(get_args(Status), 0)
         self._timer: asyncio.TimerHandle | None = None
 
@@ -130,14 +131,15 @@ class LocatorProcess(Process):
         for event in events:
             known = self._published.pop(event.id, None)
             is_late = known.late if known else late
-            message = EventMessage.of(event, is_late, self._origin)
-            self.link.send(self._events_topic, payload := message.encode())
+            payload = event_payload(event, is_late, self._origin)
+            self.link.send(self._events_topic, payload)
             if known:
                 self._courier.forget(known.key)
-            self._courier.keep(message.key, payload)
-            now_ns = time.monotonic_ns()
-            self._published[event.id] = _Published(message.key, now_ns, event.flag_ids, is_late)
-            loop.call_later(0.005, self._report, message)  # printing must not hold it up
+            self._courier.keep(key := event_key(event, self._origin), payload)
+            self._published[event.id] = _Published(
+                key, time.monotonic_ns(), event.flag_ids, is_late
+            )
+            loop.call_later(REPORT_S, self._print, event, is_late)
             self._revisions += event.revision > 0
             self._events[event.status] += event.revision == 0
             self._late += is_late and event.revision == 0
@@ -146,6 +148,9 @@ class LocatorProcess(Process):
         if (deadline_ns := self._locator.deadline_ns()) is not None:
             wait_s = (deadline_ns - time.monotonic_ns()) / 1e9
             self._timer = loop.call_later(max(wait_s, 0.001), self._tick)
+
+    def _print(self, event: FaultEvent, late: bool) -> None:
+        self._report(EventMessage.of(event, late, self._origin))
 
     def _tick(self) -> None:
         # The other end's flag may be among those that wait.
@@ -164,9 +169,8 @@ class LocatorProcess(Process):
 
     def beat(self) -> None:
         self._give_receipts()
-        self._beats += 1
         if self._locator.deadline_ns() is None:
-            gc.collect(0 if self._beats % FULL_COLLECTION_BEATS else 2)
+            collect_garbage()
         super().beat()
 
     def _give_receipts(self) -> None:

@@ -1,16 +1,25 @@
 """Prometheus metrics. Counts are read when scraped, so they cost the hot path nothing."""
 
+import bisect
+import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 from prometheus_client import (
     CollectorRegistry,
-    Histogram,
+    GCCollector,
     ProcessCollector,
     generate_latest,
     start_http_server,
 )
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
 from prometheus_client.registry import Collector
+from prometheus_client.utils import floatToGoString
 
 from ied.errors import InputError
 from ied.live.address import host_and_port
@@ -73,6 +82,17 @@ HELP = {
 Sample = tuple[str, Mapping[str, str], float]
 
 
+class Histogram:
+    """The library's takes two locks for each value, which is a tenth of a block's cost."""
+
+    def __init__(self) -> None:
+        self.counts, self.sum_s = [0] * (len(BUCKETS_S) + 1), 0.0
+
+    def observe(self, seconds: float) -> None:
+        self.counts[bisect.bisect_left(BUCKETS_S, seconds)] += 1
+        self.sum_s += seconds
+
+
 class Metrics(Collector):
     def __init__(
         self,
@@ -81,19 +101,14 @@ class Metrics(Collector):
         gauges: Callable[[], Iterable[Sample]],
     ) -> None:
         self._labels, self._counters, self._gauges = labels, counters, gauges
+        self._histograms: dict[str, Histogram] = {}
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
+        GCCollector(registry=self._registry)
 
     def histogram(self, name: str) -> Histogram:
-        family = Histogram(
-            f"ied_{name}_seconds",
-            HELP[name],
-            list(self._labels),
-            buckets=BUCKETS_S,
-            registry=self._registry,
-        )
-        return family.labels(**self._labels)
+        return self._histograms.setdefault(name, Histogram())
 
     def collect(self) -> Iterator[Metric]:
         for kind, read in (
@@ -108,6 +123,14 @@ class Metrics(Collector):
                     families[name] = kind(f"ied_{name}", words, labels=list(labels))
                 families[name].add_metric(list(labels.values()), value)
             yield from families.values()
+        for name, histogram in self._histograms.items():
+            family = HistogramMetricFamily(
+                f"ied_{name}_seconds", HELP[name], labels=[*self._labels]
+            )
+            edges = map(floatToGoString, (*BUCKETS_S, math.inf))
+            buckets = [*zip(edges, itertools.accumulate(list(histogram.counts)), strict=True)]
+            family.add_metric([*self._labels.values()], buckets, histogram.sum_s)
+            yield family
 
     def page(self) -> bytes:
         return generate_latest(self._registry)

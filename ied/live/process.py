@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 HEARTBEAT_S = 1.0
 # While messages keep coming, timers and the socket get their turn this often.
 BREATH_S = 0.02
+# Objects that pile up may be garbage. A steady stream makes none, and so is never collected.
+MOST_NEW_OBJECTS, FULL_COLLECTION_EVERY = 10_000, 100
 
 
 class Process(ABC):
@@ -110,6 +112,13 @@ class Process(ABC):
                 await self.link.take_in()
                 self.breathe()
                 breath_s = time.monotonic() + BREATH_S
+
+
+def collect_garbage() -> None:
+    """Only if some has piled up. Call it when no answer is due."""
+    new, collections, _ = gc.get_count()
+    if new > MOST_NEW_OBJECTS:
+        gc.collect(0 if collections < FULL_COLLECTION_EVERY else 2)
 
 
 async def run_in_real_time(process: Process, metrics: Metrics, metrics_port: int) -> None:

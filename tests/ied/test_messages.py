@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from ied import topics
 from ied.block_codec import MalformedError, decode_block, encode_block
+from ied.live.payloads import event_payload, flag_payload
 from ied.messages import EventMessage, FlagMessage, MeasurementMessage, decode
 from ied.tables import write_table
 from ied.times import iso_time
@@ -57,9 +58,11 @@ def test_a_damaged_block_is_refused(block, data):
 
 def test_a_flag_and_an_event_survive_the_wire():
     sent = flag("A", 0.001, current=-1)
-    assert decode(FlagMessage, FlagMessage.of("test", sent, 5).encode()).flag() == sent
-    event = EventMessage.of(outcome(fault(10.0))[0])
-    assert decode(EventMessage, event.encode()) == event
+    assert decode(FlagMessage, flag_payload("test", sent, 5)).flag() == sent
+    (event,) = outcome(fault(10.0))
+    assert decode(EventMessage, event_payload(event, True, "o")) == EventMessage.of(
+        event, True, "o"
+    )
 
 
 junk = st.sampled_from([None, "", "x", -1, 0, 2**70, 1e308, -1e308, float("nan"), [], {}, True])
@@ -68,16 +71,16 @@ junk = st.sampled_from([None, "", "x", -1, 0, 2**70, 1e308, -1e308, float("nan")
 @given(st.data(), junk)
 def test_no_flag_that_decodes_can_crash_the_locator(data, value):
     first, second = fault(100.0, current=-1)
-    message = json.loads(FlagMessage.of("test", first, 0).encode())
+    message = json.loads(flag_payload("test", first, 0))
     place = data.draw(st.sampled_from([message["arrival"], *message["arrival"]["fronts"]]))
     place[data.draw(st.sampled_from(sorted(place)))] = value
     with contextlib.suppress(MalformedError):
         events = outcome([decode(FlagMessage, json.dumps(message).encode()).flag(), second])
-        assert [decode(EventMessage, EventMessage.of(event).encode()) for event in events]
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
 
 
 def test_another_version_is_refused_and_a_new_field_is_not():
-    message = json.loads(FlagMessage.of("test", flag("A", 0), 0).encode())
+    message = json.loads(flag_payload("test", flag("A", 0), 0))
     message["arrival"]["colour"] = "red"
     assert decode(FlagMessage, json.dumps(message | {"more": 1}).encode()).terminal == "A"
     with pytest.raises(MalformedError, match="version"):
@@ -95,13 +98,13 @@ def test_times_keep_their_nanoseconds():
 @given(st.data(), junk)
 def test_no_echo_that_decodes_can_crash_the_locator(data, value):
     line, (_, traced, *_) = flags_of("B", 131.0)
-    message = json.loads(FlagMessage.of("test", traced, 0).encode())
+    message = json.loads(flag_payload("test", traced, 0))
     trace = data.draw(st.sampled_from(message["arrival"]["traces"][:2]))
     place = data.draw(st.sampled_from([trace, *trace["echoes"][:2]]))
     place[data.draw(st.sampled_from(sorted(place)))] = value
     with contextlib.suppress(MalformedError):
         events = outcome([decode(FlagMessage, json.dumps(message).encode()).flag()], line)
-        assert [decode(EventMessage, EventMessage.of(event).encode()) for event in events]
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
 
 
 @settings(max_examples=300)
@@ -109,7 +112,7 @@ def test_no_echo_that_decodes_can_crash_the_locator(data, value):
 def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
     line, sent = reports_of(Fault(type="BG", distance_km=60.0))
     report, *others = [each for each in sent if each.measurement.after]
-    message = json.loads(MeasurementMessage.of("test", report).encode())
+    message = json.loads(flag_payload("test", report, 0))
     own = message["measurement"]
     place = data.draw(st.sampled_from([own, own["before"], *own["after"], *own["swings"]]))
     key = data.draw(st.sampled_from(sorted(place)))
@@ -119,7 +122,7 @@ def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
     with contextlib.suppress(MalformedError):
         report = decode(MeasurementMessage, json.dumps(message).encode()).flag()
         events = outcome([report, *others], line)
-        assert [decode(EventMessage, EventMessage.of(event).encode()) for event in events]
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
 
 
 def test_a_name_cannot_become_a_formula_in_a_spreadsheet(tmp_path):

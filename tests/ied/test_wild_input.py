@@ -5,10 +5,11 @@ import tomllib
 import numpy as np
 import pytest
 
-from ied.messages import EventMessage, decode, message_of
+from ied.live.payloads import event_payload, flag_payload
+from ied.messages import EventMessage, FlagMessage, MeasurementMessage, decode
 from ied.settings import LineSettings
 from ied.terminal import Terminal
-from locator import Locator
+from locator import Flag, Locator
 from sim_sources.block import Block
 from sim_sources.records.stream import cut
 from tests.support import EPOCH_NS, LINE_TOML, three_phase
@@ -52,10 +53,10 @@ def run_wild(seed):
         watcher = Terminal(settings, terminal)
         for block in cut(whole, int(rng.integers(40, 5000))):
             for flag in watcher.feed(block):
-                message = message_of("", flag, 0)
-                events += locator.feed(decode(type(message), message.encode()).flag())
+                kind = FlagMessage if isinstance(flag, Flag) else MeasurementMessage
+                events += locator.feed(decode(kind, flag_payload("", flag, 0)).flag())
     for event in (events := events + locator.finish()):
-        assert decode(EventMessage, EventMessage.of(event).encode()).id == event.id
+        assert decode(EventMessage, event_payload(event, False, "")).id == event.id
         assert event.distance_km is None or 0 <= event.distance_km <= settings.length_km
     return len(events)
 
