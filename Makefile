@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint accuracy validation
+.PHONY: demo test lint wheel accuracy validation
 
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds 20
@@ -14,6 +14,14 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds it, and runs the demo from it in a new environment outside the checkout.
+wheel: | $(BIN)/pip
+	rm -rf dist && $(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+	place=$$(mktemp -d) && trap 'rm -rf "$$place"' EXIT && $(PYTHON) -m venv $$place \
+	&& $$place/bin/pip install --quiet --no-compile dist/*.whl && cd $$place \
+	&& bin/ied demo --seconds 3 && bin/ied simulate B -o . \
+	&& bin/ied locate line.toml 01_A.cfg 01_B.cfg --report report.html
 
 accuracy: .venv/.installed-dev
 	$(BIN)/python -m tests.accuracy

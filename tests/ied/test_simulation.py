@@ -8,7 +8,7 @@ import pytest
 from ied.settings import load_settings
 from sim_sources.emt.system import BUILT_IN
 from tests.accuracy import rows_of, score
-from tests.ied.bench import running, until
+from tests.ied.rig import running, until
 from tests.support import ROOT, json_lines, run_ied
 
 CABLE = ROOT / "examples/cable.toml"
@@ -103,10 +103,10 @@ def test_a_stream_with_a_failed_clock_is_located_live(ied, tmp_path):
     text = BUILT_IN["A"].read_text().replace('name = "B"', 'name = "B"\nclock_offset_ns = 7e9')
     (system := tmp_path / "system.toml").write_text(text)
     ied("simulate", system, "-o", tmp_path, "--count", 0)
-    with running(tmp_path, [tmp_path / "line.toml"], "mosquitto", line="A") as bench:
-        done = run_ied("simulate", system, "--broker", bench.url, "--seconds=1", "--json")
+    with running(tmp_path, [tmp_path / "line.toml"], "mosquitto", line="A") as rig:
+        done = run_ied("simulate", system, "--broker", rig.url, "--seconds=1", "--json")
         (truth,) = json_lines(done.stdout)
-        event = until(lambda: [e for e in bench.events() if len(e["flag_ids"]) == 6])[0]
+        event = until(lambda: [e for e in rig.events() if len(e["flag_ids"]) == 6])[0]
     assert (event["method"], event["fault_type"]) == ("unsynchronised", truth["fault_type"])
     assert event["distance_km"] == pytest.approx(truth["distance_km"], abs=0.4)
 

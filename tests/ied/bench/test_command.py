@@ -1,0 +1,27 @@
+import pytest
+
+from tests.support import json_lines, run_ied
+
+
+def test_the_live_parts_run_and_give_their_ratios():
+    done = run_ied("bench", "detector", "latency", "--quick", "--json", broker="mosquitto")
+    figures = json_lines(done.stdout)
+    assert [figure["name"] for figure in figures] == [
+        "detector_cpu_vs_bare",
+        "latency_p50_vs_bare",
+        "latency_p99_vs_bare",
+    ]
+    for figure in figures:
+        assert figure["ratio"] == pytest.approx(figure["ours"] / figure["baseline"])
+        assert figure["ratio"] > 0
+
+
+def test_many_lines_run_and_a_missing_broker_is_named():
+    done = run_ied("bench", "capacity", "scale", "--quick", broker="nats-server")
+    names = [line.split()[0] for line in done.stdout.splitlines()]
+    assert names == ["lines_held_nats-server_4ms", "line_among_2_vs_alone"]
+    assert "mosquitto is not on the PATH" in done.stderr
+
+
+def test_an_unknown_part_is_refused(ied):
+    assert "expected one of chain" in ied("bench", "all", code=2)
