@@ -18,7 +18,7 @@ from numba.core.environment import Environment
 from numba.core.runtime.nrt import rtsys
 
 _FAILURES = (OSError, EOFError, pickle.UnpicklingError)
-_IMPORT = re.compile(rb"^from detectors(?:\.(\w+) import| import ([\w, ]+))", re.MULTILINE)
+_IMPORT = re.compile(r"^from (detectors[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 class _Packing(CompileResultCacheImpl):
@@ -38,8 +38,8 @@ class _Cache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)  # type: ignore[no-untyped-call]
-        module = function.__module__.rpartition(".")[2]
-        self._cache_file._source_stamp = (self._cache_file._source_stamp, stamp(module))
+        own = stamp(function.__module__)
+        self._cache_file._source_stamp = (self._cache_file._source_stamp, own)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         rtsys.initialize(target_context)
@@ -69,11 +69,16 @@ def stamp(module: str) -> int:
     """A checksum of this module of the package, and of all that it imports from the package."""
     names = [module]
     for name in names:
-        for dotted, listed in _IMPORT.findall(_source(name)):
-            names += {each.strip() for each in (dotted or listed).decode().split(",")} - {*names}
-    return zlib.crc32(b"".join(map(_source, sorted(names))))
+        for place, listed in _IMPORT.findall(_source(name)):
+            inside = [f"{place}.{each}" for each in re.findall(r"\w+", listed)]
+            names += {place, *inside} - {*names}
+    return zlib.crc32("".join(map(_source, sorted(names))).encode())
 
 
 @functools.cache
-def _source(module: str) -> bytes:
-    return pkgutil.get_data("detectors", f"{module}.py") or b""
+def _source(module: str) -> str:
+    """Empty for a name that is a package, or no module at all."""
+    path = "/".join(module.split(".")[1:])
+    with contextlib.suppress(OSError):
+        return (pkgutil.get_data("detectors", f"{path}.py") or b"").decode()
+    return ""

@@ -20,11 +20,11 @@ from detectors.arrival import Arrival, Front, Quantity
 from detectors.chain import Chain
 from detectors.echoes import margin_at
 from detectors.measurement import Measurement
-from detectors.meter import Meter
+from detectors.metering.meter import Meter
 from detectors.modes import LARGEST_SAMPLE, all_usable
-from detectors.published_morphology import PublishedMorphology
-from detectors.published_park import PublishedPark
-from detectors.published_wavelet import PublishedWavelet
+from detectors.published.morphology import PublishedMorphology
+from detectors.published.park import PublishedPark
+from detectors.published.wavelet import PublishedWavelet
 from detectors.settings import DetectorSettings
 from detectors.trigger import Pick, Reading, Trigger
 from detectors.watch import UNUSABLE

@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from ied.errors import InputError
-from ied.known_faults import Known, read_known
+from ied.files.known_faults import Known, read_known
+from ied.files.tuned_file import write_tuned
 from ied.offline import Recording, detect
 from ied.settings import LineSettings, load_settings
-from ied.tuned_file import write_tuned
 from locator import Line
-from locator.calibration import CalibrationError, KnownFault, left_out_km, residual_km
-from locator.end import Floats
-from locator.tuning import Tuning, known_fault, tune
+from locator.fitting.calibration import CalibrationError, KnownFault, left_out_km, residual_km
+from locator.fitting.tuning import Tuning, known_fault, tune
+from locator.measured.end import Floats
 
 # Another centre phase must fit this many times better, on this many faults, to be believed.
 CENTRE_GAIN, CENTRE_FAULTS = 3.0, 3

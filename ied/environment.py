@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ied.errors import InputError
-from ied.toml_files import read_text
+from ied.files.toml_files import read_text
 
 
 def secret(name: str) -> str | None:

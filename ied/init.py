@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from ied.errors import InputError
+from ied.files.toml_files import validated, write_whole
 from ied.settings import VERSION, LineSettings
-from ied.toml_files import validated, write_whole
 from sim_sources import Channel, Record
 from sim_sources.records.stream import unit_scale
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from ied.block_codec import MalformedError
 from ied.errors import InputError
-from ied.messages import EventMessage
 from ied.settings import LineSettings, TerminalSettings
 from ied.terminal import Terminal, new_detector
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import EventMessage
 from locator import FaultEvent, Flag, Locator, Report
 from sim_sources import read_record
 from sim_sources.block import Block

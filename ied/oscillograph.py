@@ -13,7 +13,7 @@ import numpy as np
 
 from detectors import Arrival
 from ied.settings import LineSettings
-from ied.waveforms import MOST_MARKS, MOST_TRIGGERS, Mark, Waveform, WaveformHeader
+from ied.wire.waveforms import MOST_MARKS, MOST_TRIGGERS, Mark, Waveform, WaveformHeader
 from locator import Flag, Report
 from sim_sources.block import Block
 

@@ -9,15 +9,15 @@ from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 from detectors import DetectorSettings
 from detectors.table import Table
 from ied.errors import InputError
+from ied.files.model_file import read_model
+from ied.files.toml_files import load_toml
+from ied.files.towers import read_towers
 from ied.lab.settings import BridgeSettings, Goose, Gtnet, SampledValues, misfits
-from ied.model_file import read_model
-from ied.toml_files import load_toml
-from ied.towers import read_towers
 from locator import Impedance, Line, LocatorSettings, Route, Section, Velocity
-from locator.impedance import TAKAGI, TWO_ENDED
+from locator.echoes.reflections import ONE_ENDED, UNSYNCHRONISED
 from locator.line import Termination
-from locator.neural import Model
-from locator.reflections import ONE_ENDED, UNSYNCHRONISED
+from locator.measured.impedance import TAKAGI, TWO_ENDED
+from locator.measured.neural import Model
 from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
 
 VERSION = 1

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ied.errors import InputError, writing
+from ied.files.tables import write_table
 from ied.report import show
 from ied.settings import load_settings
 from ied.simulated import line_settings, line_toml, load_system, phasor_record_s
-from ied.tables import write_table
 from ied.times import iso_time
 from ied.trials.schedule import schedule
 from sim_sources.emt.disturbances import Disturbance, Energisation, Fault, Load
@@ -159,8 +159,8 @@ def _stream(
     rng: np.random.Generator,
     options: Namespace,
 ) -> None:
-    from ied.live.address import Address
     from ied.live.service import serve
+    from ied.mqtt.address import Address
     from ied.trials.source import Source
 
     address, seconds = Address.parse(options.broker), options.seconds or math.inf

@@ -9,8 +9,8 @@ import tomlkit
 from pydantic import ValidationError
 
 from ied.errors import InputError
+from ied.files.toml_files import read_toml, validated
 from ied.settings import VERSION, LineSettings
-from ied.toml_files import read_toml, validated
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import BUILT_IN, Corridor, Section, System

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from detectors import Arrival, Detector
 from detectors.counts import values_of
 from detectors.detector import TIME_SLACK_NS
-from ied.block_codec import MalformedError
 from ied.settings import LineSettings, TerminalSettings
+from ied.wire.block_codec import MalformedError
 from locator import Flag, Report
 from sim_sources.block import Block
 

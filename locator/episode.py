@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from detectors import Arrival, Measurement
-from locator.end import fault_among
 from locator.event import FaultEvent, Flag, Report
-from locator.lags import clock_has_failed
-from locator.line import Line
-from locator.pairing import (
+from locator.fronts.lags import clock_has_failed
+from locator.fronts.pairing import (
     ZONE_NS,
     Pair,
     candidate,
@@ -17,10 +15,12 @@ from locator.pairing import (
     strongest_at_each_end,
     zone_offset_ns,
 )
+from locator.fronts.two_ended import unfit
+from locator.fronts.xor_clock import State, XorClock
+from locator.line import Line
+from locator.measured.end import fault_among
 from locator.settings import LocatorSettings
-from locator.two_ended import unfit
 from locator.verdict import Verdict, of_ends, of_pair
-from locator.xor_clock import State, XorClock
 
 # A fault, its precursors and the opening of the breakers all fall within this time.
 EPISODE_NS = 250_000_000

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from locator.impedance import Impedance
-from locator.neural import Model
+from locator.measured.impedance import Impedance
+from locator.measured.neural import Model
 from locator.route import Route
 from locator.velocity import Velocity
 

@@ -5,10 +5,10 @@ from collections import deque
 
 from locator.episode import Episode
 from locator.event import FaultEvent, Flag, Report
+from locator.fronts.pairing import ZONE_NS
+from locator.fronts.xor_clock import State, XorClock
 from locator.line import Line
-from locator.pairing import ZONE_NS
 from locator.settings import LocatorSettings
-from locator.xor_clock import State, XorClock
 
 # How far back a late or repeated flag is still recognised.
 MOST_EPISODES = 256

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from locator.event import Estimate, FaultEvent
+from locator.fronts.two_ended import MOST_UNCERTAIN
 from locator.line import Line
-from locator.two_ended import MOST_UNCERTAIN
 
 
 def warned(event: FaultEvent, *warnings: str) -> FaultEvent:

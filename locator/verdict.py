@@ -11,21 +11,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detectors import Arrival
-from locator import published
-from locator.classifiers import Measured
-from locator.direction import came_from_behind
+from locator.echoes import published
+from locator.echoes.finding import SUPPORT, Finder, Finding
+from locator.echoes.reflections import ONE_ENDED, UNSYNCHRONISED
+from locator.echoes.views import View
 from locator.event import Estimate, FaultEvent
-from locator.finding import SUPPORT, Finder, Finding
-from locator.impedance import METHODS as IMPEDANCE
-from locator.lags import Lag, clock_has_failed
+from locator.fronts.direction import came_from_behind
+from locator.fronts.lags import Lag, clock_has_failed
+from locator.fronts.pairing import Pair
+from locator.fronts.two_ended import LOWEST_RATE_HZ, METHOD, judge
 from locator.line import Line
+from locator.measured.classifiers import Measured
+from locator.measured.impedance import METHODS as IMPEDANCE
+from locator.measured.review import reviewed
 from locator.outcomes import external, located, undetermined, warned
-from locator.pairing import Pair
-from locator.reflections import ONE_ENDED, UNSYNCHRONISED
-from locator.review import reviewed
 from locator.settings import LocatorSettings
-from locator.two_ended import LOWEST_RATE_HZ, METHOD, judge
-from locator.views import View
 
 # A wave this far over its threshold began at a front, and not somewhere up a slope.
 CLEAR_DB = 20.0

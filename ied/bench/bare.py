@@ -15,9 +15,9 @@ from typing import Any
 import aiomqtt
 import uvloop
 
-from ied import topics
-from ied.live.address import Address
 from ied.live.children import Child, stop
+from ied.mqtt.address import Address
+from ied.wire import topics
 
 FLAG_BYTES, EVENT_BYTES = 1500, 1000
 # Where a block's index and time are in its header.

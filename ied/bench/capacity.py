@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from ied.bench.figure import Figure
 from ied.bench.load import Loop, measure, service_for, system_named
 from ied.bench.many_lines import feed, feeders_of
-from ied.live.address import Address
 from ied.live.broker import BROKERS
+from ied.mqtt.address import Address
 
 log = logging.getLogger(__name__)
 

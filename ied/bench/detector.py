@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from ied.bench.bare import bare_processes
 from ied.bench.figure import Figure
 from ied.bench.load import Loop, cpu_s, measure, service_for, system_named
-from ied.live.address import Address
 from ied.live.feeder import Feeder
+from ied.mqtt.address import Address
 from ied.simulated import line_settings
 
 RUNS, RUN_S = 7, 5.0

@@ -16,8 +16,8 @@ from ied.bench.bare import bare_processes
 from ied.bench.figure import Figure
 from ied.bench.load import Loop, measure, service_for, system_named
 from ied.errors import ServiceError
-from ied.live.address import Address
 from ied.live.feeder import Feeder
+from ied.mqtt.address import Address
 from ied.settings import LineSettings
 from ied.simulated import line_settings
 from ied.trials.tally import Tally

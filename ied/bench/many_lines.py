@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 from ied.bench.load import Loop, cpu_s
 from ied.errors import ServiceError
-from ied.live.address import Address
 from ied.live.feeder import Feeder
 from ied.live.service import Service
+from ied.mqtt.address import Address
 
 # A service that needs longer than this after the last block was due has been falling behind.
 MOST_BEHIND_S = 0.1

@@ -7,7 +7,7 @@ from ied.bench.figure import Figure
 from ied.bench.load import Loop, measure, service_for, system_named
 from ied.bench.many_lines import feed, feeders_of
 from ied.errors import ServiceError
-from ied.live.address import Address
+from ied.mqtt.address import Address
 
 RATE_HZ, BLOCK_S = 120e3, 0.01
 LINES, RUNS, RUN_S = (1, 5, 10, 20), 3, 5.0

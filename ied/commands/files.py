@@ -4,9 +4,9 @@ from argparse import Namespace
 
 from ied import offline
 from ied.errors import InputError
+from ied.files.toml_files import write_whole
 from ied.report import show, show_calibration, show_event, table
 from ied.settings import LineSettings, load_settings
-from ied.toml_files import write_whole
 from sim_sources import read_record
 
 

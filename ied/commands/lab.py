@@ -4,13 +4,13 @@ from argparse import Namespace
 
 from ied.commands.live import broker_of, service_of
 from ied.errors import InputError
+from ied.files.toml_files import write_whole
 from ied.lab.bridge import Bridge, frames_of
 from ied.lab.scl import icd
-from ied.live.address import Address
 from ied.live.service import serve
+from ied.mqtt.address import Address
 from ied.report import show
 from ied.settings import LineSettings, load_settings
-from ied.toml_files import write_whole
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import raw_socket
 

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from ied.cli import INTERRUPTED
 from ied.errors import InputError
-from ied.live.address import Address
 from ied.live.process import run_in_real_time
 from ied.live.service import Service, forever, serve
-from ied.messages import EventMessage
+from ied.mqtt.address import Address
 from ied.report import show_event
 from ied.settings import LineSettings, load_settings
 from ied.store.place import Place, store_path
 from ied.web.listener import listen, url_of
+from ied.wire.messages import EventMessage
 
 log = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ def simulate(options: Namespace) -> None:
 def study(options: Namespace) -> None:
     from ied.studies.plan import Run
     from ied.studies.study import run_study
-    from locator.calibration import CalibrationError
+    from locator.fitting.calibration import CalibrationError
 
     try:
         run = Run(options.seed, options.faults, options.jobs)

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-from ied.messages import EventMessage
 from ied.settings import LineSettings
-from locator.reflections import ONE_ENDED
-from locator.review import AT_TERMINAL
+from ied.wire.messages import EventMessage
+from locator.echoes.reflections import ONE_ENDED
+from locator.measured.review import AT_TERMINAL
 
 # A type's code is its place here. 0 is none.
 TYPES = (None, "AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "PG", "NG", "PN")

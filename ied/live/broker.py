@@ -14,8 +14,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ied.errors import ServiceError
-from ied.live.address import Address
 from ied.live.children import Child, stop
+from ied.mqtt.address import Address
 
 log = logging.getLogger(__name__)
 

@@ -4,18 +4,18 @@ import time
 from collections.abc import Iterable
 from functools import partial
 
-from ied import topics
-from ied.block_codec import MalformedError
-from ied.live.address import Address
 from ied.live.allowance import Allowance
 from ied.live.metrics import Sample
 from ied.live.process import Process
-from ied.live.receipts import Receipts
-from ied.messages import EventMessage, ResentMessage, StatusMessage, decode, event_key
+from ied.mqtt.address import Address
+from ied.mqtt.receipts import Receipts
 from ied.settings import LineSettings
 from ied.store.archive import Archive
 from ied.store.dossier import Layout
-from ied.waveforms import Waveform
+from ied.wire import topics
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import EventMessage, ResentMessage, StatusMessage, decode, event_key
+from ied.wire.waveforms import Waveform
 
 # What is over these limits gets no receipt, and comes again later.
 EVENTS_PER_S, EVENT_BURST = 1000.0, 4096

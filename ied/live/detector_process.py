@@ -8,14 +8,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from detectors.detector import State
-from ied import topics
-from ied.block_codec import decode_block
-from ied.live.address import Address
 from ied.live.metrics import Metrics, Sample
-from ied.live.payloads import flag_payload
 from ied.live.process import Process, collect_garbage
-from ied.live.receipts import Courier
-from ied.messages import (
+from ied.mqtt.address import Address
+from ied.mqtt.receipts import Courier
+from ied.oscillograph import Oscillograph
+from ied.settings import LineSettings, TerminalSettings
+from ied.terminal import Terminal
+from ied.wire import topics
+from ied.wire.block_codec import decode_block
+from ied.wire.messages import (
     Level,
     MeasurementMessage,
     ReceiptMessage,
@@ -24,10 +26,8 @@ from ied.messages import (
     Stream,
     decode,
 )
-from ied.oscillograph import Oscillograph
-from ied.settings import LineSettings, TerminalSettings
-from ied.terminal import Terminal
-from ied.waveforms import Waveform
+from ied.wire.payloads import flag_payload
+from ied.wire.waveforms import Waveform
 from locator import Flag, Report
 from sim_sources.block import Block
 

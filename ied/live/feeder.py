@@ -8,13 +8,13 @@ import logging
 import time
 from collections.abc import AsyncIterator, Callable, Iterable, Mapping
 
-from ied import topics
-from ied.block_codec import MalformedError, encode_block
 from ied.errors import ServiceError
-from ied.live.address import Address
-from ied.live.link import Link
-from ied.messages import EventMessage, StatusMessage, Stream, decode
+from ied.mqtt.address import Address
+from ied.mqtt.link import Link
 from ied.settings import LineSettings
+from ied.wire import topics
+from ied.wire.block_codec import MalformedError, encode_block
+from ied.wire.messages import EventMessage, StatusMessage, Stream, decode
 from sim_sources.block import Block
 
 log = logging.getLogger(__name__)

@@ -12,15 +12,15 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import get_args
 
-from ied import topics
-from ied.block_codec import MalformedError
-from ied.live.address import Address
 from ied.live.allowance import Allowance
 from ied.live.metrics import Metrics, Sample
-from ied.live.payloads import event_payload
 from ied.live.process import Process, collect_garbage
-from ied.live.receipts import MOST_KEPT, Courier, Receipts
-from ied.messages import (
+from ied.mqtt.address import Address
+from ied.mqtt.receipts import MOST_KEPT, Courier, Receipts
+from ied.settings import LineSettings
+from ied.wire import topics
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import (
     EventMessage,
     FlagMessage,
     MeasurementMessage,
@@ -29,7 +29,7 @@ from ied.messages import (
     decode,
     event_key,
 )
-from ied.settings import LineSettings
+from ied.wire.payloads import event_payload
 from locator import FaultEvent, Locator
 from locator.event import Status
 

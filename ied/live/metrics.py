@@ -22,7 +22,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from ied.errors import InputError
-from ied.live.address import host_and_port
+from ied.mqtt.address import host_and_port
 
 BUCKETS_S = (25e-6, 5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3, 2e-3, 5e-3, 0.01, 0.05, 0.25, 1)
 

@@ -7,12 +7,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 
-from ied.block_codec import MalformedError
-from ied.live.address import Address
-from ied.live.link import Link
 from ied.live.metrics import Metrics, Sample
-from ied.messages import StatusMessage
+from ied.mqtt.address import Address
+from ied.mqtt.link import Link
 from ied.settings import LineSettings
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import StatusMessage
 
 log = logging.getLogger(__name__)
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from ied.block_codec import most_samples
-from ied.live.address import Address
 from ied.live.feeder import Feeder
-from ied.messages import EventMessage
+from ied.mqtt.address import Address
 from ied.offline import Recording, conclude
 from ied.settings import LineSettings
+from ied.wire.block_codec import most_samples
+from ied.wire.messages import EventMessage
 from sim_sources.records.stream import cut
 
 

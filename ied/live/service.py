@@ -16,9 +16,9 @@ from typing import Any
 
 import uvloop
 
-from ied.live.address import VARIABLES, Address
 from ied.live.broker import BROKERS, private_broker
 from ied.live.children import Child, stop, supervise
+from ied.mqtt.address import VARIABLES, Address
 from ied.settings import LineSettings
 from ied.store.place import Place
 from ied.web.listener import INHERITED, listen, url_of

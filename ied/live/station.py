@@ -5,9 +5,9 @@ import os
 import socket
 from collections.abc import Iterator, Sequence
 
-from ied.live.address import Address
 from ied.live.desk import Desk
 from ied.live.metrics import Metrics, Sample
+from ied.mqtt.address import Address
 from ied.settings import LineSettings
 from ied.store.archive import Archive
 from ied.store.place import Place

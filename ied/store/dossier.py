@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from ied.settings import LineSettings
-from ied.waveforms import Record
+from ied.wire.waveforms import Record
 
 
 class Layout(BaseModel):

@@ -6,9 +6,9 @@ import json
 from collections.abc import Iterable
 from typing import Any
 
+from ied.files.tables import inert
 from ied.report import plain, table
 from ied.store.dossier import Dossier
-from ied.tables import inert
 from ied.times import iso_time
 
 COLUMNS = (

@@ -9,7 +9,7 @@ from typing import Any
 
 from ied.store.database import CELLS_PER_KM
 from ied.store.dossier import Dossier, Layout
-from ied.waveforms import MARKS, Record
+from ied.wire.waveforms import MARKS, Record
 
 MOST_BINS = 200
 _TESTS = {

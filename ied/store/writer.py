@@ -4,13 +4,13 @@ import json
 import sqlite3
 from collections.abc import Iterable
 
-from ied.messages import EventMessage
 from ied.store.database import open_for_writing
 from ied.store.dossier import Layout
 from ied.store.place import Place
-from ied.waveforms import MARKS, Record, WaveformHeader
+from ied.wire.messages import EventMessage
+from ied.wire.waveforms import MARKS, Record, WaveformHeader
 from locator.episode import EPISODE_NS
-from locator.pairing import zone_offset_ns
+from locator.fronts.pairing import zone_offset_ns
 
 EventEntry = tuple[EventMessage, Layout]
 RecordEntry = tuple[WaveformHeader, Record]

@@ -13,7 +13,7 @@ from ied.studies.campaign import DEFAULT, RECIPE, Pipeline, Trial, calibrated, p
 from ied.studies.figures import Figure, usual, within
 from ied.studies.plan import Run, Study
 from ied.studies.power_frequency import study_b_zero, study_d, study_e
-from locator.calibration import CalibrationError
+from locator.fitting.calibration import CalibrationError
 from locator.velocity import LIGHT_KM_PER_S
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.live import random_faults

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from ied.files.tables import write_table
 from ied.report import show, table
 from ied.studies.campaign import DEFAULT, RECIPE, Outcome
 from ied.studies.plan import Study
-from ied.tables import write_table
 from sim_sources.fault_types import FAULT_TYPES
 
 TYPES = FAULT_TYPES["ac"]

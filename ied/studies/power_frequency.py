@@ -12,8 +12,8 @@ from ied.studies.figures import Figure
 from ied.studies.plan import Run, Study
 from ied.training.cases import grid_faults, scattered_faults, simulated_cases
 from ied.training.train import trained
-from locator.neural import GROUPS
-from locator.training import split
+from locator.fitting.training import split
+from locator.measured.neural import GROUPS
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES

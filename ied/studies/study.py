@@ -12,6 +12,7 @@ import numpy as np
 
 from detectors.morphology import NoiseFilter
 from ied.errors import InputError, writing
+from ied.files.tables import write_table
 from ied.report import show, table
 from ied.simulated import load_system
 from ied.studies.campaign import DEFAULT, Outcome, Trial, run_trials
@@ -20,7 +21,6 @@ from ied.studies.confusion import report_confusions
 from ied.studies.figures import Figure, covered
 from ied.studies.plan import Run, Study
 from ied.studies.plots import plot_errors, plot_filters
-from ied.tables import write_table
 
 log = logging.getLogger(__name__)
 

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from ied.errors import InputError
-from ied.known_faults import read_known
+from ied.files.known_faults import read_known
 from ied.offline import Recording, detect
 from ied.settings import LineSettings
 from ied.simulated import line_settings, phasor_record_s
 from ied.studies.workers import progress, simulator_of, spread
 from locator import Report
-from locator.end import Floats, fault_among
-from locator.neural import GROUP_OF, inputs_of
-from locator.training import Case
+from locator.fitting.training import Case
+from locator.measured.end import Floats, fault_among
+from locator.measured.neural import GROUP_OF, inputs_of
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.system import System

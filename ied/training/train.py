@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from ied.errors import InputError
-from ied.model_file import write_models
+from ied.files.model_file import write_models
 from ied.report import show, table
 from ied.settings import load_settings
 from ied.simulated import load_system, load_systems
 from ied.studies.workers import progress
 from ied.training.cases import grid_faults, recorded_cases, scattered_faults, simulated_cases
-from locator.neural import GROUP_OF, GROUPS, Model
-from locator.training import LEAST_CASES, SEARCHES, Case, TrainingError, split, train
+from locator.fitting.training import LEAST_CASES, SEARCHES, Case, TrainingError, split, train
+from locator.measured.neural import GROUP_OF, GROUPS, Model
 
 log = logging.getLogger(__name__)
 

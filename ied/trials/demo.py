@@ -7,14 +7,14 @@ import statistics
 
 import numpy as np
 
-from ied.live.address import Address
 from ied.live.feeder import Feeder
-from ied.messages import EventMessage
+from ied.mqtt.address import Address
 from ied.report import show_event
 from ied.simulated import line_settings
 from ied.trials.schedule import schedule
 from ied.trials.source import Source, block_size
 from ied.trials.tally import Tally, Truth
+from ied.wire.messages import EventMessage
 from sim_sources.emt.live import random_faults
 from sim_sources.emt.system import System
 

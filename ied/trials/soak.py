@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ied.errors import ServiceError
-from ied.live.address import Address
 from ied.live.service import Service
+from ied.mqtt.address import Address
 from ied.simulated import line_settings
 from ied.store.database import reading
 from ied.trials import verdict

@@ -8,13 +8,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ied import topics
-from ied.block_codec import most_samples
-from ied.live.address import Address
 from ied.live.feeder import Feeder
 from ied.live.process import HEARTBEAT_S
-from ied.messages import FaultRequest, StatusMessage, decode
+from ied.mqtt.address import Address
 from ied.simulated import line_settings
+from ied.wire import topics
+from ied.wire.block_codec import most_samples
+from ied.wire.messages import FaultRequest, StatusMessage, decode
 from sim_sources.emt.disturbances import Disturbance, Fault, SimulationError
 from sim_sources.emt.drift import STEADY, Drift
 from sim_sources.emt.live import LiveLine

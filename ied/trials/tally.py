@@ -5,8 +5,8 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
-from ied.messages import EventMessage
 from ied.settings import LineSettings
+from ied.wire.messages import EventMessage
 from sim_sources.block import Block
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.live import Applied

@@ -13,7 +13,7 @@ import psutil
 from ied.live.children import Child
 from ied.live.feeder import Feeder
 from ied.live.process import HEARTBEAT_S
-from ied.messages import StatusMessage
+from ied.wire.messages import StatusMessage
 
 # A beat or a block that is this late shows that its process was not running.
 STALL_S = 0.25

@@ -12,7 +12,6 @@ from typing import Any, TypeVar
 
 from aiohttp import web
 
-from ied.block_codec import MalformedError
 from ied.store import exports, queries
 from ied.store.database import reading
 from ied.store.dossier import Dossier
@@ -20,6 +19,7 @@ from ied.store.filters import read_filter, whole
 from ied.store.queries import Filter
 from ied.web.single_file import single_file
 from ied.web.view import view_of
+from ied.wire.block_codec import MalformedError
 
 USUAL_EVENTS, MOST_EVENTS = 50, 1000
 

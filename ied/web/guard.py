@@ -8,7 +8,7 @@ import hmac
 
 from aiohttp import web
 
-from ied.live.address import is_loopback
+from ied.mqtt.address import is_loopback
 
 TOKEN = "IED_WEB_TOKEN"
 HEADERS = {

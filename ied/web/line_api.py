@@ -7,14 +7,14 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from ied import topics
-from ied.block_codec import MalformedError
 from ied.live.allowance import Allowance
 from ied.live.desk import Desk
-from ied.messages import FaultRequest, decode
 from ied.store import queries
 from ied.store.archive import Archive
 from ied.web.event_api import ask
+from ied.wire import topics
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import FaultRequest, decode
 from sim_sources.fault_types import FAULT_TYPES
 
 ACTIONS_PER_S, ACTION_BURST = 1.0, 5

@@ -4,7 +4,7 @@ import os
 import socket
 
 from ied.errors import InputError
-from ied.live.address import host_and_port
+from ied.mqtt.address import host_and_port
 
 USUAL_PORT = 8120
 INHERITED = "IED_INHERITED_SOCKET"

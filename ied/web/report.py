@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from ied.messages import EventMessage
 from ied.offline import Recording
 from ied.oscillograph import Oscillograph
 from ied.settings import LineSettings
 from ied.store.dossier import Dossier, Layout
-from ied.waveforms import Record
 from ied.web.single_file import single_file
+from ied.wire.messages import EventMessage
+from ied.wire.waveforms import Record
 from locator import Flag, Report
 
 

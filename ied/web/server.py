@@ -8,17 +8,17 @@ from collections.abc import AsyncIterator, Sequence
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from ied.block_codec import MalformedError
 from ied.environment import secret
 from ied.errors import InputError
-from ied.live.address import is_loopback
 from ied.live.desk import Desk
 from ied.live.metrics import Metrics
+from ied.mqtt.address import is_loopback
 from ied.store.archive import Archive
 from ied.web.event_api import EventApi
 from ied.web.guard import HEADERS, TOKEN, Guard
 from ied.web.line_api import LineApi
 from ied.web.single_file import STATIC
+from ied.wire.block_codec import MalformedError
 
 log = logging.getLogger(__name__)
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from ied.store.dossier import Dossier, Layout
-from ied.waveforms import Record
-from locator.reflections import UNSYNCHRONISED
+from ied.wire.waveforms import Record
+from locator.echoes.reflections import UNSYNCHRONISED
 from sim_sources.records.comtrade_cfg import parse_cfg
 from sim_sources.records.comtrade_dat import parse_dat
 

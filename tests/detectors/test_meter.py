@@ -7,9 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from detectors import Detector, DetectorSettings, phasors, wavelet
-from detectors.decimator import Decimator, decimate
-from detectors.transient_monitor import transients
+from detectors import Detector, DetectorSettings, wavelet
+from detectors.metering import phasors
+from detectors.metering.decimator import Decimator, decimate
+from detectors.metering.transient_monitor import transients
 from tests.support import EPOCH_NS, three_phase
 
 seeds = st.integers(0, 2**32 - 1)

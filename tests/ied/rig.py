@@ -14,8 +14,8 @@ from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
-from ied import topics
-from ied.block_codec import encode_block
+from ied.wire import topics
+from ied.wire.block_codec import encode_block
 from sim_sources.records.stream import cut
 from tests.support import IED, path_for, program
 

@@ -102,5 +102,5 @@ def test_a_bad_table_writes_nothing(ied, line_toml, known, tmp_path, old, new, c
 
 
 def test_help_needs_no_numba():
-    code = "import sys, ied.cli; ied.cli._parser().format_help(); print('numba' in sys.modules)"
+    code = "import sys, ied.cli; ied.cli.new_parser().format_help(); print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

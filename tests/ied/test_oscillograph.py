@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from detectors import Measurement
 from ied import offline
-from ied.block_codec import MAX_BLOCK_BYTES, MalformedError
 from ied.oscillograph import Oscillograph
 from ied.settings import LineSettings
 from ied.terminal import Terminal
-from ied.waveforms import Waveform
+from ied.wire.block_codec import MAX_BLOCK_BYTES, MalformedError
+from ied.wire.waveforms import Waveform
 from locator import Report
 from sim_sources import read_record
 from sim_sources.block import Block

@@ -5,10 +5,10 @@ import tomllib
 import numpy as np
 import pytest
 
-from ied.live.payloads import event_payload, flag_payload
-from ied.messages import EventMessage, FlagMessage, MeasurementMessage, decode
 from ied.settings import LineSettings
 from ied.terminal import Terminal
+from ied.wire.messages import EventMessage, FlagMessage, MeasurementMessage, decode
+from ied.wire.payloads import event_payload, flag_payload
 from locator import Flag, Locator
 from sim_sources.block import Block
 from sim_sources.records.stream import cut

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from detectors import Echo, Trace
 from locator import Line, Velocity
-from locator.lattice import SIGNS, Lattice, scores_at, stretches_of
-from locator.views import View
+from locator.echoes.lattice import SIGNS, Lattice, scores_at, stretches_of
+from locator.echoes.views import View
 
 LINE = Line(name="test", length_km=150.0, velocity=Velocity(km_per_s=295_000.0))
 seeds = st.integers(0, 2**32)

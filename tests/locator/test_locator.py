@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locator import Locator, Velocity
-from locator.xor_clock import State, XorClock
+from locator.fronts.xor_clock import State, XorClock
 from tests.locator.flags import LINE, fault, flag, outcome
 from tests.support import EPOCH_NS
 

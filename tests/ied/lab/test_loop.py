@@ -22,6 +22,8 @@ from tests.ied.lab.test_wire import framed, pcap
 from tests.ied.rig import until
 from tests.support import IED, json_lines, lacking, program, run_ied
 
+pytestmark = pytest.mark.realtime
+
 
 @contextlib.contextmanager
 def bridge(folder, path, *before):

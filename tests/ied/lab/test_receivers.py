@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from ied.errors import InputError
 from ied.lab.receivers import GtnetReceiver, SvReceiver
 from ied.lab.trip import TripLogic
-from ied.messages import EventMessage
 from ied.offline import last_revisions
 from ied.settings import LineSettings, load_settings
 from ied.terminal import Terminal
+from ied.wire.messages import EventMessage
 from locator import Locator
 from sim_sources.emt.disturbances import Energisation, Fault, Load
 from sim_sources.lab.ber import WireError

@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ied import topics
-from ied.block_codec import encode_block
 from ied.live.broker import free_port
 from ied.live.locator_process import FLAG_BURST
+from ied.wire import topics
+from ied.wire.block_codec import encode_block
 from sim_sources.records.stream import cut
 from tests.ied.live.test_service import assert_replay_is_locate
 from tests.ied.rig import api, fetch, mosquitto, running, until

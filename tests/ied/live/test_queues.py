@@ -7,11 +7,12 @@ import time
 import pytest
 
 from ied.errors import InputError
-from ied.live import children, receipts
+from ied.live import children
 from ied.live.allowance import Allowance
-from ied.live.inbox import Inbox
-from ied.live.receipts import Courier
-from ied.messages import ReceiptMessage
+from ied.mqtt import receipts
+from ied.mqtt.inbox import Inbox
+from ied.mqtt.receipts import Courier
+from ied.wire.messages import ReceiptMessage
 
 
 @pytest.fixture

@@ -7,10 +7,10 @@ import subprocess
 import paho.mqtt.client as mqtt
 import pytest
 
-from ied import topics
 from ied.errors import InputError
-from ied.live.address import Address
 from ied.live.broker import free_port
+from ied.mqtt.address import Address
+from ied.wire import topics
 from tests.ied.rig import api, mosquitto, page_in, started, until
 from tests.support import IED, LINE_TOML, ROOT, program
 

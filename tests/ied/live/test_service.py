@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ied import offline, topics
-from ied.block_codec import encode_block
+from ied import offline
 from ied.settings import load_settings
+from ied.wire import topics
+from ied.wire.block_codec import encode_block
 from sim_sources.records.stream import cut
 from tests.accuracy import records_of, rows_of
 from tests.ied.rig import alive, running, until
@@ -50,6 +51,7 @@ def test_replay_of_reference_records(name):
 
 
 @pytest.mark.parametrize("broker", BROKERS)
+@pytest.mark.realtime
 def test_demo(broker):
     done = run_ied("demo", "--seconds=3", "--seed=1", "--json", broker=broker)
     events = json_lines(done.stdout)

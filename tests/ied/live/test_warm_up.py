@@ -14,7 +14,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 import numpy as np
-from ied.block_codec import decode_block, encode_block
+from ied.wire.block_codec import decode_block, encode_block
 from ied.live.detector_process import warm_up
 from ied.settings import load_settings
 from ied.terminal import Terminal

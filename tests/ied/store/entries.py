@@ -2,10 +2,10 @@
 
 import tomllib
 
-from ied.messages import EventMessage
 from ied.settings import LineSettings
 from ied.store.dossier import Layout
-from ied.waveforms import Mark, Record, WaveformHeader
+from ied.wire.messages import EventMessage
+from ied.wire.waveforms import Mark, Record, WaveformHeader
 from locator import FaultEvent
 from tests.support import EPOCH_NS, LINE_TOML
 

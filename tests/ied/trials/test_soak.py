@@ -18,6 +18,7 @@ RIGHT = Answer(EPOCH_NS, "located", 50.001, 0.01, "AG", flags=8, late=False, rec
 UNSURE = replace(RIGHT, status="undetermined", distance_km=None, uncertainty_km=None)
 
 
+@pytest.mark.realtime
 def test_a_short_soak():
     (verdict,) = json_lines(run_ied("soak", "--seconds=8", "--json", broker="mosquitto").stdout)
     assert [verdict["faults"][key] for key in ("applied", "located", "external")] == [4, 3, 1]
@@ -25,6 +26,7 @@ def test_a_short_soak():
     assert verdict["error_m"]["max"] < 30
 
 
+@pytest.mark.realtime
 def test_a_short_soak_with_chaos():
     options = ("--seconds=14", "--every-s=1", "--chaos", "--json")
     done = run_ied("soak", *options, broker="mosquitto", code=None)  # a recovery's time may vary

@@ -1,0 +1,1 @@
+"""What follows a disturbance: its first waves and its phasors."""

@@ -1,0 +1,183 @@
+"""Measures each disturbance at one terminal, beside the search for its wavefront.
+
+All channels are kept as frames of about 50 µs. A flagged wave starts a measurement, and so does the
+transient monitor where no wave was flagged. Each is reported once its first waves are in, and on an
+ac line again with its phasors.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from detectors.arrival import Quantity
+from detectors.frames import Framer
+from detectors.measurement import Measurement, Phasors
+from detectors.metering import phasors
+from detectors.metering.swings import LEAST_FRAMES, Change, rounded
+from detectors.metering.transient_monitor import TransientMonitor
+from detectors.settings import DetectorSettings
+from detectors.windows import MEMORY_S, windows_at
+
+# Long enough for a phase that began at its zero to show, and within a record of 5 ms.
+FIRST_WAVES_S = 0.004
+# The first report waits this much longer, so that it does not hold up the first answer. By then
+# the wave, if there was one, has been flagged.
+DELAY_S, DELAY_FRAMES = 0.006, 24
+# In cycles from the onset: where the phasors' windows end. A breaker takes about three to open.
+BEFORE, AFTER = -0.25, np.arange(1.5, 3.3, 0.25)
+HISTORY_CYCLES, HOLD_OFF_CYCLES = 3, 6
+LEAST_PER_CYCLE = 7.5
+
+
+@dataclass(slots=True)
+class _Onset:
+    frame: float
+    time_ns: int
+    wave: bool
+    reported: Measurement | None = None
+
+
+class Meter:
+    """`time_ns` gives the time of a sample, counted from the last restart."""
+
+    def __init__(
+        self,
+        rate_hz: float,
+        frequency_hz: float | None,
+        voltages: int,
+        currents: int,
+        settings: DetectorSettings,
+        largest_piece: int,
+        time_ns: Callable[[float], int],
+    ) -> None:
+        self._frequency_hz, self._filter = frequency_hz, settings.phasor_filter
+        self._time_ns, self._counts = time_ns, {"voltages": voltages, "currents": currents}
+        rows: dict[Quantity, range] = {"voltage": range(voltages)}
+        rows["current"] = range(voltages, voltages + currents)
+        self._groups = {quantity: each for quantity, each in rows.items() if each}
+        self._frame = windows_at(rate_hz, frequency_hz, settings).frame
+        frame_hz = rate_hz / self._frame
+        self._cycle = cycle = frame_hz / frequency_hz if frequency_hz else None
+        self._waves = math.ceil(FIRST_WAVES_S * frame_hz)
+        self._wait = self._waves + max(math.ceil(DELAY_S * frame_hz), DELAY_FRAMES)
+        self._phasor_wait = float(AFTER[-1] + 2 / phasors.CYCLE) * (cycle or 0.0)
+        self._history = math.ceil(HISTORY_CYCLES * cycle if cycle else MEMORY_S * frame_hz)
+        keep = 3 * self._history + 2 * self._wait
+        self.framer = Framer(voltages + currents, self._frame, keep, largest_piece)
+        self._frames = self.framer.tape
+        self._chain = None
+        if cycle and frequency_hz and cycle >= LEAST_PER_CYCLE:
+            piece = largest_piece // self._frame + math.ceil(cycle)
+            self._chain = chain = phasors.PhasorChain(
+                self._frames, cycle, math.ceil(keep / cycle), piece
+            )
+            cycles = max(HOLD_OFF_CYCLES, settings.hold_off_ms * 1e-3 * frequency_hz)
+            self._monitor = TransientMonitor(
+                chain.samples,
+                self._groups,
+                round(cycles * phasors.CYCLE),
+                math.ceil(piece / chain.step) + 1,
+            )
+        self._onsets: list[_Onset] = []
+        self.due_at = 0.0
+        """Until there are this many frames, `take` has nothing to do."""
+
+    @property
+    def pending(self) -> bool:
+        return bool(self._onsets)
+
+    def flagged(self, sample: float, time_ns: int) -> None:
+        self._onsets.append(_Onset((sample + 0.5) / self._frame, time_ns, wave=True))
+        self.due_at = min(self.due_at, self._due_at(self._onsets[-1]))
+
+    def take(self, ending: bool) -> list[Measurement]:
+        """The reports that are due. When the samples end, all are."""
+        chain, reports = self._chain, []
+        if self._frames.count < self.due_at and not ending:
+            return []
+        self.due_at = math.inf
+        if chain:
+            chain.catch_up()
+            for sample in self._monitor.onsets():
+                frame = sample * chain.step
+                self._onsets.append(_Onset(frame, self._time_ns(frame * self._frame), wave=False))
+            # Half a cycle at a time costs far less than every block would.
+            self.due_at = self._frames.count + chain.step * phasors.CYCLE / 2
+        if self._onsets:
+            self._onsets.sort(key=lambda onset: onset.frame)
+            waves = [onset.frame for onset in self._onsets if onset.wave]
+            for onset in list(self._onsets):
+                reports += self._due(onset, waves, ending)
+            self.due_at = min([self.due_at, *map(self._due_at, self._onsets)])
+        return reports
+
+    def restart(self) -> None:
+        self.framer.restart()
+        self.due_at = 0
+        if self._chain:
+            self._chain.restart()
+            self._monitor.restart()
+
+    def _due_at(self, onset: _Onset) -> float:
+        return onset.frame + (max(self._wait, self._phasor_wait) if onset.reported else self._wait)
+
+    def _due(self, onset: _Onset, waves: list[float], ending: bool) -> list[Measurement]:
+        age, cycle = self._frames.count - onset.frame, self._cycle or 0.0
+        if age < self._wait and not ending:
+            return []
+        reports = []
+        if onset.reported is None:
+            known = not onset.wave and any(-1.5 < (at - onset.frame) / cycle < 0.4 for at in waves)
+            if known or min(age, onset.frame / 2) < LEAST_FRAMES:
+                self._onsets.remove(onset)
+                return []
+            onset.reported = self._first_waves(onset)
+            reports.append(onset.reported)
+        if ending or not self._chain or age >= self._phasor_wait:
+            self._onsets.remove(onset)
+            if self._chain and (full := self._with_phasors(onset)) != onset.reported:
+                reports.append(full)
+        return reports
+
+    def _change(self, onset: _Onset, length: float) -> Change:
+        at = int(onset.frame)
+        start = max(0, at - self._history)
+        stop = min(self._frames.count, at + math.ceil(length))
+        return Change(self._frames.between(start, stop), at - start, self._cycle)
+
+    def _first_waves(self, onset: _Onset) -> Measurement:
+        change = self._change(onset, self._waves)
+        return Measurement(
+            time_ns=onset.time_ns,
+            fired="wave" if onset.wave else "transient_monitor",
+            swings=tuple(change.first_waves(*group, self._waves) for group in self._groups.items()),
+            voltages=self._counts["voltages"],
+            currents=self._counts["currents"],
+            nominal_hz=self._frequency_hz or 0.0,
+        )
+
+    def _with_phasors(self, onset: _Onset) -> Measurement:
+        assert onset.reported and self._cycle and self._frequency_hz
+        report = onset.reported
+        if report.voltages == 3:
+            bands = self._change(onset, self._cycle).wavelet_bands(range(3))
+            report = replace(report, swings=(*report.swings, *bands))
+        after = tuple(filter(None, (self._phasors(onset, cycles) for cycles in AFTER)))
+        before = self._phasors(onset, BEFORE)
+        if not (before and after):
+            return report
+        frequency_hz, rows = self._frequency_hz, report.voltages or report.currents
+        if earlier := self._phasors(onset, BEFORE - 1):
+            turn_rad = np.angle(np.vdot(earlier.values()[:rows], before.values()[:rows]))
+            frequency_hz = round(frequency_hz * (1 + float(turn_rad) / (2 * math.pi)), 4)
+        return replace(report, before=before, after=after, frequency_hz=frequency_hz)
+
+    def _phasors(self, onset: _Onset, cycles: float) -> Phasors | None:
+        assert self._chain and self._cycle and self._frequency_hz
+        found = self._chain.phasors(onset.frame + cycles * self._cycle, onset.frame, self._filter)
+        if found is None:
+            return None
+        angles_deg = tuple(np.round(np.degrees(np.angle(found)), 4).tolist())
+        return Phasors(round(1e9 * cycles / self._frequency_hz), rounded(np.abs(found)), angles_deg)

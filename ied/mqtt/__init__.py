@@ -1,0 +1,1 @@
+"""The connection to the broker, with its queues and receipts."""

@@ -1,0 +1,1 @@
+"""What travels over MQTT: topics, blocks, messages and waveforms."""

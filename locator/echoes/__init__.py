@@ -1,0 +1,1 @@
+"""The distance from the reflections that follow a first front."""

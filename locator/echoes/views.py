@@ -1,0 +1,184 @@
+"""What one terminal's echoes show of the line, and when a fault's echoes are due there."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from detectors import Arrival, Echo, Trace
+from locator.line import Line
+from locator.measured.end import Floats as Floats
+from locator.velocity import LIGHT_KM_PER_S
+
+_Km = TypeVar("_Km", float, Floats)
+
+# Traces quieter than this are equally good, and clean enough to give an echo's direction.
+CLEAN = 0.025
+CLEAR_RATIO = 4.0
+# An echo's bell is cut off this many scales to either side.
+BELL_SCALES = 10
+# No echo outgrows its wave.
+LARGEST = 1.1
+# An overhead line's surge impedance lies between these, so a first wave's V/I outside them tells
+# on which side of it the terminal's own is.
+LOW_OHM, HIGH_OHM = 170.0, 600.0
+# What an echo counts for if it contradicts a termination that is set, seen, or only guessed.
+SET, SEEN, GUESSED, UNKNOWN, MATCHED = 0.1, 0.45, 0.6, 0.85, 1.0
+
+
+@dataclass(frozen=True)
+class View:
+    line: Line
+    end: int
+    arrival: Arrival
+    traces: tuple[Trace, ...]
+    """Without the echoes that came from behind the terminal."""
+    behind: float
+    """The largest of those from behind."""
+
+    @classmethod
+    def of(cls, line: Line, end: int, arrival: Arrival) -> "View":
+        traces, behind = [], 0.0
+        for trace in arrival.traces or ():
+            foreign = [echo for echo in trace.echoes if _from_behind(trace, echo, arrival)]
+            behind = max([behind, *(abs(echo.size) for echo in foreign)])
+            real = (e for e in trace.echoes if e not in foreign and not _is_edge(trace, e, arrival))
+            traces.append(replace(trace, echoes=tuple(real)))
+        return cls(line, end, arrival, tuple(traces), behind)
+
+    @cached_property
+    def best(self) -> Trace:
+        return min(self.traces, key=lambda t: (max(t.noise, CLEAN), t.scale_ns, t.noise))
+
+    @property
+    def clean(self) -> bool:
+        """Whether both quantities are so free of ringing that their polarities can be trusted."""
+        return len({trace.quantity for trace in self.traces if trace.noise < CLEAN}) == 2
+
+    def along(self, distance_km: _Km) -> _Km:
+        """From the first terminal to from this one, or back."""
+        return self.line.length_km - distance_km if self.end else distance_km
+
+    def near_ns(self, own_km: _Km) -> _Km:
+        """t₃ − t₁: the wave has come 3d by then."""
+        way_ns = self._travel_ns(3 * own_km) - self._travel_ns(own_km)
+        return way_ns + self.line.reflection_delays_ns[self.end]
+
+    def far_ns(self, own_km: _Km) -> _Km:
+        """t₄ − t₁: the wave has come 2L − d by then."""
+        way_ns = self._travel_ns(2 * self.line.length_km - own_km) - self._travel_ns(own_km)
+        return way_ns + self.line.reflection_delays_ns[1 - self.end]
+
+    def _travel_ns(self, way_km: _Km) -> _Km:
+        km_per_s, dispersion = self._speed
+        if not dispersion:
+            return 1e9 * way_km / km_per_s
+        return 1e9 * way_km / km_per_s * (1 + dispersion * (way_km / self.line.length_km - 1))
+
+    @cached_property
+    def _speed(self) -> tuple[float, float]:
+        """Of the echoes in km/s, and their dispersion."""
+        velocity = self.line.velocity
+        km_per_s = velocity.at(1.0, self.best.mode)
+        if velocity.echo is None:
+            return km_per_s, 0.0
+        return km_per_s * (velocity.echo.km_per_s / velocity.km_per_s), velocity.echo.dispersion
+
+    def evidence(self, times_ns: Floats) -> Floats:
+        """The signed size of what comes at each delay, with each trace weighted by its quiet.
+
+        The times are evenly spaced from 0.
+        """
+        total, weights = np.zeros(times_ns.size), 0.0
+        for trace in self.traces:
+            weights += (weight := 1 / (trace.noise**2 + CLEAN**2))
+            if trace.echoes:
+                delays, sizes, noises = np.array(
+                    [(e.delay_ns, e.size, e.noise) for e in trace.echoes]
+                ).T
+                # An echo near the noise is mostly noise.
+                sure = sizes * np.maximum(0, 1 - (2.2 * noises / sizes) ** 2)
+                reach = math.ceil(BELL_SCALES * trace.scale_ns / times_ns[1]) + 1
+                near = (delays / times_ns[1]).astype(int)[:, None] + np.arange(-reach, reach + 1)
+                apart = (near * times_ns[1] - delays[:, None]) / trace.scale_ns
+                floor = math.exp(-0.5 * BELL_SCALES**2)
+                bells = np.maximum(np.exp(-0.5 * apart**2) - floor, 0) * sure[:, None]
+                inside = (near >= 0) & (near < total.size)
+                summed = np.bincount(near[inside], bells[inside], total.size)
+                total += weight * (summed + floor * sure.sum())
+        return total / weights
+
+    def matches(self, delay_ns: float, sign: float) -> list[tuple[Trace, Echo]]:
+        """The echoes of this sign at about this delay."""
+        return [
+            (trace, echo)
+            for trace in self.traces
+            for reach_ns in [2 * trace.scale_ns]
+            for echo in trace.echoes
+            if -reach_ns <= echo.delay_ns - delay_ns <= reach_ns and echo.size * sign > 0
+        ]
+
+    def match(self, delay_ns: float, sign: float) -> tuple[Trace, Echo] | None:
+        """Of those, the one that can be timed best."""
+        return min(self.matches(delay_ns, sign), key=lambda pair: _cost_ns(*pair), default=None)
+
+    def termination(self) -> tuple[int, float]:
+        """1 if it reflects a voltage upright and −1 if inverted, and the weight of the other."""
+        if known := stated(self.line, self.end):
+            return known
+        heights = {trace.quantity: trace.height for trace in self.traces}
+        sections = self.line.route.sections
+        km_per_s = (sections and sections[-self.end].km_per_s) or self.line.velocity.km_per_s
+        if len(heights) == 2 and heights["current"] and km_per_s > 0.9 * LIGHT_KM_PER_S:
+            ohm = heights["voltage"] / heights["current"]
+            return (1, SEEN) if ohm > HIGH_OHM else (-1, SEEN if ohm < LOW_OHM else MATCHED)
+        return -1, GUESSED if list(heights) == ["current"] else UNKNOWN
+
+
+def stated(line: Line, end: int) -> tuple[int, float] | None:
+    if line.terminations[end] != "auto":
+        return 1 if line.terminations[end] == "high" else -1, SET
+    return (1, SEEN) if line.dc else None  # behind a smoothing reactor
+
+
+def timing_ns(trace: Trace, echo: Echo) -> float:
+    """One standard deviation of an echo's delay, from the noise."""
+    return trace.scale_ns * math.hypot(1.4 * echo.noise / echo.size, 0.01)
+
+
+def _cost_ns(trace: Trace, echo: Echo) -> float:
+    """The finer scale and the voltage are preferred, so that a calibration meets its like."""
+    return (timing_ns(trace, echo) + 0.1 * trace.scale_ns) * (
+        1 + 0.5 * (trace.quantity == "current")
+    )
+
+
+def _is_edge(trace: Trace, echo: Echo, arrival: Arrival) -> bool:
+    """Whether it is only the falling edge of a pulse: of the first, or of one that wear widened."""
+    return abs(echo.size) > LARGEST or any(
+        abs(wide.delay_ns - echo.delay_ns) < 3 * other.scale_ns
+        and wide.size * echo.size < 0
+        and abs(wide.size) >= max(CLEAR_RATIO * wide.noise, abs(echo.size) / 3)
+        for other in arrival.traces or ()
+        if other.quantity == trace.quantity and other.scale_ns > trace.scale_ns
+        for wide in other.echoes
+    )
+
+
+def _from_behind(trace: Trace, echo: Echo, arrival: Arrival) -> bool:
+    """A wave from the line moves both quantities as the first did. One from the bus does not."""
+    return (
+        trace.noise < CLEAN
+        and abs(echo.size) >= CLEAR_RATIO * echo.noise
+        and any(
+            abs(twin.delay_ns - echo.delay_ns) < 1.5 * trace.scale_ns
+            and twin.size * echo.size < 0
+            and abs(twin.size) >= max(CLEAR_RATIO * twin.noise, abs(echo.size) / 4)
+            for other in arrival.traces or ()
+            if other.quantity != trace.quantity and other.scale_ns == trace.scale_ns
+            if other.noise < CLEAN
+            for twin in other.echoes
+        )
+    )

@@ -1,0 +1,1 @@
+"""Learning from known faults: the calibration and the training of the networks."""

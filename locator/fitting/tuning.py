@@ -1,0 +1,74 @@
+"""A whole calibration: from known faults' flags to a tuned line."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from locator import published_velocity
+from locator.event import Flag, Report
+from locator.fitting.calibration import CalibrationError, KnownFault, calibrate
+from locator.fitting.echo_calibration import KnownEcho, calibrate_echoes
+from locator.fronts.lags import measure_lags
+from locator.fronts.pairing import pair_up, strongest_at_each_end
+from locator.fronts.two_ended import unusable
+from locator.line import Line
+from locator.measured.end import Floats
+from locator.settings import LocatorSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Tuning:
+    line: Line
+    misfit: float
+    echoes: list[KnownEcho]
+
+
+def known_fault(
+    line: Line, name: str, distance_km: float | None, flags: Sequence[Flag | Report]
+) -> KnownFault:
+    """What one fault's flags offer: a lag if the ends share a clock, and echoes in any case."""
+    # The second report of a wave has its echoes.
+    waves = list({(f.terminal, f.time_ns): f for f in flags if isinstance(f, Flag)}.values())
+    uniform = line.uniform()
+    if pairs := pair_up(uniform, waves):
+        pair = max(pairs, key=lambda pair: pair.strength_db)
+        ends = (pair.first.arrival, pair.second.arrival)
+        if not unusable(uniform, *ends, pair.lag_ns):
+            return KnownFault(name, distance_km, tuple(measure_lags(*ends, pair.offset_ns)), ends)
+    first, second = strongest_at_each_end(line, waves)
+    if not (first or second):
+        raise CalibrationError(f"{name}: its records show no wave")
+    if distance_km is None:
+        raise CalibrationError(f"{name}: an external fault needs both ends, on one clock")
+    return KnownFault(name, distance_km, (), (first, second))
+
+
+def tune(
+    line: Line,
+    settings: LocatorSettings,
+    faults: Sequence[KnownFault],
+    speeds: tuple[Floats, Floats] | None = None,
+) -> Tuning:
+    """`speeds` is the line's v(f), as frequencies and km/s, for the published velocity function."""
+    fit = calibrate(line, faults)
+    tuned, echoes = calibrate_echoes(fit.line, faults, settings.reflections == "largest")
+    if not echoes and not any(fault.lags for fault in faults):
+        raise CalibrationError(
+            "no fault has both ends on one clock, and too few echoes fit the distances given"
+        )
+    near = [echo for echo in echoes if echo.sighting.near]
+    distances_km = np.array([echo.sighting.view.along(echo.uniform_km) for echo in near])
+    delays_s = np.array([echo.sighting.echo.delay_ns / 1e9 for echo in near])
+    curve = line.velocity.published
+    if speeds:
+        try:
+            curve = published_velocity.from_line(*speeds, distances_km, delays_s)
+        except ValueError as error:
+            raise CalibrationError(f"the published velocity function: {error}") from error
+    else:
+        with contextlib.suppress(ValueError):  # too few echoes; it is only an extra here
+            curve = published_velocity.from_faults(distances_km, delays_s)
+    velocity = tuned.velocity.model_copy(update={"published": curve})
+    return Tuning(replace(tuned, velocity=velocity), fit.misfit, echoes)

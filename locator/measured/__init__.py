@@ -1,0 +1,1 @@
+"""What the first waves and the phasors say: the type, switching, impedance, the networks."""

@@ -1,0 +1,130 @@
+import contextlib
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ied.files.tables import write_table
+from ied.times import iso_time
+from ied.wire import topics
+from ied.wire.block_codec import MalformedError, decode_block, encode_block
+from ied.wire.messages import EventMessage, FlagMessage, MeasurementMessage, decode
+from ied.wire.payloads import event_payload, flag_payload
+from sim_sources.block import Block
+from sim_sources.emt.disturbances import Fault
+from tests.locator.flags import fault, flag, outcome
+from tests.locator.scenes import reports_of
+from tests.locator.test_echoes import flags_of
+
+blocks = st.builds(
+    lambda channels, count, kind, **fields: Block(
+        samples=np.arange(channels * count).astype(kind).reshape(channels, count),
+        steps=np.full(channels, 0.5, np.float32),
+        **fields,
+    ),
+    channels=st.integers(1, 6),
+    count=st.integers(1, 50),
+    kind=st.sampled_from([np.int16, np.float32]),
+    time_ns=st.integers(0, 2**62),
+    index=st.integers(0, 2**63),
+    rate_hz=st.floats(1, 1e8),
+    clock_quality=st.integers(0, 15),
+    last=st.booleans(),
+    breaker_open=st.booleans(),
+)
+
+
+@given(blocks, st.integers(0, 2**62))
+def test_a_block_survives_the_wire(block, sent_ns):
+    decoded, sent = decode_block(bytes(encode_block(block, sent_ns)))
+    np.testing.assert_array_equal(decoded.values(), block.values())
+    bare = {"samples": None, "steps": None}
+    assert (replace(decoded, **bare), sent) == (replace(block, **bare), sent_ns)
+
+
+@given(blocks, st.data())
+def test_a_damaged_block_is_refused(block, data):
+    payload = encode_block(block, 0)
+    at = data.draw(st.integers(0, len(payload) - 1))
+    with pytest.raises(MalformedError):
+        decode_block(bytes(payload[:at]))
+    payload[at] ^= data.draw(st.integers(1, 255))
+    with pytest.raises(MalformedError):
+        decode_block(bytes(payload))
+
+
+def test_a_flag_and_an_event_survive_the_wire():
+    sent = flag("A", 0.001, current=-1)
+    assert decode(FlagMessage, flag_payload("test", sent, 5)).flag() == sent
+    (event,) = outcome(fault(10.0))
+    assert decode(EventMessage, event_payload(event, True, "o")) == EventMessage.of(
+        event, True, "o"
+    )
+
+
+junk = st.sampled_from([None, "", "x", -1, 0, 2**70, 1e308, -1e308, float("nan"), [], {}, True])
+
+
+@given(st.data(), junk)
+def test_no_flag_that_decodes_can_crash_the_locator(data, value):
+    first, second = fault(100.0, current=-1)
+    message = json.loads(flag_payload("test", first, 0))
+    place = data.draw(st.sampled_from([message["arrival"], *message["arrival"]["fronts"]]))
+    place[data.draw(st.sampled_from(sorted(place)))] = value
+    with contextlib.suppress(MalformedError):
+        events = outcome([decode(FlagMessage, json.dumps(message).encode()).flag(), second])
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
+
+
+def test_another_version_is_refused_and_a_new_field_is_not():
+    message = json.loads(flag_payload("test", flag("A", 0), 0))
+    message["arrival"]["colour"] = "red"
+    assert decode(FlagMessage, json.dumps(message | {"more": 1}).encode()).terminal == "A"
+    with pytest.raises(MalformedError, match="version"):
+        decode(FlagMessage, json.dumps(message | {"version": 2}).encode())
+
+
+def test_names_stay_one_level_of_a_topic():
+    assert topics.samples("a/b #1", "+") == "ied/a%2Fb%20%231/terminal/%2B/samples"
+
+
+def test_times_keep_their_nanoseconds():
+    assert iso_time(1_773_480_376_020_925_193) == "2026-03-14T09:26:16.020925193Z"
+
+
+@given(st.data(), junk)
+def test_no_echo_that_decodes_can_crash_the_locator(data, value):
+    line, (_, traced, *_) = flags_of("B", 131.0)
+    message = json.loads(flag_payload("test", traced, 0))
+    trace = data.draw(st.sampled_from(message["arrival"]["traces"][:2]))
+    place = data.draw(st.sampled_from([trace, *trace["echoes"][:2]]))
+    place[data.draw(st.sampled_from(sorted(place)))] = value
+    with contextlib.suppress(MalformedError):
+        events = outcome([decode(FlagMessage, json.dumps(message).encode()).flag()], line)
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
+
+
+@settings(max_examples=300)
+@given(st.data(), junk)
+def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
+    line, sent = reports_of(Fault(type="BG", distance_km=60.0))
+    report, *others = [each for each in sent if each.measurement.after]
+    message = json.loads(flag_payload("test", report, 0))
+    own = message["measurement"]
+    place = data.draw(st.sampled_from([own, own["before"], *own["after"], *own["swings"]]))
+    key = data.draw(st.sampled_from(sorted(place)))
+    while isinstance(place[key], list) and data.draw(st.integers(0, 3)):
+        place, key = place[key], 0
+    place[key] = value
+    with contextlib.suppress(MalformedError):
+        report = decode(MeasurementMessage, json.dumps(message).encode()).flag()
+        events = outcome([report, *others], line)
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
+
+
+def test_a_name_cannot_become_a_formula_in_a_spreadsheet(tmp_path):
+    write_table(tmp_path / "t.csv", [{"name": "=1+1", "km": -2.5}])
+    assert (tmp_path / "t.csv").read_text() == "name,km\n'=1+1,-2.5\n"
