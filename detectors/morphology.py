@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 
 from detectors._kernel import F64, kernel, lean_kernel
 from detectors.lanes import LANES, fill, higher, load, store
-from detectors.recipe import Gradient as Gradient
-from detectors.recipe import NoiseFilter as NoiseFilter
+from detectors.recipe import NoiseFilter
 
 Element = int | Sequence[float]
 # Samples worked on at a time, so that every pass over them stays in the first-level cache.

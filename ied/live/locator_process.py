@@ -8,6 +8,7 @@ import asyncio
 import bisect
 import secrets
 import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import get_args
@@ -32,6 +33,7 @@ from ied.wire.messages import (
 from ied.wire.payloads import event_payload
 from locator import FaultEvent, Locator
 from locator.event import Status
+from locator.locator import MOST_EPISODES
 
 # From each terminal. A fault makes four, and a hold-off lets ten faults through in a second.
 FLAGS_PER_S, FLAG_BURST = 500.0, 2048
@@ -50,7 +52,6 @@ class _Published:
     key: str
     at_ns: int
     flag_ids: tuple[str, ...]
-    late: bool
 
 
 class LocatorProcess(Process):
@@ -76,6 +77,7 @@ class LocatorProcess(Process):
         """When each flag came that has no receipt yet."""
         self._published: dict[str, _Published] = {}
         """The events that may yet be revised or lost."""
+        self._late_ids: deque[str] = deque(maxlen=MOST_EPISODES)
         self._backlog: list[tuple[int, _Flag]] = []
         """Flags that came again, by when they were first sent."""
         self.metrics = Metrics({"line": line}, self.counters, self.gauges)
@@ -129,20 +131,19 @@ class LocatorProcess(Process):
     def _publish(self, events: list[FaultEvent], late: bool) -> None:
         loop = asyncio.get_running_loop()
         for event in events:
-            known = self._published.pop(event.id, None)
-            is_late = known.late if known else late
+            if late and not event.revision:
+                self._late += 1
+                self._late_ids.append(event.id)
+            is_late = event.id in self._late_ids
             payload = event_payload(event, is_late, self._origin)
             self.link.send(self._events_topic, payload)
-            if known:
+            if known := self._published.pop(event.id, None):
                 self._courier.forget(known.key)
             self._courier.keep(key := event_key(event, self._origin), payload)
-            self._published[event.id] = _Published(
-                key, time.monotonic_ns(), event.flag_ids, is_late
-            )
+            self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)
             loop.call_later(REPORT_S, self._print, event, is_late)
             self._revisions += event.revision > 0
             self._events[event.status] += event.revision == 0
-            self._late += is_late and event.revision == 0
         if self._timer:
             self._timer.cancel()
         if (deadline_ns := self._locator.deadline_ns()) is not None:

@@ -17,7 +17,7 @@ from typing import Any
 import uvloop
 
 from ied.live.broker import BROKERS, private_broker
-from ied.live.children import Child, stop, supervise
+from ied.live.children import Child, die_with_parent, stop, supervise
 from ied.mqtt.address import VARIABLES, Address
 from ied.settings import LineSettings
 from ied.store.place import Place
@@ -89,9 +89,12 @@ def _compile_once(lines: Sequence[LineSettings]) -> None:
         from ied.live.detector_process import warm_up
 
         _on_signal(signal.SIG_DFL)
+        if bind:
+            bind()
         for settings in {line.detector.method: line for line in lines}.values():
             warm_up(settings, settings.terminals[0])
 
+    bind = die_with_parent(os.getpid())
     process = multiprocessing.get_context("fork").Process(target=compile_kernels, daemon=True)
     process.start()
     process.join()

@@ -1,4 +1,4 @@
-"""What is asked of the store. No query's work grows with the events that it does not return."""
+"""What is asked of the store. The page's queries use indices and counts, and walk no table."""
 
 import json
 import math

@@ -42,9 +42,19 @@ class Writer:
 
 
 def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout) -> None:
-    number, newer = _find(database, event)
-    if not newer:
+    own = database.execute(
+        "SELECT number, body FROM events WHERE (id, origin, line) = (?, ?, ?)",
+        (event.id, event.origin, event.line),
+    ).fetchone()
+    if own and event.revision <= json.loads(own[1])["revision"]:
         return
+    others = _of_other_runs(database, event)
+    poorer = [number for number, flags in others.items() if flags <= len(event.flag_ids)]
+    if others and not (poorer or own):
+        return
+    # It takes the place of all that it outdoes, and the first of their numbers.
+    number, *spare = sorted([*poorer, own[0]] if own else poorer) or [None]
+    database.executemany("DELETE FROM events WHERE number = ?", [(each,) for each in spare])
     body = layout.model_dump_json()
     database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
     facts = (event.line, event.id, event.origin, event.time_ns, event.status, event.fault_type)
@@ -63,26 +73,22 @@ def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout
     database.executemany("INSERT OR IGNORE INTO event_flags VALUES (?, ?)", flags)
 
 
-def _find(database: sqlite3.Connection, event: EventMessage) -> tuple[int | None, bool]:
-    """The number of the stored event that this one is, if any, and whether this one is newer."""
-    own = database.execute(
-        "SELECT number, body FROM events WHERE (id, origin, line) = (?, ?, ?)",
-        (event.id, event.origin, event.line),
-    ).fetchone()
-    if own:
-        return own[0], event.revision > json.loads(own[1])["revision"]
-    # A locator that starts again works the event out anew, from those flags that are left.
-    others = database.execute(
+def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[int, int]:
+    """A locator that starts again works an event out anew, from those flags that are left.
+
+    Gives the number of each stored event that shares a flag with this one, and how many it has.
+    """
+    rows = database.execute(
         "SELECT DISTINCT number, time_ns, body FROM json_each(?) "
         "CROSS JOIN event_flags ON flag_id = value CROSS JOIN events ON number = event "
         "WHERE line = ? AND origin != ?",
         (json.dumps(event.flag_ids), event.line, event.origin),
     )
-    for number, time_ns, body in others.fetchall():
-        apart_ns = event.time_ns - time_ns
-        if abs(apart_ns - zone_offset_ns(apart_ns)) <= 2 * EPISODE_NS:
-            return number, len(event.flag_ids) >= len(json.loads(body)["flag_ids"])
-    return None, True
+    return {
+        number: len(json.loads(body)["flag_ids"])
+        for number, time_ns, body in rows
+        if abs((apart_ns := event.time_ns - time_ns) - zone_offset_ns(apart_ns)) <= 2 * EPISODE_NS
+    }
 
 
 def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:

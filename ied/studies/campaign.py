@@ -12,8 +12,8 @@ from ied.settings import LineSettings
 from ied.simulated import line_settings
 from ied.studies.workers import simulator_of, spread
 from locator import Flag, Line, Locator, Report
-from locator.echoes.views import Floats
 from locator.fitting.tuning import known_fault, tune
+from locator.measured.end import Floats
 from sim_sources.block import Block
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from detectors.morphology import NoiseFilter
+from detectors.recipe import NoiseFilter
 from ied.simulated import line_settings, load_system, speeds
 from ied.studies.campaign import DEFAULT, RECIPE, Pipeline, Trial, calibrated, pipeline
 from ied.studies.figures import Figure, usual, within

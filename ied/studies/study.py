@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from detectors.morphology import NoiseFilter
+from detectors.recipe import NoiseFilter
 from ied.errors import InputError, writing
 from ied.files.tables import write_table
 from ied.report import show, table

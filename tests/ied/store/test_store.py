@@ -68,6 +68,14 @@ def test_a_locator_that_starts_again_does_not_double_an_event_or_make_it_poorer(
     assert len(stored(path)) == 2, "another detector may number its flags from 1 again"
 
 
+def test_two_halves_of_an_event_become_one_when_a_revision_joins_them(path):
+    write(path, [event(1), event(1, "two", id="m1.0", flag_ids=("m1",))])
+    write(path, [event(1, "two", id="m1.0", revision=1, flag_ids=("a1", "b1", "m1"))])
+    assert [(e["number"], e["id"]) for e in stored(path)] == [(1, "m1.0")]
+    with reading(path) as database:
+        assert queries.counts(database, "test") == {"located": 1}
+
+
 def test_retention_drops_what_was_stored_first(path):
     numbers = range(20, 0, -1)
     write(path, map(event, numbers), map(record, numbers), keep_events=10, keep_mb=0.0035)
