@@ -35,6 +35,7 @@ class _Packing(CompileResultCacheImpl):
 
 class _Cache(FunctionCache):
     _impl_class = _Packing
+    saved = False
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)  # type: ignore[no-untyped-call]
@@ -50,10 +51,16 @@ class _Cache(FunctionCache):
     def save_overload(self, sig: Any, data: Any) -> None:
         try:
             super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+            _Cache.saved = True
         except _FAILURES:
             # The index is written first, and must not be left pointing at older code.
             with contextlib.suppress(OSError):
                 self.flush()  # type: ignore[no-untyped-call]
+
+
+def has_grown() -> bool:
+    """Whether this process has compiled a kernel, and left it for the next."""
+    return _Cache.saved
 
 
 def cached(dispatcher: Any) -> Any:

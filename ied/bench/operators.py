@@ -52,6 +52,6 @@ def figures(quick: bool) -> Iterator[Figure]:
         jobs = [partial(gradient, values, length) for length in LENGTHS]
         jobs[0]()
         times_s = medians_s(*jobs, runs=runs)
-        for length, time_s in zip(LENGTHS, times_s, strict=True):
+        for length, time_s in zip(LENGTHS[1:], times_s[1:], strict=True):
             name = f"{gradient.__name__}_{length}_vs_{LENGTHS[0]}"
             yield Figure(name, 1e3 * time_s, 1e3 * times_s[0], "ms")

@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import os
+import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -18,6 +20,8 @@ from ied.web.listener import listen, url_of
 from ied.wire.messages import EventMessage
 
 log = logging.getLogger(__name__)
+
+STARTED_AGAIN = "IED_STARTED_AGAIN"
 
 
 def broker_of(options: Namespace) -> Address | None:
@@ -52,17 +56,30 @@ def _metrics_port(options: Namespace, settings: LineSettings, number: int) -> in
 
 
 def detector(options: Namespace) -> None:
-    from ied.live.detector_process import DetectorProcess
+    from ied.live.detector_process import DetectorProcess, warm_up
 
     settings = load_settings(options.line)
     terminal = settings.terminal(options.terminal)
     port = _metrics_port(options, settings, 1 + settings.terminals.index(terminal))
+    broker = broker_of(options)
+    warm_up(settings, terminal)
+    _drop_the_compiler()
 
     async def job(address: Address) -> None:
         process = DetectorProcess(settings, terminal, address)
         await run_in_real_time(process, process.metrics, port)
 
-    serve(job, broker_of(options))
+    serve(job, broker)
+
+
+def _drop_the_compiler() -> None:
+    """It would hold 100 MB for as long as we run, so we start again, once, from its cache."""
+    from detectors._cache import has_grown
+
+    if has_grown() and sys.argv[1:2] == ["detector"] and not os.environ.get(STARTED_AGAIN):
+        os.execve(
+            sys.executable, [sys.executable, *sys.orig_argv[1:]], os.environ | {STARTED_AGAIN: "1"}
+        )
 
 
 def locator(options: Namespace) -> None:

@@ -35,6 +35,8 @@ IDLE = "idle"
 
 
 class DetectorProcess(Process):
+    """Call `warm_up` first."""
+
     def __init__(
         self, settings: LineSettings, terminal: TerminalSettings, address: Address
     ) -> None:
@@ -69,7 +71,6 @@ class DetectorProcess(Process):
         self._stream = self._announced = ""
         self._peaks: dict[tuple[str, str], float] = {}
         self._levels: tuple[Level, ...] = ()
-        warm_up(settings, terminal)
 
     def handle(self, topic: str, payload: bytes) -> None:
         if topic == self._samples_topic:

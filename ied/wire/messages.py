@@ -23,7 +23,8 @@ LONGEST_UNCERTAINTY_NS = 1e12
 
 
 class Message(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+    # Ids never repeat, so a cache of them would only grow.
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, cache_strings="keys")
 
     version: Literal[1] = 1
 
