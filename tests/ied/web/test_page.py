@@ -30,6 +30,7 @@ def test_the_demo_takes_a_fault_from_the_page_and_shows_it(browser, tmp_path):
         browser.fill("[name=distance_km]", "77.7")
         browser.click("text=/^Apply$/")
         browser.locator(".verdict", has_text="BC · 77.").wait_for()
+        browser.get_by_text("evidence: phasors").wait_for()
         until(lambda: len(spans_us(browser)) == 4)
         assert float(browser.inner_text(".verdict").split()[2]) == pytest.approx(77.7, abs=0.03)
         assert "BC 77." in browser.text_content("#drawing")
