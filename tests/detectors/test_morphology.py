@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from detectors import Detector, DetectorSettings, Recipe, RecipeStream
 from detectors import morphology as m
+from detectors.recipe import Gradient, NoiseFilter
 from tests.support import front
 
 signals = st.builds(
@@ -96,9 +97,9 @@ def test_noise_filters(f, length):
 recipes = st.builds(
     Recipe,
     average=st.integers(1, 9),
-    noise_filter=st.none() | st.sampled_from(get_args(m.NoiseFilter)),
+    noise_filter=st.none() | st.sampled_from(get_args(NoiseFilter)),
     filter_length=st.integers(1, 8),
-    gradient=st.sampled_from(get_args(m.Gradient)),
+    gradient=st.sampled_from(get_args(Gradient)),
     length=st.integers(3, 8),
     level=st.integers(1, 3),
 ) | st.just(Recipe(gradient="gm", element=[-1.0, 0.0, -1.0]))
@@ -113,8 +114,8 @@ def test_a_stream_gives_what_the_whole_array_does(recipe, cuts):
 
 
 @pytest.mark.parametrize("level", [1, 2, 3])
-@pytest.mark.parametrize("noise_filter", [None, *get_args(m.NoiseFilter)])
-@pytest.mark.parametrize("gradient", get_args(m.Gradient))
+@pytest.mark.parametrize("noise_filter", [None, *get_args(NoiseFilter)])
+@pytest.mark.parametrize("gradient", get_args(Gradient))
 def test_each_recipe_detects_a_wave_and_its_echo_in_any_blocks(gradient, noise_filter, level):
     recipe = Recipe(gradient=gradient, noise_filter=noise_filter, filter_length=4, level=level)
     samples = 1e3 + np.random.default_rng(0).standard_normal((2, 9000))
