@@ -6,9 +6,10 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds 20
 
+# Two workers fill two cores, so BLAS gets no threads of its own.
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest -m realtime
-	$(BIN)/python -m pytest -m "not realtime" -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m "not realtime" -n 2 --dist loadfile
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .
