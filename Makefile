@@ -6,8 +6,10 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds 20
 
+# The tests start hundreds of processes, which need bytecode even where Python is told to write none.
 # Two workers fill two cores, so BLAS gets no threads of its own.
 test: .venv/.installed-dev
+	$(BIN)/python -m compileall -q detectors locator sim_sources ied
 	$(BIN)/python -m pytest -m realtime
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -m "not realtime" -n 2 --dist loadfile
 
