@@ -1,6 +1,6 @@
 import sys
 
-from ied.cli import run
+from ied.cli.main import run
 
 if __name__ == "__main__":
     sys.exit(run())

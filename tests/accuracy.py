@@ -4,10 +4,10 @@ import csv
 import tempfile
 from pathlib import Path
 
-from ied import offline
-from ied.calibrate import calibrate_files
-from ied.report import table
-from ied.settings import load_settings
+from ied.analysis import offline
+from ied.analysis.calibrate import calibrate_files
+from ied.common.printing import table
+from ied.settings.line import load_settings
 from tests.support import SHARED
 
 

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ied.report import table
-from ied.simulated import load_system
+from ied.common.printing import table
+from ied.testbench.simulated import load_system
 from sim_sources import read_record
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import Recorder

@@ -11,20 +11,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ied.errors import InputError
+from ied.common.errors import InputError
 from ied.lab.outputs import Watch, write_goose, write_points
 from ied.lab.receivers import GtnetReceiver, SvReceiver
-from ied.lab.settings import output_names
 from ied.lab.trip import Signals, TripLogic
 from ied.lab.wires import GtnetWire, ethernet
-from ied.live.feeder import Feeder
-from ied.live.metrics import Metrics
-from ied.live.process import HEARTBEAT_S
-from ied.mqtt.address import Address
-from ied.settings import LineSettings
+from ied.service.feeder import Feeder
+from ied.service.metrics import Metrics
+from ied.service.process import HEARTBEAT_S
+from ied.settings.lab import output_names
+from ied.settings.line import LineSettings
 from ied.wire import topics
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from ied.wire.messages import CommandMessage, EventMessage, FlagMessage, StatusMessage, decode
+from ied.wire.mqtt.address import Address
 from sim_sources.block import Block
 from sim_sources.lab import sequencer
 from sim_sources.lab.ber import WireError

@@ -3,8 +3,8 @@
 import struct
 from dataclasses import dataclass, replace
 
-from ied.lab.settings import Goose
 from ied.lab.trip import NO_DISTANCE, Signals
+from ied.settings.lab import Goose
 from sim_sources.lab import ber
 from sim_sources.lab.ber import WireError
 

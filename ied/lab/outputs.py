@@ -11,9 +11,9 @@ import numpy as np
 
 from ied.lab.goose import Publisher, encode_goose
 from ied.lab.receivers import PointMap
-from ied.lab.settings import Goose, Gtnet, mac_bytes
 from ied.lab.trip import TripLogic
 from ied.lab.wires import GtnetWire
+from ied.settings.lab import Goose, Gtnet, mac_bytes
 from sim_sources.lab.ethernet import GOOSE, Frame, own_address
 
 # GTNET's points are written again this often, since UDP can lose them.

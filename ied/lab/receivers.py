@@ -8,8 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ied.lab.settings import ARM, BREAKER, DISTANCE, RESET, Gtnet, SampledValues, point_of
-from ied.settings import LineSettings
+from ied.settings.lab import ARM, BREAKER, DISTANCE, RESET, Gtnet, SampledValues, point_of
+from ied.settings.line import LineSettings
 from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.gtnet import Layout

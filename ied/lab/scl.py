@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from ied.lab.goose import CONTROL, DATA_SET, DEVICE
-from ied.lab.settings import Goose, mac_bytes
 from ied.lab.trip import TYPES
+from ied.settings.lab import Goose, mac_bytes
 
 # Logical node, data object, attribute and functional constraint, in the order of the frames.
 MEMBERS = (

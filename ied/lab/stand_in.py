@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ied.errors import InputError
+from ied.common.errors import InputError
 from ied.lab.goose import control_of, decode_goose
 from ied.lab.receivers import PointMap, counts_of
-from ied.lab.settings import (
+from ied.lab.trip import TYPES
+from ied.lab.wires import GtnetWire, ethernet
+from ied.settings.lab import (
     ARM,
     BREAKER,
     DISTANCE,
@@ -27,9 +29,7 @@ from ied.lab.settings import (
     output_names,
     point_of,
 )
-from ied.lab.trip import TYPES
-from ied.lab.wires import GtnetWire, ethernet
-from ied.settings import LineSettings
+from ied.settings.line import LineSettings
 from sim_sources.emt.disturbances import Disturbance
 from sim_sources.emt.live import Applied, LiveLine
 from sim_sources.emt.system import System

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from ied.settings import LineSettings
+from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
 from locator.echoes.reflections import ONE_ENDED
 from locator.measured.review import AT_TERMINAL

@@ -6,8 +6,8 @@ import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
 
-from ied.errors import InputError
-from ied.lab.settings import host_and_port
+from ied.common.errors import InputError
+from ied.settings.lab import host_and_port
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import RECEIVE_BYTES, raw_socket
 

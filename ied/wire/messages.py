@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from detectors import Arrival, Measurement, Trace
 from detectors.echoes import MOST_ECHOES
-from ied.times import iso_time
+from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
 from locator.event import Evidence, Status

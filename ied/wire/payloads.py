@@ -5,7 +5,7 @@ After a quiet spell, making a model and dumping it takes as long as finding the 
 
 import orjson
 
-from ied.times import iso_time
+from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS
 from locator import FaultEvent, Flag, Report
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pydantic import Field, TypeAdapter
 
-from ied.settings import LineSettings
+from ied.settings.line import LineSettings
 from ied.wire.block_codec import MalformedError, decode_block, encode_block
 from ied.wire.messages import Message, decode
 from sim_sources.block import Block

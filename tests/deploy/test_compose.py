@@ -11,7 +11,7 @@ import tomllib
 import pytest
 import yaml
 
-from ied.simulated import line_toml, load_system
+from ied.testbench.simulated import line_toml, load_system
 from tests.ied.rig import started, until
 from tests.support import IED, ROOT, lacking, program
 

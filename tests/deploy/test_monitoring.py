@@ -5,7 +5,7 @@ import urllib.parse
 
 import yaml
 
-from ied.live.broker import free_port
+from ied.service.broker import free_port
 from tests.ied.rig import fetch, listens, page_in, started, until
 from tests.support import IED, ROOT, program
 

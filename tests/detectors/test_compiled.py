@@ -68,7 +68,7 @@ def test_the_kernels_use_vector_instructions(kernel, arguments):
 
 def test_flags_and_settings_need_no_numba():
     code = """
-import sys, locator, ied.settings, ied.wire.messages, sim_sources
+import sys, locator, ied.settings.line, ied.wire.messages, sim_sources
 from detectors import Arrival, Measurement, DetectorSettings, Recipe
 DetectorSettings(morphology=Recipe(length=4)).morphology.reach()
 print("numba" in sys.modules)

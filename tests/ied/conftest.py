@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ied.cli import main
-from ied.simulated import load_system
+from ied.cli.main import main
+from ied.testbench.simulated import load_system
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator

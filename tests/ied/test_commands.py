@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from ied.settings import load_settings
+from ied.settings.line import load_settings
 from tests.support import LINE_TOML
 
 
@@ -102,5 +102,6 @@ def test_a_bad_table_writes_nothing(ied, line_toml, known, tmp_path, old, new, c
 
 
 def test_help_needs_no_numba():
-    code = "import sys, ied.cli; ied.cli.new_parser().format_help(); print('numba' in sys.modules)"
+    code = "import sys; from ied.cli.main import new_parser; new_parser().format_help()"
+    code += "; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

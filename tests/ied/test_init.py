@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ied.settings import load_settings
+from ied.settings.line import load_settings
 from tests.accuracy import records_of, rows_of
 from tests.support import json_lines, run_ied, shared
 

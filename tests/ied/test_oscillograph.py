@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detectors import Measurement
-from ied import offline
-from ied.oscillograph import Oscillograph
-from ied.settings import LineSettings
-from ied.terminal import Terminal
+from ied.analysis import offline
+from ied.settings.line import LineSettings
+from ied.terminal.oscillograph import Oscillograph
+from ied.terminal.terminal import Terminal
 from ied.wire.block_codec import MAX_BLOCK_BYTES, MalformedError
 from ied.wire.waveforms import Waveform
 from locator import Report

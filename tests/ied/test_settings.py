@@ -3,8 +3,8 @@ from pathlib import Path
 
 import pytest
 
-from ied.errors import InputError
-from ied.settings import load_settings
+from ied.common.errors import InputError
+from ied.settings.line import load_settings
 from tests.support import LINE_TOML
 
 

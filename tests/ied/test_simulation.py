@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-from ied.settings import load_settings
+from ied.settings.line import load_settings
 from sim_sources.emt.system import BUILT_IN
 from tests.accuracy import rows_of, score
 from tests.ied.rig import running, until

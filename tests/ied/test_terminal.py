@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ied.settings import load_settings
-from ied.terminal import Terminal
+from ied.settings.line import load_settings
+from ied.terminal.terminal import Terminal
 from ied.wire.block_codec import MalformedError
 from locator import Flag
 from sim_sources.records.stream import cut

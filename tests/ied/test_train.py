@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ied.files.model_file import read_models, write_models
+from ied.settings.model_file import read_models, write_models
 from sim_sources.emt.system import BUILT_IN
 from tests.support import json_lines, run_ied
 

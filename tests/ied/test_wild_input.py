@@ -5,8 +5,8 @@ import tomllib
 import numpy as np
 import pytest
 
-from ied.settings import LineSettings
-from ied.terminal import Terminal
+from ied.settings.line import LineSettings
+from ied.terminal.terminal import Terminal
 from ied.wire.messages import EventMessage, FlagMessage, MeasurementMessage, decode
 from ied.wire.payloads import event_payload, flag_payload
 from locator import Flag, Locator

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ied.simulated import load_system
-from ied.studies.campaign import pipeline
-from ied.studies.workers import simulator_of
+from ied.testbench.simulated import load_system
+from ied.testbench.studies.campaign import pipeline
+from ied.testbench.studies.workers import simulator_of
 from locator import Locator, Report
 from sim_sources.emt.recorder import record
 from tests.support import EPOCH_NS

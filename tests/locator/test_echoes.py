@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ied.simulated import line_settings, load_system
-from ied.studies.campaign import Pipeline
+from ied.testbench.simulated import line_settings, load_system
+from ied.testbench.studies.campaign import Pipeline
 from locator import Locator, LocatorSettings, Report, Route, Section
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from ied.errors import InputError
-from ied.simulated import load_system, load_systems
+from ied.common.errors import InputError
+from ied.testbench.simulated import load_system, load_systems
 from sim_sources.emt.disturbances import Fault, Load
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import BUILT_IN

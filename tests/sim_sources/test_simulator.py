@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from ied.errors import InputError
-from ied.simulated import load_system
+from ied.common.errors import InputError
+from ied.testbench.simulated import load_system
 from sim_sources import read_record
 from sim_sources.emt.disturbances import Energisation, Fault, SimulationError
 from sim_sources.emt.live import LiveLine

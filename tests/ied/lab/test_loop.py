@@ -11,7 +11,7 @@ import numpy as np
 import paho.mqtt.publish
 import pytest
 
-from ied.simulated import load_system
+from ied.testbench.simulated import load_system
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator

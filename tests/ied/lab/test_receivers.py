@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ied.errors import InputError
+from ied.analysis.offline import last_revisions
+from ied.common.errors import InputError
 from ied.lab.receivers import GtnetReceiver, SvReceiver
 from ied.lab.trip import TripLogic
-from ied.offline import last_revisions
-from ied.settings import LineSettings, load_settings
-from ied.terminal import Terminal
+from ied.settings.line import LineSettings, load_settings
+from ied.terminal.terminal import Terminal
 from ied.wire.messages import EventMessage
 from locator import Locator
 from sim_sources.emt.disturbances import Energisation, Fault, Load

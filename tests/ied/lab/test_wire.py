@@ -14,8 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ied.lab.goose import INVALID, Pdu, Publisher, decode_goose, encode_goose
-from ied.lab.settings import Goose
 from ied.lab.trip import Signals
+from ied.settings.lab import Goose
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.capture import read_capture
 from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame

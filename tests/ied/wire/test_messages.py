@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ied.files.tables import write_table
-from ied.times import iso_time
+from ied.common.times import iso_time
+from ied.settings.tables import write_table
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError, decode_block, encode_block
 from ied.wire.messages import EventMessage, FlagMessage, MeasurementMessage, decode

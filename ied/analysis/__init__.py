@@ -1,0 +1,1 @@
+"""From record files to settings, events and calibrations."""

@@ -1,0 +1,62 @@
+"""A table of known faults: their records and their places."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ied.analysis.offline import Recording, read_recordings
+from ied.common.errors import InputError
+from ied.settings.line import LineSettings
+from ied.settings.tables import Row, read_table
+
+COLUMNS = ("record_a", "record_b", "distance_km")
+
+
+@dataclass(frozen=True, slots=True)
+class Known:
+    row: Row
+    distance_km: float | None
+    """None for an external fault."""
+    paths: list[Path | None]
+
+    @property
+    def record(self) -> str:
+        return self.row.cells["record_a"] or self.row.cells["record_b"]
+
+    def recordings(self, settings: LineSettings) -> list[Recording]:
+        """Read anew each time, since a long table's records would not fit in memory."""
+        return read_recordings(settings, self.paths)
+
+
+def read_known(settings: LineSettings, table: Path, more: Sequence[str] = ()) -> list[Known]:
+    """Every row is checked, and so are its records. `more` are further columns that it needs."""
+    known, problems = [], []
+    for row in read_table(table, [*COLUMNS, *more]):
+        try:
+            distance_km = _distance_km(row, settings.length_km)
+            paths = [_path(row.cells[column], table) for column in COLUMNS[:2]]
+            if not any(paths):
+                raise InputError("names no record")
+            known.append(Known(row, distance_km, paths))
+            known[-1].recordings(settings)
+        except ValueError as error:
+            problems.append(str(error) if row.place in str(error) else f"{row.place}: {error}")
+    if problems or not known:
+        raise InputError("\n".join(problems) or f"{table}: lists no faults")
+    return known
+
+
+def _distance_km(row: Row, length_km: float) -> float | None:
+    if row.cells["distance_km"].casefold() == "external":
+        return None
+    distance_km = row.number("distance_km")
+    if not 0 <= distance_km <= length_km:
+        raise InputError(f"distance_km must be 0 to {length_km:g} or external; got {distance_km:g}")
+    return distance_km
+
+
+def _path(name: str, table: Path) -> Path | None:
+    if not name:
+        return None
+    path = table.parent / name
+    return path if path.exists() else table.parent / name.replace("\\", "/")

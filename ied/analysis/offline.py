@@ -1,0 +1,119 @@
+"""Locating from record files, with no broker."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from ied.common.errors import InputError
+from ied.settings.line import LineSettings, TerminalSettings
+from ied.terminal.terminal import Terminal, new_detector
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import EventMessage
+from locator import FaultEvent, Flag, Locator, Report
+from sim_sources import read_record
+from sim_sources.block import Block
+from sim_sources.records.stream import as_block, cut
+
+_Event = TypeVar("_Event", EventMessage, FaultEvent)
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """What one terminal's record holds of the channels in the settings."""
+
+    terminal: TerminalSettings
+    block: Block
+    warnings: tuple[str, ...] = ()
+
+    def block_size(self, block_ms: float) -> int:
+        return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
+
+
+def read_recordings(settings: LineSettings, paths: Sequence[Path | None]) -> list[Recording]:
+    """A path, or None, for each terminal in turn. One file may hold both, in other channels."""
+    first, second = (set(terminal.channels) for terminal in settings.terminals)
+    if (
+        len(paths) == 2
+        and paths[0]
+        and paths[1]
+        and first & second
+        and _same_record(paths[0], paths[1])
+    ):
+        raise InputError(f"{paths[0]}: is given for both terminals, with the same channels")
+    recordings = []
+    for terminal, path in zip(settings.terminals, paths, strict=False):
+        if path is None:
+            continue
+        record = read_record(path)
+        block = as_block(record, terminal.channels)
+        try:
+            new_detector(settings, terminal, block.rate_hz)
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from error
+        recordings.append(Recording(terminal, block, record.warnings))
+    return recordings
+
+
+def _same_record(one: Path, other: Path) -> bool:
+    return one.exists() and other.exists() and one.samefile(other)
+
+
+def detect(
+    settings: LineSettings, recording: Recording, block_ms: float = 100.0
+) -> list[Flag | Report]:
+    terminal = Terminal(settings, recording.terminal)
+    blocks = cut(recording.block, recording.block_size(block_ms))
+    try:
+        return [flag for block in blocks for flag in terminal.feed(block)]
+    except MalformedError as error:
+        raise InputError(f"terminal {recording.terminal.name}: {error}") from error
+
+
+def locate(
+    settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
+) -> list[EventMessage]:
+    return judge(settings, recordings, [detect(settings, each, block_ms) for each in recordings])
+
+
+def judge(
+    settings: LineSettings,
+    recordings: Sequence[Recording],
+    flags: Sequence[Sequence[Flag | Report]],
+) -> list[EventMessage]:
+    """Each recording's flags reach the locator as they would if all were played together."""
+    timed = [
+        (flag.time_ns - recording.block.time_ns, flag)
+        for recording, own in zip(recordings, flags, strict=True)
+        for flag in own
+    ]
+    locator = Locator(settings.line(), settings.locator)
+    events = []
+    for now_ns, flag in sorted(timed, key=lambda item: item[0]):
+        events += locator.tick(now_ns) + locator.feed(flag, now_ns)
+    return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()))
+
+
+def conclude(
+    settings: LineSettings,
+    recordings: Sequence[Recording],
+    events: Iterable[EventMessage],
+    notes: tuple[str, ...] = (),
+) -> list[EventMessage]:
+    """What the records come to. Whoever brings a record expects an answer, so silence is one."""
+    silence = FaultEvent(
+        line=settings.name,
+        time_ns=recordings[0].block.time_ns,
+        status="undetermined",
+        warnings=("no wave was found",),
+    )
+    notes += tuple(warning for recording in recordings for warning in recording.warnings)
+    return [
+        event.model_copy(update={"warnings": event.warnings + notes})
+        for event in last_revisions(events) or [EventMessage.of(silence)]
+    ]
+
+
+def last_revisions(events: Iterable[_Event]) -> list[_Event]:
+    latest = {event.id: event for event in sorted(events, key=lambda event: event.revision)}
+    return sorted(latest.values(), key=lambda event: event.time_ns)

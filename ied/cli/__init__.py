@@ -1,0 +1,1 @@
+"""The command line: the parser, and a function for each command."""

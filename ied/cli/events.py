@@ -1,0 +1,60 @@
+"""The command that reads the store."""
+
+import functools
+import sqlite3
+import sys
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from ied.common.errors import InputError, writing
+from ied.common.printing import show, show_event
+from ied.settings.store_limits import store_path
+from ied.station.store import exports, queries
+from ied.station.store.database import reading
+from ied.station.store.dossier import Dossier
+from ied.station.store.filters import WORDS, read_filter
+
+
+def events(options: Namespace) -> None:
+    if options.csv and options.json:
+        raise InputError("give --csv or --json, not both")
+    words = {word: text for word in WORDS if (text := getattr(options, word, None)) is not None}
+    try:
+        wanted = replace(read_filter(words), number=options.number)
+    except ValueError as error:
+        word, _, cause = str(error).partition(":")
+        raise InputError(f"--{word.replace('_', '-')}:{cause}") from error
+    if not (path := store_path(options.store)).exists():
+        raise InputError(f"{path}: there is no store here; `ied run` makes one, or give --store")
+    with reading(path) as database:
+        if options.number and not queries.dossier(database, options.number):
+            raise InputError(f"{path}: no event has the number {options.number}")
+        _list(database, wanted, options)
+
+
+def _list(database: sqlite3.Connection, wanted: queries.Filter, options: Namespace) -> None:
+    dossier = functools.partial(queries.dossier, database)
+    if options.csv:
+        sys.stdout.buffer.write(exports.CSV_HEADER.encode())
+    for event in queries.events(database, wanted, options.last, by_time=True):
+        if options.export and (found := dossier(event["number"])):
+            _export(found, options.export, options.force)
+        if options.csv:
+            sys.stdout.buffer.write(exports.csv_rows([event]).encode())
+        elif options.number and (found := dossier(event["number"])):
+            show(event, exports.text_report(found).rstrip(), options.json)
+        else:
+            show_event(event, queries.layout(database, event["number"]).terminals[0], options.json)
+    sys.stdout.flush()
+
+
+def _export(dossier: Dossier, folder: Path, force: bool) -> None:
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        files = {folder / name: body for name, body in exports.files(dossier).items()}
+        for path, body in files.items():
+            if not force and path.exists() and path.read_bytes() != body:
+                raise InputError(f"{path}: exists and differs; give another folder, or --force")
+        for path, body in files.items():
+            path.write_bytes(body)

@@ -1,0 +1,57 @@
+"""The command that joins a lab."""
+
+from argparse import Namespace
+
+from ied.cli.live import broker_of, service_of
+from ied.common.errors import InputError
+from ied.common.printing import show
+from ied.lab.bridge import Bridge, frames_of
+from ied.lab.scl import icd
+from ied.service.supervisor import serve
+from ied.settings.line import LineSettings, load_settings
+from ied.settings.toml_files import write_whole
+from ied.wire.mqtt.address import Address
+from sim_sources.lab.ber import WireError
+from sim_sources.lab.ethernet import raw_socket
+
+
+def bridge(options: Namespace) -> None:
+    settings = load_settings(options.line)
+    if options.icd:
+        if not settings.goose:
+            raise InputError(f"{options.line}: goose: is missing, and --icd describes it")
+        if options.icd.suffix.lower() not in (".icd", ".cid", ".scd", ".xml"):
+            raise InputError(f"{options.icd}: give a name that ends in .icd")
+        write_whole(options.icd, icd(settings.goose, settings.name, settings.line().terminals))
+        return
+    _check(settings, options)
+    broker = broker_of(options)
+
+    async def job(address: Address) -> None:
+        own = Bridge(settings, address)
+        try:
+            await own.run(options.capture, options.metrics_port or 0)
+        finally:
+            words = ", ".join(
+                f"{count} {name.replace('_', ' ')}" for name, count in own.counts.items()
+            )
+            show({"line": settings.name, "counts": own.counts}, words, options.json)
+
+    serve(job, broker, None if broker else service_of(options, [(options.line, settings)]))
+
+
+def _check(settings: LineSettings, options: Namespace) -> None:
+    """Before any process is started."""
+    if not (settings.sampled_values or (settings.gtnet and not options.capture)):
+        tables = "[[sampled_values]]" if options.capture else "[[gtnet]] or [[sampled_values]]"
+        raise InputError(f"{options.line}: needs {tables}")
+    for capture in options.capture:
+        next(frames_of(capture), None)
+    users = [] if options.capture else [*settings.sampled_values, settings.goose]
+    for interface in {user.interface for user in users if user}:
+        if interface is None:
+            raise InputError(f"{options.line}: sampled_values: needs an interface, or --capture")
+        try:
+            raw_socket(interface).close()
+        except WireError as error:
+            raise InputError(f"{options.line}: {error}") from error

@@ -1,0 +1,217 @@
+"""Every command's options. Each command names the module beside this one that runs it."""
+
+import argparse
+import math
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ied.settings.store_limits import KEEP_EVENTS, KEEP_MB
+
+_USUAL_STORE = "$IED_STORE, or ~/.local/state/ied/events.db"
+
+
+def _number(kind: type[float], least: float, most: float = math.inf) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = math.nan
+        if not (least <= value <= most and value < math.inf):
+            allowed = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
+            whole = "whole " if kind is int else ""
+            raise argparse.ArgumentTypeError(f"expected a {whole}number {allowed}; got {text!r}")
+        return value
+
+    return parse
+
+
+def _simulate(sub: argparse.ArgumentParser) -> None:
+    def number(flag: str, least: float, most: float, summary: str, **more: Any) -> None:
+        sub.add_argument(flag, type=_number(float, least, most), metavar="X", help=summary, **more)
+
+    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, or a system file")
+    sub.add_argument("--line", metavar="NAME", help="of a system with several (default: its first)")
+    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
+    sub.add_argument("--broker", metavar="URL", help="stream to mqtt://HOST:PORT in real time")
+    sub.add_argument("--lab", type=Path, metavar="LINE.toml", help="stand in for its simulator")
+    sub.add_argument("--interface", metavar="NAME", help="the stand-in's, for raw Ethernet")
+    sub.add_argument("--force", action="store_true", help="replace the files that are there")
+    sub.add_argument("--fault", type=str.upper, metavar="TYPE", help="AG, BC, PG… (default: any)")
+    number("--distance-km", -1e6, 1e6, "(default: anywhere)")
+    number("--ohm", 0, 1e9, "the fault resistance (default: 0 to 100)")
+    number("--angle-deg", -720, 720, "of the voltage across the fault (default: 10° off a zero)")
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--behind", metavar="TERMINAL", help="an external fault")
+    where.add_argument("--energise", metavar="TERMINAL", help="close onto the dead line")
+    where.add_argument("--load", metavar="TERMINAL", help="switch a load onto its bus")
+    number("--mw", 0, 1e5, "of that load (default: 100)", default=100.0)
+    number("--mvar", -1e5, 1e5, "the same; below 0 for a capacitor bank (default: 0)", default=0.0)
+    sub.add_argument("--count", type=_number(int, 0, 10**5), metavar="N", help="of faults")
+    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
+    number("--rate-hz", 200, 2e7, "(default: the system's)")
+    number("--snr-db", 0, 200, "(default: the system's)")
+    number("--before-ms", 0, 1000, "of record before the fault (default: 50)", default=50.0)
+    number("--after-ms", 0.1, 1000, "(default: 3.75 cycles or three transits, and at least 10)")
+    number("--seconds", 0.1, math.inf, "of streaming (default: until Ctrl-C)")
+    number("--every-s", 0.3, 1e6, "between streamed faults (default: 2)", default=2.0)
+
+
+def _campaign(sub: argparse.ArgumentParser, faults: str) -> None:
+    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
+    sub.add_argument("--faults", type=_number(int, 1, 10**5), metavar="N", help=faults)
+    sub.add_argument("--jobs", type=_number(int, 1, 1024), metavar="N", help="(default: all cores)")
+
+
+def _train(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("source", metavar="SYSTEM", help="E or a system file; or LINE.toml, with:")
+    columns = "record_a, record_b, distance_km, fault_type"
+    sub.add_argument("known", type=Path, nargs="?", metavar="KNOWN.csv", help=columns)
+    sub.add_argument("-o", "--output", type=Path, required=True, metavar="MODEL.json")
+    sub.add_argument("--force", action="store_true", help="replace the file that is there")
+    sub.add_argument("--line", metavar="NAME", help="of a system with several (default: all)")
+    most = "the largest fault resistance to simulate (default: 20)"
+    sub.add_argument("--ohm", type=_number(float, 0, 1e4), default=20.0, metavar="X", help=most)
+    sub.add_argument("--published", action="store_true", help="train just as the study did")
+    _campaign(sub, "simulate this many at random (default: the published grid of 1,100)")
+
+
+def _station(sub: argparse.ArgumentParser, store: str = _USUAL_STORE) -> None:
+    sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {store})")
+    for flag, kind, usual, summary in (
+        ("--keep-events", _number(int, 1), KEEP_EVENTS, "the most events"),
+        ("--keep-mb", _number(float, 0), KEEP_MB, "the most megabytes of records"),
+    ):
+        words = f"{summary} to store (default: {usual:g})"
+        sub.add_argument(flag, type=kind, default=usual, metavar="N", help=words)
+    sub.add_argument("--web-host", default="127.0.0.1", metavar="HOST", help="(default: loopback)")
+    port, words = _number(int, 0, 65_535), "(default: 8120, or a free one if that is taken)"
+    sub.add_argument("--web-port", type=port, metavar="PORT", help=words)
+
+
+def _events(sub: argparse.ArgumentParser) -> None:
+    number = _number(int, 1, 10**17)
+    sub.add_argument("number", type=number, nargs="?", metavar="NUMBER", help="report on this one")
+    sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {_USUAL_STORE})")
+    sub.add_argument("--line", metavar="NAME")
+    sub.add_argument("--status", metavar="WORD", help="located, external or undetermined")
+    sub.add_argument("--type", metavar="TYPE", help="AG, BC, PG…")
+    sub.add_argument("--since", metavar="TIME", help="ISO 8601; UTC unless it says otherwise")
+    sub.add_argument("--until", metavar="TIME", help="the same; that instant is left out")
+    sub.add_argument("--from-km", metavar="X")
+    sub.add_argument("--to-km", metavar="X")
+    sub.add_argument("--last", type=number, metavar="N", help="only the N that were stored last")
+    sub.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
+    words = "write each event's COMTRADE records, report and JSON there"
+    sub.add_argument("--export", type=Path, metavar="FOLDER", help=words)
+    sub.add_argument("--force", action="store_true", help="replace the files that are there")
+
+
+def _soak(sub: argparse.ArgumentParser) -> None:
+    def number(flag: str, least: float, most: float, usual: float, summary: str) -> None:
+        kind, words = _number(float, least, most), f"{summary} (default: {usual:g})"
+        sub.add_argument(flag, type=kind, default=usual, metavar="X", help=words)
+
+    how_long = sub.add_mutually_exclusive_group()
+    how_long.add_argument("--seconds", type=_number(float, 1), default=60.0, help="(default: 60)")
+    how_long.add_argument("--minutes", type=_number(float, 0.02))
+    sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
+    sub.add_argument("--system", default="B", help="A to E, or a system file (default: B)")
+    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
+    number("--every-s", 1, 1e6, 2, "between faults")
+    number("--snr-db", 0, 200, 50, "the noise")
+    _station(sub, "a temporary file")
+
+
+def new_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="ied", description="A travelling-wave fault locator.")
+    parser.add_argument("--version", action="version", version=version("travelling-wave-ied"))
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str, *shared: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        sub.set_defaults(module=module)
+        sub.add_argument("--json", action="store_true", help="print one JSON object a line")
+        sub.add_argument("--quiet", action="store_true", help="log only warnings and errors")
+        if "line" in shared:
+            sub.add_argument("line", type=Path, metavar="LINE.toml", help="the line's settings")
+        if "records" in shared:
+            sub.add_argument(
+                "first", type=Path, metavar="A.cfg", help="the first terminal's record"
+            )
+            sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
+            sub.add_argument(
+                "--block-ms",
+                type=_number(float, 0.001, 1000),
+                default=1.0,
+                metavar="MS",
+                help="the length of a block (default: 1)",
+            )
+        if "broker" in shared:
+            sub.add_argument(
+                "--broker", metavar="URL", help="mqtt[s]://HOST:PORT (default: private)"
+            )
+        if "metrics" in shared:
+            sub.add_argument(
+                "--metrics-port",
+                type=_number(int, 0, 65_535),
+                metavar="PORT",
+                help="(default: from the settings, or a free one)",
+            )
+        return sub
+
+    sub = command("demo", "trials", "locate faults on a simulated line, live", "broker")
+    sub.add_argument("--seconds", type=_number(float, 0.1), help="(default: until Ctrl-C)")
+    sub.add_argument("--seed", type=_number(int, 0), help="repeat the same faults and noise")
+    _station(sub, "a temporary file")
+    sub = command("run", "live", "run and supervise the service for these lines", "broker")
+    sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
+    _station(sub)
+    _events(command("events", "events", "list, filter and export the stored events"))
+    sub = command("station", "live", "run the store and the web page for these lines", "broker")
+    sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
+    _station(sub)
+    sub = command("detector", "live", "run one terminal's detector", "line", "broker", "metrics")
+    sub.add_argument("--terminal", required=True, metavar="NAME")
+    command("locator", "live", "run one line's locator", "line", "broker", "metrics")
+    sub = command("bridge", "lab", "join an RTDS or a merging unit", "line", "broker", "metrics")
+    played = "play Sampled Values from a pcap or pcapng file; may be repeated"
+    sub.add_argument("--capture", type=Path, action="append", default=[], help=played)
+    sub.add_argument("--icd", type=Path, metavar="FILE", help="only write the GOOSE's SCL file")
+    _station(sub)
+    command("replay", "live", "stream records through the service", "line", "records", "broker")
+    sub = command("locate", "files", "locate a fault from records", "line", "records")
+    sub.add_argument("--report", type=Path, metavar="OUT.html", help="write the event view too")
+    sub = command("calibrate", "files", "fit the velocity function to known faults", "line")
+    sub.add_argument(
+        "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
+    )
+    sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
+    sub.add_argument(
+        "--system", metavar="SYSTEM", help="line constants for the published velocity function"
+    )
+    _simulate(command("simulate", "simulation", "simulate faults, to files or to a broker"))
+    sub = command("study", "simulation", "hold the methods against a published study")
+    sub.add_argument(
+        "name", metavar="NAME", help="A, A-noise, B, B-fast, B-zero, C, D, E, or a system file"
+    )
+    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
+    _campaign(sub, "run only this many")
+    _train(command("train", "simulation", "train the neural classifier and locators"))
+    sub = command("bench", "bench", "measure our speed against baselines, side by side")
+    parts = "chain, detector, latency, reading, operators, start (the default); capacity, scale"
+    sub.add_argument("parts", nargs="*", metavar="PART", help=parts)
+    sub.add_argument("--quick", action="store_true", help="only see that it runs")
+    _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))
+    sub = command("init", "files", "write a settings file, guessing the channels")
+    sub.add_argument("first", type=Path, metavar="A.cfg", help="the first terminal's record")
+    sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
+    sub.add_argument("--length-km", type=_number(float, 0.1, 1e4), required=True, metavar="N")
+    sub.add_argument(
+        "-o", "--output", type=Path, default=Path("line.toml"), help="(default: line.toml)"
+    )
+    sub.add_argument("--force", action="store_true", help="replace the file that is there")
+    sub = command("inspect", "records", "show what a record holds")
+    sub.add_argument("file", type=Path, metavar="FILE")
+    return parser

@@ -1,0 +1,36 @@
+"""Commands that run the simulator."""
+
+from argparse import Namespace
+
+from ied.common.errors import InputError
+from sim_sources.emt.disturbances import SimulationError
+
+
+def simulate(options: Namespace) -> None:
+    from ied.testbench import simulate
+
+    try:
+        simulate.run(options)
+    except SimulationError as error:
+        raise InputError(str(error)) from error
+
+
+def study(options: Namespace) -> None:
+    from ied.testbench.studies.plan import Run
+    from ied.testbench.studies.study import run_study
+    from locator.fitting.calibration import CalibrationError
+
+    try:
+        run = Run(options.seed, options.faults, options.jobs)
+        run_study(options.name, options.output, run, options.json)
+    except (SimulationError, CalibrationError) as error:
+        raise InputError(str(error)) from error
+
+
+def train(options: Namespace) -> None:
+    from ied.testbench.training import train
+
+    try:
+        train.run(options)
+    except SimulationError as error:
+        raise InputError(str(error)) from error

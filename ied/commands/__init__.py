@@ -1,1 +1,0 @@
-"""A function for each command, grouped by what it must import."""

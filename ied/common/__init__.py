@@ -1,0 +1,1 @@
+"""What every layer needs: errors, times as text, and printing."""

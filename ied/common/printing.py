@@ -1,0 +1,123 @@
+"""What the commands print on standard output."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ied.common.times import iso_time
+from sim_sources import Record
+
+
+def show(item: dict[str, Any], text: str, as_json: bool) -> None:
+    print(json.dumps(item, allow_nan=False) if as_json else text, flush=True)
+
+
+def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> None:
+    text = f"{event['time']}  {event['line']}  {event['status']}"
+    if "number" in event:
+        text = f"{event['number']:>6}  {text}"
+    if event["distance_km"] is not None:
+        text += f"  {event['distance_km']:.3f} km ± {event['uncertainty_km']:.3f} km"
+        text += f" from {first_terminal}"
+        text += f" ({event['method']})"
+    if event["section"]:
+        text += f"  section {event['section']}"
+    if span := event["span"]:
+        text += f"  span {span['from_tower']} to {span['to_tower']}"
+    if event["fault_type"]:
+        text += f"  {event['fault_type']}"
+    if event["late"]:
+        text += "  late"
+    if (true_km := event.get("true_distance_km")) is not None:
+        text += f"  (true {true_km:.3f} km"
+        if event["distance_km"] is not None:
+            text += f", error {1e3 * (event['distance_km'] - true_km):+.0f} m"
+        text += f", latency {event['latency_ms']:.2f} ms)"
+    if event["status"] == "undetermined" and event["candidates"]:
+        places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
+        text += f"\n  candidates: {', '.join(places)}"
+    text += "".join(f"\n  warning: {warning}" for warning in event["warnings"])
+    show(event, "\n".join(map(plain, text.split("\n"))), as_json)
+
+
+def table(rows: Iterable[Iterable[object]]) -> str:
+    """Columns padded to one width, the first to the left and the others to the right."""
+    cells = [["-" if cell is None else plain(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in cells
+    )
+
+
+def plain(cell: object) -> str:
+    """A name from a file must not steer the terminal."""
+    text = f"{cell:.6g}" if isinstance(cell, float) else str(cell)
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def show_record(record: Record, as_json: bool) -> None:
+    channels = []
+    for channel in record.channels:
+        values = channel.values[np.isfinite(channel.values)]
+        channels.append(
+            {
+                "name": channel.name,
+                "unit": channel.unit,
+                "min": float(values.min()) if values.size else None,
+                "max": float(values.max()) if values.size else None,
+                "missing": channel.values.size - values.size,
+            }
+        )
+    facts = {
+        "station": record.station,
+        "start": iso_time(record.start_ns),
+        "clock_quality": record.clock_quality,
+        "rate_hz": record.rate_hz,
+        "samples": record.times_s.size,
+        "duration_s": float(record.times_s[-1]),
+    }
+    shown = facts | {"rate_hz": f"{record.rate_hz:.10g}" if record.rate_hz else "uneven"}
+    lines = [f"{key}: {plain(value)}" for key, value in shown.items()]
+    lines.append(table([("channel", "unit", "min", "max", "missing"), *map(dict.values, channels)]))
+    statuses = [
+        {"name": s.name, "first": int(s.values[0]), "changes": int(np.diff(s.values).sum())}
+        for s in record.statuses
+    ]
+    if statuses:
+        lines.append(table([("status", "first", "changes"), *map(dict.values, statuses)]))
+    lines += [f"warning: {warning}" for warning in record.warnings]
+    parts = {"channels": channels, "statuses": statuses, "warnings": record.warnings}
+    show(facts | parts, "\n".join(lines), as_json)
+
+
+def show_calibration(report: dict[str, Any], as_json: bool) -> None:
+    velocity = report["velocity"]
+    lines = [
+        f"{report['line']}: {velocity['km_per_s']:.0f} km/s "
+        f"± {velocity['uncertainty_percent']:.3g} %, "
+        f"dispersion {velocity['dispersion']:.3g}, delay {report['delay_ns']:.0f} ns"
+    ]
+    lines += [
+        f"{mode} mode about phase {report['centre_phase']}: {velocity[mode]['km_per_s']:.0f} km/s"
+        for mode in ("alpha", "beta")
+        if "km_per_s" in velocity[mode]
+    ]
+    lines += [
+        f"section {section['name']}: {section['km_per_s']:.0f} km/s"
+        for section in report["sections"]
+        if section["km_per_s"]
+    ]
+    if echo := velocity.get("echo"):
+        lines.append(f"echoes: {echo['km_per_s']:.0f} km/s, scatter {echo['scatter_ns']:.0f} ns")
+    rows: list[tuple[object, ...]] = [
+        ("record", "known km", "before m", "after m", "left out m", "echoes m")
+    ]
+    for fault in report["faults"]:
+        errors = (
+            fault[key] for key in ("before_km", "residual_km", "left_out_km", "echo_residual_km")
+        )
+        known = "external" if fault["distance_km"] is None else fault["distance_km"]
+        rows.append((fault["record"], known, *(e if e is None else round(1e3 * e) for e in errors)))
+    show(report, "\n".join([*lines, table(rows)]), as_json)

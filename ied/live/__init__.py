@@ -1,1 +1,0 @@
-"""The processes, and the MQTT between them."""

@@ -1,0 +1,207 @@
+"""A terminal's process: sample blocks in, flags and waveforms out."""
+
+import gc
+import math
+import time
+from collections.abc import Iterable
+
+import numpy as np
+
+from detectors.detector import State
+from ied.service.metrics import Metrics, Sample
+from ied.service.process import Process, collect_garbage
+from ied.settings.line import LineSettings, TerminalSettings
+from ied.terminal.oscillograph import Oscillograph
+from ied.terminal.terminal import Terminal
+from ied.wire import topics
+from ied.wire.block_codec import decode_block
+from ied.wire.messages import (
+    Level,
+    MeasurementMessage,
+    ReceiptMessage,
+    ResentMessage,
+    StatusMessage,
+    Stream,
+    decode,
+)
+from ied.wire.mqtt.address import Address
+from ied.wire.mqtt.receipts import Courier
+from ied.wire.payloads import flag_payload
+from ied.wire.waveforms import Waveform
+from locator import Flag, Report
+from sim_sources.block import Block
+
+IDLE = "idle"
+
+
+class DetectorProcess(Process):
+    """Call `warm_up` first."""
+
+    def __init__(
+        self, settings: LineSettings, terminal: TerminalSettings, address: Address
+    ) -> None:
+        line, name = settings.name, terminal.name
+        (other,) = (each.name for each in settings.terminals if each.name != name)
+        self._samples_topic = topics.samples(line, name)
+        self._flags_topic, self._echoes_topic = topics.flags(line, name), topics.echoes(line, name)
+        self._measurements_topic = topics.measurements(line, name)
+        self._waveforms_topic = topics.waveforms(line, name)
+        self._resent_topic = topics.resent_flags(line, name)
+        self._flags = Courier(self._resend_flag)
+        self._waveforms = Courier(
+            lambda payload, _: self.link.offer(self._waveforms_topic, payload)
+        )
+        self._couriers = {
+            topics.locator_receipts(line): self._flags,
+            topics.station_receipts(line): self._waveforms,
+        }
+        subscriptions = dict.fromkeys(
+            [self._samples_topic, topics.measurements(line, other), *self._couriers], 0
+        )
+        status_topic = topics.status(line, name)
+        super().__init__(settings, f"detector {name}", status_topic, address, subscriptions)
+        self._terminal = Terminal(settings, terminal)
+        self._oscillograph = Oscillograph(settings, name)
+        self.metrics = Metrics({"line": line, "terminal": name}, self.counters, self.gauges)
+        self._processing = self.metrics.histogram("block_processing")
+        self._latency = self.metrics.histogram("block_latency")
+        self._ended: Stream | None = None
+        self._idle_beats = 2
+        self._clock_quality = self._shed = self._waveform_count = 0
+        self._stream = self._announced = ""
+        self._peaks: dict[tuple[str, str], float] = {}
+        self._levels: tuple[Level, ...] = ()
+
+    def handle(self, topic: str, payload: bytes) -> None:
+        if topic == self._samples_topic:
+            self._take_block(payload)
+        elif topic in self._couriers:
+            self._couriers[topic].hear(decode(ReceiptMessage, payload))
+        else:
+            self._oscillograph.note(decode(MeasurementMessage, payload).flag())
+
+    def _take_block(self, payload: bytes) -> None:
+        began = time.perf_counter()
+        terminal = self._terminal
+        block, sent_ns = decode_block(payload)
+        if flags := terminal.feed(block):
+            self._send(flags, sent_ns)
+        if waveforms := self._oscillograph.feed(block, terminal.stream, flags):
+            self._send_waveforms(waveforms)
+        self._idle_beats, self._clock_quality = 0, block.clock_quality
+        if block.last:
+            self._ended = Stream(
+                id=terminal.stream,
+                last_sent_ns=sent_ns,
+                flag_ids=tuple(terminal.stream_flags),
+                lost_samples=terminal.stream_lost,
+            )
+            self.announce()
+        if terminal.stream != self._stream:
+            self._stream = terminal.stream
+            gc.collect()  # the last stream's buffers
+        self._processing.observe(time.perf_counter() - began)
+        if sent_ns > 0:
+            self._latency.observe(max(0, time.time_ns() - sent_ns) / 1e9)
+
+    def _send(self, flags: list[Flag | Report], sent_ns: int) -> None:
+        for flag in flags:
+            topic = self._measurements_topic
+            if isinstance(flag, Flag):
+                topic = self._flags_topic if flag.arrival.traces is None else self._echoes_topic
+            self.link.send(topic, payload := flag_payload(self.settings.name, flag, sent_ns))
+            self._flags.keep(flag.id, payload)
+
+    def _resend_flag(self, payload: bytes, age_ns: int) -> bool:
+        return self.link.offer(self._resent_topic, ResentMessage.around(payload, age_ns))
+
+    def _send_waveforms(self, waveforms: list[Waveform]) -> None:
+        for waveform in waveforms:
+            self._waveform_count += 1
+            self.link.offer(self._waveforms_topic, payload := waveform.encode())
+            self._waveforms.keep(waveform.header.id, payload)
+
+    def connected(self) -> None:
+        self._flags.doubt()
+        self._waveforms.doubt()
+        super().connected()
+
+    def breathe(self) -> None:
+        if (waited_s := self.link.inbox.waited_s()) > self.settings.service.shed_after_ms / 1e3:
+            self._shed += (count := self.link.inbox.shed(self._samples_topic))
+            self.complain(
+                "shed", f"overloaded: {waited_s:.2f} s behind, so {count} blocks were shed"
+            )
+        if detector := self._terminal.detector:
+            for key, level in detector.levels().items():
+                self._peaks[key] = max(level, self._peaks.get(key, 0.0))
+        if self._announced in (IDLE, State.CALIBRATING) and self._state() == State.ARMED:
+            self.announce()
+
+    def beat(self) -> None:
+        self._idle_beats += 1
+        detector = self._terminal.detector
+        # The source stopped on a front or among its echoes, and the rest is not coming.
+        if self._idle_beats > 1 and detector:
+            flags = self._terminal.interrupt() if detector.pending else []
+            self._send(flags, 0)
+            for flag in flags:
+                self._oscillograph.note(flag)
+            self._send_waveforms(self._oscillograph.flush())
+        self._levels = tuple(
+            Level(method=key[0], quantity=key[1], level=self._peaks[key], threshold=threshold)
+            for key, threshold in (detector.thresholds() if detector else {}).items()
+            if self._idle_beats < 2 and math.isfinite(self._peaks.get(key, math.nan) + threshold)
+        )
+        self._peaks = {}
+        if not (detector and detector.pending):
+            collect_garbage()
+        super().beat()
+
+    def _state(self) -> str:
+        detector = self._terminal.detector
+        return detector.state.value if detector and self._idle_beats < 2 else IDLE
+
+    def own_counts(self) -> dict[str, int]:
+        return dict(self._terminal.counts) | {
+            "shed_blocks": self._shed,
+            "waveforms": self._waveform_count,
+            "resent": self._flags.resent + self._waveforms.resent,
+            "abandoned": self._flags.abandoned + self._waveforms.abandoned,
+        }
+
+    def status(self) -> StatusMessage:
+        self._announced, detector = self._state(), self._terminal.detector
+        own: dict[str, object] = {
+            "state": self._announced,
+            "ended": self._ended,
+            "levels": self._levels,
+        }
+        if detector:
+            own |= {"rate_hz": detector.rate_hz, "clock_quality": self._clock_quality}
+        return super().status().model_copy(update=own)
+
+    def gauges(self) -> Iterable[Sample]:
+        yield from super().gauges()
+        present = self._state()
+        for state in (IDLE, *State):
+            yield "state", {"state": str(state)}, state == present
+        for each in self._levels:
+            yield "level", {"method": each.method, "quantity": each.quantity}, each.level
+        if detector := self._terminal.detector:
+            yield "rate_hz", {}, detector.rate_hz
+            yield "clock_quality", {}, self._clock_quality
+            for (method, quantity), value in detector.thresholds().items():
+                yield "threshold", {"method": method, "quantity": quantity}, value
+
+
+def warm_up(settings: LineSettings, terminal: TerminalSettings) -> None:
+    """Put a wave through a spare detector, so that no kernel loads in the live path."""
+    rate_hz = 200_000.0
+    count = round(rate_hz * (0.4 + (settings.detector.park_steady_ms or 0) / 1e3))
+    samples = np.random.default_rng(0).standard_normal((len(terminal.channels), count), np.float32)
+    samples[0, -20_000:] += 1e4
+    steps = np.zeros(len(samples), np.float32)
+    block = Block(time_ns=0, index=0, rate_hz=rate_hz, samples=samples, steps=steps, last=True)
+    for flag in Terminal(settings, terminal).feed(block):
+        flag_payload(settings.name, flag, 0)

@@ -1,0 +1,222 @@
+"""A line's locator process: flags in, events out.
+
+It keeps nothing on disk. A flag gets its receipt only when its event is settled and stored, so a
+locator that starts again is sent all that it needs to finish the work.
+"""
+
+import asyncio
+import bisect
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import get_args
+
+from ied.service.allowance import Allowance
+from ied.service.metrics import Metrics, Sample
+from ied.service.process import Process, collect_garbage
+from ied.settings.line import LineSettings
+from ied.wire import topics
+from ied.wire.block_codec import MalformedError
+from ied.wire.messages import (
+    EventMessage,
+    FlagMessage,
+    MeasurementMessage,
+    ReceiptMessage,
+    ResentMessage,
+    decode,
+    event_key,
+)
+from ied.wire.mqtt.address import Address
+from ied.wire.mqtt.receipts import MOST_KEPT, Courier, Receipts
+from ied.wire.payloads import event_payload
+from locator import FaultEvent, Locator
+from locator.event import Status
+from locator.locator import MOST_EPISODES
+
+# From each terminal. A fault makes four, and a hold-off lets ten faults through in a second.
+FLAGS_PER_S, FLAG_BURST = 500.0, 2048
+# An event that has not been revised for this long is taken to be complete.
+SETTLE_NS = 1_000_000_000
+# Both ends answer the same receipt, so their backlogs come within this time of each other.
+GATHER_S = 0.1
+# Printing waits this long, to leave the cores to the event on its way.
+REPORT_S = 0.005
+
+_Flag = FlagMessage | MeasurementMessage
+
+
+@dataclass(frozen=True, slots=True)
+class _Published:
+    key: str
+    at_ns: int
+    flag_ids: tuple[str, ...]
+
+
+class LocatorProcess(Process):
+    def __init__(
+        self, settings: LineSettings, address: Address, report: Callable[[EventMessage], None]
+    ) -> None:
+        line = settings.name
+        kinds = (topics.flags, topics.echoes, topics.measurements, topics.resent_flags)
+        self._terminals = {
+            topic(line, terminal.name): terminal.name
+            for terminal in settings.terminals
+            for topic in kinds
+        }
+        self._stored_topic = topics.station_receipts(line)
+        subscriptions = dict.fromkeys(self._terminals, 1) | {self._stored_topic: 0}
+        super().__init__(settings, "locator", topics.status(line, None), address, subscriptions)
+        self._locator = Locator(settings.line(), settings.locator)
+        self._events_topic = topics.events(line)
+        self._report, self._origin = report, secrets.token_hex(6)
+        self._allowances = {t.name: Allowance(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
+        self._courier, self._receipts = Courier(self._resend), Receipts()
+        self._held: dict[tuple[str, str], int] = {}
+        """When each flag came that has no receipt yet."""
+        self._published: dict[str, _Published] = {}
+        """The events that may yet be revised or lost."""
+        self._late_ids: deque[str] = deque(maxlen=MOST_EPISODES)
+        self._backlog: list[tuple[int, _Flag]] = []
+        """Flags that came again, by when they were first sent."""
+        self.metrics = Metrics({"line": line}, self.counters, self.gauges)
+        self._processing = self.metrics.histogram("flag_processing")
+        self._latency = self.metrics.histogram("event_latency")
+        self._flags = self._revisions = self._repeats = self._late = 0
+        self._events = dict.fromkeys(get_args(Status), 0)
+        self._timer: asyncio.TimerHandle | None = None
+
+    def handle(self, topic: str, payload: bytes) -> None:
+        if topic == self._stored_topic:
+            self._courier.hear(decode(ReceiptMessage, payload))
+            return
+        began, terminal = time.perf_counter(), self._terminals.get(topic)
+        if terminal and not self._allowances[terminal].take():
+            self.complain("limit", f"{terminal} sends over {FLAGS_PER_S:g} flags a second")
+            return
+        message, age_ns = _decoded(topic, payload)
+        if (message.line, message.terminal) != (self.settings.name, terminal):
+            raise MalformedError(f"the flag is of {message.line!r:.60}, {message.terminal!r:.60}")
+        if (message.terminal, message.id) in self._held:
+            self._repeats += 1
+            return
+        self._held[message.terminal, message.id] = now_ns = time.monotonic_ns()
+        if age_ns is not None:
+            if not self._backlog:
+                asyncio.get_running_loop().call_later(GATHER_S, self._work_off)
+            bisect.insort(self._backlog, (now_ns - age_ns, message), key=lambda item: item[0])
+            return
+        self._feed(message, now_ns)
+        self._processing.observe(time.perf_counter() - began)
+
+    def _feed(self, message: _Flag, at_ns: int) -> None:
+        events = self._locator.feed(message.flag(), at_ns)
+        sent_ns = message.block_sent_ns if isinstance(message, FlagMessage) else 0
+        took_ns = max(0, time.time_ns() - sent_ns) if sent_ns else time.monotonic_ns() - at_ns
+        self._publish(events, took_ns > 1e6 * self.settings.service.latency_budget_ms)
+        self._flags += isinstance(message, FlagMessage) and message.arrival.traces is None
+        if sent_ns and any(not event.revision for event in events):
+            self._latency.observe(took_ns / 1e9)
+
+    def _work_off(self) -> None:
+        """One at a time, so that live flags come first, and on the clock of its own day."""
+        at_ns, message = self._backlog[0]
+        self._publish(self._locator.tick(at_ns), late=True)
+        self._feed(message, at_ns)
+        del self._backlog[0]
+        if self._backlog:
+            asyncio.get_running_loop().call_later(0.001, self._work_off)
+
+    def _publish(self, events: list[FaultEvent], late: bool) -> None:
+        loop = asyncio.get_running_loop()
+        for event in events:
+            if late and not event.revision:
+                self._late += 1
+                self._late_ids.append(event.id)
+            is_late = event.id in self._late_ids
+            payload = event_payload(event, is_late, self._origin)
+            self.link.send(self._events_topic, payload)
+            if known := self._published.pop(event.id, None):
+                self._courier.forget(known.key)
+            self._courier.keep(key := event_key(event, self._origin), payload)
+            self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)
+            loop.call_later(REPORT_S, self._print, event, is_late)
+            self._revisions += event.revision > 0
+            self._events[event.status] += event.revision == 0
+        if self._timer:
+            self._timer.cancel()
+        if (deadline_ns := self._locator.deadline_ns()) is not None:
+            wait_s = (deadline_ns - time.monotonic_ns()) / 1e9
+            self._timer = loop.call_later(max(wait_s, 0.001), self._tick)
+
+    def _print(self, event: FaultEvent, late: bool) -> None:
+        self._report(EventMessage.of(event, late, self._origin))
+
+    def _tick(self) -> None:
+        # The other end's flag may be among those that wait.
+        waiting = self._backlog or self.link.inbox
+        self._publish([] if waiting else self._locator.tick(time.monotonic_ns()), late=False)
+
+    def _resend(self, payload: bytes, age_ns: int) -> bool:
+        topic = topics.resent_events(self.settings.name)
+        return self.link.offer(topic, ResentMessage.around(payload, age_ns))
+
+    def connected(self) -> None:
+        self._receipts.renew()
+        self._courier.doubt()
+        self._give_receipts()
+        super().connected()
+
+    def beat(self) -> None:
+        self._give_receipts()
+        if self._locator.deadline_ns() is None:
+            collect_garbage()
+        super().beat()
+
+    def _give_receipts(self) -> None:
+        settled_ns = time.monotonic_ns() - SETTLE_NS
+        awaited = self._courier if self._courier.session else ()
+        self._published = {
+            event_id: each
+            for event_id, each in self._published.items()
+            if each.at_ns > settled_ns or each.key in awaited
+        }
+        needed = {flag_id for each in self._published.values() for flag_id in each.flag_ids}
+        needed |= {message.id for _, message in self._backlog}
+        timed_out_ns = settled_ns - 1e6 * self.settings.locator.time_out_ms
+        # Beyond this many, their senders have had to let go of the oldest.
+        surplus = len(self._held) - 2 * MOST_KEPT
+        for n, (flag, at_ns) in enumerate(list(self._held.items())):
+            if n < surplus or (at_ns < timed_out_ns and flag[1] not in needed):
+                del self._held[flag]
+                self._receipts.add([flag[1]])
+        self.link.retain(topics.locator_receipts(self.settings.name), self._receipts.take())
+
+    def own_counts(self) -> dict[str, int]:
+        return {
+            "flags": self._flags,
+            "repeated_flags": self._locator.repeats + self._repeats,
+            "events": sum(self._events.values()),
+            "revisions": self._revisions,
+            "late_events": self._late,
+            "resent": self._courier.resent,
+            "abandoned": self._courier.abandoned,
+            "over_limit": sum(allowance.refused for allowance in self._allowances.values()),
+        }
+
+    def counters(self) -> Iterable[Sample]:
+        yield from (sample for sample in super().counters() if sample[0] != "events")
+        yield from (("events", {"status": status}, n) for status, n in self._events.items())
+
+
+def _decoded(topic: str, payload: bytes) -> tuple[_Flag, int | None]:
+    """The flag, and its age if it was sent again."""
+    if topic.endswith("/measurements"):
+        return decode(MeasurementMessage, payload), None
+    if not topic.endswith("/resent"):
+        return decode(FlagMessage, payload), None
+    resent = decode(ResentMessage, payload)
+    if isinstance(resent.message, EventMessage):
+        raise MalformedError("an event is no flag")
+    return resent.message, resent.age_ns

@@ -1,0 +1,150 @@
+"""Runs a job on uvloop beside the processes that it needs, until it ends or a signal comes."""
+
+import asyncio
+import contextlib
+import logging
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+import uvloop
+
+from ied.service.broker import BROKERS, private_broker
+from ied.service.children import Child, die_with_parent, stop, supervise
+from ied.service.listener import INHERITED, listen, url_of
+from ied.settings.line import LineSettings
+from ied.settings.store_limits import Place
+from ied.wire.mqtt.address import VARIABLES, Address
+
+log = logging.getLogger(__name__)
+
+Job = Callable[[Address], Coroutine[Any, Any, None]]
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+@dataclass(slots=True)
+class Service:
+    """The processes of some lines, and a station for them if it has a `store`."""
+
+    lines: Sequence[tuple[Path, LineSettings]] = ()
+    options: Sequence[str] = ()
+    """Of each detector and locator."""
+    silent: bool = False
+    """Discards what the processes print."""
+    store: Place | None = None
+    web: tuple[str, int | None] = ("127.0.0.1", 0)
+    brokers: Sequence[str] = tuple(BROKERS)
+    """The kinds of private broker to try."""
+    children: dict[str, Child] = field(default_factory=dict)
+    """Once it runs: by name, with a private broker under "broker"."""
+    url: str = ""
+
+    def start(self, stack: contextlib.ExitStack, broker: Address | None) -> Address:
+        environment = dict(os.environ)
+        listener = stack.enter_context(listen(*self.web)) if self.store else None
+        if broker is None:
+            broker, self.children["broker"] = stack.enter_context(private_broker(self.brokers))
+            environment = {k: v for k, v in environment.items() if not k.startswith(VARIABLES)}
+
+        def launch(group: list[Child], name: str, words: Sequence[str], **more: Any) -> None:
+            command = [sys.executable, "-P", "-m", "ied", *words, f"--broker={broker}"]
+            more.setdefault("environment", environment)
+            more["stdout"] = subprocess.DEVNULL if self.silent else None
+            group.append(child := Child(name, command, **more))
+            self.children[name] = child
+
+        # They stop in the reverse order, so the station is there for the last events.
+        last: list[Child] = []
+        first: list[Child] = []
+        stack.callback(stop, last)
+        stack.callback(stop, first)
+        paths = [str(path.absolute()) for path, _ in self.lines]
+        if self.store and listener:
+            handed = environment | {INHERITED: str(listener.fileno())}
+            words = ["station", *paths, *self.store.options(), "--quiet"]
+            launch(last, "station", words, environment=handed, descriptors=[listener.fileno()])
+            self.url = url_of(listener)
+            log.info("the page is at %s, and the store is %s", self.url, self.store.path)
+        if len(self.lines) > 1:
+            _compile_once([settings for _, settings in self.lines])
+        for path, (_, settings) in zip(paths, self.lines, strict=True):
+            launch(first, f"{settings.name} locator", ["locator", path, *self.options])
+            for name in (terminal.name for terminal in settings.terminals):
+                words = ["detector", path, f"--terminal={name}", *self.options]
+                launch(first, f"{settings.name} detector {name}", words)
+        return broker
+
+
+def _compile_once(lines: Sequence[LineSettings]) -> None:
+    """Or every detector of a new installation would. In a fork, so that we stay small."""
+
+    def compile_kernels() -> None:
+        from ied.service.detector_process import warm_up
+
+        _on_signal(signal.SIG_DFL)
+        if bind:
+            bind()
+        for settings in {line.detector.method: line for line in lines}.values():
+            warm_up(settings, settings.terminals[0])
+
+    bind = die_with_parent(os.getpid())
+    process = multiprocessing.get_context("fork").Process(target=compile_kernels, daemon=True)
+    process.start()
+    process.join()
+
+
+def serve(job: Job, broker: Address | None, service: Service | None = None) -> bool:
+    """Start a broker unless one is given, and the service. Says whether the job ran to its end."""
+    service = service or Service()
+    with contextlib.ExitStack() as stack, contextlib.suppress(KeyboardInterrupt):
+        for number in _wanted_signals():
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        _on_signal(_interrupt)
+        try:
+            address = service.start(stack, broker)
+            return uvloop.run(_until_done(job(address), list(service.children.values())))
+        finally:
+            _on_signal(signal.SIG_IGN)  # a second Ctrl-C must not leave children behind
+    return False
+
+
+async def forever(_: Address) -> None:
+    await asyncio.Event().wait()
+
+
+def _wanted_signals() -> list[signal.Signals]:
+    """Under nohup a hang-up is ignored, and stays so."""
+    ignored = signal.getsignal(signal.SIGHUP) is signal.SIG_IGN
+    return [number for number in _SIGNALS if not (ignored and number is signal.SIGHUP)]
+
+
+def _on_signal(handler: Callable[[int, FrameType | None], None] | signal.Handlers) -> None:
+    for number in _wanted_signals():
+        signal.signal(number, handler)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+async def _until_done(work: Coroutine[Any, Any, None], children: list[Child]) -> bool:
+    stopped = asyncio.Event()
+    for number in _wanted_signals():
+        asyncio.get_running_loop().add_signal_handler(number, stopped.set)
+    job = asyncio.create_task(work)
+    tasks = [job, asyncio.create_task(stopped.wait())]
+    tasks += [asyncio.create_task(supervise(children))] if children else []
+    done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    for task in pending:
+        task.cancel()
+    await asyncio.gather(*pending, return_exceptions=True)
+    for task in done:
+        task.result()
+    return job in done

@@ -1,0 +1,189 @@
+"""A line's settings file. See docs/settings.md."""
+
+import unicodedata
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+
+from detectors import DetectorSettings
+from detectors.table import Table
+from ied.common.errors import InputError
+from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits
+from ied.settings.model_file import read_model
+from ied.settings.toml_files import load_toml
+from ied.settings.towers import read_towers
+from locator import Impedance, Line, LocatorSettings, Route, Section, Velocity
+from locator.echoes.reflections import ONE_ENDED, UNSYNCHRONISED
+from locator.line import Termination
+from locator.measured.impedance import TAKAGI, TWO_ENDED
+from locator.measured.neural import Model
+from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
+
+VERSION = 1
+MOST_DELAY_NS = 1e8
+SECTIONS_WITHIN_KM = 0.005
+ECHO_METHODS = (ONE_ENDED, UNSYNCHRONISED)
+# Echoes are looked for over a round trip, and this much more in case the speed is wrong.
+ECHO_SLACK = 1.06
+
+
+def _printable(name: str) -> str:
+    if not name.strip():
+        raise ValueError("must not be blank")
+    if any(unicodedata.category(letter) == "Cc" for letter in name):
+        raise ValueError(f"must not hold control characters; got {name!r}")
+    return name
+
+
+def _readable(version: int) -> int:
+    if version != VERSION:
+        raise ValueError(f"this release reads version {VERSION}; got {version}")
+    return version
+
+
+Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
+
+
+class TerminalSettings(Table):
+    name: Name
+    voltages: list[str] = Field(default=[], max_length=3)
+    currents: list[str] = Field(default=[], max_length=3)
+    delay_ns: float = Field(default=0.0, ge=-MOST_DELAY_NS, le=MOST_DELAY_NS)
+    termination: Termination = "auto"
+    reflection_delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
+
+    @property
+    def channels(self) -> list[str]:
+        return self.voltages + self.currents
+
+    @model_validator(mode="after")
+    def _has_channels(self) -> Self:
+        if not self.channels:
+            raise ValueError("needs voltages, currents or both")
+        if twice := [name for name in self.channels if self.channels.count(name) > 1]:
+            raise ValueError(f"lists the channel {twice[0]!r} twice")
+        return self
+
+
+class SectionSettings(Table):
+    name: Name
+    length_km: float = Field(ge=0.001, le=10_000)
+    km_per_s: float | None = Field(default=None, ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)
+
+
+class ServiceSettings(Table):
+    metrics_host: Name = "127.0.0.1"
+    metrics_port: int = Field(default=0, ge=0, le=65_533)
+    latency_budget_ms: float = Field(default=50.0, gt=0, le=600_000)
+    shed_after_ms: float = Field(default=1000.0, ge=1, le=600_000)
+
+
+class LineSettings(Table):
+    version: Annotated[int, AfterValidator(_readable)] = VERSION
+    name: Name
+    kind: Literal["ac", "dc"]
+    length_km: float = Field(ge=0.1, le=10_000)
+    nominal_kv: float = Field(gt=0)
+    frequency_hz: float | None = Field(default=None, ge=10, le=400)
+    velocity: Velocity
+    impedance: Impedance | None = None
+    terminals: list[TerminalSettings]
+    sections: list[SectionSettings] = Field(default=[], max_length=16)
+    towers: str | None = Field(default=None, min_length=1)
+    detector: DetectorSettings = DetectorSettings()
+    locator: LocatorSettings = LocatorSettings()
+    service: ServiceSettings = ServiceSettings()
+    gtnet: list[Gtnet] = Field(default=[], max_length=4)
+    sampled_values: list[SampledValues] = Field(default=[], max_length=2)
+    goose: Goose | None = None
+    bridge: BridgeSettings = BridgeSettings()
+    _towers: tuple[tuple[float, str], ...] = PrivateAttr(default=())
+    _model: Model | None = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _is_one_line(self) -> Self:
+        problems = []
+        if self.kind == "ac" and self.frequency_hz is None:
+            problems.append("frequency_hz: is missing, and an ac line needs it")
+        if self.kind == "dc" and self.frequency_hz is not None:
+            problems.append("frequency_hz: a dc line has none")
+        if len(self.terminals) != 2:
+            problems.append(f"terminals: a line has two; got {len(self.terminals)}")
+        elif self.terminals[0].name == self.terminals[1].name:
+            problems.append(f"terminals: both are named {self.terminals[0].name!r}")
+        if self.kind == "dc" and any(
+            3 in (len(t.voltages), len(t.currents)) for t in self.terminals
+        ):
+            problems.append("terminals: a dc line has one or two poles; got three channels")
+        total_km = sum(section.length_km for section in self.sections)
+        if self.sections and abs(total_km - self.length_km) > SECTIONS_WITHIN_KM:
+            problems.append(
+                f"sections: add up to {total_km:g} km, and length_km is {self.length_km:g}"
+            )
+        if self.locator.method == "velocity_function" and not self.velocity.published:
+            problems.append("locator.method: velocity_function needs velocity.published")
+        if self.locator.reflections == "largest" and self.locator.method in ECHO_METHODS:
+            problems.append(f"locator.method: {self.locator.method} needs reflections = 'lattice'")
+        channels = {terminal.name: terminal.channels for terminal in self.terminals}
+        problems += misfits(channels, self.gtnet, self.sampled_values)
+        if problems := problems + self._lacking():
+            raise ValueError("; ".join(problems))
+        return self
+
+    def _lacking(self) -> list[str]:
+        """What the chosen methods at the power frequency need, and do not have."""
+        method, classifier, model = self.locator.method, self.locator.classifier, self.locator.model
+        whole = sum(len(terminal.channels) == 6 for terminal in self.terminals)
+        by_wavelet = classifier.startswith("wavelet")
+        ends = {TAKAGI: 1, TWO_ENDED: 2}.get(method, 0)
+        lacks = {
+            "detector.method: wavelet needs an ac line": self.kind == "dc"
+            and self.detector.method == "wavelet",
+            f"locator.classifier: {classifier} needs an ac line": self.kind == "dc"
+            and classifier not in ("auto", "waves"),
+            f"locator.classifier: {classifier} needs three voltages": by_wavelet
+            and all(len(terminal.voltages) < 3 for terminal in self.terminals),
+            f"locator.method: {method} needs [impedance]": ends and not self.impedance,
+            f"locator.method: {method} needs all six channels at {ends} end(s)": whole < ends,
+            "locator.model: is missing, and neural needs it": not model
+            and "neural" in (method, classifier),
+            "locator.model: needs three voltages and currents at both ends": model and whole < 2,
+        }
+        return [problem for problem, holds in lacks.items() if holds]
+
+    def terminal(self, name: str) -> TerminalSettings:
+        for terminal in self.terminals:
+            if terminal.name == name:
+                return terminal
+        names = " and ".join(repr(terminal.name) for terminal in self.terminals)
+        raise InputError(f"line {self.name!r} has no terminal {name!r}; it has {names}")
+
+    def line(self) -> Line:
+        first, second = self.terminals
+        return Line(
+            name=self.name,
+            length_km=self.length_km,
+            velocity=self.velocity,
+            terminals=(first.name, second.name),
+            delays_ns=(first.delay_ns, second.delay_ns),
+            dc=self.kind == "dc",
+            terminations=(first.termination, second.termination),
+            reflection_delays_ns=(first.reflection_delay_ns, second.reflection_delay_ns),
+            route=Route(tuple(Section(**s.model_dump()) for s in self.sections), self._towers),
+            nominal_kv=self.nominal_kv,
+            impedance=self.impedance,
+            model=self._model,
+        )
+
+    def echo_window_s(self) -> float:
+        return ECHO_SLACK * 2 * self.line().uniform().transit_ns() / 1e9
+
+
+def load_settings(path: Path, with_model: bool = True) -> LineSettings:
+    settings = load_toml(path, LineSettings)
+    if settings.towers:
+        settings._towers = read_towers(path.parent / settings.towers, settings.length_km)
+    if with_model and (name := settings.locator.model):
+        settings._model = read_model(path.parent / name, settings.name, settings.length_km)
+    return settings

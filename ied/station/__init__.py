@@ -1,0 +1,1 @@
+"""The station: the event store and the web page."""

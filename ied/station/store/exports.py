@@ -1,0 +1,85 @@
+"""Events as people take them away: a table, a text report, and the files of one event."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from ied.common.printing import plain, table
+from ied.common.times import iso_time
+from ied.settings.tables import inert
+from ied.station.store.dossier import Dossier
+
+COLUMNS = (
+    *("number", "time", "line", "status", "distance_km", "uncertainty_km", "method", "fault_type"),
+    *("section", "from_tower", "to_tower", "late", "warnings", "id"),
+)
+# The mark tells a spreadsheet that the names are UTF-8.
+CSV_HEADER = "\ufeff" + ",".join(COLUMNS) + "\r\n"
+
+
+def csv_rows(events: Iterable[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    for event in events:
+        cells = event | (event["span"] or {}) | {"warnings": "; ".join(event["warnings"])}
+        writer.writerow(inert(cells.get(column)) for column in COLUMNS)
+    return text.getvalue()
+
+
+def text_report(dossier: Dossier) -> str:
+    event, layout = dossier.event, dossier.layout
+    first, second = layout.terminals
+    facts = {
+        "Line": f"{layout.name}, {layout.nominal_kv:g} kV {layout.kind}, {layout.length_km:g} km",
+        "Time": event["time"],
+        "Status": event["status"],
+        "Fault type": event["fault_type"],
+    }
+    if (km := event["distance_km"]) is not None:
+        facts["Distance"] = (
+            f"{km:.3f} km from {first}, {layout.length_km - km:.3f} km from {second}"
+        )
+        facts["Uncertainty"] = f"± {event['uncertainty_km']:.3f} km, 95 times in 100"
+    facts |= {"Method": event["method"], "Section": event["section"]}
+    if span := event["span"]:
+        facts["Span"] = f"{span['past_km']:.3f} km from {span['from_tower']} to {span['to_tower']}"
+    facts |= {"Evidence": event["evidence"], "Late": "yes" if event["late"] else None}
+    lines = [f"Event {event['number']}, revision {event['revision']}", ""]
+    lines += [f"{name + ':':<13}{plain(value)}" for name, value in facts.items() if value]
+    named = dossier.named_records()
+    parts: dict[str, list[tuple[object, ...]]] = {
+        "Estimates": [("method", "km", "± km", "quantity", "mode", "terminal")]
+        + [
+            (method, f"{km:.3f}", f"{within_km:.3f}", *rest)
+            for method, km, within_km, *rest in map(dict.values, event["estimates"])
+        ],
+        "Candidates": [("km", "score"), *(tuple(c.values()) for c in event["candidates"])],
+        "Fronts": [("terminal", "time", "quantity", "mode", "polarity")]
+        + [
+            (record.terminal, iso_time(mark.time_ns), mark.quantity, mark.mode, mark.polarity)
+            for record in named.values()
+            for mark in record.marks
+        ],
+        "Records": [("terminal", "file"), *((r.terminal, f"{n}.cfg") for n, r in named.items())],
+    }
+    for title, rows in parts.items():
+        lines += ["", title, table(rows)] if len(rows) > 1 else []
+    kept = {record.terminal for record in named.values()}
+    notes = [
+        *event["warnings"],
+        *(f"no record of {t} is kept" for t in (first, second) if t not in kept),
+    ]
+    lines += ["", "Warnings", *(f"- {plain(note)}" for note in notes)] if notes else []
+    return "\n".join(lines) + "\n"
+
+
+def files(dossier: Dossier) -> dict[str, bytes]:
+    found = {
+        f"{dossier.stem}.txt": text_report(dossier).encode(),
+        f"{dossier.stem}.json": json.dumps(dossier.event).encode() + b"\n",
+    }
+    for name, record in dossier.named_records().items():
+        found |= {f"{name}.cfg": record.cfg, f"{name}.dat": record.dat}
+    return found

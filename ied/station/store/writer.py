@@ -1,0 +1,116 @@
+"""Puts events and records into the store, each once, and keeps it within its bounds."""
+
+import json
+import sqlite3
+from collections.abc import Iterable
+
+from ied.settings.store_limits import Place
+from ied.station.store.database import open_for_writing
+from ied.station.store.dossier import Layout
+from ied.wire.messages import EventMessage
+from ied.wire.waveforms import MARKS, Record, WaveformHeader
+from locator.episode import EPISODE_NS
+from locator.fronts.pairing import zone_offset_ns
+
+EventEntry = tuple[EventMessage, Layout]
+RecordEntry = tuple[WaveformHeader, Record]
+# For each write, so that a lowered limit is reached in steps that hold nothing up.
+MOST_PRUNED = 500
+
+
+class Writer:
+    def __init__(self, place: Place) -> None:
+        self._database, self._place = open_for_writing(place.path), place
+
+    def close(self) -> None:
+        self._database.close()
+
+    def write(self, events: Iterable[EventEntry], records: Iterable[RecordEntry] = ()) -> None:
+        """All of them or none."""
+        with self._database as database:
+            database.execute("BEGIN IMMEDIATE")
+            for event, layout in events:
+                _put_event(database, event, layout)
+            for header, record in records:
+                _put_record(database, header, record)
+            _prune(database, self._place)
+
+    def totals(self) -> tuple[int, int]:
+        """The events, and the bytes of the records."""
+        events, record_bytes = self._database.execute("SELECT * FROM totals").fetchone()
+        return events, record_bytes
+
+
+def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout) -> None:
+    own = database.execute(
+        "SELECT number, body FROM events WHERE (id, origin, line) = (?, ?, ?)",
+        (event.id, event.origin, event.line),
+    ).fetchone()
+    if own and event.revision <= json.loads(own[1])["revision"]:
+        return
+    others = _of_other_runs(database, event)
+    poorer = [number for number, flags in others.items() if flags <= len(event.flag_ids)]
+    if others and not (poorer or own):
+        return
+    # It takes the place of all that it outdoes, and the first of their numbers.
+    number, *spare = sorted([*poorer, own[0]] if own else poorer) or [None]
+    database.executemany("DELETE FROM events WHERE number = ?", [(each,) for each in spare])
+    body = layout.model_dump_json()
+    database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
+    facts = (event.line, event.id, event.origin, event.time_ns, event.status, event.fault_type)
+    values = (*facts, event.distance_km, body, event.model_dump_json())
+    columns = "line, id, origin, time_ns, status, fault_type, distance_km, layout, body"
+    row = "?, ?, ?, ?, ?, ?, ?, (SELECT number FROM layouts WHERE body = ?), ?"
+    if number is None:
+        number = database.execute(
+            f"INSERT INTO events ({columns}) VALUES ({row})", values
+        ).lastrowid
+    else:
+        update = f"UPDATE events SET ({columns}) = ({row}) WHERE number = ?"
+        database.execute(update, (*values, number))
+        database.execute("DELETE FROM event_flags WHERE event = ?", [number])
+    flags = [(number, flag_id) for flag_id in event.flag_ids]
+    database.executemany("INSERT OR IGNORE INTO event_flags VALUES (?, ?)", flags)
+
+
+def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[int, int]:
+    """A locator that starts again works an event out anew, from those flags that are left.
+
+    Gives the number of each stored event that shares a flag with this one, and how many it has.
+    """
+    rows = database.execute(
+        "SELECT DISTINCT number, time_ns, body FROM json_each(?) "
+        "CROSS JOIN event_flags ON flag_id = value CROSS JOIN events ON number = event "
+        "WHERE line = ? AND origin != ?",
+        (json.dumps(event.flag_ids), event.line, event.origin),
+    )
+    return {
+        number: len(json.loads(body)["flag_ids"])
+        for number, time_ns, body in rows
+        if abs((apart_ns := event.time_ns - time_ns) - zone_offset_ns(apart_ns)) <= 2 * EPISODE_NS
+    }
+
+
+def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:
+    marks = MARKS.dump_json(record.marks).decode()
+    added = database.execute(
+        "INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+        (header.id, header.line, record.terminal, marks, record.cfg, record.dat),
+    )
+    if added.rowcount:
+        flags = [(added.lastrowid, flag_id) for flag_id in header.flag_ids]
+        database.executemany("INSERT OR IGNORE INTO record_flags VALUES (?, ?)", flags)
+
+
+def _prune(database: sqlite3.Connection, place: Place) -> None:
+    """The first to be stored goes first, since a replayed record can be of any year."""
+    for table, total, most in (
+        ("events", "events", place.keep_events),
+        ("records", "record_bytes", 1e6 * place.keep_mb),
+    ):
+        for _ in range(MOST_PRUNED):
+            if database.execute(f"SELECT {total} FROM totals").fetchone()[0] <= most:
+                break
+            database.execute(
+                f"DELETE FROM {table} WHERE number = (SELECT min(number) FROM {table})"
+            )

@@ -1,0 +1,131 @@
+"""The routes that read the store."""
+
+import asyncio
+import io
+import json
+import sqlite3
+import zipfile
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+from aiohttp import web
+
+from ied.station.store import exports, queries
+from ied.station.store.database import reading
+from ied.station.store.dossier import Dossier
+from ied.station.store.filters import read_filter, whole
+from ied.station.store.queries import Filter
+from ied.station.web.single_file import single_file
+from ied.station.web.view import view_of
+from ied.wire.block_codec import MalformedError
+
+USUAL_EVENTS, MOST_EVENTS = 50, 1000
+
+_Answer = TypeVar("_Answer")
+
+
+async def ask(store: Path, query: Callable[[sqlite3.Connection], _Answer]) -> _Answer:
+    def run() -> _Answer:
+        with reading(store) as database:
+            return query(database)
+
+    return await asyncio.to_thread(run)
+
+
+class EventApi:
+    def __init__(self, store: Path) -> None:
+        self._store = store
+
+    def routes(self) -> list[web.RouteDef]:
+        one = "/api/events/{number:[0-9]{1,18}}"
+        return [
+            web.get("/api/events", self._list),
+            web.get("/api/events.{form:csv|jsonl}", self._export),
+            web.get(one, self._event),
+            web.get(f"{one}/view", self._view),
+            web.get(one + "/files/{name}", self._file),
+        ]
+
+    async def _page(self, wanted: Filter, limit: int) -> list[dict[str, Any]]:
+        return await ask(self._store, lambda each: list(queries.events(each, wanted, limit)))
+
+    async def _list(self, request: web.Request) -> web.Response:
+        words = dict(request.query)
+        try:
+            if not 1 <= (limit := whole(words.pop("limit", str(USUAL_EVENTS)))) <= MOST_EVENTS:
+                raise ValueError
+        except ValueError:
+            raise MalformedError(f"limit: expected 1 to {MOST_EVENTS}") from None
+        events = await self._page(_filter(words), limit + 1)
+        older = events[limit - 1]["number"] if len(events) > limit else None
+        return web.json_response({"events": events[:limit], "before": older})
+
+    async def _export(self, request: web.Request) -> web.StreamResponse:
+        wanted, form = _filter(dict(request.query)), request.match_info["form"]
+        events = await self._page(wanted, MOST_EVENTS)
+        response = web.StreamResponse(headers=_attachment(f"events.{form}"))
+        await response.prepare(request)
+        if request.method == "HEAD":
+            return response
+        await response.write(exports.CSV_HEADER.encode() if form == "csv" else b"")
+        while events:
+            lines = (json.dumps(event) + "\n" for event in events)
+            await response.write(
+                (exports.csv_rows(events) if form == "csv" else "".join(lines)).encode()
+            )
+            events = await self._page(replace(wanted, before=events[-1]["number"]), MOST_EVENTS)
+        return response
+
+    async def _dossier(self, request: web.Request) -> Dossier:
+        number = int(request.match_info["number"])
+        if not (found := await ask(self._store, lambda each: queries.dossier(each, number))):
+            raise web.HTTPNotFound(text=f"no event has the number {number}")
+        return found
+
+    async def _event(self, request: web.Request) -> web.Response:
+        dossier = await self._dossier(request)
+        return web.json_response(dossier.event | {"files": _names(dossier)})
+
+    async def _view(self, request: web.Request) -> web.Response:
+        dossier = await self._dossier(request)
+        links = {
+            name: f"api/events/{dossier.event['number']}/files/{name}" for name in _names(dossier)
+        }
+        return web.json_response(await asyncio.to_thread(view_of, dossier, links))
+
+    async def _file(self, request: web.Request) -> web.Response:
+        dossier, name = await self._dossier(request), request.match_info["name"]
+        if name not in _names(dossier):
+            raise web.HTTPNotFound(text=f"the files of this event are {', '.join(_names(dossier))}")
+        body = await asyncio.to_thread(_content, dossier, name)
+        return web.Response(body=body, headers=_attachment(name))
+
+
+def _filter(words: dict[str, str]) -> Filter:
+    try:
+        return read_filter(words)
+    except ValueError as error:
+        raise MalformedError(str(error)) from error
+
+
+def _names(dossier: Dossier) -> list[str]:
+    return [*exports.files(dossier), f"{dossier.stem}.html", f"{dossier.stem}.zip"]
+
+
+def _content(dossier: Dossier, name: str) -> bytes:
+    if name.endswith(".html"):
+        return single_file([dossier]).encode()
+    files = exports.files(dossier)
+    if name in files:
+        return files[name]
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for each in files.items():
+            archive.writestr(*each)
+    return packed.getvalue()
+
+
+def _attachment(name: str) -> dict[str, str]:
+    kind = "text/csv; charset=utf-8" if name.endswith(".csv") else "application/octet-stream"
+    return {"Content-Type": kind, "Content-Disposition": f'attachment; filename="{name}"'}

@@ -1,0 +1,100 @@
+"""What the page draws of one event. Times are in µs from the event, which a browser can hold."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from ied.station.store.dossier import Dossier, Layout
+from ied.wire.waveforms import Record
+from locator.echoes.reflections import UNSYNCHRONISED
+from sim_sources.records.comtrade_cfg import parse_cfg
+from sim_sources.records.comtrade_dat import parse_dat
+
+# The lattice runs for this many transits, and follows a wave through this many reflections.
+TRANSITS, MOST_TURNS = 3.1, 6
+# A record further from its event than this was stamped by another clock.
+SAME_CLOCK_NS = 300_000_000
+
+
+def view_of(dossier: Dossier, links: dict[str, str]) -> dict[str, Any]:
+    """`links` gives the URL of each file."""
+    layout, km = dossier.layout, dossier.event["distance_km"]
+    return {
+        "event": dossier.event,
+        "layout": layout.model_dump(),
+        "records": [_record(dossier, record) for record in dossier.named_records().values()],
+        "lattice": {
+            "end_us": TRANSITS * layout.way[-1][1] / 1e3,
+            "rays": [] if km is None else rays(layout, km),
+        },
+        "links": links,
+    }
+
+
+def _travel_ns(layout: Layout, km: float) -> float:
+    """From the first terminal."""
+    places_km, times_ns = np.transpose(layout.way)
+    return float(np.interp(km, places_km, times_ns))
+
+
+def _record(dossier: Dossier, record: Record) -> dict[str, Any]:
+    event, layout = dossier.event, dossier.layout
+    parsed = parse_dat(record.dat, "record", parse_cfg(record.cfg, "record"))
+    end = layout.terminals.index(record.terminal)
+    zero_ns, shift_ns = event["time_ns"] + round(layout.delays_ns[end]), 0
+    first_ns = record.marks[0].time_ns if record.marks else parsed.start_ns
+    unsynchronised = event["method"] == UNSYNCHRONISED and record.marks
+    if unsynchronised or abs(first_ns - zero_ns) > SAME_CLOCK_NS:
+        due_ns = 0.0
+        if (km := event["distance_km"]) is not None:
+            due_ns = abs(_travel_ns(layout, km) - end * layout.way[-1][1])
+        shift_ns = first_ns - zero_ns - round(due_ns)
+    zero_ns += shift_ns
+    return {
+        "end": end,
+        "rate_hz": parsed.rate_hz,
+        "start_us": (parsed.start_ns - zero_ns) / 1e3,
+        "shift_us": shift_ns / 1e3,
+        "channels": [
+            {
+                "name": channel.name,
+                "unit": channel.unit,
+                "float32": base64.b64encode(channel.values.astype("<f4").tobytes()).decode(),
+            }
+            for channel in parsed.channels
+        ],
+        "marks": [
+            {
+                "at_us": (mark.time_ns - zero_ns) / 1e3,
+                "quantity": mark.quantity,
+                "mode": mark.mode,
+                "echoes_us": [(mark.time_ns - zero_ns + ns) / 1e3 for ns in mark.echoes_ns],
+            }
+            for mark in record.marks
+        ],
+    }
+
+
+def rays(layout: Layout, fault_km: float) -> list[dict[str, Any]]:
+    """Bewley's lattice: each wave's `points` as (km, µs), and the `turns` that it has made.
+
+    A terminal reflects a wave. The fault both reflects it and lets it through.
+    """
+    end_ns, found = TRANSITS * layout.way[-1][1], []
+    launches = {0.0: 0}
+    while launches:
+        turns = launches.pop(start_ns := min(launches))
+        for terminal_km in (0.0, layout.length_km):
+            low, high = sorted((fault_km, terminal_km))
+            places = [fault_km, *(km for km, _ in layout.way if low < km < high), terminal_km]
+            places.sort(key=lambda km: abs(km - fault_km))
+            out = [abs(_travel_ns(layout, km) - _travel_ns(layout, fault_km)) for km in places]
+            back = [2 * out[-1] - ns for ns in out]
+            for more, times in enumerate((out, back)):
+                points = [(km, (start_ns + ns) / 1e3) for km, ns in zip(places, times, strict=True)]
+                found.append({"points": points, "turns": turns + more})
+            again_ns = round(start_ns + back[0])
+            if start_ns < again_ns < end_ns and turns + 2 <= MOST_TURNS:
+                launches.setdefault(again_ns, turns + 2)
+    return found

@@ -1,0 +1,1 @@
+"""One line terminal: blocks in, flags and oscillography out."""

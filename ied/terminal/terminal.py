@@ -1,0 +1,136 @@
+"""One terminal: blocks in, flags and reports out. It serves files and the live stream alike."""
+
+import secrets
+from collections import Counter, deque
+from typing import cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors import Arrival, Detector
+from detectors.counts import values_of
+from detectors.detector import TIME_SLACK_NS
+from ied.settings.line import LineSettings, TerminalSettings
+from ied.wire.block_codec import MalformedError
+from locator import Flag, Report
+from sim_sources.block import Block
+
+COUNTS = (
+    "blocks",
+    "gaps",
+    "lost_samples",
+    "stale_blocks",
+    "bad_samples",
+    "glitches",
+    "restarts",
+    "flags",
+    "echo_reports",
+    "measurements",
+)
+# A block that is older than this is no straggler: the source has gone back.
+STALE_S = 1.0
+RECENT_FLAGS = 64
+_INT16 = np.dtype(np.int16)
+
+
+class Terminal:
+    def __init__(self, line: LineSettings, terminal: TerminalSettings) -> None:
+        self._line, self._terminal = line, terminal
+        self._channels = len(terminal.channels)
+        self.detector: Detector | None = None
+        self.counts = Counter(dict.fromkeys(COUNTS, 0))
+        self.stream = ""
+        self.stream_lost = 0
+        self.stream_flags: deque[str] = deque(maxlen=RECENT_FLAGS)
+        self._next_index = self._next_ns = 0
+        self._ended = True
+        values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
+
+    def feed(self, block: Block) -> list[Flag | Report]:
+        channels, count = block.samples.shape
+        if channels != self._channels:
+            raise MalformedError(f"the settings list {self._channels} channels; got {channels}")
+        ahead = block.index - self._next_index
+        same_rate = self.detector is not None and block.rate_hz == self.detector.rate_hz
+        if same_rate and ahead < 0 and self._is_stale(block, ahead):
+            self.counts["stale_blocks"] += 1
+            return []
+        flags: list[Flag | Report] = []
+        if self._ended or ahead < 0 or not same_rate:
+            flags += self._restart(block)
+        elif ahead > 0:
+            self.counts["lost_samples"] += ahead
+            self.stream_lost += ahead
+            flags += self.interrupt()
+        self.counts["blocks"] += 1
+        self._next_index, self._next_ns = block.index + count, block.time_after(count)
+        self._ended = block.last
+
+        assert self.detector is not None
+        arrivals = []
+        if not block.breaker_open:
+            values = block.samples
+            if values.dtype == _INT16:
+                values = values_of(cast("NDArray[np.int16]", values), block.steps)
+            arrivals = self.detector.feed(
+                values, block.time_ns, steps=block.steps, clock_quality=block.clock_quality
+            )
+        if block.breaker_open or block.last:
+            arrivals += self.detector.pause()
+        return flags + self._flags(arrivals)
+
+    def interrupt(self) -> list[Flag | Report]:
+        """Samples are missing here."""
+        return self._flags(self.detector.gap()) if self.detector else []
+
+    def _is_stale(self, block: Block, ahead: int) -> bool:
+        """Whether it repeats or trails this stream. Index 0 always starts a new one."""
+        behind_s = -ahead / block.rate_hz
+        slip_ns = abs(block.time_ns + round(behind_s * 1e9) - self._next_ns)
+        on_time = slip_ns <= TIME_SLACK_NS + 1e9 / block.rate_hz
+        return block.index > 0 and behind_s <= STALE_S and on_time
+
+    def _restart(self, block: Block) -> list[Flag | Report]:
+        try:
+            detector = new_detector(self._line, self._terminal, block.rate_hz)
+        except ValueError as error:
+            raise MalformedError(str(error)) from error
+        flags = self._flags(self.detector.pause()) if self.detector else []
+        self.counts["restarts"] += not self._ended
+        self.detector, self.stream = detector, secrets.token_hex(6)
+        self.stream_lost = 0
+        self.stream_flags.clear()
+        if block.index:
+            detector.pause()  # the stream began earlier, and a wave may have been missed
+        return flags
+
+    def _flags(self, arrivals: list[Arrival]) -> list[Flag | Report]:
+        assert self.detector is not None
+        if self.detector.counts:
+            self.counts.update(self.detector.counts)
+            self.detector.counts.clear()
+        flags: list[Flag | Report] = []
+        name = self._terminal.name
+        for arrival in arrivals:
+            new = self._new_id("flags" if arrival.traces is None else "echo_reports")
+            flags.append(Flag(id=new, terminal=name, stream=self.stream, arrival=arrival))
+        for each in self.detector.measurements():
+            new = self._new_id("measurements")
+            flags.append(Report(id=new, terminal=name, stream=self.stream, measurement=each))
+        return flags
+
+    def _new_id(self, kind: str) -> str:
+        self.counts[kind] += 1
+        self.stream_flags.append(new := f"{self.stream}-{kind[0]}{self.counts[kind]}")
+        return new
+
+
+def new_detector(line: LineSettings, terminal: TerminalSettings, rate_hz: float) -> Detector:
+    return Detector(
+        rate_hz=rate_hz,
+        voltages=len(terminal.voltages),
+        currents=len(terminal.currents),
+        frequency_hz=line.frequency_hz,
+        settings=line.detector,
+        echo_window_s=line.echo_window_s(),
+    )

@@ -1,0 +1,1 @@
+"""Simulation, the demo, soaks, studies, benchmarks and training cases."""

@@ -1,0 +1,45 @@
+"""How many lines at 1.2 MHz this machine holds, with their source and broker on it too."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+
+from ied.service.broker import BROKERS
+from ied.testbench.bench.figure import Figure
+from ied.testbench.bench.load import Loop, measure, service_for, system_named
+from ied.testbench.bench.many_lines import feed, feeders_of
+from ied.wire.mqtt.address import Address
+
+log = logging.getLogger(__name__)
+
+BLOCKS_MS = (0.25, 1.0, 4.0)
+LINES = (1, 2, 3, 4, 6, 8, 12)
+RUN_S = 5.0
+
+
+def figures(quick: bool) -> Iterator[Figure]:
+    for broker in BROKERS:
+        if broker == "mosquitto" and not shutil.which(broker):
+            log.warning("mosquitto is not on the PATH, and is skipped")
+        else:
+            yield from _through(broker, quick)
+
+
+def _through(broker: str, quick: bool) -> list[Figure]:
+    counts, sizes_ms, seconds = (LINES[:1], [4.0], 0.3) if quick else (LINES, BLOCKS_MS, RUN_S)
+    systems = [system_named(f"line{n}") for n in range(max(counts))]
+    found: list[Figure] = []
+
+    async def job(address: Address) -> None:
+        async with feeders_of(service, address) as feeders:
+            for block_ms in sizes_ms:
+                loop, held = Loop(systems[0], block_s=block_ms / 1e3), 0
+                for count in counts:
+                    if not (await feed(service, feeders[:count], loop, seconds)).held:
+                        break
+                    held = count
+                found.append(Figure(f"lines_held_{broker}_{block_ms:g}ms", held, None, "lines"))
+
+    with service_for(systems, [broker]) as service:
+        measure(job, service)
+    return found

@@ -1,0 +1,46 @@
+"""A whole detector process beside a bare subscriber, on two live streams at once."""
+
+import asyncio
+import statistics
+import time
+from collections.abc import Iterator
+
+from ied.service.feeder import Feeder
+from ied.testbench.bench.bare import bare_processes
+from ied.testbench.bench.figure import Figure
+from ied.testbench.bench.load import Loop, cpu_s, measure, service_for, system_named
+from ied.testbench.simulated import line_settings
+from ied.wire.mqtt.address import Address
+
+RUNS, RUN_S = 7, 5.0
+
+
+def figures(quick: bool) -> Iterator[Figure]:
+    ours, bare = system_named("ours"), system_named("bare")
+    loop = Loop(ours)
+    cores: list[list[float]] = []
+    turns = round((0.5 if quick else RUN_S) / loop.seconds)
+
+    async def play(feeder: Feeder) -> None:
+        await feeder.play_in_order(b for b in loop.play(time.time_ns(), turns) if b[0] == "A")
+
+    async def job(address: Address) -> None:
+        feeders = [Feeder(line_settings(system), address) for system in (ours, bare)]
+        with bare_processes(
+            address, [{"line": "bare", "terminal": n} for n in ("A", None)]
+        ) as idle:
+            pids = [service.children["ours detector A"].process.pid, idle[0].process.pid]
+            async with feeders[0].listening(), feeders[1].listening():
+                await feeders[0].await_service("AB")
+                await feeders[1].await_service("A")
+                for _ in range(1 if quick else RUNS):
+                    before_s = [cpu_s([pid]) for pid in pids]
+                    await asyncio.gather(*map(play, feeders))
+                    await feeders[0].await_verdicts()
+                    spent_s = [cpu_s([pid]) - s for pid, s in zip(pids, before_s, strict=True)]
+                    cores.append([each / (turns * loop.seconds) for each in spent_s])
+
+    with service_for([ours]) as service:
+        measure(job, service)
+    our_cores, bare_cores = map(statistics.median, zip(*cores, strict=True))
+    yield Figure("detector_cpu_vs_bare", our_cores, bare_cores, "cores")

@@ -1,0 +1,80 @@
+"""Matches events with the faults that were applied, and times each first answer."""
+
+import bisect
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from ied.settings.line import LineSettings
+from ied.wire.messages import EventMessage
+from sim_sources.block import Block
+from sim_sources.emt.disturbances import Fault
+from sim_sources.emt.live import Applied
+
+# An event from just before a fault's start to the end of its fading is that fault's.
+EARLIEST_NS, LATEST_NS = -20_000_000, 150_000_000
+# Ten seconds of blocks for each terminal.
+REMEMBERED_BLOCKS = 10_000
+
+
+@dataclass(slots=True)
+class Truth:
+    fault: Fault
+    time_ns: int
+    applied_s: float
+    """By the steady clock."""
+    latency_ms: float | None = None
+    """From publishing the block with the later front to the first event."""
+    flags_heard: int = 0
+    """In the fullest event."""
+
+
+class Tally:
+    def __init__(self, settings: LineSettings) -> None:
+        self._line = settings.line()
+        self._length_km = self._line.uniform().length_km
+        self._ns_per_km = self._line.uniform().transit_ns() / self._length_km
+        self._sent: dict[str, deque[tuple[int, int]]] = {
+            name: deque(maxlen=REMEMBERED_BLOCKS) for name in self._line.terminals
+        }
+        self.blocks = dict.fromkeys(self._line.terminals, 0)
+        self.truths: list[Truth] = []
+
+    def applied(self, applied: Applied) -> None:
+        assert isinstance(applied.disturbance, Fault)
+        self.truths.append(Truth(applied.disturbance, applied.time_ns, time.monotonic()))
+
+    def sent(self, terminal: str, block: Block, sent_ns: int) -> None:
+        self.blocks[terminal] += 1
+        self._sent[terminal].append((block.time_ns, sent_ns))
+
+    def truth_at(self, time_ns: int) -> Truth | None:
+        at = bisect.bisect(self.truths, time_ns - EARLIEST_NS, key=lambda truth: truth.time_ns)
+        return (
+            self.truths[at - 1]
+            if at and time_ns - self.truths[at - 1].time_ns < LATEST_NS
+            else None
+        )
+
+    def heard(self, event: EventMessage) -> Truth | None:
+        heard_ns = time.time_ns()
+        if truth := self.truth_at(event.time_ns):
+            truth.flags_heard = max(truth.flags_heard, len(event.flag_ids))
+            if truth.latency_ms is None:
+                truth.latency_ms = round((heard_ns - self._front_sent_ns(truth)) / 1e6, 3)
+        return truth
+
+    def fronts_ns(self, truth: Truth) -> dict[str, int]:
+        """When its first front reaches each terminal."""
+        line, fault = self._line, truth.fault
+        km = line.uniform_km(fault.distance_km)
+        ways_km = [km, self._length_km - km]
+        if fault.behind:
+            ways_km = [km + (name != fault.behind) * self._length_km for name in line.terminals]
+        times_ns = (truth.time_ns + round(self._ns_per_km * way_km) for way_km in ways_km)
+        return dict(zip(line.terminals, times_ns, strict=True))
+
+    def _front_sent_ns(self, truth: Truth) -> int:
+        terminal, front_ns = max(self.fronts_ns(truth).items(), key=lambda item: item[1])
+        sent = self._sent[terminal]
+        return next((at for first_ns, at in reversed(sent) if first_ns <= front_ns), sent[0][1])

@@ -1,0 +1,198 @@
+"""What a soak comes to. It is judged by what the store holds at the end."""
+
+import sqlite3
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ied.common.printing import table
+from ied.common.times import iso_time
+from ied.station.store import queries
+from ied.testbench.trials.chaos import Chaos
+from ied.testbench.trials.tally import Tally, Truth
+from ied.testbench.trials.watch import FATES, Watch
+
+# A stated uncertainty holds 95 times in 100, so one error in twenty may pass it, but not twice.
+WRONG_BEYOND = 2.0
+RECOVERY_S = 5.0
+# Below this length a run is all warm-up, and its memory is only reported.
+MOST_GROWTH_MB, WARM_AFTER_S = 5.0, 600.0
+# A fault that began this long before a blow was still being measured.
+MEASURING_S = 0.2
+# Blocks that are lost this soon after a stall are put down to it.
+AFTER_STALL_S = 5.0
+MOST_LISTED = 20
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    time_ns: int
+    status: str
+    distance_km: float | None
+    uncertainty_km: float | None
+    fault_type: str | None
+    flags: int
+    late: bool
+    recorded_ends: int
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    seconds: float
+    tally: Tally
+    watch: Watch
+    chaos: Chaos | None
+    unsent: int
+
+
+def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> list[Answer]:
+    keys = ("time_ns", "status", "distance_km", "uncertainty_km", "fault_type")
+    return [
+        Answer(
+            **{key: event[key] for key in keys},
+            flags=len(event["flag_ids"]),
+            late=event["late"],
+            recorded_ends=len(queries.recorded_terminals(database, event["number"])),
+        )
+        for event in queries.events(database, queries.Filter(line=line, since_ns=since_ns))
+    ]
+
+
+def judge(run: Run, answers: Sequence[Answer], troubles: Sequence[str] = ()) -> dict[str, Any]:
+    faults, errors_m, findings = _faults(run, answers)
+    blocks, memory = _blocks(run), run.watch.memory()
+    failures = [*troubles] + [
+        f"{faults[kind]} {kind}"
+        for kind in ("missed", "false", "wrong", "lost", "doubled")
+        if faults[kind]
+    ]
+    if not faults["applied"]:
+        failures.append("no fault was applied")
+    blows = run.chaos.blows if run.chaos else []
+    recoveries_s = [blow.recovered_s - blow.end_s for blow in blows if blow.recovered_s]
+    if slow := len(blows) - sum(seconds <= RECOVERY_S for seconds in recoveries_s):
+        failures.append(f"{slow} recoveries took over {RECOVERY_S:g} s")
+    if not run.chaos and blocks["lost"] > blocks["lost_in_stalls"]:
+        failures.append(f"{blocks['lost'] - blocks['lost_in_stalls']} blocks were lost in no stall")
+    if not run.chaos and faults["without_records"]:
+        failures.append(f"{faults['without_records']} events lack a record")
+    failures += [
+        f"{name} grew by {growth_mb} MB"
+        for name, figures in memory.items()
+        if run.seconds >= WARM_AFTER_S and (growth_mb := figures["growth_mb"] or 0) > MOST_GROWTH_MB
+    ]
+    latencies_ms = [t.latency_ms for t in run.tally.truths if t.latency_ms is not None]
+    return {
+        "passed": not failures,
+        "failures": failures,
+        "seconds": round(run.seconds, 1),
+        "faults": faults,
+        "error_m": _percentiles(errors_m),
+        "latency_ms": _percentiles(latencies_ms),
+        "blocks": blocks,
+        "memory": memory,
+        "blows": dict(Counter(blow.kind for blow in blows)),
+        "recovery_s": _percentiles(recoveries_s),
+        "stalls": [] if run.chaos else run.watch.stalls,
+        "losses": [] if run.chaos else run.watch.losses,
+        "findings": findings[:MOST_LISTED],
+    }
+
+
+def _faults(run: Run, answers: Sequence[Answer]) -> tuple[dict[str, int], list[float], list[str]]:
+    kinds = ("located", "external", "blinded", "missed", "false", "wrong", "lost", "doubled")
+    counts = dict.fromkeys(("applied", *kinds, "typed", "late", "without_records"), 0)
+    errors_m, findings = [], []
+    by_truth: dict[int, list[Answer]] = defaultdict(list)
+    for answer in answers:
+        if truth := run.tally.truth_at(answer.time_ns):
+            by_truth[truth.time_ns].append(answer)
+        else:
+            counts["false"] += 1
+            findings.append(f"false: {answer.status} at {iso_time(answer.time_ns)}")
+    for truth in run.tally.truths:
+        own = by_truth[truth.time_ns]
+        outcomes = [_outcome(truth, own, _blinded(run, truth))]
+        outcomes += ["doubled"] * (len(own) > 1)
+        outcomes += ["lost"] * (truth.flags_heard > sum(answer.flags for answer in own))
+        for outcome in ("applied", *outcomes):
+            counts[outcome] += 1
+        if own:
+            counts["typed"] += own[0].fault_type == truth.fault.type
+            counts["late"] += own[0].late
+            counts["without_records"] += own[0].recorded_ends < 2
+        if outcomes[0] == "located":
+            errors_m += [
+                1e3 * _error_km(truth, answer) for answer in own if answer.status == "located"
+            ]
+        if bad := [each for each in outcomes if each not in ("located", "external", "blinded")]:
+            findings.append(
+                f"{' and '.join(bad)}: {truth.fault} at {iso_time(truth.time_ns)}: {own}"
+            )
+    return counts, errors_m, findings
+
+
+def _error_km(truth: Truth, answer: Answer) -> float:
+    return abs((answer.distance_km or 0.0) - truth.fault.distance_km)
+
+
+def _outcome(truth: Truth, answers: Sequence[Answer], blinded: bool) -> str:
+    located = [answer for answer in answers if answer.status == "located"]
+    external = any(answer.status == "external" for answer in answers)
+    if truth.fault.behind:
+        found = "wrong" if located else "external" if external else None
+    elif external or any(
+        _error_km(truth, a) > WRONG_BEYOND * (a.uncertainty_km or 0) for a in located
+    ):
+        found = "wrong"
+    else:
+        found = "located" if located else None
+    return found or ("blinded" if blinded else "missed")
+
+
+def _blinded(run: Run, truth: Truth) -> bool:
+    """Whether chaos had taken the fault's samples away."""
+    return any(
+        blow.start_s - MEASURING_S < truth.applied_s < (blow.recovered_s or blow.end_s)
+        for blow in (run.chaos.blows if run.chaos else ())
+        if blow.blinds
+    )
+
+
+def _blocks(run: Run) -> dict[str, int]:
+    """Each block that was made, and each repeat, is under one of the heads after `lost`."""
+    counts = sum((run.watch.counts[name] for name in run.tally.blocks), Counter[str]())
+    made, withheld = sum(run.tally.blocks.values()), run.chaos.withheld if run.chaos else 0
+    lost = made - counts["blocks"]
+    fates = {"withheld": withheld, "unsent": run.unsent} | {fate: counts[fate] for fate in FATES}
+    fates["in_broker_or_dead_process"] = (
+        lost + (run.chaos.added if run.chaos else 0) - sum(fates.values())
+    )
+    in_stalls = sum(
+        loss["blocks"]
+        for loss in run.watch.losses
+        if any(abs(loss["at_s"] - stall["at_s"]) < AFTER_STALL_S for stall in run.watch.stalls)
+    )
+    return {"made": made, "lost_in_stalls": 0 if run.chaos else in_stalls, "lost": lost} | fates
+
+
+def _percentiles(values: Sequence[float]) -> dict[str, float]:
+    shares = {"p50": 50, "p95": 95, "p99": 99, "max": 100} if values else {}
+    return {name: round(float(np.percentile(values, share)), 2) for name, share in shares.items()}
+
+
+def in_words(verdict: dict[str, Any]) -> str:
+    def listed(figures: dict[str, Any]) -> str:
+        return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in figures.items())
+
+    parts = ("faults", "error_m", "latency_ms", "blocks", "blows", "recovery_s")
+    lines = [f"{part}: {listed(verdict[part])}" for part in parts if verdict[part]]
+    lines += [f"stall: {listed(each)}" for each in verdict["stalls"]]
+    lines += [f"loss: {listed(each)}" for each in verdict["losses"]]
+    rows = [(name, *figures.values()) for name, figures in verdict["memory"].items()]
+    lines += [table([("memory", "peak MB", "growth MB"), *rows]), *verdict["findings"]]
+    result = "PASSED" if verdict["passed"] else f"FAILED: {'; '.join(verdict['failures'])}"
+    return "\n".join([*lines, f"{result}, in {verdict['seconds']:g} s"])

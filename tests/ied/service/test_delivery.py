@@ -1,0 +1,117 @@
+"""Nothing is lost or doubled, whichever part is away."""
+
+import os
+import resource
+import signal
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ied.service.broker import free_port
+from ied.service.locator_process import FLAG_BURST
+from ied.wire import topics
+from ied.wire.block_codec import encode_block
+from sim_sources.records.stream import cut
+from tests.ied.rig import api, fetch, mosquitto, running, until
+from tests.ied.service.test_service import assert_replay_is_locate
+from tests.support import LINE_TOML
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they read /proc")
+
+
+def later(ends, seconds):
+    return [replace(end, time_ns=end.time_ns + seconds * 10**9) for end in ends]
+
+
+def places(rig, count):
+    until(lambda: len(rig.stored()) >= count)
+    assert len(api(rig.page, "events")["events"]) == count
+    return sorted(round(event["distance_km"]) for event in rig.stored())
+
+
+def test_what_comes_while_the_locator_or_the_station_is_down_is_stored_once(
+    tmp_path, line_toml, simulated
+):
+    with running(tmp_path, [line_toml], "mosquitto") as rig:
+        # Stopped first, so that it is still away when the flags come.
+        os.kill(locator := rig.child("locator"), signal.SIGSTOP)
+        rig.play(simulated(60.0))
+        rig.play(later(simulated(120.0), 5))
+        until(lambda: rig.count("A", "waveforms") == rig.count("B", "waveforms") == 2)
+        os.kill(locator, signal.SIGKILL)
+        assert places(rig, 2) == [60, 120]
+        assert all(event["late"] and event["method"] == "two_ended" for event in rig.stored())
+        assert until(lambda: rig.count(None, "late_events")) == 2
+
+        # The event is made and never stored, and then its locator dies too.
+        os.kill(station := rig.child("station"), signal.SIGSTOP)
+        rig.play(later(simulated(30.0), 10))
+        until(lambda: len(rig.events()) == 3)
+        beats = len(rig.messages(topics.status("test", None)))
+        until(lambda: len(rig.messages(topics.status("test", None))) > beats + 2)
+        os.kill(rig.child("locator"), signal.SIGKILL)
+        os.kill(station, signal.SIGKILL)
+        assert places(rig, 3) == [30, 60, 120]
+        assert len(rig.events()) == 3, "a locator that starts again keeps the ids"
+
+
+def test_replay_before_and_after_mosquitto_is_killed(tmp_path, line_toml, records):
+    port, early, late = free_port(), records(40.0), records(150.0)
+    for path in late:
+        path.write_text(path.read_text().replace("/2026,", "/2031,"))
+    with (
+        mosquitto(tmp_path, port) as broker,
+        running(tmp_path, [line_toml], "mosquitto", port=port) as rig,
+    ):
+        assert_replay_is_locate(line_toml, late, "--broker", rig.url)
+        broker.kill()
+        until(lambda: "the broker cannot be reached" in api(rig.page, "health")["problems"])
+        with mosquitto(tmp_path, port):
+            for paths in (early, late):
+                assert_replay_is_locate(line_toml, paths, "--broker", rig.url)
+            assert places(rig, 3) == [40, 150, 150]
+
+
+def test_a_full_disk_raises_an_alarm_and_detection_goes_on(tmp_path, line_toml, simulated):
+    with running(tmp_path, [line_toml], "mosquitto") as rig:
+        until(lambda: api(rig.page, "health")["healthy"])
+        station, unlimited = rig.child("station"), resource.RLIM_INFINITY
+        resource.prlimit(station, resource.RLIMIT_FSIZE, (40_000, unlimited))
+        rig.play(simulated(60.0))
+        assert until(rig.events)[0]["status"] == "located"
+        until(lambda: fetch(f"{rig.page}api/health")[0] == 503)
+        assert "the store cannot be written" in api(rig.page, "health")["problems"][0]
+        assert b"\nied_store_alarm 1.0" in fetch(f"{rig.page}metrics")[1]
+        until(lambda: rig.messages(topics.station_status("test"))[-1]["alarms"])
+        assert "ERROR" in rig.log.read_text()
+
+        resource.prlimit(station, resource.RLIMIT_FSIZE, (unlimited, unlimited))
+        assert places(rig, 1) == [60]
+        until(lambda: api(rig.page, "health")["healthy"])
+
+
+def test_an_overloaded_detector_sheds_old_blocks_and_a_flood_of_flags_is_refused(
+    tmp_path, line_toml, simulated
+):
+    line_toml.write_text(LINE_TOML + "[service]\nshed_after_ms = 1\n")
+    with running(tmp_path, [line_toml], "mosquitto") as rig:
+        ends = simulated(60.0)
+        steady = replace(ends[0], samples=np.zeros((6, 3000 * 600), np.int16), last=False)
+        os.kill(detector := rig.child("--terminal=A"), signal.SIGSTOP)
+        for block in cut(steady, 600):
+            rig.send("A", encode_block(block, 0))
+        os.kill(detector, signal.SIGCONT)
+        until(lambda: rig.count("A", "blocks") + rig.count("A", "shed_blocks") == 3000)
+        assert rig.count("A", "lost_samples") == 600 * rig.count("A", "shed_blocks") > 0
+        assert "overloaded" in rig.log.read_text()
+
+        def flooded():
+            for _ in range(FLAG_BURST):
+                sent = rig.client.publish(topics.flags("test", "B"), b"{}")
+            sent.wait_for_publish(30)
+            return rig.count(None, "over_limit")
+
+        until(flooded)
+        assert "B sends over 500 flags a second" in rig.log.read_text()

@@ -1,0 +1,94 @@
+"""The bounded things between a socket and a process."""
+
+import asyncio
+import sys
+import time
+
+import pytest
+
+from ied.common.errors import InputError
+from ied.service import children
+from ied.service.allowance import Allowance
+from ied.wire.messages import ReceiptMessage
+from ied.wire.mqtt import receipts
+from ied.wire.mqtt.inbox import Inbox
+from ied.wire.mqtt.receipts import Courier
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    now = [1000.0]
+    monkeypatch.setattr(time, "monotonic", lambda: now[0])
+    return now
+
+
+def test_a_full_inbox_drops_its_oldest_and_counts_them():
+    inbox = Inbox(most_messages=3, most_bytes=10)
+    for payload in (b"1", b"2", b"3", b"4", b"555555555"):
+        inbox.put("topic", payload)
+    assert (inbox.dropped, len(inbox), asyncio.run(inbox.get())) == (3, 2, ("topic", b"4"))
+
+
+def test_shedding_keeps_the_newest_block_and_every_other_topic():
+    inbox = Inbox()
+    for topic, payload in (("s", b"1"), ("r", b"2"), ("s", b"3"), ("s", b"4")):
+        inbox.put(topic, payload)
+    assert inbox.shed("s") == 2
+    assert [asyncio.run(inbox.get())[1] for _ in range(len(inbox))] == [b"2", b"4"]
+
+
+def test_an_allowance_lets_a_burst_through_and_then_its_rate(clock):
+    allowance = Allowance(per_s=10, burst=3)
+    assert sum(allowance.take() for _ in range(9)) == 3
+    clock[0] += 0.21
+    assert (sum(allowance.take() for _ in range(9)), allowance.refused) == (2, 13)
+
+
+def test_a_courier_resends_for_a_new_session_or_a_long_silence_until_the_receipt(clock):
+    sent = []
+    courier = Courier(lambda payload, age_ns: not sent.append((payload, age_ns / 1e9)))
+
+    def after(seconds, session, *ids):
+        clock[0] += seconds
+        sent.clear()
+        courier.hear(ReceiptMessage(session=session, ids=ids))
+        return sent
+
+    assert after(0, "one") == []
+    courier.keep("a", b"A")
+    courier.keep("b", b"B")
+    assert after(1, "one") == []
+    assert after(1, "two", "a") == [(b"B", 2)]
+    assert [len(after(seconds, "two")) for seconds in (9, 1, 19, 1)] == [0, 1, 0, 1]
+    assert (after(1, "three", "b"), len(courier)) == ([], 0)
+
+
+def test_a_courier_is_bounded_and_sends_a_backlog_in_parts():
+    sent = []
+    courier = Courier(lambda payload, _: not sent.append(int(payload)))
+    courier.hear(ReceiptMessage(session="one", ids=()))
+    for n in range(receipts.MOST_KEPT + 5):
+        courier.keep(str(n), b"%d" % n)
+    for _ in range(2):
+        courier.hear(ReceiptMessage(session="two", ids=()))
+    assert (courier.abandoned, sent) == (5, list(range(5, 5 + 2 * receipts.MOST_RESENT)))
+
+
+def test_a_child_that_keeps_dying_waits_longer_and_is_never_given_up(clock, caplog):
+    child = children.Child("it", [sys.executable, "-S", "-c", "raise SystemExit(3)"])
+    for _ in range(10):
+        child.process.wait()
+        child.revive()
+        clock[0] += 0.1 if child.process.returncode is None else children.LAST_WAIT_S
+        child.revive() if child.process.returncode is not None else None
+    child.process.wait()
+    waits = [record.getMessage().rpartition("again")[2] for record in caplog.records]
+    assert waits[:3] == ["", " in 0.25 s", " in 0.5 s"]
+    assert " in 30 s" in waits
+
+
+def test_a_child_that_refuses_its_settings_at_the_start_ends_the_service():
+    child = children.Child("it", [sys.executable, "-S", "-c", "raise SystemExit(2)"])
+    child.process.wait()
+    with pytest.raises(InputError, match="it refused its settings"):
+        child.revive()

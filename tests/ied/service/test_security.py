@@ -1,0 +1,150 @@
+"""Mosquitto with the example configuration and ACL."""
+
+import contextlib
+import os
+import subprocess
+
+import paho.mqtt.client as mqtt
+import pytest
+
+from ied.common.errors import InputError
+from ied.service.broker import free_port
+from ied.wire import topics
+from ied.wire.mqtt.address import Address
+from tests.ied.rig import api, mosquitto, page_in, started, until
+from tests.support import IED, LINE_TOML, ROOT, program
+
+PASSWORD = "c0rrect horse"
+CERTIFIED = ("north-A", "north-B", "north-lab")
+
+
+@pytest.fixture(scope="module")
+def broker(tmp_path_factory):
+    """Its folder, and its ports for certificates and for passwords."""
+    folder, ports = tmp_path_factory.mktemp("secure"), (free_port(), free_port())
+
+    def run(name, *words):
+        subprocess.run([program(name), *words], cwd=folder, check=True, capture_output=True)
+
+    for name in ("ca", "broker", "stranger", *CERTIFIED):
+        words = ["req", "-x509", "-nodes", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
+        words += ["-subj", f"/CN={name}", "-keyout", f"{name}.key", "-out", f"{name}.crt"]
+        if name in ("ca", "stranger"):
+            words += ["-addext", "keyUsage=keyCertSign,digitalSignature"]
+        else:
+            words += ["-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "subjectAltName=IP:127.0.0.1"]
+        run("openssl", *words)
+    (folder / "passwords").touch()
+    for name in ("north-locator", "station"):
+        run("mosquitto_passwd", "-b", "passwords", name, PASSWORD)
+    (folder / "acl").write_text((ROOT / "deploy/mosquitto/acl").read_text())
+    config = (ROOT / "deploy/mosquitto/secure.conf").read_text()
+    config = config.replace("/etc/mosquitto/ied", str(folder))
+    for usual, port in zip((8883, 8884), ports, strict=True):
+        config = config.replace(f"listener {usual}", f"listener {port} 127.0.0.1")
+    with mosquitto(folder, ports[1], config):
+        yield folder, *ports
+
+
+def certificate(folder, name):
+    files = {"CA": "ca.crt", "CERT": f"{name}.crt", "KEY": f"{name}.key"}
+    return {f"IED_BROKER_{key}": str(folder / file) for key, file in files.items()}
+
+
+def login(folder, name, **secret):
+    return {"IED_BROKER_CA": str(folder / "ca.crt"), "IED_BROKER_USER": name} | secret
+
+
+@pytest.fixture
+def north(line_toml):
+    line_toml.write_text(LINE_TOML.replace('"test"', '"north"'))
+    return line_toml
+
+
+def test_each_process_works_under_its_own_name(broker, tmp_path, north, records, ied, monkeypatch):
+    folder, by_certificate, by_password = broker
+    (secret := tmp_path / "secret").write_text(f"{PASSWORD}\r\n")
+    processes = [
+        (["detector", "--terminal=A"], by_certificate, certificate(folder, "north-A")),
+        (["detector", "--terminal=B"], by_certificate, certificate(folder, "north-B")),
+        (["locator"], by_password, login(folder, "north-locator", IED_BROKER_PASSWORD=PASSWORD)),
+        (
+            ["station", "--web-port=0"],
+            by_password,
+            login(folder, "station", IED_BROKER_PASSWORD_FILE=str(secret)),
+        ),
+    ]
+    with contextlib.ExitStack() as stack:
+        for words, port, env in processes:
+            command = [*IED, *words, north, f"--broker=mqtts://127.0.0.1:{port}"]
+            stack.enter_context(started(tmp_path / "log", *command, env=os.environ | env))
+        for name, value in certificate(folder, "north-lab").items():
+            monkeypatch.setenv(name, value)
+        url = f"mqtts://127.0.0.1:{by_certificate}"
+        (event,) = ied("replay", north, *records(61.3), "--broker", url, "--json")
+        assert event["distance_km"] == pytest.approx(61.3, abs=0.03)
+        page = page_in(tmp_path / "log")
+        until(lambda: len(api(page, "events/1").get("files", ())) == 8)
+    assert PASSWORD not in (tmp_path / "log").read_text()
+
+
+def test_a_terminal_can_publish_only_its_own_topics(broker):
+    folder, port, _ = broker
+    heard, clients = [], []
+    for name in ("north-lab", "north-A"):
+        clients.append(client := mqtt.Client(mqtt.CallbackAPIVersion.VERSION2))
+        client.tls_set(*certificate(folder, name).values())
+        client.connect("127.0.0.1", port)
+    reader, terminal = clients
+    reader.on_message = lambda _, __, message: message.retain or heard.append(message.topic)
+    reader.on_subscribe = lambda *_: heard.append("subscribed")
+    reader.subscribe("ied/north/#")
+    until(lambda: reader.loop(0.01) or heard)
+    others = [topics.flags("north", "B"), topics.samples("north", "B"), topics.events("north")]
+    others += [topics.commands("north"), topics.locator_receipts("north")]
+    for topic in (*others, own := topics.flags("north", "A")):
+        terminal.publish(topic, b"{}")
+    until(lambda: terminal.loop(0.01) or reader.loop(0.01) or own in heard)
+    for client in clients:
+        client.disconnect()
+        client._reset_sockets()
+    assert heard == ["subscribed", own]
+
+
+@pytest.mark.parametrize("case", ["password", "nobody", "stranger", "unknown broker"])
+def test_a_refusal_names_its_cause_and_no_secret(broker, north, tmp_path, case):
+    folder, by_certificate, by_password = broker
+    port, env, words = {
+        "password": (
+            by_password,
+            login(folder, "station", IED_BROKER_PASSWORD="wr0ng"),
+            "_PASSWORD",
+        ),
+        "nobody": (by_password, {"IED_BROKER_CA": str(folder / "ca.crt")}, "_USER"),
+        "stranger": (by_certificate, certificate(folder, "stranger"), "_CERT"),
+        "unknown broker": (by_password, {}, "certificate verify failed"),
+    }[case]
+    command = [*IED, "locator", north, f"--broker=mqtts://127.0.0.1:{port}"]
+    with started(log := tmp_path / "log", *command, env=os.environ | env):
+        until(lambda: words in log.read_text())
+    assert "wr0ng" not in log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("url", "env", "words"),
+    [
+        ("mqtt://me:s3cret@127.0.0.1", {}, "set IED_BROKER_USER"),
+        ("127.0.0.1", {"PASSWORD": "s3cret"}, "needs IED_BROKER_USER"),
+        ("127.0.0.1", {"USER": "me", "PASSWORD_FILE": "s3cret"}, "_FILE: No such file"),
+        ("127.0.0.1", {"USER": "me", "PASSWORD": "s3cret", "PASSWORD_FILE": "x"}, "keep one"),
+        ("mqtt://127.0.0.1", {"CA": "ca.crt"}, "need an mqtts:// URL"),
+        ("mqtts://127.0.0.1", {"CA": "absent.crt"}, "IED_BROKER_CA: No such file"),
+        ("mqtts://127.0.0.1", {"CERT": __file__}, "not PEM"),
+    ],
+)
+def test_bad_credentials_are_refused_without_being_shown(monkeypatch, url, env, words):
+    for name, value in env.items():
+        monkeypatch.setenv(f"IED_BROKER_{name}", value)
+    with pytest.raises(InputError, match=words) as caught:
+        Address.parse(url)
+    assert "s3cret" not in str(caught.value)

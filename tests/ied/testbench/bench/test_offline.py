@@ -1,0 +1,52 @@
+import sys
+
+import comtrade
+import numpy as np
+import pytest
+
+from detectors import Detector
+from ied.testbench.bench import chain, operators, reading
+from sim_sources import read_record
+
+
+def test_the_numpy_chain_gives_the_detectors_energies():
+    detector = Detector(
+        rate_hz=chain.RATE_HZ, voltages=3, currents=3, frequency_hz=chain.FREQUENCY_HZ
+    )
+    plain, ours = chain.NumpyChain(), detector._chain
+    for n, block in enumerate(chain.steady_blocks() * 5):
+        assert detector.feed(block, n * 10**6) == []
+        crossed = plain.feed(block)
+        if n:
+            stop = ours._frames.origin + ours.frames
+            np.testing.assert_allclose(ours._peaks[:, stop - 20 : stop], plain.peaks, rtol=5e-3)
+            np.testing.assert_allclose(ours._levels[:, stop - 20 : stop], plain.levels, rtol=5e-3)
+    assert (detector.state, crossed, detector.counts["gaps"]) == ("armed", False, 0)
+    block[0, 600:] += 5e4
+    assert detector.feed(block, 100 * 10**6) and plain.feed(block)
+
+
+def test_both_readers_give_the_same_values(tmp_path):
+    reading.write_record(path := tmp_path / "record.cfg", 9_000)
+    ours = [channel.values for channel in read_record(path).channels]
+    np.testing.assert_array_equal(ours, comtrade.load(str(path)).analog)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [(chain, "chain_vs_copy"), (operators, "gm_flat_vs_scipy"), (reading, reading.NAME)],
+)
+def test_each_figure_has_a_ratio(module, name):
+    figures = {figure.name: figure for figure in module.figures(quick=True)}
+    assert name in figures
+    assert all(figure.ratio > 0 and not figure.skipped for figure in figures.values())
+
+
+@pytest.mark.parametrize(
+    ("module", "missing"), [(operators, "scipy.ndimage"), (reading, "comtrade")]
+)
+def test_a_missing_baseline_is_named(module, missing, monkeypatch):
+    monkeypatch.setitem(sys.modules, missing, None)
+    figure = next(module.figures(quick=True))
+    assert (figure.ours > 0, figure.baseline, figure.ratio) == (True, None, None)
+    assert figure.skipped == f"{missing.split('.')[0]} is not installed"
