@@ -13,8 +13,8 @@ from detectors.frames import Framer
 from detectors.fronts import LEAST_SHARE, STRONG_SHARE, examine
 from detectors.gmr import gmr_span
 from detectors.modes import aerial_modes, project
+from detectors.ring_buffer import RingBuffer
 from detectors.settings import DetectorSettings
-from detectors.tape import Tape
 from detectors.traces import traces_of
 from detectors.trigger import Pick, Reading
 from detectors.watch import UNUSABLE, measure, watch
@@ -31,7 +31,7 @@ FAINT_EXCESS, LOOK_BACK_S = 25.0, 2e-3
 LOOK_BACK_FRAMES = round(LOOK_BACK_S * FRAME_RATE_HZ)
 # Wild samples at one crossing. Rounding can leave one as wild as it was, so there must be an end.
 MOST_MENDED = 16
-_FIRED = ((), ("gmr",), ("park",), ("gmr", "park"))
+_PICKED_UP = ((), ("gmr",), ("park",), ("gmr", "park"))
 
 
 class Chain:
@@ -60,13 +60,13 @@ class Chain:
 
         self.largest_piece = PIECE_FRAMES * windows.frame
         keep = windows.gmr_warm + windows.park_window + 4 * fsb.WAIT_FRAMES + 2 * LOOK_BACK_FRAMES
-        self._samples = Tape(
+        self._samples = RingBuffer(
             len(modes.labels), history + keep * windows.frame, self.largest_piece, np.float32
         )
         keep += max(rule.lag for rule in rules)
-        # One tape, so that a column is the same frame in all four parts.
+        # One buffer, so that a column is the same frame in all four parts.
         count, rows = len(modes.labels), len(self._rows)
-        self._frames = Tape(count + 3 * rows, keep, PIECE_FRAMES + 1, np.float64)
+        self._frames = RingBuffer(count + 3 * rows, keep, PIECE_FRAMES + 1, np.float64)
         self._means, self._peaks, self._levels, self._floors = np.split(
             self._frames.data, [count, count + rows, count + 2 * rows]
         )
@@ -137,7 +137,7 @@ class Chain:
 
         A hold-off lasts `until` that frame. If a sample is UNUSABLE, none is taken.
         """
-        modes, frames, channels = self._samples, self._frames, meter.tape
+        modes, frames, channels = self._samples, self._frames, meter.buffer
         taken, count = modes.count, stop - start
         new = (taken + count) // meter.frame - frames.count
         modes.extend(count)
@@ -184,7 +184,7 @@ class Chain:
         w, origin = self._windows, self._frames.origin
         least = max(2, math.ceil(LEAST_FRONT_SAMPLES / w.frame))
         span = (origin, crossing, self.frames, least)
-        length, sharp, fired, excess = fsb.survey(self._state, self._peaks, *span, self._frozen)
+        length, sharp, picked_up, excess = fsb.survey(self._state, self._peaks, *span, self._frozen)
         if crossing + length > self.frames and not ending:
             return None
         stop = min(crossing + length, self.frames)
@@ -213,7 +213,7 @@ class Chain:
         if excess < FAINT_EXCESS:
             picks = self._look_back(picks, search, stop)
         fsb.hold(self._state, self._peaks, origin + crossing, origin + stop)
-        return Reading(resume=stop, fired=_FIRED[fired], excess=excess, picks=picks)
+        return Reading(resume=stop, picked_up=_PICKED_UP[picked_up], excess=excess, picks=picks)
 
     def _look_back(self, picks: tuple[Pick, ...], search: int, stop: int) -> tuple[Pick, ...]:
         """Near a voltage zero a reflection can cross the threshold that the first front did not."""

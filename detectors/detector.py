@@ -60,11 +60,11 @@ _WATCHING = (State.ARMED, State.HOLDING_OFF)
 TRANSITIONS = {
     (State.CALIBRATING, "learnt"): State.ARMED,
     (State.ARMED, "forgot"): State.CALIBRATING,
-    (State.ARMED, "crossed"): State.FLAGGED,
+    (State.ARMED, "picked up"): State.FLAGGED,
     (State.FLAGGED, "timed"): State.HOLDING_OFF,
     (State.FLAGGED, "no front"): State.ARMED,
     (State.FLAGGED, "no new front"): State.HOLDING_OFF,
-    (State.HOLDING_OFF, "crossed"): State.FLAGGED,
+    (State.HOLDING_OFF, "picked up"): State.FLAGGED,
     (State.HOLDING_OFF, "waited"): State.ARMED,
 }
 
@@ -246,9 +246,9 @@ class Detector:
                 return None
             self._cursor = cursor
             self._fed += stop - start
-            if cursor < framer.tape.count:
+            if cursor < framer.buffer.count:
                 if until is None or cursor < until:
-                    self._go("crossed")
+                    self._go("picked up")
             elif cursor < self._meter.due_at and not self._listening:
                 return []
         elif all_usable(block, start, stop):
@@ -277,7 +277,7 @@ class Detector:
                 if not holding_off and trigger.armed != (self.state is State.ARMED):
                     self._go("learnt" if trigger.armed else "forgot")
                 if self._cursor < stop:
-                    self._go("crossed")
+                    self._go("picked up")
         for measurement in self._meter.take(ending):
             self._measured.append(replace(measurement, clock_quality=self._clock_quality))
         return arrivals + self._traced(ending)
@@ -327,7 +327,7 @@ class Detector:
         since_gap_ns = best.time_ns - self._time_ns(self._restarted_at)
         arrival = Arrival(
             **{name: getattr(best, name) for name in Front.__slots__},
-            fired=reading.fired,
+            fired=reading.picked_up,
             over_threshold_db=10 * math.log10(reading.excess),
             fronts=fronts,
             rate_hz=self.rate_hz,

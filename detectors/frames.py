@@ -4,7 +4,7 @@ import numpy as np
 
 from detectors._kernel import F32, F64, lean_kernel
 from detectors.lanes import LANES, fill, load, total, widen
-from detectors.tape import Tape
+from detectors.ring_buffer import RingBuffer
 
 
 @lean_kernel
@@ -48,20 +48,20 @@ def add_frames(
 
 
 class Framer:
-    """Puts the mean of every `frame` samples on `tape`, which keeps `keep` of them."""
+    """Puts the mean of every `frame` samples on `buffer`, which keeps `keep` of them."""
 
     def __init__(self, rows: int, frame: int, keep: int, largest_piece: int) -> None:
         self.frame = frame
-        self.tape = Tape(rows, keep, largest_piece // frame + 2, np.float64)
+        self.buffer = RingBuffer(rows, keep, largest_piece // frame + 2, np.float64)
         self.held = np.zeros((rows, frame), np.float32)
         self.taken = 0
 
     def push(self, samples: F32, start: int, stop: int) -> None:
-        tape, taken = self.tape, self.taken
+        buffer, taken = self.buffer, self.taken
         self.taken += stop - start
-        tape.extend(self.taken // self.frame - tape.count)
-        add_frames(samples, start, stop, taken, self.frame, self.held, tape.data, tape.origin)
+        buffer.extend(self.taken // self.frame - buffer.count)
+        add_frames(samples, start, stop, taken, self.frame, self.held, buffer.data, buffer.origin)
 
     def restart(self) -> None:
-        self.tape.clear()
+        self.buffer.clear()
         self.taken = 0

@@ -95,7 +95,7 @@ def scan(
     the same, so that a lasting rise in the noise is known when the detector re-arms.
     """
     for k in range(start, stop):
-        crossed = False
+        picked_up = False
         for row in range(state.size):
             rule, peak = state[row], peaks[row, origin + k]
             while rule.cursor < k - (rule.lag if rule.learnt >= rule.arm else 0):
@@ -108,11 +108,11 @@ def scan(
             # No threshold is lower than this, so few frames need theirs worked out.
             if k >= rule.warm and (frozen or peak > rule.margin * rule.highest):
                 _refresh(rule, frozen)
-                crossed |= peak > _limit(rule, frozen)
-        if crossed or k == stop - 1:
+                picked_up |= peak > _limit(rule, frozen)
+        if picked_up or k == stop - 1:
             for row in range(state.size):
                 _refresh(state[row], frozen)
-        if crossed:
+        if picked_up:
             return k
     return stop
 
@@ -124,10 +124,10 @@ def survey(
     """What follows a crossing, in the frames up to `stop`.
 
     Returns how many frames hold the whole front, which may be more than there are yet; how many of
-    them come before a sharp energy crosses; what crossed (1 sharp, 2 other, 3 both); and by what
+    them come before a sharp energy crosses; what picked up (1 sharp, 2 other, 3 both); and by what
     factor. A front takes `least` frames, and more while its height goes on doubling.
     """
-    length, first, fired, highest = WAIT_FRAMES, -1, 0, 0.0
+    length, first, picked_up, highest = WAIT_FRAMES, -1, 0, 0.0
     sharp_excess = other_excess = 0.0
     for n in range(stop - crossing):
         if n >= length:
@@ -138,17 +138,17 @@ def survey(
             if crossing + n >= rule.warm and peak > _limit(rule, frozen):
                 excess = peak / max(rule.threshold, 1e-200)
                 if rule.sharp:
-                    fired, sharp_excess = fired | 1, max(sharp_excess, excess)
+                    picked_up, sharp_excess = picked_up | 1, max(sharp_excess, excess)
                     strength = max(strength, peak / max(_limit(rule, frozen), 1e-200))
                 else:
-                    fired, other_excess = fired | 2, max(other_excess, excess)
+                    picked_up, other_excess = picked_up | 2, max(other_excess, excess)
         if strength and first < 0:
             first, length = n, n + least
         elif first >= 0 and n == length - 1 and strength > 4 * highest:
             length = min(length + 1, first + WAIT_FRAMES)
         highest = max(highest, strength)
     # Park arms later, and would make the same wave look stronger in a longer record.
-    return length, max(first, 0), fired, sharp_excess or other_excess
+    return length, max(first, 0), picked_up, sharp_excess or other_excess
 
 
 @lean_kernel

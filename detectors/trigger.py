@@ -27,7 +27,7 @@ class Reading:
 
     resume: int
     """The frame from which to scan on."""
-    fired: tuple[str, ...] = ()
+    picked_up: tuple[str, ...] = ()
     excess: float = 1.0
     """The strongest energy over its threshold."""
     picks: tuple[Pick, ...] = ()

@@ -1,6 +1,6 @@
 """The default chain's work on a block, in one compiled call.
 
-The frames' tape has the mean of each mode, and then a row for each rule in each of three parts: the
+The frames' buffer has each mode's mean, and then a row for each rule in each of three parts: the
 peak of its energy, the mean, and the floor.
 """
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from detectors._kernel import F32, F64, lean_kernel
 from detectors.lanes import LANES, fill, load, total, widen
-from detectors.tape import Tape
+from detectors.ring_buffer import RingBuffer
 
 
 @lean_kernel
@@ -42,26 +42,26 @@ def period_means(
 
 
 class Decimator:
-    """`step` samples make one on `tape`, which keeps `keep` of them."""
+    """`step` samples make one on `buffer`, which keeps `keep` of them."""
 
     def __init__(self, rows: int, step: float, keep: int, largest_piece: int) -> None:
         self.step = float(step)
-        self.tape = Tape(rows, keep, math.ceil(largest_piece / step) + 1, np.float64)
+        self.buffer = RingBuffer(rows, keep, math.ceil(largest_piece / step) + 1, np.float64)
         self._sums = np.zeros(rows)
         self.taken = 0
 
     def push(self, values: F32 | F64, start: int, stop: int) -> None:
-        tape, taken = self.tape, self.taken
+        buffer, taken = self.buffer, self.taken
         self.taken += stop - start
-        at = tape.extend(int(self.taken / self.step) - tape.count)
-        period_means(values, start, stop, taken, self.step, self._sums, tape.data, at)
+        at = buffer.extend(int(self.taken / self.step) - buffer.count)
+        period_means(values, start, stop, taken, self.step, self._sums, buffer.data, at)
 
     def restart(self) -> None:
-        self.tape.clear()
+        self.buffer.clear()
         self._sums[:] = self.taken = 0
 
 
 def decimate(values: F64, step: float) -> F64:
     whole = Decimator(len(values), step, 0, values.shape[1])
     whole.push(np.ascontiguousarray(values), 0, values.shape[1])
-    return whole.tape.between(0, whole.tape.count)
+    return whole.buffer.between(0, whole.buffer.count)

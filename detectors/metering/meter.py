@@ -15,7 +15,7 @@ from detectors.arrival import Quantity
 from detectors.frames import Framer
 from detectors.measurement import Measurement, Phasors
 from detectors.metering import phasors
-from detectors.metering.swings import LEAST_FRAMES, Change, rounded
+from detectors.metering.increments import LEAST_FRAMES, Change, rounded
 from detectors.metering.transient_monitor import TransientMonitor
 from detectors.settings import DetectorSettings
 from detectors.windows import MEMORY_S, windows_at
@@ -66,7 +66,7 @@ class Meter:
         self._history = math.ceil(HISTORY_CYCLES * cycle if cycle else MEMORY_S * frame_hz)
         keep = 3 * self._history + 2 * self._wait
         self.framer = Framer(voltages + currents, self._frame, keep, largest_piece)
-        self._frames = self.framer.tape
+        self._frames = self.framer.buffer
         self._chain = None
         if cycle and frequency_hz and cycle >= LEAST_PER_CYCLE:
             piece = largest_piece // self._frame + math.ceil(cycle)

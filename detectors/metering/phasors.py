@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from detectors._kernel import F64, lean_kernel
 from detectors.metering.decimator import Decimator
+from detectors.ring_buffer import RingBuffer
 from detectors.settings import PhasorFilter
-from detectors.tape import Tape
 
 Complexes = NDArray[np.complex128]
 
@@ -60,13 +60,13 @@ class PhasorChain:
     """It reads `frames`, which come `per_cycle` to a cycle, and keeps `cycles` of its samples."""
 
     def __init__(
-        self, frames: Tape[np.float64], per_cycle: float, cycles: int, largest_piece: int
+        self, frames: RingBuffer[np.float64], per_cycle: float, cycles: int, largest_piece: int
     ) -> None:
         rows, self._frames = len(frames.data), frames
         self._terms = butterworth_terms(CUT_OFF, per_cycle)
         self._states, self._filtered = np.zeros((rows, 2)), np.zeros((rows, largest_piece))
         self._slow = Decimator(rows, per_cycle / CYCLE, cycles * CYCLE, largest_piece)
-        self.samples, self.step = self._slow.tape, self._slow.step
+        self.samples, self.step = self._slow.buffer, self._slow.step
         z = cmath.exp(-2j * math.pi / per_cycle) ** np.arange(3)
         held = np.sinc(1 / per_cycle) * np.sinc(1 / CYCLE)
         self._gain = held * (self._terms[:3] @ z) / (1 + self._terms[3:] @ z[1:])

@@ -12,7 +12,7 @@ from detectors._kernel import F64, I64, lean_kernel
 from detectors.arrival import Quantity
 from detectors.lanes import fill, higher, load, total
 from detectors.metering.phasors import CYCLE, DELAY, SETTLING
-from detectors.tape import Tape
+from detectors.ring_buffer import RingBuffer
 
 WINDOWS = 3
 # The threshold is this many times the lowest TM of the last two cycles, which is its steady level…
@@ -72,7 +72,7 @@ def first_transient(
 class TransientMonitor:
     def __init__(
         self,
-        samples: Tape[np.float64],
+        samples: RingBuffer[np.float64],
         groups: dict[Quantity, range],
         hold_off: int,
         largest_piece: int,
@@ -80,7 +80,7 @@ class TransientMonitor:
         self._samples, self._hold_off = samples, hold_off
         self._rows = np.array([(rows.start, rows.stop) for rows in groups.values()], np.int64)
         self._floors = np.array([FLOORS[quantity] for quantity in groups])
-        self._levels = Tape(2 * len(groups), MEMORY + 1, largest_piece, np.float64)
+        self._levels = RingBuffer(2 * len(groups), MEMORY + 1, largest_piece, np.float64)
         self._cursor = 0
 
     def onsets(self) -> list[float]:

@@ -14,8 +14,8 @@ from detectors.echoes import MOST_ECHOES
 from detectors.modes import aerial_modes
 from detectors.published.one_rule import OneRule
 from detectors.recipe import RecipeStream
+from detectors.ring_buffer import RingBuffer
 from detectors.settings import DetectorSettings
-from detectors.tape import Tape
 from detectors.traces import peaks_of
 from detectors.trigger import Pick, Reading
 from detectors.windows import windows_at
@@ -65,9 +65,9 @@ class PublishedMorphology(OneRule):
         )
         self._state = fsb.new_state([rule])
         keep = history + self._settling + 8 * self._span + 4 * w.frame
-        self._signals = Tape(len(self._names), keep, self.largest_piece, np.float64)
-        self._gradients = Tape(len(self._names), keep, self.largest_piece, np.float64)
-        self._frames = Tape(3, rule.lag + keep // w.frame, self.largest_piece + 1, np.float64)
+        self._signals = RingBuffer(len(self._names), keep, self.largest_piece, np.float64)
+        self._gradients = RingBuffer(len(self._names), keep, self.largest_piece, np.float64)
+        self._frames = RingBuffer(3, rule.lag + keep // w.frame, self.largest_piece + 1, np.float64)
         self.restart()
 
     @property
@@ -77,9 +77,9 @@ class PublishedMorphology(OneRule):
     def push(self, samples: F32, start: int, stop: int) -> None:
         signals = (self._matrix[:, :, None] * samples[:, start:stop].astype(np.float64)).sum(axis=1)
         gradients = np.array([s.feed(row) for s, row in zip(self._streams, signals, strict=True)])
-        for tape, new in ((self._signals, signals), (self._gradients, gradients)):
-            at = tape.extend(new.shape[1])
-            tape.data[:, at : at + new.shape[1]] = new
+        for buffer, new in ((self._signals, signals), (self._gradients, gradients)):
+            at = buffer.extend(new.shape[1])
+            buffer.data[:, at : at + new.shape[1]] = new
         frame, first = self._windows.frame, self.frames
         count = self._gradients.count // frame - first
         at, span = self._frames.extend(count), (first * frame, (first + count) * frame)
@@ -119,7 +119,7 @@ class PublishedMorphology(OneRule):
         pick = Pick(self._quantity, self._names[row], at, deviation, 1.0, height, height, ratio)
         self._state["event_peak"] = np.inf
         excess = max(1.0, height**2 / threshold)
-        return Reading(resume=stop, fired=("morphology",), excess=excess, picks=(pick,))
+        return Reading(resume=stop, picked_up=("morphology",), excess=excess, picks=(pick,))
 
     def _first_lobe(self, row: int, at: int) -> tuple[int, float]:
         """Level 2 answers a step with two peaks, and the first has the step's time and sign."""
@@ -157,6 +157,6 @@ class PublishedMorphology(OneRule):
 
     def restart(self) -> None:
         self._streams = [RecipeStream(self._recipe) for _ in self._names]
-        for tape in (self._signals, self._gradients, self._frames):
-            tape.clear()
+        for buffer in (self._signals, self._gradients, self._frames):
+            buffer.clear()
         self._state["cursor"] = self._state["warm"]

@@ -13,8 +13,8 @@ import numpy as np
 from detectors._kernel import F32, F64, kernel
 from detectors.arrival import Quantity, Trace
 from detectors.modes import aerial_modes, project
+from detectors.ring_buffer import RingBuffer
 from detectors.settings import DetectorSettings
-from detectors.tape import Tape
 from detectors.trigger import Pick, Reading
 from detectors.windows import count, cycle_s
 
@@ -97,7 +97,9 @@ class PublishedPark:
         self._margin = settings.park_margin or MARGIN
         self._hold_off = count(settings.hold_off_ms, 0, rate_hz)
         self._aligning = count(None, cycle / 2, rate_hz)
-        self._samples = Tape(len(self._matrix), self._aligning + 2, self.largest_piece, np.float32)
+        self._samples = RingBuffer(
+            len(self._matrix), self._aligning + 2, self.largest_piece, np.float32
+        )
         self.restart()
 
     @property
@@ -133,9 +135,9 @@ class PublishedPark:
             if stop < self._first + self._aligning:
                 return stop
             self._theta, start = self._phase_a_rad(self._first), self._first
-        tape, angles = self._samples, (self._theta, self._turn_rad)
+        buffer, angles = self._samples, (self._theta, self._turn_rad)
         rule = (self._steady, self._margin, self._state, self._squares, self._energies)
-        return park_scan(tape.data, tape.origin, start, stop, self._first, angles, *rule)
+        return park_scan(buffer.data, buffer.origin, start, stop, self._first, angles, *rule)
 
     def _phase_a_rad(self, first: int) -> float:
         modes = self._samples.between(first, first + self._aligning)
@@ -154,7 +156,7 @@ class PublishedPark:
         height = math.copysign(math.sqrt(latest_first[0]), change[np.abs(change).argmax()])
         ratio = max(1.0, math.sqrt(latest_first[0] / noise))
         pick = Pick(self._quantity, "park", crossing, deviation, 1.0, height, height, ratio)
-        return Reading(resume=crossing + 1, fired=("park_published",), picks=(pick,))
+        return Reading(resume=crossing + 1, picked_up=("park_published",), picks=(pick,))
 
     def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
         return ()  # the flag is latched, and sees no second wave

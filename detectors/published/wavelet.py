@@ -13,8 +13,8 @@ from detectors.arrival import Trace
 from detectors.metering.decimator import Decimator
 from detectors.modes import aerial_modes
 from detectors.published.one_rule import OneRule
+from detectors.ring_buffer import RingBuffer
 from detectors.settings import DetectorSettings
-from detectors.tape import Tape
 from detectors.trigger import Pick, Reading
 from detectors.windows import MEMORY_S, count
 
@@ -55,7 +55,7 @@ class PublishedWavelet(OneRule):
             freedom=len(self._matrix) / 2,
         )
         self._state = fsb.new_state([rule])
-        self._energies = Tape(2, 4 * wavelet.REACH, self.largest_piece + 1, np.float64)
+        self._energies = RingBuffer(2, 4 * wavelet.REACH, self.largest_piece + 1, np.float64)
         self._hold_off = count(settings.hold_off_ms, 0, own_hz)
 
     @property
@@ -64,9 +64,9 @@ class PublishedWavelet(OneRule):
 
     def push(self, samples: F32, start: int, stop: int) -> None:
         self._slow.push(samples, start, stop)
-        first, last = self.frames, self._slow.tape.count
+        first, last = self.frames, self._slow.buffer.count
         if last > first:
-            modes = self._matrix @ self._slow.tape.between(first - wavelet.REACH, last)
+            modes = self._matrix @ self._slow.buffer.between(first - wavelet.REACH, last)
             level, energy = ((band**2).sum(axis=0) for band in wavelet.first_scale(modes))
             at = self._energies.extend(last - first)
             self._energies.data[:, at : at + last - first] = energy, 1e-8 * level
@@ -87,7 +87,7 @@ class PublishedWavelet(OneRule):
         at = crossing * step - 0.5
         pick = Pick(self._quantity, "wavelet", at, step, step, height, height, ratio)
         self._state["event_peak"] = np.inf
-        return Reading(resume=stop, fired=("wavelet",), excess=excess, picks=(pick,))
+        return Reading(resume=stop, picked_up=("wavelet",), excess=excess, picks=(pick,))
 
     def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:
         return ()  # at this rate the echoes run together

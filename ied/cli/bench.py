@@ -6,7 +6,7 @@ from dataclasses import asdict
 
 from ied.common.errors import InputError
 from ied.common.printing import show
-from ied.testbench.bench.figure import Figure
+from ied.testbench.bench.figure import Benchmark
 
 USUAL = ("chain", "detector", "latency", "reading", "operators", "start")
 PARTS = (*USUAL, "capacity", "scale")
@@ -20,7 +20,7 @@ def bench(options: Namespace) -> None:
             show(asdict(figure) | {"ratio": figure.ratio}, _in_words(figure), options.json)
 
 
-def _in_words(figure: Figure) -> str:
+def _in_words(figure: Benchmark) -> str:
     words = f"{figure.name:<34} {figure.ours:8.4g} {figure.unit}"
     if figure.ratio is not None:
         return f"{words:<50} baseline {figure.baseline:8.4g}   ratio {figure.ratio:.3g}"

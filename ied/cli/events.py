@@ -12,7 +12,7 @@ from ied.common.printing import show, show_event
 from ied.settings.store_limits import store_path
 from ied.station.store import exports, queries
 from ied.station.store.database import reading
-from ied.station.store.dossier import Dossier
+from ied.station.store.event_report import EventReport
 from ied.station.store.filters import WORDS, read_filter
 
 
@@ -28,31 +28,31 @@ def events(options: Namespace) -> None:
     if not (path := store_path(options.store)).exists():
         raise InputError(f"{path}: there is no store here; `ied run` makes one, or give --store")
     with reading(path) as database:
-        if options.number and not queries.dossier(database, options.number):
+        if options.number and not queries.event_report(database, options.number):
             raise InputError(f"{path}: no event has the number {options.number}")
         _list(database, wanted, options)
 
 
 def _list(database: sqlite3.Connection, wanted: queries.Filter, options: Namespace) -> None:
-    dossier = functools.partial(queries.dossier, database)
+    event_report = functools.partial(queries.event_report, database)
     if options.csv:
         sys.stdout.buffer.write(exports.CSV_HEADER.encode())
     for event in queries.events(database, wanted, options.last, by_time=True):
-        if options.export and (found := dossier(event["number"])):
+        if options.export and (found := event_report(event["number"])):
             _export(found, options.export, options.force)
         if options.csv:
             sys.stdout.buffer.write(exports.csv_rows([event]).encode())
-        elif options.number and (found := dossier(event["number"])):
+        elif options.number and (found := event_report(event["number"])):
             show(event, exports.text_report(found).rstrip(), options.json)
         else:
             show_event(event, queries.layout(database, event["number"]).terminals[0], options.json)
     sys.stdout.flush()
 
 
-def _export(dossier: Dossier, folder: Path, force: bool) -> None:
+def _export(event_report: EventReport, folder: Path, force: bool) -> None:
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        files = {folder / name: body for name, body in exports.files(dossier).items()}
+        files = {folder / name: body for name, body in exports.files(event_report).items()}
         for path, body in files.items():
             if not force and path.exists() and path.read_bytes() != body:
                 raise InputError(f"{path}: exists and differs; give another folder, or --force")

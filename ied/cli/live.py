@@ -15,7 +15,7 @@ from ied.service.listener import listen, url_of
 from ied.service.process import run_in_real_time
 from ied.service.supervisor import Service, forever, serve
 from ied.settings.line import LineSettings, load_settings
-from ied.settings.store_limits import Place, store_path
+from ied.settings.store_limits import StoreLimits, store_path
 from ied.wire.messages import EventMessage
 from ied.wire.mqtt.address import Address
 
@@ -34,8 +34,8 @@ def service_of(options: Namespace, lines: Sequence[tuple[Path, LineSettings]]) -
     return Service(lines, passed_on, store=_store_of(options), web=web)
 
 
-def _store_of(options: Namespace) -> Place:
-    return Place(store_path(options.store), options.keep_events, options.keep_mb)
+def _store_of(options: Namespace) -> StoreLimits:
+    return StoreLimits(store_path(options.store), options.keep_events, options.keep_mb)
 
 
 def _lines_of(options: Namespace) -> list[tuple[Path, LineSettings]]:

@@ -13,9 +13,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import get_args
 
-from ied.service.allowance import Allowance
 from ied.service.metrics import Metrics, Sample
 from ied.service.process import Process, collect_garbage
+from ied.service.rate_limit import RateLimit
 from ied.settings.line import LineSettings
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError
@@ -71,7 +71,7 @@ class LocatorProcess(Process):
         self._locator = Locator(settings.line(), settings.locator)
         self._events_topic = topics.events(line)
         self._report, self._origin = report, secrets.token_hex(6)
-        self._allowances = {t.name: Allowance(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
+        self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
         self._courier, self._receipts = Courier(self._resend), Receipts()
         self._held: dict[tuple[str, str], int] = {}
         """When each flag came that has no receipt yet."""
@@ -92,7 +92,7 @@ class LocatorProcess(Process):
             self._courier.hear(decode(ReceiptMessage, payload))
             return
         began, terminal = time.perf_counter(), self._terminals.get(topic)
-        if terminal and not self._allowances[terminal].take():
+        if terminal and not self._rate_limits[terminal].take():
             self.complain("limit", f"{terminal} sends over {FLAGS_PER_S:g} flags a second")
             return
         message, age_ns = _decoded(topic, payload)
@@ -202,7 +202,7 @@ class LocatorProcess(Process):
             "late_events": self._late,
             "resent": self._courier.resent,
             "abandoned": self._courier.abandoned,
-            "over_limit": sum(allowance.refused for allowance in self._allowances.values()),
+            "over_limit": sum(rate_limit.refused for rate_limit in self._rate_limits.values()),
         }
 
     def counters(self) -> Iterable[Sample]:

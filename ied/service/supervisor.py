@@ -20,7 +20,7 @@ from ied.service.broker import BROKERS, private_broker
 from ied.service.children import Child, die_with_parent, stop, supervise
 from ied.service.listener import INHERITED, listen, url_of
 from ied.settings.line import LineSettings
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.wire.mqtt.address import VARIABLES, Address
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Service:
     """Of each detector and locator."""
     silent: bool = False
     """Discards what the processes print."""
-    store: Place | None = None
+    store: StoreLimits | None = None
     web: tuple[str, int | None] = ("127.0.0.1", 0)
     brokers: Sequence[str] = tuple(BROKERS)
     """The kinds of private broker to try."""

@@ -13,7 +13,7 @@ def store_path(given: Path | None) -> Path:
 
 
 @dataclass(frozen=True, slots=True)
-class Place:
+class StoreLimits:
     path: Path
     keep_events: int = KEEP_EVENTS
     keep_mb: float = KEEP_MB

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Sequence
 
 from ied.service.metrics import Metrics, Sample
 from ied.settings.line import LineSettings
-from ied.settings.store_limits import Place
-from ied.station.desk import Desk
+from ied.settings.store_limits import StoreLimits
+from ied.station.intake import Intake
 from ied.station.store.archive import Archive
 from ied.station.web.server import serving
 from ied.wire.mqtt.address import Address
@@ -17,31 +17,31 @@ NICENESS = 10
 
 
 async def run_station(
-    lines: Sequence[LineSettings], address: Address, store: Place, listener: socket.socket
+    lines: Sequence[LineSettings], address: Address, store: StoreLimits, listener: socket.socket
 ) -> None:
     """Until it is cancelled."""
     archive = Archive(store)
-    desks = [Desk(settings, address, archive) for settings in lines]
+    intakes = [Intake(settings, address, archive) for settings in lines]
 
     def recovered() -> None:
-        for desk in desks:
-            desk.receipts.renew()
+        for intake in intakes:
+            intake.receipts.renew()
 
     def counters() -> Iterator[Sample]:
         yield "store_failures", {}, archive.failures
-        for desk in desks:
-            yield from desk.labelled(desk.counters())
+        for intake in intakes:
+            yield from intake.labelled(intake.counters())
 
     def gauges() -> Iterator[Sample]:
         yield "store_alarm", {}, archive.alarm is not None
         yield "stored_events", {}, archive.events
         yield "stored_record_bytes", {}, archive.record_bytes
-        for desk in desks:
-            yield from desk.labelled(desk.gauges())
+        for intake in intakes:
+            yield from intake.labelled(intake.gauges())
 
     archive.on_recovered = recovered
-    async with serving(desks, archive, Metrics({}, counters, gauges), listener):
+    async with serving(intakes, archive, Metrics({}, counters, gauges), listener):
         os.nice(NICENESS)  # a page or a write must never hold up a detector
         async with asyncio.TaskGroup() as group:
-            for job in (archive.run(), *(desk.work() for desk in desks)):
+            for job in (archive.run(), *(intake.work() for intake in intakes)):
                 group.create_task(job)

@@ -13,7 +13,7 @@ from detectors.frames import Framer, frame_means
 from detectors.gmr import gmr_frames, gmr_span
 from detectors.modes import aerial_modes, all_usable, project
 from detectors.park import park_energy
-from detectors.tape import Tape
+from detectors.ring_buffer import RingBuffer
 
 seeds = st.integers(0, 2**32)
 
@@ -56,7 +56,7 @@ def test_frames_are_the_same_whole_or_in_pieces(seed, frame, cuts):
         pieces.push(values, start, stop)
     expected = values[1, : whole.size * frame].reshape(-1, frame).mean(axis=1, dtype=float)
     np.testing.assert_allclose(whole, expected, atol=1e-14)
-    np.testing.assert_array_equal(pieces.tape.between(0, pieces.tape.count)[1], whole)
+    np.testing.assert_array_equal(pieces.buffer.between(0, pieces.buffer.count)[1], whole)
 
 
 @given(seeds, st.integers(1, 9), st.lists(st.integers(0, 300), max_size=20))
@@ -104,13 +104,13 @@ def test_a_bad_value_anywhere_is_seen(bad):
 
 
 @given(st.lists(st.integers(0, 8), max_size=80))
-def test_a_tape_keeps_its_recent_past(pieces):
-    tape = Tape(1, 5, 8, np.float64)
+def test_a_buffer_keeps_its_recent_past(pieces):
+    buffer = RingBuffer(1, 5, 8, np.float64)
     for size in pieces:
-        at = tape.extend(size)
-        tape.data[0, at : at + size] = np.arange(tape.count - size, tape.count)
-        start = max(0, tape.count - size - 5)
-        assert tape.between(start, tape.count)[0].tolist() == list(range(start, tape.count))
+        at = buffer.extend(size)
+        buffer.data[0, at : at + size] = np.arange(buffer.count - size, buffer.count)
+        start = max(0, buffer.count - size - 5)
+        assert buffer.between(start, buffer.count)[0].tolist() == list(range(start, buffer.count))
 
 
 @given(seeds, st.integers(1, 70))

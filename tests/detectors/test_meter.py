@@ -59,7 +59,7 @@ def test_decimation_takes_the_mean_of_each_period_in_pieces_or_whole(seed, step,
     pieces = Decimator(2, step, 1001, size)
     for at in range(0, 500, size):
         pieces.push(values, at, min(at + size, 500))
-    for found in (decimate(values, step), pieces.tape.between(0, pieces.tape.count)):
+    for found in (decimate(values, step), pieces.buffer.between(0, pieces.buffer.count)):
         assert found == pytest.approx(np.diff(areas) / step, abs=1e-9)
 
 

@@ -6,7 +6,7 @@ import sqlite3
 from collections.abc import Callable
 
 from ied.common.errors import InputError
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.station.store.writer import EventEntry, RecordEntry, Writer
 
 log = logging.getLogger(__name__)
@@ -21,7 +21,7 @@ Stored = Callable[[], None]
 
 
 class Archive:
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: StoreLimits) -> None:
         """A file that can never be the store is an InputError. A disk in trouble is an alarm."""
         self.path, self._place = place.path, place
         self._writer: Writer | None = None

@@ -9,7 +9,7 @@ from typing import Any
 from ied.common.printing import plain, table
 from ied.common.times import iso_time
 from ied.settings.tables import inert
-from ied.station.store.dossier import Dossier
+from ied.station.store.event_report import EventReport
 
 COLUMNS = (
     *("number", "time", "line", "status", "distance_km", "uncertainty_km", "method", "fault_type"),
@@ -28,8 +28,8 @@ def csv_rows(events: Iterable[dict[str, Any]]) -> str:
     return text.getvalue()
 
 
-def text_report(dossier: Dossier) -> str:
-    event, layout = dossier.event, dossier.layout
+def text_report(event_report: EventReport) -> str:
+    event, layout = event_report.event, event_report.layout
     first, second = layout.terminals
     facts = {
         "Line": f"{layout.name}, {layout.nominal_kv:g} kV {layout.kind}, {layout.length_km:g} km",
@@ -48,7 +48,7 @@ def text_report(dossier: Dossier) -> str:
     facts |= {"Evidence": event["evidence"], "Late": "yes" if event["late"] else None}
     lines = [f"Event {event['number']}, revision {event['revision']}", ""]
     lines += [f"{name + ':':<13}{plain(value)}" for name, value in facts.items() if value]
-    named = dossier.named_records()
+    named = event_report.named_records()
     parts: dict[str, list[tuple[object, ...]]] = {
         "Estimates": [("method", "km", "± km", "quantity", "mode", "terminal")]
         + [
@@ -75,11 +75,11 @@ def text_report(dossier: Dossier) -> str:
     return "\n".join(lines) + "\n"
 
 
-def files(dossier: Dossier) -> dict[str, bytes]:
+def files(event_report: EventReport) -> dict[str, bytes]:
     found = {
-        f"{dossier.stem}.txt": text_report(dossier).encode(),
-        f"{dossier.stem}.json": json.dumps(dossier.event).encode() + b"\n",
+        f"{event_report.stem}.txt": text_report(event_report).encode(),
+        f"{event_report.stem}.json": json.dumps(event_report.event).encode() + b"\n",
     }
-    for name, record in dossier.named_records().items():
+    for name, record in event_report.named_records().items():
         found |= {f"{name}.cfg": record.cfg, f"{name}.dat": record.dat}
     return found

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ied.station.store.database import CELLS_PER_KM
-from ied.station.store.dossier import Dossier, Layout
+from ied.station.store.event_report import EventReport, Layout
 from ied.wire.waveforms import MARKS, Record
 
 MOST_BINS = 200
@@ -65,14 +65,14 @@ def recorded_terminals(database: sqlite3.Connection, number: int) -> set[str]:
     return {name for (name,) in database.execute(f"SELECT terminal {_RECORDS}", [number])}
 
 
-def dossier(database: sqlite3.Connection, number: int) -> Dossier | None:
+def event_report(database: sqlite3.Connection, number: int) -> EventReport | None:
     if not (event := next(events(database, Filter(number=number)), None)):
         return None
     rows = database.execute(f"SELECT terminal, marks, cfg, dat {_RECORDS}", [number])
     records = tuple(
         Record(terminal, MARKS.validate_json(marks), cfg, dat) for terminal, marks, cfg, dat in rows
     )
-    return Dossier(event, layout(database, number), records)
+    return EventReport(event, layout(database, number), records)
 
 
 def counts(database: sqlite3.Connection, line: str) -> dict[str, int]:

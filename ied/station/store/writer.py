@@ -4,9 +4,9 @@ import json
 import sqlite3
 from collections.abc import Iterable
 
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
-from ied.station.store.dossier import Layout
+from ied.station.store.event_report import Layout
 from ied.wire.messages import EventMessage
 from ied.wire.waveforms import MARKS, Record, WaveformHeader
 from locator.episode import EPISODE_NS
@@ -19,7 +19,7 @@ MOST_PRUNED = 500
 
 
 class Writer:
-    def __init__(self, place: Place) -> None:
+    def __init__(self, place: StoreLimits) -> None:
         self._database, self._place = open_for_writing(place.path), place
 
     def close(self) -> None:
@@ -102,7 +102,7 @@ def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Re
         database.executemany("INSERT OR IGNORE INTO record_flags VALUES (?, ?)", flags)
 
 
-def _prune(database: sqlite3.Connection, place: Place) -> None:
+def _prune(database: sqlite3.Connection, place: StoreLimits) -> None:
     """The first to be stored goes first, since a replayed record can be of any year."""
     for table, total, most in (
         ("events", "events", place.keep_events),

@@ -14,7 +14,7 @@ from aiohttp import web
 
 from ied.station.store import exports, queries
 from ied.station.store.database import reading
-from ied.station.store.dossier import Dossier
+from ied.station.store.event_report import EventReport
 from ied.station.store.filters import read_filter, whole
 from ied.station.store.queries import Filter
 from ied.station.web.single_file import single_file
@@ -78,28 +78,31 @@ class EventApi:
             events = await self._page(replace(wanted, before=events[-1]["number"]), MOST_EVENTS)
         return response
 
-    async def _dossier(self, request: web.Request) -> Dossier:
+    async def _event_report(self, request: web.Request) -> EventReport:
         number = int(request.match_info["number"])
-        if not (found := await ask(self._store, lambda each: queries.dossier(each, number))):
+        if not (found := await ask(self._store, lambda each: queries.event_report(each, number))):
             raise web.HTTPNotFound(text=f"no event has the number {number}")
         return found
 
     async def _event(self, request: web.Request) -> web.Response:
-        dossier = await self._dossier(request)
-        return web.json_response(dossier.event | {"files": _names(dossier)})
+        event_report = await self._event_report(request)
+        return web.json_response(event_report.event | {"files": _names(event_report)})
 
     async def _view(self, request: web.Request) -> web.Response:
-        dossier = await self._dossier(request)
+        event_report = await self._event_report(request)
         links = {
-            name: f"api/events/{dossier.event['number']}/files/{name}" for name in _names(dossier)
+            name: f"api/events/{event_report.event['number']}/files/{name}"
+            for name in _names(event_report)
         }
-        return web.json_response(await asyncio.to_thread(view_of, dossier, links))
+        return web.json_response(await asyncio.to_thread(view_of, event_report, links))
 
     async def _file(self, request: web.Request) -> web.Response:
-        dossier, name = await self._dossier(request), request.match_info["name"]
-        if name not in _names(dossier):
-            raise web.HTTPNotFound(text=f"the files of this event are {', '.join(_names(dossier))}")
-        body = await asyncio.to_thread(_content, dossier, name)
+        event_report, name = await self._event_report(request), request.match_info["name"]
+        if name not in _names(event_report):
+            raise web.HTTPNotFound(
+                text=f"the files of this event are {', '.join(_names(event_report))}"
+            )
+        body = await asyncio.to_thread(_content, event_report, name)
         return web.Response(body=body, headers=_attachment(name))
 
 
@@ -110,14 +113,14 @@ def _filter(words: dict[str, str]) -> Filter:
         raise MalformedError(str(error)) from error
 
 
-def _names(dossier: Dossier) -> list[str]:
-    return [*exports.files(dossier), f"{dossier.stem}.html", f"{dossier.stem}.zip"]
+def _names(event_report: EventReport) -> list[str]:
+    return [*exports.files(event_report), f"{event_report.stem}.html", f"{event_report.stem}.zip"]
 
 
-def _content(dossier: Dossier, name: str) -> bytes:
+def _content(event_report: EventReport, name: str) -> bytes:
     if name.endswith(".html"):
-        return single_file([dossier]).encode()
-    files = exports.files(dossier)
+        return single_file([event_report]).encode()
+    files = exports.files(event_report)
     if name in files:
         return files[name]
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:

@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from ied.service.allowance import Allowance
-from ied.station.desk import Desk
+from ied.service.rate_limit import RateLimit
+from ied.station.intake import Intake
 from ied.station.store import queries
 from ied.station.store.archive import Archive
 from ied.station.web.event_api import ask
@@ -21,10 +21,10 @@ ACTIONS_PER_S, ACTION_BURST = 1.0, 5
 
 
 class LineApi:
-    def __init__(self, desks: Sequence[Desk], archive: Archive, needs_token: bool) -> None:
-        self._desks = {desk.settings.name: desk for desk in desks}
+    def __init__(self, intakes: Sequence[Intake], archive: Archive, needs_token: bool) -> None:
+        self._intakes = {intake.settings.name: intake for intake in intakes}
         self._archive, self._needs_token = archive, needs_token
-        self._actions = Allowance(ACTIONS_PER_S, ACTION_BURST)
+        self._actions = RateLimit(ACTIONS_PER_S, ACTION_BURST)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -35,21 +35,25 @@ class LineApi:
             web.post("/api/faults", self._apply_fault),
         ]
 
-    def _desk(self, request: web.Request) -> Desk:
-        name = request.query.get("line", next(iter(self._desks)) if len(self._desks) == 1 else None)
-        if name not in self._desks:
-            raise web.HTTPNotFound(text=f"line: expected one of {[*self._desks]}; got {name!r:.60}")
-        return self._desks[name]
+    def _intake(self, request: web.Request) -> Intake:
+        name = request.query.get(
+            "line", next(iter(self._intakes)) if len(self._intakes) == 1 else None
+        )
+        if name not in self._intakes:
+            raise web.HTTPNotFound(
+                text=f"line: expected one of {[*self._intakes]}; got {name!r:.60}"
+            )
+        return self._intakes[name]
 
     def _problems(self) -> list[str]:
         problems = [self._archive.alarm] if self._archive.alarm else []
-        if not all(desk.link.up for desk in self._desks.values()):
+        if not all(intake.link.up for intake in self._intakes.values()):
             return [*problems, "the broker cannot be reached"]
         return problems + [
             f"{line}: {role} is offline"
-            for line, desk in self._desks.items()
-            for role, topic in _processes(desk).items()
-            if not desk.status_on(topic).online
+            for line, intake in self._intakes.items()
+            for role, topic in _processes(intake).items()
+            if not intake.status_on(topic).online
         ]
 
     async def _health(self, _: web.Request) -> web.Response:
@@ -58,13 +62,13 @@ class LineApi:
         return web.json_response(body, status=503 if problems else 200)
 
     async def _lines(self, _: web.Request) -> web.Response:
-        lines = [_described(desk) for desk in self._desks.values()]
+        lines = [_described(intake) for intake in self._intakes.values()]
         return web.json_response(
             {"lines": lines, "problems": self._problems(), "needs_token": self._needs_token}
         )
 
     async def _places(self, request: web.Request) -> web.Response:
-        layout = self._desk(request).layout
+        layout = self._intake(request).layout
         found = await ask(
             self._archive.path,
             lambda database: (
@@ -79,42 +83,42 @@ class LineApi:
         return web.json_response(
             [
                 {"targets": [urlsplit(url).netloc], "labels": {"instance": f"{line} {role}"}}
-                for line, desk in self._desks.items()
-                for role, topic in _processes(desk).items()
-                if (url := desk.metrics_urls.get(topic))
+                for line, intake in self._intakes.items()
+                for role, topic in _processes(intake).items()
+                if (url := intake.metrics_urls.get(topic))
             ]
         )
 
     async def _apply_fault(self, request: web.Request) -> web.Response:
-        desk = self._desk(request)
-        fault, layout = decode(FaultRequest, await request.read()), desk.layout
+        intake = self._intake(request)
+        fault, layout = decode(FaultRequest, await request.read()), intake.layout
         if fault.fault_type not in (types := FAULT_TYPES[layout.kind]):
             raise MalformedError(f"fault_type must be one of {' '.join(types)}")
         if fault.distance_km > layout.length_km:
             raise MalformedError(f"distance_km must be 0 to {layout.length_km:g}")
-        if not desk.status_on(topics.source_status(layout.name)).online:
+        if not intake.status_on(topics.source_status(layout.name)).online:
             raise web.HTTPConflict(text="no simulated source feeds this line")
         if not self._actions.take():
             raise web.HTTPTooManyRequests(text=f"at most {ACTIONS_PER_S:g} fault a second")
-        desk.link.offer(topics.faults(layout.name), fault.encode())
+        intake.link.offer(topics.faults(layout.name), fault.encode())
         return web.json_response(json.loads(fault.encode()), status=202)
 
 
-def _processes(desk: Desk) -> dict[str, str]:
+def _processes(intake: Intake) -> dict[str, str]:
     """Each one's status topic, by its role."""
-    line = desk.layout.name
-    detectors = {f"detector {name}": topics.status(line, name) for name in desk.layout.terminals}
+    line = intake.layout.name
+    detectors = {f"detector {name}": topics.status(line, name) for name in intake.layout.terminals}
     return {"locator": topics.status(line, None)} | detectors
 
 
-def _described(desk: Desk) -> dict[str, Any]:
+def _described(intake: Intake) -> dict[str, Any]:
     locator, *detectors = (
-        desk.status_on(topic).model_dump(exclude={"version", "ended", "metrics_url", "alarms"})
-        for topic in _processes(desk).values()
+        intake.status_on(topic).model_dump(exclude={"version", "ended", "metrics_url", "alarms"})
+        for topic in _processes(intake).values()
     )
-    simulated = desk.status_on(topics.source_status(desk.layout.name)).online
-    return desk.layout.model_dump() | {
+    simulated = intake.status_on(topics.source_status(intake.layout.name)).online
+    return intake.layout.model_dump() | {
         "detectors": detectors,
         "locator": {key: locator[key] for key in ("online", "counts")},
-        "fault_types": FAULT_TYPES[desk.layout.kind] if simulated else [],
+        "fault_types": FAULT_TYPES[intake.layout.kind] if simulated else [],
     }

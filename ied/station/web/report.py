@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from ied.analysis.offline import Recording
 from ied.settings.line import LineSettings
-from ied.station.store.dossier import Dossier, Layout
+from ied.station.store.event_report import EventReport, Layout
 from ied.station.web.single_file import single_file
 from ied.terminal.oscillograph import Oscillograph
 from ied.wire.messages import EventMessage
@@ -18,13 +18,13 @@ def report_of(
     flags: Sequence[Flag | Report],
     events: Sequence[EventMessage],
 ) -> str:
-    dossiers = []
+    event_reports = []
     for number, event in enumerate(events, 1):
         used = [flag for flag in flags if flag.id in event.flag_ids]
         records = [each for r in recordings for each in _records(settings, r, used)]
         facts = {"number": number} | event.model_dump(mode="json")
-        dossiers.append(Dossier(facts, Layout.of(settings), tuple(records)))
-    return single_file(dossiers)
+        event_reports.append(EventReport(facts, Layout.of(settings), tuple(records)))
+    return single_file(event_reports)
 
 
 def _records(

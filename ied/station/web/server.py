@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 from ied.common.errors import InputError
 from ied.service.metrics import Metrics
 from ied.settings.environment import secret
-from ied.station.desk import Desk
+from ied.station.intake import Intake
 from ied.station.store.archive import Archive
 from ied.station.web.event_api import EventApi
 from ied.station.web.guard import HEADERS, TOKEN, Guard
@@ -32,7 +32,7 @@ _QUIET.disabled = True
 
 @contextlib.asynccontextmanager
 async def serving(
-    desks: Sequence[Desk], archive: Archive, metrics: Metrics, listener: socket.socket
+    intakes: Sequence[Intake], archive: Archive, metrics: Metrics, listener: socket.socket
 ) -> AsyncIterator[None]:
     guard = Guard(is_loopback(listener.getsockname()[0]), secret(TOKEN))
 
@@ -68,7 +68,7 @@ async def serving(
     app.add_routes(
         [web.get("/", index), web.static("/static", STATIC), web.get("/metrics", scrape)]
     )
-    app.add_routes(LineApi(desks, archive, guard.needs_token).routes())
+    app.add_routes(LineApi(intakes, archive, guard.needs_token).routes())
     app.add_routes(EventApi(archive.path).routes())
     runner = web.AppRunner(app, access_log=None, logger=_QUIET, shutdown_timeout=STOP_S)
     await runner.setup()

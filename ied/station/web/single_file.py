@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ied.station.store import exports
-from ied.station.store.dossier import Dossier
+from ied.station.store.event_report import EventReport
 from ied.station.web.view import view_of
 
 STATIC = Path(__file__).with_name("static")
@@ -22,16 +22,16 @@ _SCRIPTS = (
 )
 
 
-def single_file(dossiers: Sequence[Dossier]) -> str:
+def single_file(reports: Sequence[EventReport]) -> str:
     views = [
         view_of(
-            dossier,
+            report,
             {
                 name: f"data:application/octet-stream;base64,{base64.b64encode(body).decode()}"
-                for name, body in exports.files(dossier).items()
+                for name, body in exports.files(report).items()
             },
         )
-        for dossier in dossiers
+        for report in reports
     ]
     data = json.dumps(views).replace("<", "\\u003c")  # no name can end the script
     styles, scripts = (
@@ -42,7 +42,7 @@ def single_file(dossiers: Sequence[Dossier]) -> str:
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{html.escape(dossiers[0].layout.name)}: fault report</title>
+<title>{html.escape(reports[0].layout.name)}: fault report</title>
 <style>{styles}</style>
 <main></main>
 <script>{scripts}

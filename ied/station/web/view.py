@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ied.station.store.dossier import Dossier, Layout
+from ied.station.store.event_report import EventReport, Layout
 from ied.wire.waveforms import Record
 from locator.echoes.reflections import UNSYNCHRONISED
 from sim_sources.records.comtrade_cfg import parse_cfg
@@ -17,13 +17,15 @@ TRANSITS, MOST_TURNS = 3.1, 6
 SAME_CLOCK_NS = 300_000_000
 
 
-def view_of(dossier: Dossier, links: dict[str, str]) -> dict[str, Any]:
+def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
     """`links` gives the URL of each file."""
-    layout, km = dossier.layout, dossier.event["distance_km"]
+    layout, km = event_report.layout, event_report.event["distance_km"]
     return {
-        "event": dossier.event,
+        "event": event_report.event,
         "layout": layout.model_dump(),
-        "records": [_record(dossier, record) for record in dossier.named_records().values()],
+        "records": [
+            _record(event_report, record) for record in event_report.named_records().values()
+        ],
         "lattice": {
             "end_us": TRANSITS * layout.way[-1][1] / 1e3,
             "rays": [] if km is None else rays(layout, km),
@@ -38,8 +40,8 @@ def _travel_ns(layout: Layout, km: float) -> float:
     return float(np.interp(km, places_km, times_ns))
 
 
-def _record(dossier: Dossier, record: Record) -> dict[str, Any]:
-    event, layout = dossier.event, dossier.layout
+def _record(event_report: EventReport, record: Record) -> dict[str, Any]:
+    event, layout = event_report.event, event_report.layout
     parsed = parse_dat(record.dat, "record", parse_cfg(record.cfg, "record"))
     end = layout.terminals.index(record.terminal)
     zero_ns, shift_ns = event["time_ns"] + round(layout.delays_ns[end]), 0

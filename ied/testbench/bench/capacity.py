@@ -5,7 +5,7 @@ import shutil
 from collections.abc import Iterator
 
 from ied.service.broker import BROKERS
-from ied.testbench.bench.figure import Figure
+from ied.testbench.bench.figure import Benchmark
 from ied.testbench.bench.load import Loop, measure, service_for, system_named
 from ied.testbench.bench.many_lines import feed, feeders_of
 from ied.wire.mqtt.address import Address
@@ -17,7 +17,7 @@ LINES = (1, 2, 3, 4, 6, 8, 12)
 RUN_S = 5.0
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     for broker in BROKERS:
         if broker == "mosquitto" and not shutil.which(broker):
             log.warning("mosquitto is not on the PATH, and is skipped")
@@ -25,10 +25,10 @@ def figures(quick: bool) -> Iterator[Figure]:
             yield from _through(broker, quick)
 
 
-def _through(broker: str, quick: bool) -> list[Figure]:
+def _through(broker: str, quick: bool) -> list[Benchmark]:
     counts, sizes_ms, seconds = (LINES[:1], [4.0], 0.3) if quick else (LINES, BLOCKS_MS, RUN_S)
     systems = [system_named(f"line{n}") for n in range(max(counts))]
-    found: list[Figure] = []
+    found: list[Benchmark] = []
 
     async def job(address: Address) -> None:
         async with feeders_of(service, address) as feeders:
@@ -38,7 +38,7 @@ def _through(broker: str, quick: bool) -> list[Figure]:
                     if not (await feed(service, feeders[:count], loop, seconds)).held:
                         break
                     held = count
-                found.append(Figure(f"lines_held_{broker}_{block_ms:g}ms", held, None, "lines"))
+                found.append(Benchmark(f"lines_held_{broker}_{block_ms:g}ms", held, None, "lines"))
 
     with service_for(systems, [broker]) as service:
         measure(job, service)

@@ -15,7 +15,7 @@ from detectors import Detector, DetectorSettings, fsb
 from detectors.gmr import gmr_span
 from detectors.modes import aerial_modes
 from detectors.windows import windows_at
-from ied.testbench.bench.figure import Figure, medians_s
+from ied.testbench.bench.figure import Benchmark, medians_s
 
 RATE_HZ, FREQUENCY_HZ, BLOCK = 1.2e6, 50.0, 1200
 BLOCKS_A_RUN = 1000
@@ -83,7 +83,7 @@ def steady_blocks() -> list[_Samples]:
     return [np.ascontiguousarray(part, np.float32) for part in np.hsplit(waves, t.size // BLOCK)]
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     cycle = steady_blocks()
     blocks = cycle * (BLOCKS_A_RUN // len(cycle))
     detector = Detector(
@@ -108,5 +108,5 @@ def figures(quick: bool) -> Iterator[Figure]:
     medians_s(*jobs, runs=1)  # loads the kernels and arms the thresholds
     found_s = medians_s(*jobs, runs=3 if quick else 41)
     ours_us, numpy_us, copy_us = (1e6 * each / len(blocks) for each in found_s)
-    yield Figure("chain_vs_numpy", ours_us, numpy_us, "us")
-    yield Figure("chain_vs_copy", ours_us, copy_us, "us")
+    yield Benchmark("chain_vs_numpy", ours_us, numpy_us, "us")
+    yield Benchmark("chain_vs_copy", ours_us, copy_us, "us")

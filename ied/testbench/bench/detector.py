@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ied.service.feeder import Feeder
 from ied.testbench.bench.bare import bare_processes
-from ied.testbench.bench.figure import Figure
+from ied.testbench.bench.figure import Benchmark
 from ied.testbench.bench.load import Loop, cpu_s, measure, service_for, system_named
 from ied.testbench.simulated import line_settings
 from ied.wire.mqtt.address import Address
@@ -15,7 +15,7 @@ from ied.wire.mqtt.address import Address
 RUNS, RUN_S = 7, 5.0
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     ours, bare = system_named("ours"), system_named("bare")
     loop = Loop(ours)
     cores: list[list[float]] = []
@@ -43,4 +43,4 @@ def figures(quick: bool) -> Iterator[Figure]:
     with service_for([ours]) as service:
         measure(job, service)
     our_cores, bare_cores = map(statistics.median, zip(*cores, strict=True))
-    yield Figure("detector_cpu_vs_bare", our_cores, bare_cores, "cores")
+    yield Benchmark("detector_cpu_vs_bare", our_cores, bare_cores, "cores")

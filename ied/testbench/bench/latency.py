@@ -16,7 +16,7 @@ from ied.common.errors import ServiceError
 from ied.service.feeder import Feeder
 from ied.settings.line import LineSettings
 from ied.testbench.bench.bare import bare_processes
-from ied.testbench.bench.figure import Figure
+from ied.testbench.bench.figure import Benchmark
 from ied.testbench.bench.load import Loop, measure, service_for, system_named
 from ied.testbench.simulated import line_settings
 from ied.testbench.trials.tally import Tally
@@ -29,7 +29,7 @@ FAULTS, TURNS, ROUNDS = 12, 6, 7
 PATIENCE_S = 30.0
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     systems = [system_named("ours"), system_named("bare")]
     faults, turns, rounds = (2, 1, 1) if quick else (FAULTS, TURNS, ROUNDS)
     loop, lines = Loop(systems[0], faults), [line_settings(system) for system in systems]
@@ -54,9 +54,9 @@ def figures(quick: bool) -> Iterator[Figure]:
     with service_for(systems[:1]) as service:
         measure(job, service)
     ours_ms, bare_ms = (statistics.median(map(statistics.median, own)) for own in found_ms)
-    yield Figure("latency_p50_vs_bare", ours_ms, bare_ms, "ms")
+    yield Benchmark("latency_p50_vs_bare", ours_ms, bare_ms, "ms")
     ours_ms, bare_ms = (float(np.percentile(own, 99)) for own in found_ms)
-    yield Figure("latency_p99_vs_bare", ours_ms, bare_ms, "ms")
+    yield Benchmark("latency_p99_vs_bare", ours_ms, bare_ms, "ms")
 
 
 async def _round(loop: Loop, turns: int, feeder: Feeder, settings: LineSettings) -> list[float]:

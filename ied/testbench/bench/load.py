@@ -11,7 +11,7 @@ import numpy as np
 import psutil
 
 from ied.service.supervisor import Job, Service, serve
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.testbench.simulated import line_settings, line_toml, load_system
 from ied.testbench.trials.source import BLOCK_S, block_size
 from sim_sources.block import Block
@@ -59,7 +59,9 @@ def service_for(systems: Sequence[System], brokers: Sequence[str] = ()) -> Itera
         lines = [(Path(folder, f"{n}.toml"), line_settings(s)) for n, s in enumerate(systems)]
         for (path, _), system in zip(lines, systems, strict=True):
             path.write_text(line_toml(system), encoding="utf-8")
-        service = Service(lines, ["--quiet"], silent=True, store=Place(Path(folder, "events.db")))
+        service = Service(
+            lines, ["--quiet"], silent=True, store=StoreLimits(Path(folder, "events.db"))
+        )
         yield replace(service, brokers=brokers or service.brokers)
 
 

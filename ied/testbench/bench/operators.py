@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from detectors import morphology
-from ied.testbench.bench.figure import Figure, medians_s
+from ied.testbench.bench.figure import Benchmark, medians_s
 
 SAMPLES = 120_000
 IN_SCIPY = {
@@ -26,7 +26,7 @@ FLAT, NON_FLAT = 8, [-3.0, -2.0, -1.0, 0.0, -1.0, -2.0, -3.0]
 LENGTHS = (8, 32, 128, 512)
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     values, runs = np.random.default_rng(0).standard_normal(SAMPLES), 3 if quick else 41
     try:
         ndimage = importlib.import_module("scipy.ndimage")
@@ -43,15 +43,15 @@ def figures(quick: bool) -> Iterator[Figure]:
             ours()  # loads the kernel
             if ndimage is None:
                 (ours_s,) = medians_s(ours, runs=runs)
-                yield Figure(name, 1e3 * ours_s, None, "ms", "scipy is not installed")
+                yield Benchmark(name, 1e3 * ours_s, None, "ms", "scipy is not installed")
                 continue
             baseline = partial(getattr(ndimage, theirs), values, **shapes[shape])
             ours_s, theirs_s = medians_s(ours, baseline, runs=runs)
-            yield Figure(name, 1e3 * ours_s, 1e3 * theirs_s, "ms")
+            yield Benchmark(name, 1e3 * ours_s, 1e3 * theirs_s, "ms")
     for gradient in (morphology.gmm, morphology.gmmr, morphology.gmr):
         jobs = [partial(gradient, values, length) for length in LENGTHS]
         jobs[0]()
         times_s = medians_s(*jobs, runs=runs)
         for length, time_s in zip(LENGTHS[1:], times_s[1:], strict=True):
             name = f"{gradient.__name__}_{length}_vs_{LENGTHS[0]}"
-            yield Figure(name, 1e3 * time_s, 1e3 * times_s[0], "ms")
+            yield Benchmark(name, 1e3 * time_s, 1e3 * times_s[0], "ms")

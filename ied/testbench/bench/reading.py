@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ied.testbench.bench.figure import Figure, medians_s
+from ied.testbench.bench.figure import Benchmark, medians_s
 from sim_sources import read_record
 
 NAME = "read_ascii_vs_comtrade"
@@ -30,7 +30,7 @@ def write_record(path: Path, rows: int) -> None:
     path.write_text("\n".join([*lines, "ASCII", "1", ""]))
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     with tempfile.TemporaryDirectory() as folder:
         path, runs = Path(folder, "record.cfg"), 3 if quick else 5
         write_record(path, QUICK_ROWS if quick else ROWS)
@@ -38,9 +38,9 @@ def figures(quick: bool) -> Iterator[Figure]:
             comtrade = importlib.import_module("comtrade")
         except ImportError:
             (ours_s,) = medians_s(lambda: read_record(path), runs=runs)
-            yield Figure(NAME, 1e3 * ours_s, None, "ms", "comtrade is not installed")
+            yield Benchmark(NAME, 1e3 * ours_s, None, "ms", "comtrade is not installed")
             return
         ours_s, theirs_s = medians_s(
             lambda: read_record(path), lambda: comtrade.load(str(path)), runs=runs
         )
-        yield Figure(NAME, 1e3 * ours_s, 1e3 * theirs_s, "ms")
+        yield Benchmark(NAME, 1e3 * ours_s, 1e3 * theirs_s, "ms")

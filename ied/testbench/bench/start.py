@@ -6,10 +6,10 @@ import sys
 import tempfile
 from collections.abc import Iterator
 
-from ied.testbench.bench.figure import Figure, medians_s
+from ied.testbench.bench.figure import Benchmark, medians_s
 
 
-def figures(quick: bool) -> Iterator[Figure]:
+def figures(quick: bool) -> Iterator[Benchmark]:
     with tempfile.TemporaryDirectory(prefix="ied-bench-") as folder:
 
         def python(*words: str) -> None:
@@ -23,4 +23,4 @@ def figures(quick: bool) -> Iterator[Figure]:
         ours_s, numba_s = medians_s(
             locate, lambda: python("-c", "import numba"), runs=1 if quick else 15
         )
-    yield Figure("locate_vs_import_numba", ours_s, numba_s, "s")
+    yield Benchmark("locate_vs_import_numba", ours_s, numba_s, "s")

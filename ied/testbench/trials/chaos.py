@@ -1,4 +1,4 @@
-"""Strikes a service on trial, one blow at a time, and times how soon it is at work again."""
+"""Injects failures into a service on trial, one at a time, and times each recovery."""
 
 import asyncio
 import itertools
@@ -13,7 +13,7 @@ import numpy as np
 
 from ied.service.children import Child
 from ied.testbench.trials.tally import Tally
-from ied.testbench.trials.watch import Watch
+from ied.testbench.trials.watch import ServiceMonitor
 
 log = logging.getLogger(__name__)
 
@@ -21,12 +21,12 @@ SPOILING = ("drop", "repeat", "reorder", "corrupt")
 # The share of a terminal's blocks that are spoilt, and for how long.
 SPOILT_SHARE, SPOILING_S = 0.05, 2.0
 LONGEST_STALL_S = 3.0
-# It gives up on a recovery after this long, and strikes no blow this near to the end.
+# It gives up on a recovery after this long, and injects no failure this near to the end.
 PATIENCE_S, LAST_S = 30.0, 6.0
 
 
 @dataclass(slots=True)
-class Blow:
+class InjectedFailure:
     kind: str
     target: str
     start_s: float
@@ -38,13 +38,18 @@ class Blow:
 
 class Chaos:
     def __init__(
-        self, children: Mapping[str, Child], url: str, tally: Tally, watch: Watch, seed: int
+        self,
+        children: Mapping[str, Child],
+        url: str,
+        tally: Tally,
+        watch: ServiceMonitor,
+        seed: int,
     ) -> None:
         self._children, self._url, self._tally, self._watch = children, url, tally, watch
         self._rng = np.random.default_rng(seed)
         self._spoiling: tuple[str, str] | None = None
         self._held: dict[str, bytearray] = {}
-        self.blows: list[Blow] = []
+        self.injections: list[InjectedFailure] = []
         self.withheld = self.added = 0
         """Blocks that were not sent, and that were sent twice."""
 
@@ -65,30 +70,32 @@ class Chaos:
     async def keep_striking(self, seconds: float, every_s: float) -> None:
         last_s = time.monotonic() + seconds - LAST_S
         for kind, target in self._rounds():
-            # Half of the blows fall within the moment that a fault is being answered.
+            # Half of the injections fall within the moment that a fault is being answered.
             faults = len(self._tally.truths)
             await _until(lambda seen=faults: len(self._tally.truths) > seen, 2 * every_s, 0.002)  # type: ignore[misc]
             await asyncio.sleep(self._rng.uniform(0, self._rng.choice([0.1, every_s])))
             if time.monotonic() > last_s:
                 return
             blinds = kind != "repeat" if kind in SPOILING else kind == "kill" and _carries(target)
-            self.blows.append(
-                blow := Blow(kind, target, now_s := time.monotonic(), now_s, None, blinds)
+            self.injections.append(
+                injection := InjectedFailure(
+                    kind, target, now_s := time.monotonic(), now_s, None, blinds
+                )
             )
             log.info("chaos: %s %s", kind, target)
             await self._strike(kind, target)
-            blow.end_s = time.monotonic()
-            if await self._recovered(blow.end_s):
-                blow.recovered_s = time.monotonic()
+            injection.end_s = time.monotonic()
+            if await self._recovered(injection.end_s):
+                injection.recovered_s = time.monotonic()
 
     def _rounds(self) -> Iterator[tuple[str, str]]:
-        """Every blow on every target once in each round."""
-        blows = [
+        """Every injection on every target once in each round."""
+        injections = [
             *itertools.product(("kill", "stall"), self._children),
             *itertools.product(SPOILING, self._tally.blocks),
         ]
         while True:
-            yield from (blows[n] for n in self._rng.permutation(len(blows)))
+            yield from (injections[n] for n in self._rng.permutation(len(injections)))
 
     async def _strike(self, kind: str, target: str) -> None:
         if kind == "kill":

@@ -18,7 +18,7 @@ from ied.testbench.trials.chaos import Chaos
 from ied.testbench.trials.schedule import schedule
 from ied.testbench.trials.source import Source, block_size
 from ied.testbench.trials.tally import Tally
-from ied.testbench.trials.watch import Watch
+from ied.testbench.trials.watch import ServiceMonitor
 from ied.wire.mqtt.address import Address
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.drift import Drift
@@ -48,7 +48,7 @@ class Soak:
         self._system, self._service, self._seconds = system, service, seconds
         self._every_s, self._seed, self._with_chaos = every_s, seed, chaos
         self._tally = Tally(line_settings(system))
-        self._watch: Watch | None = None
+        self._watch: ServiceMonitor | None = None
         self._chaos: Chaos | None = None
         self._troubles: list[str] = []
         self._ran_s, self._unsent, self._started_ns = 0.0, 0, 0
@@ -66,7 +66,7 @@ class Soak:
         source = Source(self._system, address, faults, noise_rng, DRIFT)
         feeder, source.line.on_applied = source.feeder, tally.applied
         feeder.on_event, feeder.on_sent = tally.heard, tally.sent
-        watch = Watch(feeder, service.children, block_size(self._system))
+        watch = ServiceMonitor(feeder, service.children, block_size(self._system))
         async with feeder.listening():
             await feeder.await_service(tally.blocks)
             self._watch, self._started_ns = watch, time.time_ns()
@@ -105,5 +105,5 @@ class Soak:
             raise ServiceError("the soak was stopped before it began")
         with reading(self._service.store.path) as database:
             stored = verdict.stored_answers(database, self._system.name, self._started_ns)
-        run = verdict.Run(self._ran_s, self._tally, self._watch, self._chaos, self._unsent)
+        run = verdict.SoakRun(self._ran_s, self._tally, self._watch, self._chaos, self._unsent)
         return verdict.judge(run, stored, self._troubles)

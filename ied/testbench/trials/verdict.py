@@ -13,14 +13,14 @@ from ied.common.times import iso_time
 from ied.station.store import queries
 from ied.testbench.trials.chaos import Chaos
 from ied.testbench.trials.tally import Tally, Truth
-from ied.testbench.trials.watch import FATES, Watch
+from ied.testbench.trials.watch import FATES, ServiceMonitor
 
 # A stated uncertainty holds 95 times in 100, so one error in twenty may pass it, but not twice.
 WRONG_BEYOND = 2.0
 RECOVERY_S = 5.0
 # Below this length a run is all warm-up, and its memory is only reported.
 MOST_GROWTH_MB, WARM_AFTER_S = 5.0, 600.0
-# A fault that began this long before a blow was still being measured.
+# A fault that began this long before an injected failure was still being measured.
 MEASURING_S = 0.2
 # Blocks that are lost this soon after a stall are put down to it.
 AFTER_STALL_S = 5.0
@@ -28,7 +28,7 @@ MOST_LISTED = 20
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class StoredAnswer:
     time_ns: int
     status: str
     distance_km: float | None
@@ -40,18 +40,18 @@ class Answer:
 
 
 @dataclass(frozen=True, slots=True)
-class Run:
+class SoakRun:
     seconds: float
     tally: Tally
-    watch: Watch
+    watch: ServiceMonitor
     chaos: Chaos | None
     unsent: int
 
 
-def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> list[Answer]:
+def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> list[StoredAnswer]:
     keys = ("time_ns", "status", "distance_km", "uncertainty_km", "fault_type")
     return [
-        Answer(
+        StoredAnswer(
             **{key: event[key] for key in keys},
             flags=len(event["flag_ids"]),
             late=event["late"],
@@ -61,7 +61,9 @@ def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> li
     ]
 
 
-def judge(run: Run, answers: Sequence[Answer], troubles: Sequence[str] = ()) -> dict[str, Any]:
+def judge(
+    run: SoakRun, answers: Sequence[StoredAnswer], troubles: Sequence[str] = ()
+) -> dict[str, Any]:
     faults, errors_m, findings = _faults(run, answers)
     blocks, memory = _blocks(run), run.watch.memory()
     failures = [*troubles] + [
@@ -71,9 +73,11 @@ def judge(run: Run, answers: Sequence[Answer], troubles: Sequence[str] = ()) -> 
     ]
     if not faults["applied"]:
         failures.append("no fault was applied")
-    blows = run.chaos.blows if run.chaos else []
-    recoveries_s = [blow.recovered_s - blow.end_s for blow in blows if blow.recovered_s]
-    if slow := len(blows) - sum(seconds <= RECOVERY_S for seconds in recoveries_s):
+    injections = run.chaos.injections if run.chaos else []
+    recoveries_s = [
+        injection.recovered_s - injection.end_s for injection in injections if injection.recovered_s
+    ]
+    if slow := len(injections) - sum(seconds <= RECOVERY_S for seconds in recoveries_s):
         failures.append(f"{slow} recoveries took over {RECOVERY_S:g} s")
     if not run.chaos and blocks["lost"] > blocks["lost_in_stalls"]:
         failures.append(f"{blocks['lost'] - blocks['lost_in_stalls']} blocks were lost in no stall")
@@ -94,7 +98,7 @@ def judge(run: Run, answers: Sequence[Answer], troubles: Sequence[str] = ()) -> 
         "latency_ms": _percentiles(latencies_ms),
         "blocks": blocks,
         "memory": memory,
-        "blows": dict(Counter(blow.kind for blow in blows)),
+        "blows": dict(Counter(injection.kind for injection in injections)),
         "recovery_s": _percentiles(recoveries_s),
         "stalls": [] if run.chaos else run.watch.stalls,
         "losses": [] if run.chaos else run.watch.losses,
@@ -102,11 +106,13 @@ def judge(run: Run, answers: Sequence[Answer], troubles: Sequence[str] = ()) -> 
     }
 
 
-def _faults(run: Run, answers: Sequence[Answer]) -> tuple[dict[str, int], list[float], list[str]]:
+def _faults(
+    run: SoakRun, answers: Sequence[StoredAnswer]
+) -> tuple[dict[str, int], list[float], list[str]]:
     kinds = ("located", "external", "blinded", "missed", "false", "wrong", "lost", "doubled")
     counts = dict.fromkeys(("applied", *kinds, "typed", "late", "without_records"), 0)
     errors_m, findings = [], []
-    by_truth: dict[int, list[Answer]] = defaultdict(list)
+    by_truth: dict[int, list[StoredAnswer]] = defaultdict(list)
     for answer in answers:
         if truth := run.tally.truth_at(answer.time_ns):
             by_truth[truth.time_ns].append(answer)
@@ -135,11 +141,11 @@ def _faults(run: Run, answers: Sequence[Answer]) -> tuple[dict[str, int], list[f
     return counts, errors_m, findings
 
 
-def _error_km(truth: Truth, answer: Answer) -> float:
+def _error_km(truth: Truth, answer: StoredAnswer) -> float:
     return abs((answer.distance_km or 0.0) - truth.fault.distance_km)
 
 
-def _outcome(truth: Truth, answers: Sequence[Answer], blinded: bool) -> str:
+def _outcome(truth: Truth, answers: Sequence[StoredAnswer], blinded: bool) -> str:
     located = [answer for answer in answers if answer.status == "located"]
     external = any(answer.status == "external" for answer in answers)
     if truth.fault.behind:
@@ -153,16 +159,18 @@ def _outcome(truth: Truth, answers: Sequence[Answer], blinded: bool) -> str:
     return found or ("blinded" if blinded else "missed")
 
 
-def _blinded(run: Run, truth: Truth) -> bool:
+def _blinded(run: SoakRun, truth: Truth) -> bool:
     """Whether chaos had taken the fault's samples away."""
     return any(
-        blow.start_s - MEASURING_S < truth.applied_s < (blow.recovered_s or blow.end_s)
-        for blow in (run.chaos.blows if run.chaos else ())
-        if blow.blinds
+        injection.start_s - MEASURING_S
+        < truth.applied_s
+        < (injection.recovered_s or injection.end_s)
+        for injection in (run.chaos.injections if run.chaos else ())
+        if injection.blinds
     )
 
 
-def _blocks(run: Run) -> dict[str, int]:
+def _blocks(run: SoakRun) -> dict[str, int]:
     """Each block that was made, and each repeat, is under one of the heads after `lost`."""
     counts = sum((run.watch.counts[name] for name in run.tally.blocks), Counter[str]())
     made, withheld = sum(run.tally.blocks.values()), run.chaos.withheld if run.chaos else 0

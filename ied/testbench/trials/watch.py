@@ -23,7 +23,7 @@ READINGS = 300
 FATES = ("shed_blocks", "dropped", "malformed", "stale_blocks")
 
 
-class Watch:
+class ServiceMonitor:
     def __init__(self, feeder: Feeder, children: Mapping[str, Child], block_size: int) -> None:
         self._feeder, self._children, self._block_size = feeder, children, block_size
         feeder.on_status = self._heard

@@ -8,7 +8,7 @@ import pytest
 
 from ied.common.errors import InputError
 from ied.service import children
-from ied.service.allowance import Allowance
+from ied.service.rate_limit import RateLimit
 from ied.wire.messages import ReceiptMessage
 from ied.wire.mqtt import receipts
 from ied.wire.mqtt.inbox import Inbox
@@ -37,11 +37,11 @@ def test_shedding_keeps_the_newest_block_and_every_other_topic():
     assert [asyncio.run(inbox.get())[1] for _ in range(len(inbox))] == [b"2", b"4"]
 
 
-def test_an_allowance_lets_a_burst_through_and_then_its_rate(clock):
-    allowance = Allowance(per_s=10, burst=3)
-    assert sum(allowance.take() for _ in range(9)) == 3
+def test_an_rate_limit_lets_a_burst_through_and_then_its_rate(clock):
+    rate_limit = RateLimit(per_s=10, burst=3)
+    assert sum(rate_limit.take() for _ in range(9)) == 3
     clock[0] += 0.21
-    assert (sum(allowance.take() for _ in range(9)), allowance.refused) == (2, 13)
+    assert (sum(rate_limit.take() for _ in range(9)), rate_limit.refused) == (2, 13)
 
 
 def test_a_courier_resends_for_a_new_session_or_a_long_silence_until_the_receipt(clock):

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ied.common.errors import InputError
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.station.store import queries
 from ied.station.store.database import reading
 from ied.station.store.queries import Filter
@@ -34,7 +34,7 @@ def path(tmp_path):
 
 
 def write(path, events, records=(), **limits):
-    with contextlib.closing(Writer(Place(path, **limits))) as writer:
+    with contextlib.closing(Writer(StoreLimits(path, **limits))) as writer:
         writer.write(events, records)
 
 
@@ -80,7 +80,7 @@ def test_retention_drops_what_was_stored_first(path):
     numbers = range(20, 0, -1)
     write(path, map(event, numbers), map(record, numbers), keep_events=10, keep_mb=0.0035)
     with reading(path) as database:
-        kept = [queries.dossier(database, n) for n in range(1, 21)]
+        kept = [queries.event_report(database, n) for n in range(1, 21)]
         assert [each and len(each.records) for each in kept] == [None] * 10 + [0] * 7 + [1] * 3
         assert queries.counts(database, "test") == {"located": 10}
         assert database.execute("SELECT count(*) FROM event_flags").fetchone() == (20,)
@@ -89,10 +89,10 @@ def test_retention_drops_what_was_stored_first(path):
 def test_kill_9_during_a_write_leaves_a_store_that_opens_whole(path):
     script = """
 import itertools, pathlib, sys
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.station.store.writer import Writer
 from tests.ied.station.store.entries import event, record
-writer = Writer(Place(pathlib.Path(sys.argv[1])))
+writer = Writer(StoreLimits(pathlib.Path(sys.argv[1])))
 for n in itertools.count(writer.totals()[0] + 1):
     writer.write([event(n)], [record(n, 300_000)])
     print(n, flush=True)
@@ -109,7 +109,7 @@ for n in itertools.count(writer.totals()[0] + 1):
             count = queries.counts(database, "test")["located"]
             assert count in (promised, promised + 1)
             for n in range(1, count + 1):
-                assert queries.dossier(database, n).records == (record(n, 300_000)[1],)
+                assert queries.event_report(database, n).records == (record(n, 300_000)[1],)
 
 
 def test_the_page_asks_no_more_of_100_000_events_than_of_100(tmp_path):
@@ -162,8 +162,8 @@ def test_a_store_of_version_1_opens_whole_and_takes_more(path):
     path.write_bytes(gzip.decompress(Path(__file__).with_name("store-v1.db.gz").read_bytes()))
     write(path, [event(1)])
     with reading(path) as database:
-        dossier = queries.dossier(database, 1)
-    view = view_of(dossier, {})
+        event_report = queries.event_report(database, 1)
+    view = view_of(event_report, {})
     assert (view["event"]["line"], view["event"]["fault_type"]) == ("B", "CAG")
     assert view["event"]["distance_km"] == pytest.approx(58.26, abs=2)
     assert [(len(r["channels"]), bool(r["marks"])) for r in view["records"]] == [(6, True)] * 2

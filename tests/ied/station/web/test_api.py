@@ -7,7 +7,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
-from ied.settings.store_limits import Place
+from ied.settings.store_limits import StoreLimits
 from ied.station.store.writer import Writer
 from ied.station.web.guard import Guard
 from ied.station.web.view import rays
@@ -26,7 +26,7 @@ def page(tmp_path_factory):
     """A station by itself, with a token and 2,500 events."""
     folder = tmp_path_factory.mktemp("station")
     (folder / "line.toml").write_text(LINE_TOML)
-    with contextlib.closing(Writer(Place(folder / "events.db"))) as writer:
+    with contextlib.closing(Writer(StoreLimits(folder / "events.db"))) as writer:
         writer.write(event(n, status="located" if n % 5 else "external") for n in range(1, 2501))
     command = [*IED, "station", "line.toml", "--store=events.db", "--web-port=0"]
     with started(folder / "log", *command, cwd=folder, env=os.environ | {"IED_WEB_TOKEN": TOKEN}):

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from ied.testbench.simulated import line_settings, load_system
-from ied.testbench.trials.chaos import Blow
+from ied.testbench.trials.chaos import InjectedFailure
 from ied.testbench.trials.tally import Tally, Truth
-from ied.testbench.trials.verdict import Answer, Run, in_words, judge
+from ied.testbench.trials.verdict import SoakRun, StoredAnswer, in_words, judge
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.drift import Drift
 from sim_sources.emt.live import LiveLine
 from tests.support import EPOCH_NS, json_lines, run_ied
 
-RIGHT = Answer(EPOCH_NS, "located", 50.001, 0.01, "AG", flags=8, late=False, recorded_ends=2)
+RIGHT = StoredAnswer(EPOCH_NS, "located", 50.001, 0.01, "AG", flags=8, late=False, recorded_ends=2)
 UNSURE = replace(RIGHT, status="undetermined", distance_km=None, uncertainty_km=None)
 
 
@@ -36,7 +36,7 @@ def test_a_short_soak_with_chaos():
     assert done.returncode == (not verdict["passed"])
 
 
-def judged(answers, behind=None, blows=None, used=10, growth_mb=0.0, stalls=()):
+def judged(answers, behind=None, injections=None, used=10, growth_mb=0.0, stalls=()):
     tally = Tally(line_settings(load_system("B")))
     tally.truths = [Truth(Fault(type="AG", distance_km=50, behind=behind), EPOCH_NS, 100.0, 1.0, 8)]
     tally.blocks["A"] = 10
@@ -46,8 +46,8 @@ def judged(answers, behind=None, blows=None, used=10, growth_mb=0.0, stalls=()):
         stalls=[{"at_s": at_s} for at_s in stalls],
         losses=[{"at_s": 50, "blocks": 10 - used}],
     )
-    chaos = blows and SimpleNamespace(blows=blows, withheld=0, added=0)
-    verdict = judge(Run(1800, tally, watch, chaos, 0), answers)
+    chaos = injections and SimpleNamespace(injections=injections, withheld=0, added=0)
+    verdict = judge(SoakRun(1800, tally, watch, chaos, 0), answers)
     assert ("FAILED" in in_words(verdict)) == bool(verdict["failures"]) != verdict["passed"]
     return verdict["failures"]
 
@@ -68,9 +68,21 @@ def judged(answers, behind=None, blows=None, used=10, growth_mb=0.0, stalls=()):
         ([RIGHT], {"used": 7}, ["3 blocks were lost in no stall"]),
         ([RIGHT], {"used": 7, "stalls": [49]}, []),
         ([RIGHT], {"growth_mb": 9.0}, ["it grew by 9.0 MB"]),
-        ([UNSURE], {"blows": [Blow("kill", "broker", 99, 99, 102, blinds=True)]}, []),
-        ([UNSURE], {"blows": [Blow("kill", "B locator", 99, 99, 102)]}, ["1 missed"]),
-        ([RIGHT], {"blows": [Blow("kill", "broker", 90, 90, 96)]}, ["1 recoveries took over 5 s"]),
+        (
+            [UNSURE],
+            {"injections": [InjectedFailure("kill", "broker", 99, 99, 102, blinds=True)]},
+            [],
+        ),
+        (
+            [UNSURE],
+            {"injections": [InjectedFailure("kill", "B locator", 99, 99, 102)]},
+            ["1 missed"],
+        ),
+        (
+            [RIGHT],
+            {"injections": [InjectedFailure("kill", "broker", 90, 90, 96)]},
+            ["1 recoveries took over 5 s"],
+        ),
     ],
 )
 def test_each_kind_of_failure_fails(answers, options, failures):

@@ -3,7 +3,7 @@
 import time
 
 
-class Allowance:
+class RateLimit:
     """A bucket that holds `burst` tokens and gains `per_s` of them a second."""
 
     def __init__(self, per_s: float, burst: int) -> None:

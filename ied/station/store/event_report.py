@@ -41,7 +41,7 @@ class Layout(BaseModel):
 
 
 @dataclass(frozen=True, slots=True)
-class Dossier:
+class EventReport:
     event: dict[str, Any]
     """Its message, and its `number` in the store."""
     layout: Layout

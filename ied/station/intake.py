@@ -1,15 +1,15 @@
-"""The station's desk for one line: it files events and waveforms, and follows each status."""
+"""The station's event intake for one line: it files events and waveforms, and follows statuses."""
 
 import time
 from collections.abc import Iterable
 from functools import partial
 
-from ied.service.allowance import Allowance
 from ied.service.metrics import Sample
 from ied.service.process import Process
+from ied.service.rate_limit import RateLimit
 from ied.settings.line import LineSettings
 from ied.station.store.archive import Archive
-from ied.station.store.dossier import Layout
+from ied.station.store.event_report import Layout
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError
 from ied.wire.messages import EventMessage, ResentMessage, StatusMessage, decode, event_key
@@ -24,7 +24,7 @@ WAVEFORMS_PER_S, WAVEFORM_BURST = 50.0, 512
 SILENT_S = 4.0
 
 
-class Desk(Process):
+class Intake(Process):
     def __init__(self, settings: LineSettings, address: Address, archive: Archive) -> None:
         line, names = settings.name, [terminal.name for terminal in settings.terminals]
         self._waveform_topics = {topics.waveforms(line, name): name for name in names}
@@ -37,8 +37,8 @@ class Desk(Process):
         self.metrics_urls: dict[str, str] = {}
         """The last that was known, by status topic."""
         self._heard: dict[str, tuple[float, StatusMessage]] = {}
-        self._events = Allowance(EVENTS_PER_S, EVENT_BURST)
-        self._waveforms = Allowance(WAVEFORMS_PER_S, WAVEFORM_BURST)
+        self._events = RateLimit(EVENTS_PER_S, EVENT_BURST)
+        self._waveforms = RateLimit(WAVEFORMS_PER_S, WAVEFORM_BURST)
 
     def handle(self, topic: str, payload: bytes) -> None:
         if topic in self._status_topics:

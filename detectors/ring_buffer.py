@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 _Scalar = TypeVar("_Scalar", np.float32, np.float64)
 
 
-class Tape(Generic[_Scalar]):
+class RingBuffer(Generic[_Scalar]):
     """Rows of values, numbered from 0. At least `keep` of them stay behind each new piece."""
 
     def __init__(self, rows: int, keep: int, largest_piece: int, dtype: type[_Scalar]) -> None:

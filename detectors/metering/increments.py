@@ -47,7 +47,7 @@ class Change:
     def first_waves(self, quantity: Quantity, rows: range, length: int) -> Swing:
         values = self.values[rows.start : rows.stop]
         during = values[:, self.onset : self.onset + length]
-        return self._swing(quantity, rows, "waves", during, values[:, self.quiet])
+        return self._increment(quantity, rows, "waves", during, values[:, self.quiet])
 
     def wavelet_bands(self, rows: range) -> list[Swing]:
         """Of the voltages over the first cycle, if the frames are fast enough and go that far."""
@@ -66,11 +66,15 @@ class Change:
         bands: dict[Band, F64] = {"detail": detail}
         bands["approximation"] = wavelet.third_approximation(slow)
         return [
-            self._swing("voltage", rows, name, band[:, onset:stop], band[:, wavelet.REACH : calm])
+            self._increment(
+                "voltage", rows, name, band[:, onset:stop], band[:, wavelet.REACH : calm]
+            )
             for name, band in bands.items()
         ]
 
-    def _swing(self, quantity: Quantity, rows: range, band: Band, during: F64, quiet: F64) -> Swing:
+    def _increment(
+        self, quantity: Quantity, rows: range, band: Band, during: F64, quiet: F64
+    ) -> Swing:
         return Swing(
             quantity=quantity,
             band=band,
