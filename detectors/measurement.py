@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.arrival import Quantity
+from detectors.excerpt import Excerpt
 
 Band = Literal["waves", "detail", "approximation"]
 Matrix = tuple[tuple[float, ...], ...]
@@ -60,6 +61,13 @@ class Measurement:
     after: tuple[Phasors, ...] = ()
     """Every quarter of a cycle."""
     clock_quality: int = 0
+    excerpt: Excerpt | None = None
+    """On an ac line: the cycles before the onset, and all that has come since."""
+    continues: bool = False
+    """It has no onset of its own. The currents are still changing after an earlier one."""
+    breaker: tuple[tuple[int, int], ...] = ()
+    """From the breaker's contacts: each state's time after the onset in ns, and a bit for each
+    pole that is open in it. The first state also holds before its time."""
 
     def swing(self, quantity: Quantity, band: Band = "waves") -> Swing | None:
         return next((s for s in self.swings if (s.quantity, s.band) == (quantity, band)), None)

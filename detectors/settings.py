@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
+from detectors.excerpt import PhasorFilter
 from detectors.recipe import Recipe
 from detectors.table import Table
 
 Method = Literal["combined", "gmr", "park", "park_published", "morphology", "wavelet"]
-PhasorFilter = Literal["cosine", "fourier"]
 
 
 class DetectorSettings(Table):

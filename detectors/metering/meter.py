@@ -2,7 +2,8 @@
 
 All channels are kept as frames of about 50 µs. A flagged wave starts a measurement, and so does the
 transient monitor where no wave was flagged. Each is reported once its first waves are in, and on an
-ac line again with its phasors.
+ac line again with its phasors. Neither trigger can tell a second fault while the first one's
+transients last, so further reports follow for as long as the currents keep changing.
 """
 
 import math
@@ -12,11 +13,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detectors.arrival import Quantity
+from detectors.excerpt import Excerpt
 from detectors.frames import Framer
 from detectors.measurement import Measurement, Phasors
 from detectors.metering import phasors
 from detectors.metering.increments import LEAST_FRAMES, Change, rounded
-from detectors.metering.transient_monitor import TransientMonitor
+from detectors.metering.transient_monitor import MEMORY, TransientMonitor
 from detectors.settings import DetectorSettings
 from detectors.windows import MEMORY_S, windows_at
 
@@ -29,6 +31,14 @@ DELAY_S, DELAY_FRAMES = 0.006, 24
 BEFORE, AFTER = -0.25, np.arange(1.5, 3.3, 0.25)
 HISTORY_CYCLES, HOLD_OFF_CYCLES = 3, 6
 LEAST_PER_CYCLE = 7.5
+# An excerpt starts this many cycles before its onset, so the excerpts of one sequence overlap.
+EXCERPT_CYCLES = 3.5
+# The currents are changing while a cycle differs from the last by this share of its peak, which a
+# frequency that is out by 0.8 Hz does not reach, and by this share of the disturbance's peak, which
+# the current transformers' own decay does not reach.
+CHANGING, SUBSIDING = 0.1, 0.02
+# The reports that may follow one onset. They last about a second.
+MOST_CONTINUED = 16
 
 
 @dataclass(slots=True)
@@ -37,6 +47,9 @@ class _Onset:
     time_ns: int
     wave: bool
     reported: Measurement | None = None
+    continued: int = 0
+    """How many reports lie between the real onset and this one."""
+    least_change: float = 0.0
 
 
 class Meter:
@@ -74,6 +87,7 @@ class Meter:
                 self._frames, cycle, math.ceil(keep / cycle), piece
             )
             cycles = max(HOLD_OFF_CYCLES, settings.hold_off_ms * 1e-3 * frequency_hz)
+            self._blind_cycles = cycles + MEMORY / phasors.CYCLE
             self._monitor = TransientMonitor(
                 chain.samples,
                 self._groups,
@@ -81,12 +95,13 @@ class Meter:
                 math.ceil(piece / chain.step) + 1,
             )
         self._onsets: list[_Onset] = []
+        self._latest = -math.inf
         self.due_at = 0.0
         """Until there are this many frames, `take` has nothing to do."""
 
     @property
     def pending(self) -> bool:
-        return bool(self._onsets)
+        return any(not onset.continued for onset in self._onsets)
 
     def flagged(self, sample: float, time_ns: int) -> None:
         self._onsets.append(_Onset((sample + 0.5) / self._frame, time_ns, wave=True))
@@ -102,7 +117,7 @@ class Meter:
             chain.catch_up()
             for sample in self._monitor.onsets():
                 frame = sample * chain.step
-                self._onsets.append(_Onset(frame, self._time_ns(frame * self._frame), wave=False))
+                self._onsets.append(_Onset(frame, self._frame_ns(frame), wave=False))
             # Half a cycle at a time costs far less than every block would.
             self.due_at = self._frames.count + chain.step * phasors.CYCLE / 2
         if self._onsets:
@@ -115,31 +130,79 @@ class Meter:
 
     def restart(self) -> None:
         self.framer.restart()
-        self.due_at = 0
+        self.due_at, self._latest = 0, -math.inf
         if self._chain:
             self._chain.restart()
             self._monitor.restart()
 
+    def _frame_ns(self, frame: float) -> int:
+        return self._time_ns(frame * self._frame - 0.5)
+
     def _due_at(self, onset: _Onset) -> float:
-        return onset.frame + (max(self._wait, self._phasor_wait) if onset.reported else self._wait)
+        whole = onset.reported or onset.continued
+        return onset.frame + (max(self._wait, self._phasor_wait) if whole else self._wait)
 
     def _due(self, onset: _Onset, waves: list[float], ending: bool) -> list[Measurement]:
         age, cycle = self._frames.count - onset.frame, self._cycle or 0.0
         if age < self._wait and not ending:
             return []
+        if onset.continued:
+            return self._continuation(onset, ending) if ending or age >= self._phasor_wait else []
         reports = []
         if onset.reported is None:
             known = not onset.wave and any(-1.5 < (at - onset.frame) / cycle < 0.4 for at in waves)
             if known or min(age, onset.frame / 2) < LEAST_FRAMES:
                 self._onsets.remove(onset)
                 return []
-            onset.reported = self._first_waves(onset)
+            onset.reported, self._latest = self._first_waves(onset), onset.frame
             reports.append(onset.reported)
         if ending or not self._chain or age >= self._phasor_wait:
             self._onsets.remove(onset)
             if self._chain and (full := self._with_phasors(onset)) != onset.reported:
                 reports.append(full)
+            if self._chain and "current" in self._groups and not ending:
+                noise = self._currents(onset.frame - 2.5 * cycle, onset.frame + BEFORE * cycle)[0]
+                peak = self._currents(onset.frame - cycle, onset.frame + self._phasor_wait)[1]
+                self._continue(replace(onset, least_change=max(2 * noise, SUBSIDING * peak)))
         return reports
+
+    def _continue(self, onset: _Onset) -> None:
+        frame = onset.frame + float(AFTER[-1]) * (self._cycle or 0.0)
+        later = (onset.continued + 1, onset.least_change)
+        self._onsets.append(_Onset(frame, self._frame_ns(frame), False, None, *later))
+
+    def _continuation(self, onset: _Onset, ending: bool) -> list[Measurement]:
+        assert self._cycle
+        self._onsets.remove(onset)
+        cycle, since_cycles = self._cycle, onset.continued * float(AFTER[-1])
+        # A later onset has reports of its own, whose excerpts reach back over this time.
+        if 0.01 - since_cycles < (self._latest - onset.frame) / cycle < 2:
+            return []
+        change, peak = self._currents(onset.frame - cycle, onset.frame + self._phasor_wait)
+        changing = change > max(CHANGING * peak, onset.least_change)
+        blind = since_cycles + AFTER[-1] < self._blind_cycles
+        if (changing or blind) and not ending and onset.continued < MOST_CONTINUED:
+            self._continue(onset)
+        if not changing or self._frames.count - onset.frame < cycle:
+            return []
+        onset.reported = replace(self._first_waves(onset), continues=True)
+        return [self._with_phasors(onset)]
+
+    def _currents(self, start: float, stop: float) -> tuple[float, float]:
+        """Between these frames: the largest change from one cycle to the next, and the peak."""
+        assert self._chain
+        values = self._chain.between(start, stop)[0][self._counts["voltages"] :]
+        change = values[:, phasors.CYCLE :] - values[:, : -phasors.CYCLE]
+        return float(np.abs(change).max(initial=0)), float(np.abs(values).max(initial=0))
+
+    def _excerpt(self, onset: _Onset, length: float) -> Excerpt | None:
+        if not (self._chain and self._cycle):
+            return None
+        start = onset.frame - EXCERPT_CYCLES * self._cycle
+        values, first = self._chain.between(start, onset.frame + length)
+        if values.shape[1] < phasors.CYCLE / 2:
+            return None
+        return Excerpt.of(values, self._frame_ns(first) - onset.time_ns, self._filter)
 
     def _change(self, onset: _Onset, length: float) -> Change:
         at = int(onset.frame)
@@ -156,11 +219,12 @@ class Meter:
             voltages=self._counts["voltages"],
             currents=self._counts["currents"],
             nominal_hz=self._frequency_hz or 0.0,
+            excerpt=self._excerpt(onset, self._wait),
         )
 
     def _with_phasors(self, onset: _Onset) -> Measurement:
         assert onset.reported and self._cycle and self._frequency_hz
-        report = onset.reported
+        report = replace(onset.reported, excerpt=self._excerpt(onset, self._phasor_wait))
         if report.voltages == 3:
             bands = self._change(onset, self._cycle).wavelet_bands(range(3))
             report = replace(report, swings=(*report.swings, *bands))

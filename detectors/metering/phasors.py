@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors._kernel import F64, lean_kernel
+from detectors.excerpt import CYCLE as CYCLE
+from detectors.excerpt import PhasorFilter
 from detectors.metering.decimator import Decimator
 from detectors.ring_buffer import RingBuffer
-from detectors.settings import PhasorFilter
 
 Complexes = NDArray[np.complex128]
 
-CYCLE = 16
 # In multiples of the power frequency. It settles within a third of a cycle.
 CUT_OFF = 3.0
 SETTLING = 6
@@ -98,6 +98,17 @@ class PhasorChain:
             back = cmath.exp(2j * math.pi * (onset / self.step - n - 0.5) / CYCLE)
             found += weight * back * apply(self.samples.between(n + 1 - length, n + 1))
         return np.asarray(found / self._gain / math.sqrt(2))
+
+    def between(self, start: float, stop: float) -> tuple[F64, float]:
+        """The settled samples between these frames, and the frame at which the first belongs.
+
+        The filters' gain and delay at the power frequency are taken out.
+        """
+        last = min(int(stop / self.step), self.samples.count)
+        first = min(max(math.ceil(start / self.step), SETTLING), last)
+        delay = -cmath.phase(self._gain) * CYCLE / (2 * math.pi)
+        values = self.samples.between(first, last) / abs(self._gain)
+        return values, (first + 0.5 - delay) * self.step
 
     def restart(self) -> None:
         self._slow.restart()

@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from detectors import Arrival, Measurement, Trace
 from detectors.echoes import MOST_ECHOES
+from detectors.excerpt import CYCLE
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
@@ -19,6 +20,7 @@ from locator.event import Evidence, Status
 MAX_MESSAGE_BYTES = 1 << 18
 MOST_FRONTS = 8
 MOST_WINDOWS = 64
+MOST_EXCERPT_SAMPLES = 256
 LONGEST_UNCERTAINTY_NS = 1e12
 
 
@@ -121,6 +123,19 @@ def _is_whole(m: Measurement) -> bool:
         and all(abs(p.after_ns) < 10**10 for p in windows)
         and all(1 <= each <= 1e3 for each in hertz)
         and abs(m.time_ns) < LATEST_NS
+        and len(m.breaker) <= MOST_WINDOWS
+        and all(abs(after_ns) < 10**10 and 0 <= poles < 8 for after_ns, poles in m.breaker)
+        and _has_whole_excerpt(m)
+    )
+
+
+def _has_whole_excerpt(m: Measurement) -> bool:
+    return m.excerpt is None or (
+        len(m.excerpt.steps) == m.voltages + m.currents > 0
+        and all(0 < step < 1e20 for step in m.excerpt.steps)
+        and 0 < m.excerpt.values().shape[1] <= MOST_EXCERPT_SAMPLES
+        and 1 <= m.nominal_hz <= 1e3
+        and abs(m.excerpt.after_ns) * m.nominal_hz < 1e9 * MOST_EXCERPT_SAMPLES / CYCLE
     )
 
 
