@@ -1,9 +1,9 @@
 """Flags in, events out. No I/O and no clock."""
 
 from locator.event import Candidate, Estimate, FaultEvent, Flag, Report, Span
+from locator.impedance import Impedance
 from locator.line import Line
 from locator.locator import Locator
-from locator.measured.impedance import Impedance
 from locator.route import Route, Section
 from locator.settings import LocatorSettings
 from locator.velocity import Velocity

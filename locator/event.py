@@ -7,6 +7,7 @@ from detectors import Arrival, Measurement
 
 Status = Literal["located", "external", "undetermined"]
 Evidence = Literal["fronts", "first_waves", "phasors"]
+Follows = Literal["closing", "reclose", "dead_time", "fault", "external_fault"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -83,7 +84,11 @@ class FaultEvent:
     candidates: tuple[Candidate, ...] = ()
     section: str | None = None
     span: Span | None = None
+    follows: Follows | None = None
+    """What came just before it, if it is part of a sequence."""
     warnings: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()
+    """The code of each warning."""
     flag_ids: tuple[str, ...] = ()
     id: str = ""
     revision: int = 0

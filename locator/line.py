@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from locator.measured.impedance import Impedance
+from locator.graph import Graph
+from locator.impedance import Impedance
 from locator.measured.neural import Model
 from locator.route import Route
 from locator.velocity import Velocity
@@ -28,11 +29,21 @@ class Line:
     nominal_kv: float | None = None
     impedance: Impedance | None = None
     model: Model | None = field(default=None, repr=False)
+    capacitors_behind_ohm: tuple[float, float] = (0.0, 0.0)
+    """The series capacitor on the bus side of each terminal's transformers."""
+    parallel_circuit: bool = False
+    """Whether another circuit runs between the same buses."""
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
     memo: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """Work that is kept, by its type, for this line."""
+
+    def graph(self) -> Graph:
+        """With the sections' lengths along the ground."""
+        sections: list[tuple[str | None, float]]
+        sections = [(section.name, section.length_km) for section in self.route.sections]
+        return Graph.chain(self.terminals, sections or [(None, self.length_km)])
 
     def uniform_km(self, distance_km: float) -> float:
         """The length of line at the common speed that takes as long as this much of it."""

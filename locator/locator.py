@@ -1,33 +1,40 @@
-"""The locator of one line: sorts flags into episodes, and times out those that stay one-sided."""
+"""The locator of one line: sorts flags into sequences, and times out those that stay one-sided."""
 
+import itertools
 import math
 from collections import deque
+from dataclasses import replace
 
-from locator.episode import Episode
 from locator.event import FaultEvent, Flag, Report
 from locator.fronts.pairing import ZONE_NS
 from locator.fronts.xor_clock import State, XorClock
+from locator.history import History
 from locator.line import Line
+from locator.sequence import Sequence
 from locator.settings import LocatorSettings
 
 # How far back a late or repeated flag is still recognised.
-MOST_EPISODES = 256
-# Episodes are filed by their time within a time zone. One never reaches beyond the next slot.
+MOST_SEQUENCES = 256
+# Sequences are filed by their flags' times within a time zone. None reaches beyond the next slot.
 SLOT_NS = 2 * 10**9
 SLOTS = ZONE_NS // SLOT_NS
+# A flag whose clock is out by whole seconds finds its partner among this many of the latest.
+LATEST = 16
 
 
 class Locator:
-    """`now_ns` is any steady clock of the caller's. It decides nothing but the time-outs."""
+    """`now_ns` is any steady clock of the caller's.
+
+    It decides the time-outs, and whether flags that are whole seconds apart came together.
+    """
 
     def __init__(self, line: Line, settings: LocatorSettings | None = None) -> None:
         self._line = line.uniform()
         self._settings = settings or LocatorSettings()
         self._time_out_ns = round(self._settings.time_out_ms * 1e6)
-        self._episodes: deque[tuple[int, Episode]] = deque()
-        self._slots: dict[int, list[tuple[int, Episode]]] = {}
-        self._open: list[Episode] = []
-        self._opened = 0
+        self._sequences: deque[Sequence] = deque()
+        self._slots: dict[int, list[Sequence]] = {}
+        self._open: list[Sequence] = []
         self._seen: set[tuple[str, str]] = set()
         self.repeats = 0
 
@@ -39,50 +46,78 @@ class Locator:
             self.repeats += 1
             return []
         self._seen.add((flag.terminal, flag.id))
-        episode, claim = None, 0
-        slot = flag.time_ns // SLOT_NS % SLOTS
-        near = [each for n in (-1, 0, 1) for each in self._slots.get((slot + n) % SLOTS, ())]
-        for _, known in sorted(near, reverse=True):
-            if (strength := known.claim(flag, now_ns)) > claim:
-                episode, claim = known, strength
-                if claim == 2:
-                    break
-        if episode is None:
+        if self._settings.shared_clock:
+            flag = _on_a_locked_clock(flag)
+        slot = _slot(flag.time_ns)
+        if not (sequence := self._claimant(flag, slot, now_ns)):
             clock = XorClock(now_ns + self._time_out_ns)
-            episode = Episode(self._line, self._settings, now_ns, clock)
-            self._opened += 1
-            self._episodes.append((slot, episode))
-            self._slots.setdefault(slot, []).append((self._opened, episode))
-            self._open = [*self._counting(), episode]
-        return episode.add(flag) + self._forget_oldest()
+            sequence = Sequence(self._line, self._settings, now_ns, clock, self._history(flag))
+            self._sequences.append(sequence)
+            self._open = [*self._counting(), sequence]
+        if sequence not in (filed := self._slots.setdefault(slot, [])):
+            filed.append(sequence)
+        return sequence.add(flag, now_ns) + self._forget_oldest()
 
     def deadline_ns(self) -> int | None:
         """When `tick` next has something to do."""
-        return min((episode.clock.deadline_ns for episode in self._counting()), default=None)
+        return min((sequence.clock.deadline_ns for sequence in self._counting()), default=None)
 
     def tick(self, now_ns: float) -> list[FaultEvent]:
-        """The events of the episodes whose other end has stayed silent for too long."""
+        """The events of the sequences whose other end has stayed silent for too long."""
         events = []
-        for episode in self._counting():
-            if episode.clock.due(now_ns):
+        for sequence in self._counting():
+            if sequence.clock.due(now_ns):
                 # Ends whose clocks disagree flag together, but at times that do not match.
-                others = (e for e in self._counting() if not e.terminals() & episode.terminals())
-                events += episode.time_out(next(others, None))
+                others = (s for s in self._counting() if not s.terminals() & sequence.terminals())
+                events += sequence.time_out(list(itertools.islice(others, LATEST)))
         return events
 
     def finish(self) -> list[FaultEvent]:
         """No more flags will come."""
         return self.tick(math.inf)
 
-    def _counting(self) -> list[Episode]:
-        return [episode for episode in self._open if episode.clock.state is State.COUNTING]
+    def _claimant(self, flag: Flag | Report, slot: int, now_ns: int) -> Sequence | None:
+        """The sequence with the best claim to the flag, and of equals the latest."""
+        near = [each for n in (-1, 0, 1) for each in self._slots.get((slot + n) % SLOTS, ())]
+        near.sort(key=lambda each: each.opened_ns)
+        lacking = (
+            each
+            for each in itertools.islice(reversed(self._sequences), LATEST)
+            if each.clock.state is not State.STOPPED and flag.terminal not in each.terminals()
+        )
+        best, claim = None, 0
+        for known in itertools.chain(reversed(near), lacking):
+            if (strength := known.claim(flag, now_ns)) > claim:
+                best, claim = known, strength
+                if claim == 3:
+                    break
+        return best
+
+    def _history(self, flag: Flag | Report) -> History:
+        """That of the terminal's last sequence before this flag, in the same stream."""
+        latest = itertools.islice(reversed(self._sequences), LATEST)
+        return next((each.history for each in latest if each.precedes(flag)), None) or History()
+
+    def _counting(self) -> list[Sequence]:
+        return [sequence for sequence in self._open if sequence.clock.state is State.COUNTING]
 
     def _forget_oldest(self) -> list[FaultEvent]:
-        if len(self._episodes) <= MOST_EPISODES:
+        if len(self._sequences) <= MOST_SEQUENCES:
             return []
-        slot, oldest = self._episodes.popleft()
-        del self._slots[slot][0]
-        if not self._slots[slot]:
-            del self._slots[slot]
+        oldest = self._sequences.popleft()
+        for slot in {_slot(time_ns) for _, time_ns in oldest.ids}:
+            self._slots[slot].remove(oldest)
+            if not self._slots[slot]:
+                del self._slots[slot]
         self._seen -= {(end, each) for (end, _), ids in oldest.ids.items() for each in ids}
-        return oldest.time_out(None) if oldest.clock.state is State.COUNTING else []
+        return oldest.time_out([]) if oldest.clock.state is State.COUNTING else []
+
+
+def _slot(time_ns: int) -> int:
+    return time_ns // SLOT_NS % SLOTS
+
+
+def _on_a_locked_clock(flag: Flag | Report) -> Flag | Report:
+    if isinstance(flag, Flag):
+        return replace(flag, arrival=replace(flag.arrival, clock_quality=0))
+    return replace(flag, measurement=replace(flag.measurement, clock_quality=0))

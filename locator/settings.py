@@ -34,3 +34,4 @@ class LocatorSettings(Table):
     reflections: Literal["lattice", "largest"] = "lattice"
     time_out_ms: float = Field(default=500.0, ge=1, le=600_000)
     clock_uncertainty_ns: float = Field(default=60.0, ge=0, le=1e6)
+    shared_clock: bool = False

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
-from locator.echoes.reflections import ONE_ENDED
-from locator.measured.review import AT_TERMINAL
+from locator.fronts.crossing import AT_TERMINAL
+from locator.methods import ONE_ENDED
 
 # A type's code is its place here. 0 is none.
 TYPES = (None, "AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "PG", "NG", "PN")

@@ -33,7 +33,7 @@ from ied.wire.mqtt.receipts import MOST_KEPT, Courier, Receipts
 from ied.wire.payloads import event_payload
 from locator import FaultEvent, Locator
 from locator.event import Status
-from locator.locator import MOST_EPISODES
+from locator.locator import MOST_SEQUENCES
 
 # From each terminal. A fault makes four, and a hold-off lets ten faults through in a second.
 FLAGS_PER_S, FLAG_BURST = 500.0, 2048
@@ -77,7 +77,7 @@ class LocatorProcess(Process):
         """When each flag came that has no receipt yet."""
         self._published: dict[str, _Published] = {}
         """The events that may yet be revised or lost."""
-        self._late_ids: deque[str] = deque(maxlen=MOST_EPISODES)
+        self._late_ids: deque[str] = deque(maxlen=MOST_SEQUENCES)
         self._backlog: list[tuple[int, _Flag]] = []
         """Flags that came again, by when they were first sent."""
         self.metrics = Metrics({"line": line}, self.counters, self.gauges)

@@ -14,10 +14,9 @@ from ied.settings.model_file import read_model
 from ied.settings.toml_files import load_toml
 from ied.settings.towers import read_towers
 from locator import Impedance, Line, LocatorSettings, Route, Section, Velocity
-from locator.echoes.reflections import ONE_ENDED, UNSYNCHRONISED
 from locator.line import Termination
-from locator.measured.impedance import TAKAGI, TWO_ENDED
 from locator.measured.neural import Model
+from locator.methods import IMPEDANCE_TWO_ENDED, ONE_ENDED, TAKAGI, UNSYNCHRONISED
 from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
 
 VERSION = 1
@@ -52,6 +51,7 @@ class TerminalSettings(Table):
     delay_ns: float = Field(default=0.0, ge=-MOST_DELAY_NS, le=MOST_DELAY_NS)
     termination: Termination = "auto"
     reflection_delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
+    capacitor_behind_ohm: float = Field(default=0.0, ge=0, le=1e4)
 
     @property
     def channels(self) -> list[str]:
@@ -86,6 +86,7 @@ class LineSettings(Table):
     length_km: float = Field(ge=0.1, le=10_000)
     nominal_kv: float = Field(gt=0)
     frequency_hz: float | None = Field(default=None, ge=10, le=400)
+    parallel_circuit: bool = False
     velocity: Velocity
     impedance: Impedance | None = None
     terminals: list[TerminalSettings]
@@ -136,7 +137,7 @@ class LineSettings(Table):
         method, classifier, model = self.locator.method, self.locator.classifier, self.locator.model
         whole = sum(len(terminal.channels) == 6 for terminal in self.terminals)
         by_wavelet = classifier.startswith("wavelet")
-        ends = {TAKAGI: 1, TWO_ENDED: 2}.get(method, 0)
+        ends = {TAKAGI: 1, IMPEDANCE_TWO_ENDED: 2}.get(method, 0)
         lacks = {
             "detector.method: wavelet needs an ac line": self.kind == "dc"
             and self.detector.method == "wavelet",
@@ -174,6 +175,8 @@ class LineSettings(Table):
             nominal_kv=self.nominal_kv,
             impedance=self.impedance,
             model=self._model,
+            capacitors_behind_ohm=(first.capacitor_behind_ohm, second.capacitor_behind_ohm),
+            parallel_circuit=self.parallel_circuit,
         )
 
     def echo_window_s(self) -> float:

@@ -14,7 +14,7 @@ from detectors.excerpt import CYCLE
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
-from locator.event import Evidence, Status
+from locator.event import Evidence, Follows, Status
 
 # Hundreds of times a real one.
 MAX_MESSAGE_BYTES = 1 << 18
@@ -165,7 +165,9 @@ class EventMessage(Message):
     candidates: tuple[Candidate, ...]
     section: str | None
     span: Span | None
+    follows: Follows | None = None
     warnings: tuple[str, ...]
+    reasons: tuple[str, ...] = ()
     time_ns: Annotated[int, Field(gt=-LATEST_NS - 2**55, lt=LATEST_NS + 2**55)]
     id: str
     revision: int = Field(ge=0, lt=2**31)

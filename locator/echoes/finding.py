@@ -12,6 +12,7 @@ from locator.echoes.lattice import Lattice, Place, Ranking, priors, stretches_of
 from locator.echoes.reflections import Sighting, estimate, sight
 from locator.echoes.views import CLEAR_RATIO, MATCHED, SEEN, SET, View
 from locator.event import Candidate, Estimate
+from locator.fronts.lags import LOWEST_RATE_HZ
 from locator.line import Line
 
 # The second-best place must score no more than this share of the best.
@@ -61,6 +62,16 @@ class Finder:
         if end not in self._views or self._views[end].arrival is not arrival:
             self._views[end] = View.of(self._line, end, arrival)
         return self._views[end]
+
+    def views(self, arrivals: Sequence[Arrival | None]) -> list[View]:
+        """Of each terminal whose echoes can be used."""
+        return [
+            self.view(end, arrival)
+            for end, arrival in enumerate(arrivals)
+            if arrival and arrival.traces and arrival.rate_hz >= LOWEST_RATE_HZ
+            # After a gap, what it took for the first front may itself be an echo.
+            if arrival.since_gap_ns is None or arrival.since_gap_ns >= 2.1 * self._line.transit_ns()
+        ]
 
     def find(self, views: Sequence[View]) -> tuple[list[Finding], Finding]:
         """By each end alone, and by all together."""

@@ -8,8 +8,7 @@ from locator.echoes.lattice import priors
 from locator.echoes.reflections import HELD_UP_NS, WEAR, Sighting
 from locator.echoes.views import View, timing_ns
 from locator.event import Estimate
-from locator.fronts.lags import Lag
-from locator.fronts.two_ended import SIGMAS
+from locator.fronts.lags import SIGMAS, Lag
 from locator.line import Line
 
 # The second reflection is looked for this near to where the first puts it, as a share of 2L/v.

@@ -11,10 +11,10 @@ from detectors import Echo, Trace
 from locator.echoes.lattice import Place, echo_doubt
 from locator.echoes.views import CLEAN, CLEAR_RATIO, View, timing_ns
 from locator.event import Estimate
-from locator.fronts.two_ended import SIGMAS
+from locator.fronts.lags import SIGMAS
 from locator.line import Line
+from locator.methods import ONE_ENDED, UNSYNCHRONISED
 
-ONE_ENDED, UNSYNCHRONISED = "one_ended", "unsynchronised"
 # With no calibration: what a terminal holds an echo up by, and what wear adds to its delay.
 HELD_UP_NS, WEAR = 1_000.0, 0.001
 # How far ringing or noise can move an echo that no calibration has measured.

@@ -13,8 +13,7 @@ import numpy as np
 
 from detectors import Arrival
 from locator.fitting.regression import Solution, solve
-from locator.fronts.lags import Lag
-from locator.fronts.two_ended import SIGMAS
+from locator.fronts.lags import SIGMAS, Lag
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.velocity import (

@@ -10,9 +10,9 @@ from locator import published_velocity
 from locator.event import Flag, Report
 from locator.fitting.calibration import CalibrationError, KnownFault, calibrate
 from locator.fitting.echo_calibration import KnownEcho, calibrate_echoes
+from locator.fronts.crossing import unusable
 from locator.fronts.lags import measure_lags
 from locator.fronts.pairing import pair_up, strongest_at_each_end
-from locator.fronts.two_ended import unusable
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.settings import LocatorSettings
@@ -35,9 +35,11 @@ def known_fault(
     if pairs := pair_up(uniform, waves):
         pair = max(pairs, key=lambda pair: pair.strength_db)
         ends = (pair.first.arrival, pair.second.arrival)
-        if not unusable(uniform, *ends, pair.lag_ns):
-            return KnownFault(name, distance_km, tuple(measure_lags(*ends, pair.offset_ns)), ends)
-    first, second = strongest_at_each_end(line, waves)
+        if not unusable(uniform, *ends, pair.count.lag_ns):
+            return KnownFault(
+                name, distance_km, tuple(measure_lags(*ends, pair.count.lag_ns)), ends
+            )
+    first, second = (flag.arrival if flag else None for flag in strongest_at_each_end(line, waves))
     if not (first or second):
         raise CalibrationError(f"{name}: its records show no wave")
     if distance_km is None:

@@ -5,6 +5,11 @@ from dataclasses import dataclass, replace
 
 from detectors import Arrival, Front, Measurement
 
+SIGMAS = 2.0  # 95 in 100
+# Below this a sample is over 15 km of line, and what it shows is not the front.
+LOWEST_RATE_HZ = 10_000.0
+# Below this a front's polarity may be that of a precursor or of noise.
+POLARITY_DB = 20.0
 # A mode this much smaller than the other may hold only what leaks across.
 LEAK_SHARE = 0.25
 # A voltage and a current of one wave pass their half heights up to this far apart.
@@ -61,8 +66,24 @@ def driven(arrival: Arrival) -> list[Front]:
     return [f for f in fronts if abs(f.main_size) >= LEAK_SHARE * largest[f.quantity]]
 
 
-def measure_lags(first: Arrival, second: Arrival, correction_ns: float) -> list[Lag]:
-    """One lag for each front that both ends saw, or else for the nearest thing to it."""
+def came_from_behind(arrival: Arrival) -> bool | None:
+    """A wave from the bus moves voltage and current alike. None if the fronts do not agree."""
+    fronts = [front for front in driven(arrival) if front.snr_db >= POLARITY_DB]
+    votes = {
+        voltage.main_size * current.main_size > 0
+        for voltage in fronts
+        for current in fronts
+        if (voltage.quantity, current.quantity) == ("voltage", "current")
+        and voltage.mode == current.mode
+    }
+    return votes.pop() if len(votes) == 1 else None
+
+
+def measure_lags(first: Arrival, second: Arrival, counted_ns: float) -> list[Lag]:
+    """The lag between the two arrivals, refined to each front that both ends saw.
+
+    Where they saw none alike, the nearest thing to one stands in.
+    """
     others = driven(second)
     pairs = [(a, b) for a in driven(first) for b in others if a.mode == b.mode]
     alike = [(a, b) for a, b in pairs if a.quantity == b.quantity]
@@ -71,7 +92,7 @@ def measure_lags(first: Arrival, second: Arrival, correction_ns: float) -> list[
         Lag(
             a,
             b,
-            b.time_ns - a.time_ns - correction_ns,
+            counted_ns + (b.time_ns - second.time_ns) - (a.time_ns - first.time_ns),
             math.hypot(a.uncertainty_ns, b.uncertainty_ns, unlike_ns),
             1e9 / min(first.rate_hz, second.rate_hz),
         )

@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from detectors import Arrival
 from locator.event import Flag
+from locator.fronts.xor_clock import Count
 from locator.line import Line
 
+SECOND_NS = 10**9
 # Recorders set to different time zones are a multiple of this apart, and at most the other.
-ZONE_NS, WIDEST_ZONES_NS = 1_800 * 10**9, 26 * 3_600 * 10**9
+ZONE_NS, WIDEST_ZONES_NS = 1_800 * SECOND_NS, 26 * 3_600 * SECOND_NS
 # Flags further apart than this many transits are not one wave, however wrong the speed is.
 MOST_TRANSITS = 1.5
 # Precursors and reflections lie within a round trip and this much more of the main wave.
 SAME_WAVE_NS = 2_000_000
+# A fault near a voltage zero, or a slow recorder, puts the ends' onsets this much further apart.
+SAME_ONSET_NS = 4_000_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,8 +26,8 @@ class Pair:
     """How far the second terminal's clock is ahead."""
 
     @property
-    def lag_ns(self) -> int:
-        return self.second.arrival.time_ns - self.offset_ns - self.first.arrival.time_ns
+    def count(self) -> Count:
+        return Count.between(self.first.time_ns, self.second.time_ns - self.offset_ns)
 
     @property
     def strength_db(self) -> float:
@@ -37,27 +40,39 @@ def zone_offset_ns(difference_ns: int) -> int:
     return offset_ns if abs(offset_ns) <= WIDEST_ZONES_NS else 0
 
 
+def seconds_offset_ns(difference_ns: int) -> int:
+    """The part that whole seconds explain: a time zone, leap seconds, or a wrong time message."""
+    offset_ns = (difference_ns + SECOND_NS // 2) // SECOND_NS * SECOND_NS
+    return offset_ns if abs(offset_ns) <= WIDEST_ZONES_NS else 0
+
+
+def same_onset_ns(line: Line) -> float:
+    return same_wave_ns(line) + SAME_ONSET_NS
+
+
 def same_wave_ns(line: Line) -> float:
     return 2 * line.transit_ns() + SAME_WAVE_NS
 
 
-def candidate(line: Line, one: Flag, other: Flag) -> Pair | None:
+def candidate(line: Line, one: Flag, other: Flag, offset_ns: int | None) -> Pair | None:
     """The two as a pair, if they come from opposite ends and could be one wave."""
     if one.terminal == other.terminal:
         return None
     first, second = (one, other) if one.terminal == line.terminals[0] else (other, one)
-    pair = Pair(first, second, zone_offset_ns(second.arrival.time_ns - first.arrival.time_ns))
+    if offset_ns is None:
+        offset_ns = seconds_offset_ns(second.time_ns - first.time_ns)
+    pair = Pair(first, second, offset_ns)
     return pair if _transits(line, pair) <= MOST_TRANSITS else None
 
 
-def pair_up(line: Line, flags: Sequence[Flag]) -> list[Pair]:
-    """One pair for each wave, in order of time.
+def pair_up(line: Line, flags: Sequence[Flag], offset_ns: int | None = None) -> list[Pair]:
+    """One pair for each wave, in order of time. With no `offset_ns`, any whole seconds will do.
 
     A terminal flags again only for a far stronger front, which makes its earlier flag a likely
     precursor. So the pair whose weaker flag is the strongest wins, and the earlier in a tie.
     """
     firsts = [flag for flag in flags if flag.terminal == line.terminals[0]]
-    pairs = [pair for a in firsts for b in flags if (pair := candidate(line, a, b))]
+    pairs = [pair for a in firsts for b in flags if (pair := candidate(line, a, b, offset_ns))]
     pairs.sort(
         key=lambda pair: (
             _transits(line, pair) > 1.1,
@@ -73,12 +88,12 @@ def pair_up(line: Line, flags: Sequence[Flag]) -> list[Pair]:
     return sorted(chosen, key=lambda pair: pair.first.arrival.time_ns)
 
 
-def strongest_at_each_end(line: Line, flags: Sequence[Flag]) -> list[Arrival | None]:
+def strongest_at_each_end(line: Line, flags: Sequence[Flag]) -> list[Flag | None]:
     """What stands for each terminal when no two flags make a pair."""
     return [
         max(
-            (flag.arrival for flag in flags if flag.terminal == terminal),
-            key=lambda arrival: arrival.over_threshold_db,
+            (flag for flag in flags if flag.terminal == terminal),
+            key=lambda flag: flag.arrival.over_threshold_db,
             default=None,
         )
         for terminal in line.terminals
@@ -87,6 +102,6 @@ def strongest_at_each_end(line: Line, flags: Sequence[Flag]) -> list[Arrival | N
 
 def _transits(line: Line, pair: Pair) -> float:
     """The lag in transit times, less what the fronts' own uncertainty explains."""
-    lag_ns = abs(pair.lag_ns - line.delays_ns[1] + line.delays_ns[0])
+    lag_ns = abs(pair.count.lag_ns - line.delays_ns[1] + line.delays_ns[0])
     unsure_ns = pair.first.arrival.uncertainty_ns + pair.second.arrival.uncertainty_ns
     return (lag_ns - 2 * unsure_ns) / line.transit_ns()

@@ -6,6 +6,24 @@ the time-out runs on the locator's own time, and a flag that comes after it stil
 
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import NamedTuple
+
+
+class Count(NamedTuple):
+    """What the counter holds once both flags are set."""
+
+    ns: int
+    earlier: int
+    """The end whose flag started it, and in whose half of the line the fault lies."""
+
+    @classmethod
+    def between(cls, first_ns: int, second_ns: int) -> "Count":
+        return cls(abs(second_ns - first_ns), int(second_ns < first_ns))
+
+    @property
+    def lag_ns(self) -> int:
+        """t₂ − t₁"""
+        return -self.ns if self.earlier else self.ns
 
 
 class State(StrEnum):

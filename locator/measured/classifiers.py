@@ -10,13 +10,18 @@ from detectors.arrival import Quantity
 from detectors.measurement import Band
 from locator.line import Line
 from locator.measured import fault_type
+from locator.measured.cycles import Cycles
 from locator.measured.end import WANDER, End, alive
 from locator.measured.fault_type import RINGING, SMOOTH, WAVY, Limits, Movement
+from locator.measured.signals import AMPERES
+from locator.reasons import Reason, reason
 from locator.settings import Classifier
 
 QUANTITIES: tuple[Quantity, ...] = ("voltage", "current")
 # Beside currents, the voltages' earth mode counts this much, since waves leak into it.
 VOLTAGE_EARTH = 0.3
+# A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
+SAG, FIRST_SAG = 0.1, 0.25
 
 Measured = Sequence[Measurement | None]
 # By quantity, and then by the number of the end.
@@ -26,23 +31,30 @@ _Movements = dict[Quantity, dict[int, Movement]]
 @dataclass(frozen=True, slots=True)
 class Typed:
     fault_type: str | None = None
-    warnings: tuple[str, ...] = ()
+    notes: tuple[Reason, ...] = ()
 
 
 def classify(
-    line: Line, classifier: Classifier, measured: Measured, ends: Sequence[End], neural: str | None
+    line: Line,
+    classifier: Classifier,
+    measured: Measured,
+    cycles: Cycles | None,
+    neural: str | None,
 ) -> Typed:
     """With `auto` the phasors decide, and else the wavelet's whole cycle, or the first waves."""
+    ends = cycles.ends if cycles else []
     if line.dc:
         return _poles(line, measured)
     if classifier == "neural":
         return Typed(neural)
     if classifier == "wavelet_published":
-        details = _of_swings(measured, "detail", 3)["voltage"].values()
+        details = _of_increments(measured, "detail", 3)["voltage"].values()
         return Typed(next(map(fault_type.published_wavelet, details), None))
     readers: dict[str, Callable[[], Typed]] = {
-        "phasors": lambda: _phases(line, _of_phasors(ends), SMOOTH, SMOOTH),
-        "wavelet": lambda: _phases(line, _of_swings(measured, "approximation", 3), SMOOTH, SMOOTH),
+        "phasors": lambda: _by_phasors(line, cycles),
+        "wavelet": lambda: _phases(
+            line, _of_increments(measured, "approximation", 3), SMOOTH, SMOOTH
+        ),
         "waves": lambda: _first_waves(line, measured, classifier == "waves"),
     }
     if classifier != "auto":
@@ -51,30 +63,48 @@ def classify(
         del readers["wavelet"]  # it reads the voltages alone, and at the power frequency
     typed = next((t for read in readers.values() if (t := read()) != Typed()), Typed())
     if neural and typed.fault_type not in (None, neural):
-        return Typed(typed.fault_type, (f"the neural classifier says {neural}",))
+        return Typed(typed.fault_type, (reason("neural_type", fault_type=neural),))
     return Typed(neural) if neural and not typed.fault_type else typed
 
 
+def is_deep(measured: Measured, cycles: Cycles | None) -> bool:
+    """Whether a voltage fell further than a switched load would take it."""
+    if volts := [end.volts for end in (cycles.ends if cycles else ()) if end.volts]:
+        return any(np.abs(v.after).mean() < (1 - SAG) * np.abs(v.before).mean() for v in volts)
+    firsts = [m.swing("voltage") for m in measured if m and alive(m, "voltage")]
+    return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
+
+
+def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:
+    """For a fault on the line, the sum of the ends' currents is the fault's own current."""
+    typed = _phases(line, _of_phasors(cycles.ends if cycles else []), SMOOTH, SMOOTH)
+    if not (cycles and cycles.inside and cycles.ends):
+        return typed
+    drawn = cycles.course.change[:, AMPERES][..., cycles.windows()].sum(axis=0)
+    movement = Movement.of((drawn @ drawn.conj().T).real, np.zeros((3, 3)))
+    named = movement and fault_type.phases(movement, movement.earth, SMOOTH)
+    return Typed(named) if named else typed
+
+
 def _first_waves(line: Line, measured: Measured, insist: bool) -> Typed:
-    movements = _of_swings(measured, "waves", 3)
+    movements = _of_increments(measured, "waves", 3)
     if any(m and alive(m, quantity) for m in measured for quantity in QUANTITIES):
         return _phases(line, movements, SMOOTH, WAVY)
     typed = _phases(line, movements, RINGING, RINGING)
     if typed.fault_type and not movements["current"] and not insist:
         # In field records such channels often name another phase than the one that was reported.
-        reason = f"high-pass voltages alone do not prove the type; they point to {typed.fault_type}"
-        return Typed(None, (reason,))
+        return Typed(None, (reason("high_pass_type", fault_type=typed.fault_type),))
     return typed
 
 
-def _of_swings(measured: Measured, band: Band, conductors: int) -> _Movements:
+def _of_increments(measured: Measured, band: Band, conductors: int) -> _Movements:
     movements: _Movements = {quantity: {} for quantity in QUANTITIES}
     for number, measurement in enumerate(measured):
-        for swing in measurement.swings if measurement else ():
-            if swing.band != band or len(swing.products) != conductors:
+        for first in measurement.swings if measurement else ():
+            if first.band != band or len(first.products) != conductors:
                 continue
-            if movement := Movement.of(np.array(swing.products), np.array(swing.noise)):
-                movements[swing.quantity][number] = movement
+            if movement := Movement.of(np.array(first.products), np.array(first.noise)):
+                movements[first.quantity][number] = movement
     return movements
 
 
@@ -82,9 +112,9 @@ def _of_phasors(ends: Sequence[End]) -> _Movements:
     movements: _Movements = {quantity: {} for quantity in QUANTITIES}
     for end in ends:
         for quantity in QUANTITIES:
-            if (course := end.course(quantity)) and course.moved:
-                products = (course.change.T @ course.change.conj()).real / len(course.change)
-                floor = (WANDER * np.abs(course.before).max()) ** 2
+            if (own := end.windows(quantity)) and own.moved:
+                products = (own.change.T @ own.change.conj()).real / len(own.change)
+                floor = (WANDER * np.abs(own.before).max()) ** 2
                 if movement := Movement.of(products + floor * np.eye(3), floor * np.eye(3)):
                     movements[quantity][end.number] = movement
     return movements
@@ -98,11 +128,11 @@ def _phases(line: Line, movements: _Movements, of_currents: Limits, of_voltages:
 def _poles(line: Line, measured: Measured) -> Typed:
     levels = next((s.steady for m in measured if m and (s := m.swing("voltage"))), ())
     positive = int(len(levels) == 2 and levels[0] < 0 < levels[1])
-    movements = _of_swings(measured, "waves", 2)
+    movements = _of_increments(measured, "waves", 2)
     if len(levels) == 1 and not any(movements.values()):
-        swing = next(s for m in measured if m and (s := m.swing("voltage")))
+        first = next(s for m in measured if m and (s := m.swing("voltage")))
         # A monopole has one kind of fault, and its level says which pole it is.
-        known = levels[0] ** 2 > 0.1 * swing.products[0][0] > swing.noise[0][0]
+        known = levels[0] ** 2 > 0.1 * first.products[0][0] > first.noise[0][0]
         return Typed(("PG" if levels[0] > 0 else "NG") if known else None)
     return _agreed(line, movements, lambda m, earth: fault_type.poles(m, earth, positive))
 
@@ -122,8 +152,6 @@ def _agreed(
     own = [rule(movement, earth) for movement in chosen.values()]
     if len(own) == 2 and own[0] and own[1] and own[0] != own[1] and len(own[0]) == len(own[1]):
         first, second = line.terminals
-        reason = (
-            f"{first} sees {own[0]} and {second} sees {own[1]}: check the order of the channels"
-        )
-        return Typed(None, (reason,))
+        types = {"first_type": own[0], "second_type": own[1]}
+        return Typed(None, (reason("types_differ", first=first, second=second, **types),))
     return Typed(rule(pooled, earth))

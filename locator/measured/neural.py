@@ -13,11 +13,8 @@ from pydantic import Field, model_validator
 
 from detectors import Measurement
 from detectors.table import Table
-from locator.event import Estimate
 from locator.measured.end import Floats
-from locator.measured.impedance import phasor_estimate
 
-METHOD = "neural"
 INPUTS, CYCLES = 12, 3.0
 Group = Literal["one_phase", "two_phases", "two_and_earth", "three_phases"]
 # Each group's types, by how far the phases are turned to give the first.
@@ -100,10 +97,11 @@ class GroupLocator(Table):
 
 
 @dataclass(frozen=True, slots=True)
-class Answer:
+class NetworkAnswer:
     fault_type: str | None = None
-    estimate: Estimate | None = None
-    warnings: tuple[str, ...] = ()
+    distance_km: float | None = None
+    """None if the inputs lie outside what the model was trained on."""
+    uncertainty_km: float = 0.0
 
 
 class Model(Table):
@@ -129,12 +127,11 @@ class Model(Table):
         share = min(max(0.5 + float(locator.network.run(inputs)[0]), 0.0), 1.0)
         return share * self.length_km, locator.strangeness(inputs) <= locator.reach
 
-    def answer(self, inputs: Floats) -> Answer:
+    def answer(self, inputs: Floats) -> NetworkAnswer:
         fault_type = self.classify(inputs)
         found = fault_type and self.locate(inputs, fault_type)
         if not (fault_type and found and found[1]):
-            reason = "the phasors lie outside what the model was trained on, so it was not used"
-            return Answer(warnings=(reason,))
-        uncertainty_km = self.locators[GROUP_OF[fault_type]].uncertainty_km
-        estimate = phasor_estimate(METHOD, found[0], uncertainty_km, None)
-        return Answer(fault_type, estimate)
+            return NetworkAnswer()
+        return NetworkAnswer(
+            fault_type, found[0], self.locators[GROUP_OF[fault_type]].uncertainty_km
+        )

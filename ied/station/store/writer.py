@@ -9,8 +9,8 @@ from ied.station.store.database import open_for_writing
 from ied.station.store.event_report import Layout
 from ied.wire.messages import EventMessage
 from ied.wire.waveforms import MARKS, Record, WaveformHeader
-from locator.episode import EPISODE_NS
 from locator.fronts.pairing import zone_offset_ns
+from locator.sequence import SEQUENCE_NS
 
 EventEntry = tuple[EventMessage, Layout]
 RecordEntry = tuple[WaveformHeader, Record]
@@ -87,7 +87,7 @@ def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[in
     return {
         number: len(json.loads(body)["flag_ids"])
         for number, time_ns, body in rows
-        if abs((apart_ns := event.time_ns - time_ns) - zone_offset_ns(apart_ns)) <= 2 * EPISODE_NS
+        if abs((apart_ns := event.time_ns - time_ns) - zone_offset_ns(apart_ns)) <= 2 * SEQUENCE_NS
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ied.station.store.event_report import EventReport, Layout
 from ied.wire.waveforms import Record
-from locator.echoes.reflections import UNSYNCHRONISED
+from locator.methods import UNSYNCHRONISED
 from sim_sources.records.comtrade_cfg import parse_cfg
 from sim_sources.records.comtrade_dat import parse_dat
 

@@ -97,7 +97,7 @@ def _scores(name: str, model: Model, test: Sequence[Case]) -> Iterator[dict[str,
     for group, locator in model.locators.items():
         cases = [case for case in test if GROUP_OF[case.fault_type] == group]
         answers = [(case, model.answer(case.inputs)) for case in cases]
-        errors = [abs(a.estimate.distance_km - c.distance_km) for c, a in answers if a.estimate]
+        errors = [abs(km - c.distance_km) for c, a in answers if (km := a.distance_km) is not None]
         yield {
             "line": name,
             "group": group,

@@ -1,0 +1,144 @@
+"""Weighs the elements' evidence by one rule, which docs/arbiter.md sets out.
+
+First what it was: from the strongest evidence down, each piece rules hypotheses out. Then, for a
+fault on the line, where: the strongest estimate leads, and the others refine it or widen it.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from locator.event import Estimate, Status
+from locator.evidence import Allowed, Evidence, Hypotheses
+from locator.line import Line
+from locator.reasons import Reason, reason
+
+# A distance less sure than this share of the line is no help to a crew.
+MOST_UNCERTAIN = 0.1
+# An estimate that is this many times less certain than the best adds its bias and little else.
+COMPARABLE = 2.0
+# Estimates of one fault share the line's data and its transformers, so together they are never
+# counted as more than two independent ones.
+MOST_GAIN = math.sqrt(2)
+
+
+@dataclass(frozen=True, slots=True)
+class Ruling:
+    status: Status
+    left: Allowed
+    """The hypotheses that the evidence leaves open."""
+    reasons: tuple[Reason, ...]
+    method: str | None = None
+    estimate: Estimate | None = None
+    began_ns: int | None = None
+
+
+def rule(line: Line, evidence: Sequence[Evidence], method: str = "auto") -> Ruling:
+    """With a `method`, only the estimates of that name can give the distance."""
+    on_line = Hypotheses.of(line).on_line
+    left, accepted, overruled = _narrowed(Hypotheses.of(line).anything, evidence)
+    notes = [note for each in evidence for note in each.notes]
+    notes += [each.because for each in overruled if each.because and each.strength]
+    grounds = [each.because for each in accepted if each.because]
+    if not left & on_line:
+        against = [each for each in accepted if each.allows and not each.allows & on_line]
+        deciding = (against or accepted)[0]
+        return Ruling("external", left, _once(notes + grounds), deciding.method)
+
+    usable = [each for each in evidence if not any(each is other for other in overruled)]
+    estimate, began_ns, remarks = None, None, list[Reason]()
+    if method != "auto":
+        estimate, began_ns, remarks = _named(line, evidence, method, left)
+    elif left <= on_line:
+        estimate, began_ns, remarks = _weighed(usable)
+    if estimate and estimate.uncertainty_km > MOST_UNCERTAIN * line.length_km:
+        remarks.append(reason("too_wide", method=estimate.method, km=estimate.uncertainty_km))
+    elif estimate:
+        return Ruling("located", left, _once(notes + remarks), estimate.method, estimate, began_ns)
+    return Ruling("undetermined", left, _once(notes + grounds + remarks))
+
+
+def _narrowed(
+    left: Allowed, evidence: Sequence[Evidence]
+) -> tuple[Allowed, list[Evidence], list[Evidence]]:
+    """What is left, the evidence that was heard, and that which stronger evidence overruled."""
+    heard: list[Evidence] = []
+    overruled: list[Evidence] = []
+    for strength in sorted({each.strength for each in evidence if each.allows}, reverse=True):
+        options = []
+        for each in evidence:
+            if each.allows and each.strength == strength:
+                (heard if (option := each.allows & left) else overruled).append(each)
+                options += [option] if option else []
+        if not (common := left.intersection(*options)):
+            # Equals contradict each other, and nothing weaker may choose between them.
+            left = frozenset().union(*options)
+            break
+        left = common
+    return left, [each for each in evidence if any(each is h for h in heard)], overruled
+
+
+def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None, list[Reason]]:
+    offers = [(each, each.estimate) for each in evidence if each.estimate]
+    if not offers:
+        return None, None, [reason("no_element_locates")]
+    if len(offers) == 1 and not any(each.rivals for each in evidence):
+        return offers[0][1], offers[0][0].began_ns, []
+    leader, lead = min(offers, key=lambda offer: (-offer[0].strength, offer[1].uncertainty_km))
+    remarks, agreeing, reach_km = [], [], 0.0
+    for each, estimate in offers:
+        apart_km = abs(estimate.distance_km - lead.distance_km)
+        # A weaker reading of the same signals adds nothing to a stronger one.
+        if each.strength < leader.strength and _by_phasors(estimate) == _by_phasors(lead):
+            continue
+        if apart_km <= estimate.uncertainty_km + lead.uncertainty_km:
+            agreeing.append((each, estimate))
+            continue
+        remarks.append(reason("disagree", first=lead.method, second=estimate.method, km=apart_km))
+        if each.strength == leader.strength:
+            reach_km = max(reach_km, apart_km)
+    source, best = min(agreeing, key=lambda offer: offer[1].uncertainty_km)
+    best = _combined(best, [e for each, e in agreeing if each.strength >= source.strength])
+    best = replace(best, uncertainty_km=round(max(best.uncertainty_km, reach_km), 4))
+
+    rivals = [rival for each in evidence for rival in each.rivals]
+    near = [r for r in rivals if abs(r.distance_km - best.distance_km) <= best.uncertainty_km]
+    if len(near) == 1 and near[0].uncertainty_km < best.uncertainty_km:
+        return near[0], None, [*remarks, reason("chose_echo", method=best.method)]
+    return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
+
+
+def _combined(best: Estimate, agreeing: Sequence[Estimate]) -> Estimate:
+    """The mean with weights of 1/uncertainty², under the name of the most certain."""
+    alike = [e for e in agreeing if e.uncertainty_km < COMPARABLE * best.uncertainty_km]
+    if len(alike) < 2:
+        return best
+    weights = [estimate.uncertainty_km**-2 for estimate in alike]
+    km = sum(w * e.distance_km for w, e in zip(weights, alike, strict=True)) / sum(weights)
+    uncertainty_km = max(sum(weights) ** -0.5, best.uncertainty_km / MOST_GAIN)
+    return replace(best, distance_km=round(km, 4), uncertainty_km=uncertainty_km)
+
+
+def _named(
+    line: Line, evidence: Sequence[Evidence], method: str, left: Allowed
+) -> tuple[Estimate | None, int | None, list[Reason]]:
+    """Nothing stands in for the method, but it cannot settle what was left open on purpose."""
+    if line.parallel_circuit and left & Hypotheses.of(line).parallel:
+        return None, None, []
+    inside = left <= Hypotheses.of(line).on_line
+    for each in evidence:
+        # An element that also says where the fault is not must have been borne out.
+        if each.estimate and each.estimate.method == method == each.method and not inside:
+            continue
+        offered = [each.estimate] if each.estimate and each.estimate.method == method else []
+        if named := offered or [e for e in each.listed if e.method == method != each.method]:
+            return named[0], each.began_ns, []
+    return None, None, [reason("no_distance", method=method)]
+
+
+def _by_phasors(estimate: Estimate) -> bool:
+    return estimate.mode == "phasors"
+
+
+def _once(reasons: list[Reason]) -> tuple[Reason, ...]:
+    return tuple(dict.fromkeys(reasons))

@@ -1,0 +1,55 @@
+"""All that the terminals sent about one happening, which is what an element reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from detectors import Arrival, Measurement
+from locator.echoes.finding import Finder
+from locator.echoes.views import View
+from locator.fronts.crossing import Crossing
+from locator.line import Line
+from locator.measured.breakers import Operation
+from locator.measured.classifiers import Typed, classify
+from locator.measured.cycles import Cycles
+from locator.measured.neural import NetworkAnswer, inputs_of
+from locator.reasons import Reason
+from locator.settings import LocatorSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Disturbance:
+    line: Line
+    """The uniform line, on which all distances are until the event is placed."""
+    settings: LocatorSettings
+    time_ns: int
+    """When it was first seen."""
+    arrivals: tuple[Arrival | None, ...]
+    """Each terminal's first wave. A breaker's own wave is left out."""
+    crossing: Crossing | None = None
+    """The XOR clock's count, if both ends timed one wave on clocks that can be compared."""
+    measured: tuple[Measurement | None, ...] = ()
+    cycles: Cycles | None = None
+    """The power frequency, with the state of each pole."""
+    operation: Operation | None = None
+    clearing: bool = False
+    """It came while an earlier fault was being cleared, and the currents show no new one."""
+    notes: tuple[Reason, ...] = ()
+    """What is amiss with the flags and the clocks."""
+
+    @cached_property
+    def views(self) -> list[View]:
+        """What each terminal's echoes show."""
+        return Finder.of(self.line).views(self.arrivals)
+
+    @cached_property
+    def network_answer(self) -> NetworkAnswer | None:
+        model = self.line.model
+        inputs = inputs_of(self.measured) if model and self.measured else None
+        return model.answer(inputs) if model and inputs is not None else None
+
+    @cached_property
+    def typed(self) -> Typed:
+        if not (self.cycles or any(self.measured)):
+            return Typed()
+        neural = self.network_answer.fault_type if self.network_answer else None
+        return classify(self.line, self.settings.classifier, self.measured, self.cycles, neural)

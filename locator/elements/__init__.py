@@ -1,0 +1,38 @@
+"""The elements. Each has one principle, reads a disturbance, and gives the arbiter evidence."""
+
+from collections.abc import Callable, Iterable
+
+from locator.disturbance import Disturbance
+from locator.elements import (
+    assumptions,
+    differential,
+    direction,
+    echoes,
+    impedance,
+    networks,
+    switching,
+    takagi,
+    timing,
+    wave_differential,
+    wave_direction,
+)
+from locator.evidence import Evidence
+
+Element = Callable[[Disturbance], Iterable[Evidence]]
+
+# These read the flags alone, so their evidence holds while the measurements come in.
+BY_WAVES: tuple[Element, ...] = (
+    timing.examine,
+    wave_differential.examine,
+    wave_direction.examine,
+    echoes.examine,
+)
+BY_MEASUREMENTS: tuple[Element, ...] = (
+    switching.examine,
+    differential.examine,
+    direction.examine,
+    impedance.examine,
+    takagi.examine,
+    networks.examine,
+    assumptions.examine,
+)

@@ -1,0 +1,85 @@
+"""The current differential: current that enters the line and does not leave it is a fault on it.
+
+It needs currents at every terminal, and neither voltages nor the line's impedance.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from detectors.excerpt import CYCLE
+from locator.disturbance import Disturbance
+from locator.evidence import Evidence, Hypotheses, Strength
+from locator.fronts.lags import driven
+from locator.measured.balance import SLOPE, Balance
+from locator.measured.cycles import Cycles
+from locator.measured.signals import AMPERES, VOLTS
+from locator.reasons import reason
+
+# Beyond this electrical length, about 290 km, a weak fault draws no more than the line's charging.
+SHORT_RAD = 0.3
+# Within this many samples even a fault that began just before a voltage zero has drawn current.
+LEAST_SAMPLES = CYCLE // 4
+# By then a fault on the line has drawn at least this share of what its first waves carried.
+WAVE_SHARE = 0.5
+# A switched reactor or capacitor leaves this share of the voltage, and is no larger than this
+# many times the line's charging.
+STILL_UP, MOST_REACTIVE = 0.85, 1.5
+
+
+def examine(disturbance: Disturbance) -> Iterator[Evidence]:
+    if not (cycles := disturbance.cycles):
+        return
+    if cycles.course.mismatch:
+        yield Evidence(notes=(cycles.course.mismatch,))
+    if not (balance := cycles.balance):
+        return
+    places = Hypotheses.of(disturbance.line)
+    if cycles.inside:
+        allows, code = places.on_line, "current_enters"
+        if _is_reactive(cycles, balance):
+            allows, code = places.switching, "reactive_current"
+    elif outside := _outside(disturbance, cycles, balance):
+        allows, code = places.off_line, outside
+    else:
+        return
+    yield Evidence(strength=Strength.PROOF, allows=allows, because=reason(code))
+
+
+def _outside(disturbance: Disturbance, cycles: Cycles, balance: Balance) -> str | None:
+    """The reason's code, if the balance shows that the line lost no current."""
+    span = cycles.span
+    operate, restraint = balance.operate[:, span], balance.restraint[:, span]
+    if np.count_nonzero(restraint.any(axis=0)) < LEAST_SAMPLES:
+        return None
+    slope = SLOPE + cycles.course.doubt_rad / 2
+    if restraint.max() > 3 * balance.floor and operate.max() < slope * restraint.max():
+        return "current_passes"
+    # The rest must be the line's own charging, which only a short line tells from a weak fault.
+    length_rad = 2 * math.pi * cycles.course.hertz * disturbance.line.transit_ns() / 1e9
+    allowed = balance.floor + balance.charging[:, span] + slope * restraint
+    if length_rad > SHORT_RAD or (operate > allowed).any():
+        return None
+    if balance.by_voltage and restraint.max() > 3 * balance.floor:
+        return "current_passes"
+    waves_a = sum(
+        math.hypot(*(front.size for front in driven(arrival) if front.quantity == "current"))
+        for arrival in disturbance.arrivals
+        if arrival
+    )
+    drawn_a = np.linalg.norm(balance.sums[:, span], axis=0).max()
+    return "no_lasting_current" if drawn_a < WAVE_SHARE * waves_a else None
+
+
+def _is_reactive(cycles: Cycles, balance: Balance) -> bool:
+    course, windows = cycles.course, cycles.windows()
+    if not (windows.size and len(course.has(VOLTS)) == len(course.samples)):
+        return False
+    volts = course.phasors[:, VOLTS][..., windows]
+    level = np.abs(course.steady[:, VOLTS, 0]).max(axis=1)[:, None, None]
+    if (np.abs(volts) < STILL_UP * level).any():
+        return False
+    power = np.vdot(course.change[:, AMPERES][..., windows].sum(axis=0), volts.mean(axis=0))
+    small = balance.operate[:, windows].max() < MOST_REACTIVE * course.charging_a
+    return bool(small and abs(power.imag) > 2 * abs(power.real))

@@ -1,0 +1,127 @@
+"""Two-ended impedance: the x at which both ends' phasors give one voltage, V_A(x) = V_B(L − x).
+
+The ends are aligned, so the equation is complex and holds whatever lies behind the terminals. It is
+solved for the aerial modes, which know nothing of Z0 or of a parallel circuit's earth current, and
+for the earth mode, which counts as far as errors in those two cancel between the ends.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from locator.disturbance import Disturbance
+from locator.evidence import Evidence, Strength
+from locator.measured.cycles import Cycles
+from locator.measured.end import Complexes
+from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, profile_for
+from locator.measured.profile import Constants, Profile, Signal
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, without_earth
+from locator.methods import IMPEDANCE_TWO_ENDED
+from locator.reasons import reason
+
+# What is known of a real line, 95 times in 100. Each end's transformers have their own errors, and
+# so has each side of the fault: by its phases' places on the tower, and by its soil.
+VOLTAGE_DOUBT, AERIAL_SIDE_DOUBT, EARTH_SIDE_DOUBT = 0.01, 0.04, 0.1
+# Z0 may be 30 % off, and a parallel circuit's coupling adds half of it without showing.
+EARTH_DOUBT = 0.6
+# The earth mode counts if it carries this share of the fault's current.
+EARTHED = 0.2
+# Ends that are aligned no better than this give no distance.
+MOST_DOUBT_RAD = 0.3
+# Where the equation leaves more than this share of the line unexplained, the model lacks something.
+FITS = 0.01
+
+
+class _Solution(NamedTuple):
+    km: float
+    doubt_km: float
+    misfit_km: float
+
+
+def examine(disturbance: Disturbance) -> Iterator[Evidence]:
+    line, cycles = disturbance.line, disturbance.cycles
+    if not cycles or len(cycles.whole_ends) < 2 or cycles.course.doubt_rad > MOST_DOUBT_RAD:
+        return
+    profile, notes = profile_for(line, cycles)
+    windows = cycles.windows(closed_at=cycles.whole_ends)
+    if not (profile and windows.size):
+        yield Evidence(notes=notes)
+        return
+    aerial, found = _solved(cycles, profile, windows)
+    if not abs(found.km - profile.length_km / 2) <= profile.length_km / 2 + found.doubt_km:
+        yield Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
+        return
+    fits = aerial.misfit_km < FITS * profile.length_km
+    strength = Strength.FAIR if fits else Strength.WEAK
+    yield offered(line, IMPEDANCE_TWO_ENDED, found.km, found.doubt_km, Evidence(strength=strength))
+
+
+def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> tuple[_Solution, _Solution]:
+    """By the aerial modes, and by all."""
+    course, span = cycles.course, slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
+    # The change leaves out the load, and most of the transformers' errors with it. A leak at the
+    # same place drops out too. Across an open pole the state before was not the line's.
+    values = (course.phasors if cycles.is_open[..., 0].any() else course.change)[..., span]
+    volts, amperes, at = values[:, VOLTS], values[:, AMPERES], windows - span.start
+    modes = [
+        (
+            without_earth(volts),
+            without_earth(amperes),
+            profile.aerial,
+            LINE_DOUBT,
+            AERIAL_SIDE_DOUBT,
+        )
+    ]
+    earth = (volts - modes[0][0], amperes - modes[0][1])
+    if np.linalg.norm(earth[1].sum(axis=0)) > EARTHED * np.linalg.norm(amperes.sum(axis=0)):
+        modes.append((*earth, profile.earth, EARTH_DOUBT, EARTH_SIDE_DOUBT))
+    found = [_meeting(profile.length_km, at, course.doubt_rad, *mode) for mode in modes]
+    weights = np.array([each.doubt_km**-2 for each in found])
+    km = float(np.average([each.km for each in found], weights=weights))
+    doubt_km = max(float(weights.sum() ** -0.5), LEAST_DOUBT * profile.length_km)
+    return found[0], _Solution(km, doubt_km, found[0].misfit_km)
+
+
+def _meeting(
+    length_km: float,
+    windows: np.ndarray,
+    doubt_rad: float,
+    volts: Complexes,
+    amperes: Complexes,
+    constants: Constants,
+    line_doubt: float,
+    side_doubt: float,
+) -> _Solution:
+    """Least squares over the phases and the windows. Each error's effect on x follows from it."""
+
+    def there(km: float) -> Signal:
+        ways = (km, length_km - km)
+        return np.array([constants.volts_at(ways[n], volts[n], amperes[n]) for n in (0, 1)])[
+            ..., windows
+        ]
+
+    km = length_km / 2
+    for _ in range(4):
+        found = there(km)
+        apart = found[0] - found[1]
+        slope = np.subtract(*there(km + 1)) - apart
+        energy = max(float(np.vdot(slope, slope).real), 1e-30)
+        km = min(max(km - np.vdot(slope, apart).real / energy, -length_km), 2 * length_km)
+
+    def moves(error: Complexes) -> complex:
+        """In km, for a real error of 1 in this voltage; the imaginary part is for one of 1 rad."""
+        return complex(np.vdot(slope, error) / energy)
+
+    drops = found - volts[..., windows]
+    misfit_km = float(np.linalg.norm(apart) / math.sqrt(energy))
+    doubt_km = math.hypot(
+        *(VOLTAGE_DOUBT * abs(moves(each[..., windows])) for each in volts),
+        *(side_doubt * abs(moves(each)) for each in drops),
+        line_doubt * abs(moves(drops[0] - drops[1])),
+        doubt_rad * moves(found[1]).imag,
+        misfit_km,
+        1e-6,
+    )
+    return _Solution(float(km), doubt_km, misfit_km)

@@ -1,0 +1,74 @@
+"""Tells a breaker's own operation from a fault, by the state of the poles before and after."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from locator.disturbance import Disturbance
+from locator.evidence import Evidence, Hypotheses, Strength
+from locator.measured.balance import OVERSHOOT
+from locator.measured.cycles import Cycles
+from locator.measured.signals import AMPERES, VOLTS
+from locator.reasons import reason
+
+# A sound phase keeps this share of the highest phase's voltage.
+UP = 0.85
+# A sound line's closed poles carry currents within this factor of each other.
+UNBALANCED = 2.0
+
+
+def examine(disturbance: Disturbance) -> Iterator[Evidence]:
+    line, cycles, places = disturbance.line, disturbance.cycles, Hypotheses.of(disturbance.line)
+    if disturbance.clearing:
+        yield Evidence(strength=Strength.PROOF, allows=places.switching, because=reason("clearing"))
+    if not (operation := disturbance.operation):
+        return
+    name = line.terminals[operation.terminal]
+    if not operation.closed:
+        if not cycles or _is_up(cycles, operation.terminal) is not False:
+            because = reason("opened", terminal=name)
+            yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
+        return
+    sound = cycles and not cycles.inside and _is_sound(cycles, operation.terminal)
+    if sound:
+        because = reason("closed_sound", terminal=name)
+        yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
+    else:
+        code = "closed_unknown" if sound is None else "closed_onto_fault"
+        yield Evidence(notes=(reason(code, terminal=name),))
+
+
+def _is_up(cycles: Cycles, end: int) -> bool | None:
+    """Whether the voltage stands on every phase whose pole is closed, or on all if none is."""
+    course, windows = cycles.course, cycles.windows(lasting=False)
+    if end not in course.has(VOLTS) or not windows.size:
+        return None
+    volts = np.abs(course.phasors[end, VOLTS][:, windows]).mean(axis=1)
+    level = np.abs(course.steady[end, VOLTS, 0]).max()
+    closed = ~cycles.is_open[end][:, windows].any(axis=1)
+    if not closed.any():
+        # A line that is switched off loses its voltage on all phases alike.
+        return True
+    # An open far end raises the voltage, so the level before counts where there was one.
+    level = level if level > volts.max() / 2 else volts.max()
+    return bool(volts[closed].min() > UP * level)
+
+
+def _is_sound(cycles: Cycles, end: int) -> bool | None:
+    course, windows = cycles.course, cycles.windows(lasting=False)
+    up = _is_up(cycles, end)
+    if up is False or not windows.size or end not in course.has(AMPERES):
+        return up
+    amperes = course.phasors[end, AMPERES][:, windows]
+    sizes, closed = np.abs(amperes).mean(axis=1), ~cycles.is_open[end][:, windows].all(axis=1)
+    load_a = np.abs(course.steady[end, AMPERES, 0]).max()
+    large = sizes > OVERSHOOT * max(load_a, course.charging_a)
+    if not (large.any() and closed.any()):
+        return True
+    if sizes.max() > UNBALANCED * sizes[closed].min() or not closed.all():
+        return False
+    if up is None:
+        return True if cycles.balance else None
+    # A fault draws a lagging current, and a load or the line's charging does not.
+    power = np.vdot(amperes, course.phasors[end, VOLTS][:, windows])
+    return bool(power.imag < abs(power.real))

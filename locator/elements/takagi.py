@@ -1,0 +1,149 @@
+"""One-ended impedance by Takagi's method: the x at which Im(V(x)·ΔI(x)*) = 0.
+
+The fault is a resistance, whose current ΔI follows. On a short line x = Im(V·ΔI*) / Im(z·I·ΔI*).
+Any loop fits some place at the power frequency, but only the right one fits the transient too: a
+loop that holds a series capacitor or its varistor does not, and its misfit widens the uncertainty.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from detectors.excerpt import CYCLE
+from locator.arbiter import MOST_UNCERTAIN
+from locator.disturbance import Disturbance
+from locator.evidence import Evidence, Hypotheses, Strength
+from locator.line import Line
+from locator.measured.cycles import Cycles
+from locator.measured.end import Floats
+from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, profile_for
+from locator.measured.profile import Profile
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, without_earth
+from locator.methods import TAKAGI
+from locator.reasons import reason
+
+# What is known of a real line, 95 times in 100: its earth loop, and how far the fault's current
+# leads or lags one end's share of it.
+EARTH_DOUBT, ANGLE_DOUBT = 0.1, 0.1
+# As shares of the line: the places that are tried, which reach past both ends.
+PLACES = np.linspace(-0.1, 1.25, 136)
+# A varistor that conducts all the time still leaves this share of its capacitor as misfit.
+LEAST_CAPACITOR_MISFIT = 0.05
+
+
+def examine(disturbance: Disturbance) -> Iterator[Evidence]:
+    line, cycles, fault_type = disturbance.line, disturbance.cycles, disturbance.typed.fault_type
+    if not (cycles and cycles.whole_ends and fault_type):
+        return
+    profile, notes = profile_for(line, cycles)
+    yield Evidence(notes=notes)
+    for end in cycles.whole_ends if profile else ():
+        windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
+        if (
+            profile
+            and windows.size
+            and (found := _solved(cycles, profile, end, windows, fault_type))
+        ):
+            yield _evidence(line, profile, end, *found, alone=len(cycles.whole_ends) == 1)
+
+
+def _evidence(
+    line: Line,
+    profile: Profile,
+    end: int,
+    km: float,
+    doubt_km: float,
+    misfit_km: float,
+    alone: bool,
+) -> Evidence:
+    length_km, far = profile.length_km, line.terminals[1 - end]
+    if not -doubt_km <= km <= length_km + doubt_km:
+        return Evidence()
+    place_km = length_km - km if end else km
+    found = offered(line, TAKAGI, place_km, doubt_km, Evidence(strength=Strength.WEAK), end)
+    capacitor_km = line.capacitors_behind_ohm[1 - end] / profile.aerial.x
+    if not found.estimate or doubt_km > MOST_UNCERTAIN * length_km:
+        wide = reason("too_wide", method=TAKAGI, km=doubt_km)
+        return Evidence(listed=found.listed, notes=(wide,) if alone and found.estimate else ())
+    if km + doubt_km > length_km:
+        return replace(found, notes=(reason("beyond_reach", terminal=far),) * alone)
+    if (
+        km + doubt_km > length_km - capacitor_km
+        and misfit_km > LEAST_CAPACITOR_MISFIT * capacitor_km
+    ):
+        return replace(found, notes=(reason("capacitor_shadow", terminal=far),) * alone)
+    places = Hypotheses.of(line)
+    return replace(found, allows=places.on_line | places.no_fault, because=reason("within_reach"))
+
+
+def _solved(
+    cycles: Cycles, profile: Profile, end: int, windows: np.ndarray, fault_type: str
+) -> tuple[float, float, float] | None:
+    """The distance from this end, its uncertainty, and the transient's misfit."""
+    course, loops = cycles.course, _loops(fault_type)
+    span = slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
+    after, change = course.phasors[end, :, span], course.change[end, :, span]
+    km, at = PLACES * profile.length_km, windows - span.start
+    volts = loops @ profile.volts_at(km[:, None, None], after[VOLTS], after[AMPERES])[..., at]
+    aerial = without_earth(change[VOLTS]), without_earth(change[AMPERES])
+    drawn = loops @ profile.aerial.amperes_at(km[:, None, None], *aerial)[..., at]
+    products = (volts * drawn.conj()).sum(axis=1) / np.maximum(np.linalg.norm(drawn, axis=1), 1e-30)
+    if not (root := _falling_root(km, products.imag)):
+        return None
+    distance_km, spread_km, slope, near = root
+    misfit_km = _misfit_km(cycles, profile, end, windows, loops, distance_km)
+    doubt_km = math.hypot(
+        ANGLE_DOUBT * abs(products[near].real.mean()) / slope,
+        (EARTH_DOUBT if loops.sum() else LINE_DOUBT) * distance_km,
+        LEAST_DOUBT * profile.length_km,
+        spread_km,
+        2 * misfit_km,
+    )
+    return distance_km, doubt_km, misfit_km
+
+
+def _misfit_km(
+    cycles: Cycles, profile: Profile, end: int, windows: np.ndarray, loops: Floats, km: float
+) -> float:
+    """What no resistance near this place explains of the samples, as a length of line."""
+    first = windows[0] - 3 * CYCLE // 4
+    span = slice(first - SPREAD - 1, min(windows[-1], first + 2 * CYCLE) + SPREAD)
+    samples, increments = (
+        cycles.course.samples[end, :, span],
+        cycles.course.increments[end, :, span],
+    )
+    volts, further = (profile.volts_at(at, samples[VOLTS], samples[AMPERES]) for at in (km, km + 1))
+
+    def smoothed(values: np.ndarray) -> Floats:
+        """The line's own ringing is above what the model holds for."""
+        inner = (loops @ values)[:, SPREAD:-SPREAD]
+        return np.asarray(inner[:, :-2] + 2 * inner[:, 1:-1] + inner[:, 2:]).ravel()
+
+    terms = np.array([smoothed(further - volts), smoothed(without_earth(increments[AMPERES]))]).T
+    there = smoothed(volts)
+    if not (np.isfinite(terms).all() and terms[:, 0].any()):
+        return math.inf
+    left = there - terms @ np.linalg.lstsq(terms, there)[0]
+    return float(np.linalg.norm(left) / np.linalg.norm(terms[:, 0]))
+
+
+def _loops(fault_type: str) -> Floats:
+    """A row of weights on the phases for each loop that the fault closes."""
+    unit = np.eye(3)[["ABC".index(phase) for phase in fault_type.removesuffix("G")]]
+    return np.asarray(unit if len(unit) == 1 else unit - np.roll(unit, 1, axis=0))
+
+
+def _falling_root(km: Floats, values: Floats) -> tuple[float, float, float, int] | None:
+    """Where the windows' mean falls through zero: the place, the windows' spread about it, the
+    slope, and the nearest place that was tried. Of several, the one nearest the line's middle."""
+    mean = values.mean(axis=1)
+    falls = np.flatnonzero((mean[:-1] > 0) & (mean[1:] <= 0))
+    if not falls.size:
+        return None
+    at = int(falls[np.abs(PLACES[falls] - 0.5).argmin()])
+    slope = float((mean[at] - mean[at + 1]) / (km[1] - km[0]))
+    roots = np.sort(km[at] + values[at] / slope)
+    middle = roots[roots.size // 4 : roots.size - roots.size // 4]
+    return float(middle.mean()), float(roots.std()), slope, at

@@ -1,0 +1,164 @@
+"""The XOR clock's count for one wave, refined to each front, and whether it can be trusted."""
+
+import math
+from dataclasses import dataclass
+
+from detectors import Arrival
+from locator.arbiter import MOST_UNCERTAIN
+from locator.event import Estimate
+from locator.evidence import Strength
+from locator.fronts.lags import (
+    LOWEST_RATE_HZ,
+    QUANTITY_SKEW_NS,
+    SIGMAS,
+    Lag,
+    clock_deviation_ns,
+    clock_has_failed,
+    measure_lags,
+)
+from locator.fronts.pairing import Pair
+from locator.line import Line
+from locator.methods import TWO_ENDED
+from locator.reasons import Reason, reason
+
+# A wave that passes through takes within this share of the transit time that the settings give.
+TRANSIT_SLACK = 0.03
+# A wave this far over its threshold began at a front, and not somewhere up a slope.
+CLEAR_DB = 20.0
+# Times this good, as a share of the line, outweigh the directions.
+SHARP = 0.01
+# Voltage and current fronts wear differently, and so differ in speed by up to this share.
+QUANTITY_SPEED = 0.002
+# A breaker's wave is placed within this share of the line from its terminal.
+AT_TERMINAL = 0.02
+
+
+@dataclass(frozen=True, slots=True)
+class Crossing:
+    lags: tuple[Lag, ...]
+    """One for each front that both ends saw, the best first."""
+    estimates: tuple[Estimate, ...]
+    """The distance by each of them."""
+    spread_km: float
+    """By how much those disagree."""
+    timing_ns: float
+    """What the best lag is within, 95 times in 100."""
+    strength: Strength
+
+    @property
+    def best(self) -> Lag:
+        return self.lags[0]
+
+    @property
+    def near(self) -> int:
+        """The end that the wave reached first."""
+        return int(self.best.lag_ns <= 0)
+
+    def transits(self, line: Line) -> tuple[float, float]:
+        """The lag in transit times, and what that share is within if the speed is right."""
+        transit_ns = line.transit_ns(self.best.mode)
+        slack = self.timing_ns / transit_ns + 2 * line.velocity.scatter_km / line.length_km
+        return abs(self.best.lag_ns) / transit_ns, slack
+
+    def may_have_passed(self, line: Line) -> bool:
+        """Whether the lag can be a whole transit, as from a terminal or from behind one."""
+        share, slack = self.transits(line)
+        return share >= 1 - max(TRANSIT_SLACK, line.velocity.doubt(self.best.mode)) - slack
+
+    def may_be_from(self, line: Line, end: int) -> bool:
+        share, slack = self.transits(line)
+        reach = line.velocity.doubt(self.best.mode) + slack + 2 * AT_TERMINAL
+        return share * (1 if end == self.near else -1) >= 1 - reach
+
+
+def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | None, list[Reason]]:
+    """Or else why the two times cannot be compared. `locked_ns` is how good a locked clock is."""
+    first, second = pair.first.arrival, pair.second.arrival
+    counted_ns = pair.count.lag_ns - line.delays_ns[1] + line.delays_ns[0]
+    lags = [lag.near_end(line.transit_ns()) for lag in measure_lags(first, second, counted_ns)]
+    lags.sort(key=lambda lag: _rank(line, lag))
+    best = lags[0]
+    if reasons := unusable(line, first, second, best.lag_ns):
+        return None, reasons
+    clocks_ns = math.hypot(
+        *(clock_deviation_ns(end.clock_quality, locked_ns) for end in (first, second))
+    )
+    fronts_ns = best.deviation_ns(line.velocity.shape_share)
+    timing_ns = SIGMAS * math.hypot(fronts_ns, clocks_ns)
+    timing_km = timing_ns * line.km_per_ns()
+    if timing_km > MOST_UNCERTAIN * line.length_km:
+        cause = "clocks" if clocks_ns > fronts_ns else "fronts"
+        return None, [reason("too_uncertain", cause=cause, km=timing_km)]
+    longest_ns = line.transit_ns() * (1 + max(TRANSIT_SLACK, line.velocity.doubt()))
+    if abs(best.lag_ns) - timing_ns > longest_ns:
+        times = {"lag_us": abs(best.lag_ns) / 1e3, "transit_us": line.transit_ns() / 1e3}
+        return None, [reason("lag_too_long", **times)]
+    strength = Strength.WEAK
+    if pair.strength_db >= CLEAR_DB:
+        strength = Strength.STRONG if timing_km <= SHARP * line.length_km else Strength.FAIR
+    estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
+    spread_km = _spread_km(line, lags, estimates)
+    return Crossing(tuple(lags), tuple(estimates), spread_km, timing_ns, strength), []
+
+
+def _rank(line: Line, lag: Lag) -> float:
+    speed_ns = line.velocity.doubt(lag.mode) * min(abs(lag.lag_ns), line.transit_ns())
+    # What all modes share must not drown the differences between them.
+    shared_ns = min(line.velocity.doubt("alpha"), line.velocity.doubt("beta")) * abs(lag.lag_ns)
+    return math.hypot(SIGMAS * lag.cost_ns(line.velocity.quantity), max(0.0, speed_ns - shared_ns))
+
+
+def unfit(name: str, arrival: Arrival) -> list[Reason]:
+    """What is wrong with one end's time by itself."""
+    reasons = [reason("clock_failed", terminal=name)] if clock_has_failed(arrival) else []
+    if arrival.rate_hz < LOWEST_RATE_HZ:
+        reasons.append(reason("too_slow", rate_hz=arrival.rate_hz, terminal=name))
+    return reasons
+
+
+def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list[Reason]:
+    """Why the times of these arrivals cannot be compared, if there is a reason."""
+    reasons = []
+    transit_ns = line.transit_ns() * (1 + TRANSIT_SLACK)
+    ends = zip(line.terminals, (first, second), (second, first), (-lag_ns, lag_ns), strict=True)
+    for name, end, other, later_ns in ends:
+        reasons += unfit(name, end)
+        if end.since_gap_ns is not None:
+            # The first front came at most a transit before the other end's, if that is a first too.
+            needed_ns = later_ns + transit_ns
+            if other.since_gap_ns is not None:
+                needed_ns = max(needed_ns, 2 * transit_ns)
+            if end.since_gap_ns < needed_ns:
+                reasons.append(reason("after_gap", terminal=name))
+    return reasons
+
+
+def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
+    distance_km = line.distance_km(lag.lag_ns, lag.mode)
+    km_per_ns = line.km_per_ns(lag.mode)
+    uncertainty_km = math.hypot(
+        SIGMAS * math.hypot(lag.deviation_ns(line.velocity.shape_share), clocks_ns) * km_per_ns,
+        line.velocity.doubt(lag.mode) * (line.length_km / 2 - distance_km),
+        line.velocity.scatter_km,
+    )
+    return Estimate(
+        method=TWO_ENDED,
+        distance_km=round(distance_km, 4),
+        uncertainty_km=round(uncertainty_km, 4),
+        quantity=lag.quantity,
+        mode=lag.mode,
+    )
+
+
+def _spread_km(line: Line, lags: list[Lag], estimates: list[Estimate]) -> float:
+    """The largest disagreement with the best lag that the other's own doubt does not explain."""
+    km_per_ns = line.km_per_ns()
+    spread_km = 0.0
+    for lag, estimate in zip(lags[1:], estimates[1:], strict=True):
+        apart_km = abs(estimate.distance_km - estimates[0].distance_km)
+        skew_ns = (lag.quantity != lags[0].quantity) * (
+            QUANTITY_SKEW_NS + QUANTITY_SPEED * abs(lag.lag_ns)
+        )
+        explained_km = (SIGMAS * lag.deviation_ns(line.velocity.shape_share) + skew_ns) * km_per_ns
+        spread_km = max(spread_km, apart_km - explained_km)
+    return spread_km

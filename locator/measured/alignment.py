@@ -1,0 +1,136 @@
+"""Puts a terminal's samples on another's time: by the clocks, the load flow or the onsets."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from detectors.excerpt import CYCLE
+from locator.fronts.lags import clock_deviation_ns, clock_has_failed
+from locator.line import Line
+from locator.measured.end import Complexes
+from locator.measured.profile import SURGE_OHM, charging_a, is_primary
+from locator.measured.signals import AMPERES, VOLTS
+from locator.measured.terminal_log import TerminalLog
+from locator.reasons import Reason, reason
+
+# Two ends' transformers and anti-alias filters differ in angle by this much, 95 times in 100.
+INSTRUMENT_RAD = math.radians(2)
+# The share by which the angle across the line may be off: with its reactance known, with the
+# reactance guessed from the surge impedance, and with a series capacitor that may be in or out.
+KNOWN_X, GUESSED_X, COMPENSATED_X = 0.1, 0.35, 0.7
+# No line is run with more than this angle across it.
+LOAD_ANGLE_RAD = math.radians(30)
+# The ends' power and voltage before the fault agree within these shares, if they are wired right.
+POWER_SLACK, VOLTAGE_SLACK = 0.3, 0.25
+# A phasor below this many times its noise, or this share of the largest phase, is an open pole's.
+LEAST_RATIO, LEAST_SHARE = 3.0, 0.1
+
+
+@dataclass(frozen=True, slots=True)
+class Alignment:
+    ahead_ns: int
+    """How far the terminal's clock is ahead of the other's."""
+    doubt_rad: float
+    mismatch: Reason | None = None
+    """Why the two ends' signals cannot be those of one line."""
+    contradicted_ns: int = 0
+    """By how much the load flow shows a clock to be out that claims to be good."""
+
+
+def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | None) -> Alignment:
+    """`clocks_ns` is how far the other clock is known to be ahead, if they can be compared."""
+    rad_per_ns = 2 * math.pi / CYCLE / base.period_ns
+    timed = base.onset.fired == other.onset.fired == "wave"
+    # Near a voltage zero a wave is flagged up to a quarter of a cycle late.
+    slack_rad = line.transit_ns() * rad_per_ns + (math.pi / 2 if timed else math.pi)
+    by_onsets = Alignment(other.onset.time_ns - base.onset.time_ns, slack_rad / 2)
+    first = by_onsets
+    if clocks_ns is not None and not any(clock_has_failed(log.onset) for log in (base, other)):
+        unsure_ns = sum(clock_deviation_ns(log.onset.clock_quality, 0) for log in (base, other))
+        by_clocks = Alignment(clocks_ns, math.hypot(2 * unsure_ns * rad_per_ns, INSTRUMENT_RAD))
+        first = min(by_clocks, by_onsets, key=lambda each: each.doubt_rad)
+
+    def turned(ahead_ns: int) -> Complexes:
+        return other.steady_at(base.steady_ns + ahead_ns, base.hertz)
+
+    loaded = _loaded(base) & _loaded(other)
+    if mismatch := _mismatch(base.steady, turned(first.ahead_ns), loaded):
+        return replace(first, mismatch=mismatch)
+    if not (flow := _load_angle(line, base, turned(first.ahead_ns), loaded)):
+        return first
+    if (
+        first is not by_onsets
+        and abs(flow[0]) <= 2 * math.hypot(flow[1], first.doubt_rad) + flow[2]
+    ):
+        if first.doubt_rad <= max(flow[1], 2 * INSTRUMENT_RAD):
+            return first
+        return Alignment(first.ahead_ns - round(flow[0] / rad_per_ns), flow[1])
+    # The load flow gives the offset within a cycle, and the onsets say which cycle.
+    angle_rad, doubt_rad, _ = _load_angle(line, base, turned(by_onsets.ahead_ns), loaded) or flow
+    if abs(angle_rad) > slack_rad + doubt_rad:
+        return replace(first, mismatch=reason("phases_differ"))
+    ahead_ns = by_onsets.ahead_ns - round(angle_rad / rad_per_ns)
+    return Alignment(
+        ahead_ns, doubt_rad, None, (first is not by_onsets) * (ahead_ns - first.ahead_ns)
+    )
+
+
+def _loaded(log: TerminalLog) -> np.ndarray:
+    """Which of the six rows carried a steady sine."""
+    sizes = np.abs(log.steady)
+    largest = np.repeat([sizes[VOLTS].max(), sizes[AMPERES].max()], 3)
+    return np.asarray((sizes > LEAST_RATIO * log.noise) & (sizes > LEAST_SHARE * largest))
+
+
+def _load_angle(
+    line: Line, base: TerminalLog, other: Complexes, loaded: np.ndarray
+) -> tuple[float, float, float] | None:
+    """By how much the other end leads what this end's load flow gives it, the doubt of that, and
+    what a series capacitor that the settings do not name could add.
+
+    Each phase gives an angle and the middle one counts, since a phase may be open or leaking.
+    """
+    volts, amperes = base.steady[VOLTS], base.steady[AMPERES]
+    hertz, found, hidden_rad = base.hertz, [], 0.0
+    length_rad = 2 * math.pi * hertz * line.transit_ns() / 1e9
+    # An open pole's voltage may be the bus's, so only the phases that carry load count, if any do.
+    phases = loaded[VOLTS] & loaded[AMPERES] if loaded[AMPERES].any() else loaded[VOLTS]
+    if phases.any():
+        across, doubt_rad = np.ones(3, complex), LOAD_ANGLE_RAD * min(1.0, 4 * length_rad + 0.2)
+        if not np.isnan(amperes).any() and is_primary(line, float(np.abs(volts).max())):
+            ohm, share = 1j * SURGE_OHM * math.sin(length_rad), GUESSED_X
+            if z := line.impedance:
+                ohm = complex(z.r1_ohm_per_km, z.x1_ohm_per_km) * line.length_km
+                ohm *= math.sin(length_rad) / length_rad
+                share = COMPENSATED_X if z.series_compensated else KNOWN_X
+            across[phases] = math.cos(length_rad) - ohm * amperes[phases] / volts[phases]
+            across_rad = float(np.abs(np.angle(across)).max())
+            doubt_rad, hidden_rad = share * across_rad, (COMPENSATED_X - share) * across_rad
+        found.append((other[VOLTS][phases] / (volts * across)[phases], doubt_rad))
+    if (phases := loaded[AMPERES]).any():
+        load_a = float(np.abs([amperes[phases], other[AMPERES][phases]]).min())
+        found.append(
+            (
+                -other[AMPERES][phases] / amperes[phases],
+                (charging_a(line, hertz) or math.inf) / load_a,
+            )
+        )
+    if not found or (best := min(found, key=lambda each: each[1]))[1] > LOAD_ANGLE_RAD:
+        return None
+    mean = np.mean(best[0] / np.abs(best[0]))
+    angle_rad = np.angle(mean * np.exp(1j * np.median(np.angle(best[0] * mean.conj()))))
+    return float(angle_rad), math.hypot(best[1], INSTRUMENT_RAD), hidden_rad
+
+
+def _mismatch(base: Complexes, other: Complexes, loaded: np.ndarray) -> Reason | None:
+    """It needs no angle between the ends. A leak on one phase is no mismatch, so most must fail."""
+    phases, ends = loaded[VOLTS] & loaded[AMPERES], np.array([base, other])
+    if not phases.any():
+        return None
+    volts, amperes = ends[:, VOLTS][:, phases], ends[:, AMPERES][:, phases]
+    if np.median(np.abs(volts).min(axis=0) / np.abs(volts).max(axis=0)) < 1 - VOLTAGE_SLACK:
+        return reason("voltages_differ")
+    powers = volts * amperes.conj()
+    apart = np.abs(powers.real.sum(axis=0)) / np.abs(powers).max(axis=0)
+    return reason("power_differs") if np.sort(apart)[(apart.size - 1) // 2] > POWER_SLACK else None

@@ -1,0 +1,60 @@
+"""What can be told of the breakers where the samples give no course, as in a brief wave record."""
+
+import itertools
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors import Measurement
+from locator.measured.end import alive, has_power_frequency
+from locator.measured.fault_type import Movement
+
+# An auxiliary contact moves within this time of its pole.
+CONTACT_NS = 40_000_000
+ALL_POLES = 0b111
+# A current whose peak is this many times its rms is a high-pass recorder's pulse.
+PULSE = 4.0
+
+
+class Operation(NamedTuple):
+    """A breaker moved, and the disturbance began with that."""
+
+    terminal: int
+    closed: bool
+
+
+def operation(measured: Sequence[Measurement | None]) -> Operation | None:
+    for end, measurement in enumerate(measured):
+        states = measurement.breaker if measurement else ()
+        for (_, before), (after_ns, after) in itertools.pairwise(states):
+            # A contact that opens after the onset is the trip of a fault.
+            if before & ~after and abs(after_ns) <= CONTACT_NS:
+                return Operation(end, closed=True)
+            if after & ~before and -CONTACT_NS <= after_ns <= 0:
+                return Operation(end, closed=False)
+    closed = [n for n, m in enumerate(measured) if m and not m.breaker and _began_to_carry(m)]
+    # Two breakers do not close in the same instant: that is a fault on a line with no load.
+    return Operation(closed[0], closed=True) if len(closed) == 1 else None
+
+
+def all_stay_open(measured: Sequence[Sequence[Measurement]]) -> bool:
+    """Whether every terminal's contacts show all its poles open throughout."""
+    states = [{poles for m in own for _, poles in m.breaker} for own in measured if own]
+    return all(each == {ALL_POLES} for each in states)
+
+
+def any_live(measured: Sequence[Sequence[Measurement]]) -> bool:
+    return any(has_power_frequency(m) for own in measured for m in own)
+
+
+def _began_to_carry(measurement: Measurement) -> bool:
+    """Current flows where there was none, not even the line's charging current."""
+    first = measurement.swing("current")
+    if not (first and measurement.nominal_hz and alive(measurement, "voltage")) or any(
+        first.steady
+    ):
+        return False
+    if first.peak**2 > PULSE**2 * np.diag(first.products).max():
+        return False
+    return Movement.of(np.array(first.products), np.array(first.noise)) is not None

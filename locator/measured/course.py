@@ -1,0 +1,156 @@
+"""The course of a sequence: every terminal's samples and phasors, on one grid of time."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from detectors import Measurement
+from detectors.excerpt import CYCLE
+from locator.line import Line
+from locator.measured.alignment import Alignment, align
+from locator.measured.end import Complexes, Floats
+from locator.measured.profile import charging_a, is_primary
+from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
+from locator.measured.terminal_log import TerminalLog
+from locator.reasons import Reason, reason
+
+# Four seconds, which is far more than a terminal reports on end.
+MOST_SAMPLES = 4096
+# Secondary currents reach neither: their load is 5 A at most, and their faults 20 times that.
+PRIMARY_LOAD_A, PRIMARY_PEAK_A = 10.0, 300.0
+
+
+@dataclass(frozen=True)
+class Course:
+    """Arrays are by terminal, row and sample. NaN stands for whatever did not come."""
+
+    start_ns: int
+    """Of the first sample, on the clock of the terminal `base`."""
+    period_ns: float
+    base: int
+    ahead_ns: tuple[int, ...]
+    """How far each terminal's clock is ahead of that one."""
+    samples: Floats
+    steady: Complexes
+    """The phasors from before the first onset, as they would have gone on."""
+    increments: Floats
+    """The samples less that steady state."""
+    change: Complexes
+    """The phasors of the increments."""
+    noise: Floats
+    """By terminal and row."""
+    doubt_rad: float
+    """Of the angles between the terminals."""
+    charging_a: float
+    """The most that the sound line can draw, or 0 if the currents are not primary."""
+    transients: bool
+    mismatch: Reason | None
+    contradiction: Reason | None
+    """Set if the load flow shows a clock to be wrong."""
+
+    @classmethod
+    def of(
+        cls, line: Line, measured: Sequence[Sequence[Measurement]], clocks_ns: Sequence[int] | None
+    ) -> "Course | None":
+        """`clocks_ns` is how far each clock is known to be ahead, if they can be compared."""
+        logs = {n: log for n, own in enumerate(measured) if own and (log := TerminalLog.of(own))}
+        if not logs:
+            return None
+        base = min(logs, key=lambda n: logs[n].onset.clock_quality > 11)
+        first = logs[base]
+        logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
+        aligned = {base: Alignment(0, 0.0)} | {
+            n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base))
+            for n, log in logs.items()
+            if n != base
+        }
+        spans = [
+            np.subtract(log.span_ns(), aligned[n].ahead_ns + first.steady_ns)
+            for n, log in logs.items()
+        ]
+        low, high = np.min(spans) / first.period_ns, np.max(spans) / first.period_ns
+        low = math.ceil(max(low, -MOST_SAMPLES / 2) - 0.01)
+        count = min(math.floor(high + 0.01) - low + 1, MOST_SAMPLES)
+        start_ns = first.steady_ns + round(low * first.period_ns)
+
+        # Every end must turn alike, or their changes would not be those of one line.
+        hertz = float(np.mean([log.hertz for log in logs.values()]))
+        turn = np.exp(1j * STEP_RAD * hertz / first.onset.nominal_hz * np.arange(count))
+        samples = np.full((len(measured), 6, count), np.nan)
+        steady, noise = samples.astype(complex), samples[..., 0].copy()
+        increments = samples.copy()
+        for n, log in logs.items():
+            own_ns = start_ns + aligned[n].ahead_ns
+            samples[n], noise[n] = log.samples(own_ns, count), log.noise
+            steady[n] = np.outer(log.steady_at(own_ns, hertz), turn)
+            increments[n] = samples[n] - math.sqrt(2) * steady[n].real
+            before = max(0, round((log.steady_ns - own_ns) / first.period_ns))
+            increments[n, :, :before][~np.isnan(log.noise)] = 0
+        out = [(n, each.contradicted_ns) for n, each in aligned.items() if each.contradicted_ns]
+        return cls(
+            start_ns=start_ns,
+            period_ns=first.period_ns,
+            base=base,
+            ahead_ns=tuple(aligned.get(n, aligned[base]).ahead_ns for n in range(len(measured))),
+            samples=samples,
+            steady=steady,
+            increments=increments,
+            change=phasors(increments, first.phasor_filter),
+            noise=noise,
+            doubt_rad=max(each.doubt_rad for each in aligned.values()),
+            charging_a=charging_a(line, hertz) * _in_primary_amperes(line, samples, steady),
+            transients=all(log.transients for log in logs.values()),
+            mismatch=next((each.mismatch for each in aligned.values() if each.mismatch), None),
+            contradiction=next(
+                (
+                    reason("clock_contradicted", terminal=line.terminals[n], out_ms=ns / 1e6)
+                    for n, ns in out
+                ),
+                None,
+            ),
+        )
+
+    @property
+    def count(self) -> int:
+        return int(self.samples.shape[-1])
+
+    @property
+    def hertz(self) -> float:
+        return 1e9 / self.period_ns / CYCLE
+
+    @property
+    def ends(self) -> list[int]:
+        """The terminals that it holds."""
+        return sorted({*self.has(VOLTS), *self.has(AMPERES)})
+
+    @cached_property
+    def phasors(self) -> Complexes:
+        return self.steady + self.change
+
+    def has(self, rows: slice) -> list[int]:
+        """The terminals that have these channels."""
+        return np.flatnonzero(~np.isnan(self.noise[:, rows.start])).tolist()
+
+    def sample_at(self, time_ns: int, terminal: int) -> float:
+        return (time_ns - self.ahead_ns[terminal] - self.start_ns) / self.period_ns
+
+    def time_ns(self, sample: float) -> int:
+        return self.start_ns + round(sample * self.period_ns)
+
+
+def _ahead_ns(line: Line, clocks_ns: Sequence[int] | None, end: int, base: int) -> int | None:
+    delay_ns = round(line.delays_ns[end] - line.delays_ns[base])
+    return clocks_ns[end] - clocks_ns[base] + delay_ns if clocks_ns else None
+
+
+def _in_primary_amperes(line: Line, samples: Floats, steady: Complexes) -> bool:
+    peaks = known(np.abs(samples)).max(axis=(0, 2))
+    if peaks[VOLTS].any():
+        return is_primary(line, float(peaks[VOLTS].min()) / math.sqrt(2)) or is_primary(
+            line, float(known(np.abs(steady[:, VOLTS, 0])).max())
+        )
+    load_a = known(np.abs(steady[:, AMPERES, 0])).max()
+    return bool(load_a > PRIMARY_LOAD_A or peaks[AMPERES].max() > PRIMARY_PEAK_A)

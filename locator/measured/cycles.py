@@ -1,0 +1,97 @@
+"""One disturbance's part of a sequence's course, as the elements at the power frequency read it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.excerpt import CYCLE
+from locator.measured.balance import Balance
+from locator.measured.course import Course
+from locator.measured.end import End, Windows
+from locator.measured.poles import Bools
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, WINDOW, known, recent_peak
+
+# A window counts while the change is this share of its largest, and so before the fault clears.
+LASTING = 0.7
+# Later windows add little, and a fault's arc and a capacitor's protection change with time.
+MOST_WINDOWS = 7 * CYCLE // 4
+# A pole is seen to be open this many samples after it opened, once the filter has rung down.
+RINGING = 4
+
+
+@dataclass(frozen=True)
+class Cycles:
+    """Times are samples of the course."""
+
+    course: Course
+    is_open: Bools
+    balance: Balance | None
+    start: int
+    grown: int
+    stop: int
+    inside: bool
+    """Whether the differential sees a fault in it."""
+    breaker: int | None
+
+    @property
+    def span(self) -> slice:
+        return slice(self.start, self.stop)
+
+    @cached_property
+    def whole_ends(self) -> list[int]:
+        """The terminals that have both voltages and currents."""
+        return [end for end in self.course.has(VOLTS) if end in self.course.has(AMPERES)]
+
+    def windows(
+        self, closed_at: Sequence[int] = (), phases: str = "ABC", lasting: bool = True
+    ) -> NDArray[np.intp]:
+        """The ends of the phasors' windows that lie wholly in the disturbance, before any trip.
+
+        The poles of these `phases` must be closed at these terminals all the while.
+        """
+        course = self.course
+        stop = self.stop - SPREAD
+        if lasting:
+            opened = np.diff(self.is_open[..., self.grown : self.stop].astype(np.int8)) > 0
+            stop = min(
+                [stop, *(self.grown + np.flatnonzero(opened.any(axis=(0, 1))) - RINGING - SPREAD)]
+            )
+        at = np.arange(min(self.grown + WINDOW + SPREAD, max(stop, 0)), stop)
+        present = ~np.isnan(course.noise)
+        missing = np.isnan(course.change[present]).any(axis=0)
+        if len(closed_at):
+            rows = ["ABC".index(phase) for phase in phases]
+            was_open = self.is_open[list(closed_at)][:, rows].any(axis=(0, 1))
+            missing |= recent_peak(was_open.astype(float), WINDOW + SPREAD) > 0
+        at = at[~np.convolve(missing, np.ones(2 * SPREAD + 1), "same").astype(bool)[at]]
+        if lasting and at.size:
+            sizes = self._sizes()[at]
+            at = at[sizes >= LASTING * sizes.max()]
+        return np.asarray(at[:MOST_WINDOWS])
+
+    @cached_property
+    def ends(self) -> list[End]:
+        """Each terminal's phasors in those windows."""
+        course, at = self.course, self.windows()
+        return [
+            End(
+                end,
+                *(
+                    Windows(course.steady[end, rows][:, at].T, course.phasors[end, rows][:, at].T)
+                    if end in course.has(rows)
+                    else None
+                    for rows in (VOLTS, AMPERES)
+                ),
+            )
+            for end in course.ends
+            if at.size
+        ]
+
+    def _sizes(self) -> np.ndarray:
+        if self.inside and self.balance:
+            return np.asarray(np.linalg.norm(self.balance.operate, axis=0))
+        rows = AMPERES if self.course.has(AMPERES) else VOLTS
+        return np.asarray(np.linalg.norm(known(np.abs(self.course.change[:, rows])), axis=(0, 1)))

@@ -1,0 +1,58 @@
+"""What the elements that locate by phasors share: the line's model, and how they offer a place."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from locator.event import Estimate
+from locator.evidence import Evidence
+from locator.line import Line
+from locator.measured.cycles import Cycles
+from locator.measured.profile import Profile, is_primary
+from locator.measured.signals import VOLTS, known
+from locator.reasons import Reason, reason
+
+# A real line's positive sequence is known to this share, and no place is surer than the other
+# share of the line, 95 times in 100.
+LINE_DOUBT, LEAST_DOUBT = 0.06, 0.003
+
+
+def profile_for(line: Line, cycles: Cycles) -> tuple[Profile | None, tuple[Reason, ...]]:
+    """The line's model, or else why it does not fit these signals."""
+    course = cycles.course
+    if not line.impedance or course.mismatch:
+        return None, ()
+    for end in cycles.whole_ends:
+        # Per-unit or secondary values would give an impedance, and a wrong one.
+        volts = float(known(np.abs(course.phasors[end, VOLTS])).max(axis=0)[: cycles.stop].max())
+        before = float(np.abs(course.steady[end, VOLTS, 0]).max())
+        if not (is_primary(line, volts) or is_primary(line, before)):
+            read = {"kv": 3**0.5 * volts / 1e3, "nominal_kv": line.nominal_kv}
+            return None, (reason("not_primary", terminal=line.terminals[end], **read),)
+    if line.route.rings(line.velocity.km_per_s):
+        return None, (reason("line_and_cable"),)
+    return Profile.of(line, course.hertz), ()
+
+
+def offered(
+    line: Line, method: str, km: float, doubt_km: float, evidence: Evidence, end: int | None = None
+) -> Evidence:
+    """With this distance along the ground, which behind a series capacitor is only listed."""
+    estimate = phasor_estimate(line, method, km, doubt_km, end)
+    if line.impedance and line.impedance.series_compensated:
+        return Evidence(listed=(estimate,))
+    return replace(evidence, estimate=estimate, listed=(estimate,))
+
+
+def phasor_estimate(
+    line: Line, method: str, km: float, doubt_km: float, end: int | None = None
+) -> Estimate:
+    """On the uniform line."""
+    return Estimate(
+        method=method,
+        distance_km=round(min(max(line.uniform_km(km), 0.0), line.length_km), 4),
+        uncertainty_km=round(doubt_km, 4),
+        quantity="mixed",
+        mode="phasors",
+        terminal=None if end is None else line.terminals[end],
+    )

@@ -1,0 +1,101 @@
+"""The line at the power frequency: the voltage and current along it, and its charging current.
+
+V(x) = V·cosh γx − Zc·I·sinh γx and I(x) = I·cosh γx − V/Zc·sinh γx, for each sequence.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from locator.line import Line
+from locator.measured.end import Floats
+from locator.measured.signals import slope, without_earth
+from locator.route import UNLIKE
+from locator.velocity import LIGHT_KM_PER_S
+
+# An overhead line's zero-sequence susceptance, as a share of the positive.
+ZERO_SUSCEPTANCE = 0.67
+# The surge impedance of a usual overhead line, of one with a large bundle, and of a cable.
+SURGE_OHM, LEAST_SURGE_OHM, CABLE_SURGE_OHM = 300.0, 230.0, 25.0
+
+# Samples or phasors, and one distance or an array of them.
+Signal = NDArray[Any]
+Km = float | Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Constants:
+    """One sequence's constants for a kilometre, in Ω and S."""
+
+    r: float
+    x: float
+    b: float
+
+    def volts_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
+        """It takes samples or phasors. Their slope stands for j, so a transient is carried too."""
+        return self._carried(km, volts, self.r * amperes + self.x * slope(amperes))
+
+    def amperes_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
+        return self._carried(km, amperes, self.b * slope(volts))
+
+    def _carried(self, km: Km, start: Signal, fall_per_km: Signal) -> Signal:
+        """The terms of higher order in γx are taken at the power frequency."""
+        angle = np.sqrt(complex(self.r, self.x) * 1j * self.b) * km
+        cosh, sinh = np.cosh(angle), np.sinc(1j * angle / np.pi)
+        if not np.iscomplexobj(start):
+            cosh, sinh = cosh.real, sinh.real
+        return np.asarray(cosh * start - sinh * km * fall_per_km)
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    length_km: float
+    """Along the ground, not that of the uniform line."""
+    aerial: Constants
+    earth: Constants
+
+    @classmethod
+    def of(cls, line: Line, hertz: float) -> "Profile":
+        """A susceptance that is not given follows from the speed, since v = ω/√(XB)."""
+        z = line.impedance
+        assert z
+        km_per_s = line.velocity.km_per_s
+        b1 = z.b1_us_per_km or 1e6 * (2 * math.pi * hertz / km_per_s) ** 2 / z.x1_ohm_per_km
+        b0 = z.b0_us_per_km or ZERO_SUSCEPTANCE * b1
+        return cls(
+            line.route.real_km(line.length_km, km_per_s),
+            Constants(z.r1_ohm_per_km, z.x1_ohm_per_km, 1e-6 * b1),
+            Constants(z.r0_ohm_per_km, z.x0_ohm_per_km, 1e-6 * b0),
+        )
+
+    def volts_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
+        """Of three phases, along the axis before the last."""
+        aerial = without_earth(volts), without_earth(amperes)
+        earth = self.earth.volts_at(km, volts - aerial[0], amperes - aerial[1])
+        return np.asarray(self.aerial.volts_at(km, *aerial) + earth)
+
+
+def nominal_v(line: Line) -> float:
+    """From phase to earth, or 0 if the line's rating is not known."""
+    return 1e3 * (line.nominal_kv or 0.0) / math.sqrt(3)
+
+
+def is_primary(line: Line, volts: float) -> bool:
+    """Whether a live phase's rms value is in primary volts, as far as can be told."""
+    return not line.nominal_kv or 0.5 < volts / nominal_v(line) < 2
+
+
+def charging_a(line: Line, hertz: float) -> float:
+    """The most that the line's capacitance draws at its rating, from each section's C = T/Zc."""
+    common = line.velocity.km_per_s
+    sections = [(s.length_km, s.km_per_s or common) for s in line.route.sections]
+    farads = sum(
+        km
+        / km_per_s
+        / (CABLE_SURGE_OHM if km_per_s * UNLIKE**2 < LIGHT_KM_PER_S else LEAST_SURGE_OHM)
+        for km, km_per_s in sections or [(line.length_km, common)]
+    )
+    return 2 * math.pi * hertz * farads * nominal_v(line)

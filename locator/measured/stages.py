@@ -1,0 +1,149 @@
+"""Finds the stages of a sequence in its course: each fault, and each operation of a breaker.
+
+A fault begins where a phase's current, or the current that it loses on the line, jumps to several
+times what it has lately been. Clearing is no jump, so it belongs to the fault that it ends.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from detectors.excerpt import CYCLE
+from locator.measured.balance import NOISE_RATIO, SLOPE, Balance
+from locator.measured.course import Course
+from locator.measured.end import Floats
+from locator.measured.poles import Bools
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, WINDOW, known, recent_peak
+
+Kind = Literal["inside", "change", "closing", "opening"]
+
+# A fault's current beats and builds up by less than this factor within MEMORY samples, even where
+# a series capacitor makes it resonate.
+JUMP, MEMORY = 2.5, 4 * CYCLE
+# A lasting change of these shares is a fault's or a large load's, and not the grid's wandering.
+LEAST_CURRENT, LEAST_VOLTAGE = 0.2, 0.05
+# Stages that begin within this many samples are one. A flag's time is no surer near a voltage zero.
+TOGETHER = CYCLE // 2
+# The poles of a breaker, the other end's breaker and a restrike follow a closing within this time.
+CLOSING = 6 * CYCLE
+
+
+@dataclass(frozen=True, slots=True)
+class Stage:
+    """Times are samples of the course."""
+
+    kind: Kind
+    """A fault that the differential sees, any other large change, or a breaker by itself."""
+    start: int
+    grown: int
+    """When it reached its full size. A leak flashes over long after its start."""
+    breaker: int | None = None
+    """The terminal whose breaker began it."""
+
+
+def stages_of(
+    course: Course, is_open: Bools, balance: Balance | None, onsets: Sequence[float]
+) -> list[Stage]:
+    """`onsets` are the terminals' own, which are sharper than what the course can give."""
+    found = [*_operations(is_open), *_changes(course, is_open)]
+    if balance:
+        found += _faults(balance)
+    stages: list[Stage] = []
+    for stage in sorted((_snapped(each, onsets) for each in found), key=lambda each: each.start):
+        if stages and (joined := _joined(stages[-1], stage, balance)):
+            stages[-1] = joined
+        else:
+            stages.append(stage)
+    return stages
+
+
+def _joined(last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
+    """The two as one stage, or None if the new one stands alone."""
+    since = new.start - last.grown
+    if new.kind == "opening":
+        sudden = last.kind == "change" and new.start - last.start <= CYCLE
+        return replace(new, start=last.start, grown=last.start) if sudden else last
+    if last.kind == "opening" and since <= CYCLE and new.kind != "closing":
+        return new if new.kind == "inside" else last
+    if new.kind == "closing" and since <= TOGETHER and last.kind != "opening":
+        kind: Kind = "inside" if last.kind == "inside" else "closing"
+        return replace(
+            last, kind=kind, breaker=new.breaker if last.breaker is None else last.breaker
+        )
+    if last.kind == "closing" and since <= CLOSING:
+        return replace(last, kind="inside", grown=new.start) if new.kind == "inside" else last
+    if not balance:
+        return last if since <= TOGETHER else None
+    faulted = balance.inside[:, last.grown : new.start + 1]
+    if last.kind == "inside":
+        lasting = faulted[:, -CYCLE:].any(axis=1)
+        if new.kind != "inside":
+            return last if since <= TOGETHER or lasting.any() else None
+        spread = balance.inside[:, new.start : new.start + 2 * WINDOW].any(axis=1) & ~lasting
+        return None if spread.any() else replace(last, grown=new.start)
+    if new.kind == "inside":
+        span = slice(last.start, max(last.start, new.start - SPREAD) + 1)
+        beyond = balance.operate[:, span].max() - balance.floor - balance.charging[:, span].max()
+        if since <= TOGETHER or beyond > SLOPE * balance.restraint[:, span].max():
+            return replace(last, kind="inside", grown=new.start)
+    elif new.start - last.start <= TOGETHER:
+        return last
+    return None
+
+
+def _operations(is_open: Bools) -> Iterator[Stage]:
+    moves = np.diff(is_open.astype(np.int8), axis=-1)
+    closings = [(int(n) + 1, int(end)) for end, _, n in np.argwhere(moves < 0)]
+    for at, end in closings:
+        # Two breakers do not close in the same instant: that is a fault on a line with no load.
+        if not any(other != end and abs(n - at) <= CYCLE // 4 for n, other in closings):
+            yield Stage("closing", at, at, end)
+    for end, _, n in np.argwhere(moves > 0).tolist():
+        yield Stage("opening", n - SPREAD, n - SPREAD, end)
+
+
+def _faults(balance: Balance) -> Iterator[Stage]:
+    for at in _jumps(balance.operate, balance.inside, 0.0):
+        start = _beginning(balance.sums, at)
+        yield Stage("inside", start, start)
+
+
+def _changes(course: Course, is_open: Bools) -> Iterator[Stage]:
+    rows, share = (AMPERES, LEAST_CURRENT) if course.has(AMPERES) else (VOLTS, LEAST_VOLTAGE)
+    least = share * np.abs(course.steady[:, rows, 0]).max(axis=1, keepdims=True)
+    least = np.maximum(
+        least + NOISE_RATIO * course.noise[:, rows].max(axis=1, keepdims=True), 1e-30
+    )
+    sizes = known(np.abs(course.change[:, rows]) / least[..., None]) * ~is_open
+    increments = known(course.increments[:, rows] / least[..., None])
+    for at in _jumps(sizes.max(axis=0), sizes.max(axis=0) > 1, 0.5):
+        start = _beginning(increments.reshape(-1, course.count), at)
+        yield Stage("change", start, start)
+
+
+def _jumps(sizes: Floats, counts: Bools, least_share: float) -> Iterator[int]:
+    """Where a phase that `counts` jumps, and to at least this share of the largest of late."""
+    lately = recent_peak(sizes, MEMORY, WINDOW)
+    lately = lately * recent_peak(counts.astype(float), MEMORY, WINDOW).max(axis=0)
+    jumped = counts & (sizes > JUMP * lately) & (sizes > least_share * lately.max(axis=0))
+    last = -2 * WINDOW
+    for at in np.flatnonzero(jumped.any(axis=0)).tolist():
+        # Until then the filters are still filling with the last jump.
+        if at >= last + 2 * WINDOW:
+            yield (last := at)
+
+
+def _beginning(values: Floats, seen: int) -> int:
+    """The sample at which the change began that a phasor shows at `seen`."""
+    low, high = max(0, seen - WINDOW), seen + CYCLE // 2
+    earlier = np.concatenate([np.zeros((len(values), CYCLE)), values], axis=1)
+    steps = np.abs(values[:, low:high] - earlier[:, : values.shape[1]][:, low:high]).max(axis=0)
+    return low + int(np.argmax(steps >= 0.15 * steps.max()))
+
+
+def _snapped(stage: Stage, onsets: Sequence[float]) -> Stage:
+    near = [at for at in onsets if -TOGETHER <= at - stage.start <= TOGETHER / 2]
+    start = max(0, round(min(near, default=stage.start)))
+    return replace(stage, start=start, grown=start)

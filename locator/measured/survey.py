@@ -1,0 +1,84 @@
+"""All that the power frequency shows of a sequence: its course, its poles and its stages."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors import Measurement
+from locator.line import Line
+from locator.measured.balance import Balance
+from locator.measured.course import Course
+from locator.measured.cycles import Cycles
+from locator.measured.poles import Bools, open_poles
+from locator.measured.signals import AMPERES, SPREAD, known
+from locator.measured.stages import TOGETHER, Stage, stages_of
+
+
+@dataclass(frozen=True, slots=True)
+class Outage:
+    """What a trip has left, for the sequences that follow it."""
+
+    poles: int = 0
+    """The most that are open at one terminal."""
+    load_a: float = 0.0
+    """What the line carried before, which tells an open pole's pick-up from a load."""
+
+
+@dataclass(frozen=True, slots=True)
+class Survey:
+    course: Course
+    is_open: Bools
+    balance: Balance | None
+    stages: list[Stage]
+
+    @classmethod
+    def of(
+        cls,
+        line: Line,
+        measured: Sequence[Sequence[Measurement]],
+        clocks_ns: Sequence[int] | None,
+        before: Outage,
+    ) -> "Survey | None":
+        if line.dc or not (course := Course.of(line, measured, clocks_ns)):
+            return None
+        is_open = open_poles(course, measured, before.load_a)
+        balance = Balance.of(course, is_open)
+        onsets = [
+            course.sample_at(m.time_ns, end)
+            for end in course.ends
+            for m in measured[end]
+            if not m.continues
+        ]
+        stages = stages_of(course, is_open, balance, onsets)
+        # A later change that only some terminals have reported may yet prove to be no new stage.
+        covered = np.asarray(np.isfinite(course.samples[~np.isnan(course.noise)]).all(axis=0))
+        later = [s for s in stages[1:] if covered[min(s.start + TOGETHER, course.count - 1)]]
+        return cls(course, is_open, balance, stages[:1] + later)
+
+    def cycles(self, stage: Stage | None, start: int, stop: int | None) -> Cycles:
+        return Cycles(
+            self.course,
+            self.is_open,
+            self.balance,
+            start,
+            stage.grown if stage else start,
+            self.course.count if stop is None else stop,
+            bool(stage and stage.kind == "inside"),
+            stage.breaker if stage else None,
+        )
+
+    def open_poles(self, before: int) -> int:
+        """The most that were open at one terminal just before this sample."""
+        return int(self.is_open[..., max(0, before - 2 * SPREAD)].sum(axis=1).max())
+
+    def stays_open(self) -> bool:
+        return bool(self.is_open[self.course.ends].all())
+
+    def outage(self, before: Outage) -> Outage:
+        """As the samples end. A pole that was never seen closed has not tripped."""
+        tripped = self.is_open[..., -1] & (~self.is_open.all(axis=-1) | bool(before.poles))
+        if not tripped.any():
+            return Outage()
+        load_a = float(known(np.abs(self.course.steady[:, AMPERES, 0])).max())
+        return Outage(int(tripped.sum(axis=1).max()), max(load_a, before.load_a))

@@ -1,0 +1,117 @@
+"""One terminal's shared samples over a sequence, and the steady state that they began in."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from detectors import Measurement
+from detectors.excerpt import CYCLE, PhasorFilter
+from locator.measured.end import Complexes, Floats, fault_among, has_power_frequency
+from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, resampled
+
+# A flag can come a quarter of a cycle late, and the filter spreads the onset a sample further.
+GUARD = CYCLE // 4 + 1
+# A sine can be fitted to this many samples.
+LEAST_STEADY = CYCLE // 2
+# No grid runs further from its nominal frequency than this share. More is a bad measurement.
+MOST_DRIFT = 0.05
+
+
+@dataclass(frozen=True, slots=True)
+class TerminalLog:
+    """Rows are three voltages and three currents, and NaN where the terminal lacks them."""
+
+    pieces: tuple[tuple[int, Floats], ...]
+    """Each excerpt, with the time of its first sample."""
+    onset: Measurement
+    """That of the main disturbance, which precursors may precede."""
+    steady_ns: int
+    steady: Complexes
+    """The rms phasors before the first onset, with their angles at `steady_ns`."""
+    noise: Floats
+    """The rms value of what the steady state leaves in each row."""
+    hertz: float
+    period_ns: float
+    phasor_filter: PhasorFilter
+    transients: bool
+    """Whether the samples are real ones, and not rebuilt from phasors."""
+
+    @classmethod
+    def of(cls, measurements: Sequence[Measurement]) -> "TerminalLog | None":
+        """None unless they show three phases at the power frequency, from before the onset on."""
+        usable = [m for m in measurements if (m.excerpt or m.before) and m.nominal_hz]
+        usable = sorted(
+            (m for m in usable if m.nominal_hz == usable[0].nominal_hz), key=lambda m: m.time_ns
+        )
+        onset = fault_among(usable)
+        if not onset or not any(map(has_power_frequency, usable)):
+            return None
+        first, period_ns = usable[0], 1e9 / usable[0].nominal_hz / CYCLE
+        pieces = tuple(_piece(m, period_ns) for m in usable)
+        start_ns, values = pieces[0]
+        stop = min(math.floor((first.time_ns - start_ns) / period_ns) - GUARD + 1, values.shape[1])
+        if stop < LEAST_STEADY or np.isnan(values).all():
+            return None
+        hertz = first.frequency_hz or first.nominal_hz
+        hertz = hertz if abs(hertz / first.nominal_hz - 1) < MOST_DRIFT else first.nominal_hz
+        past = values[:, max(0, stop - CYCLE) : stop]
+        angles = STEP_RAD * hertz / first.nominal_hz * np.arange(1 - past.shape[1], 1)
+        basis = np.array([np.cos(angles), -np.sin(angles), np.ones(angles.size)])
+        terms = past @ np.linalg.pinv(basis)
+        return cls(
+            pieces=tuple(piece for piece in pieces if piece[1].shape[1] >= 4),
+            onset=onset,
+            steady_ns=start_ns + round((stop - 1) * period_ns),
+            steady=np.asarray(terms[:, :2] @ [1, 1j] / math.sqrt(2), complex),
+            noise=np.hypot((past - terms @ basis).std(axis=1), terms[:, 2] / 4),
+            hertz=hertz,
+            period_ns=period_ns,
+            phasor_filter=first.excerpt.phasor_filter if first.excerpt else "cosine",
+            transients=all(m.excerpt for m in usable),
+        )
+
+    def span_ns(self) -> tuple[int, int]:
+        ends = (start + round((v.shape[1] - 1) * self.period_ns) for start, v in self.pieces)
+        return min(start for start, _ in self.pieces), max(ends)
+
+    def samples(self, start_ns: int, count: int) -> Floats:
+        """On the grid that starts at this time of the terminal's own clock."""
+        found = np.full((6, count), np.nan)
+        for first_ns, values in self.pieces:
+            at = np.arange(count) + (start_ns - first_ns) / self.period_ns
+            covered = (at > -0.25) & (at < values.shape[1] - 0.75)
+            found[:, covered] = resampled(values, at[covered])
+        return found
+
+    def steady_at(self, time_ns: int, hertz: float) -> Complexes:
+        turn = np.exp(2j * np.pi * hertz * (time_ns - self.steady_ns) / 1e9)
+        return np.asarray(self.steady * turn)
+
+
+def _piece(measurement: Measurement, period_ns: float) -> tuple[int, Floats]:
+    if excerpt := measurement.excerpt:
+        after_ns, values = excerpt.after_ns, excerpt.values()
+    else:
+        after_ns, values = _rebuilt(measurement, period_ns)
+    rows = np.full((6, values.shape[1]), np.nan)
+    for target, own in (
+        (VOLTS, measurement.rows("voltage")),
+        (AMPERES, measurement.rows("current")),
+    ):
+        if len(values[own]) == 3:
+            rows[target] = values[own]
+    return measurement.time_ns + after_ns, rows
+
+
+def _rebuilt(measurement: Measurement, period_ns: float) -> tuple[int, Floats]:
+    """The samples that its phasors stand for, for a detector that sends no excerpt."""
+    assert measurement.before
+    last = min(max(round(measurement.after[-1].after_ns / period_ns), 0), 8 * CYCLE)
+    at = np.arange(-2 * CYCLE, last + 1)
+    middles = [window.after_ns / period_ns - CYCLE / 2 for window in measurement.after]
+    after = np.array([window.values() for window in measurement.after]).T
+    held = np.array([np.interp(at, middles, row) for row in after])
+    held[:, at < 0] = measurement.before.values()[:, None]
+    return round(at[0] * period_ns), math.sqrt(2) * (held * np.exp(1j * STEP_RAD * at)).real

@@ -1,0 +1,63 @@
+"""Takes an event from the uniform line to the real one, and names its section and its span."""
+
+import bisect
+import math
+from dataclasses import replace
+
+from locator.event import Candidate, FaultEvent, Span
+from locator.line import Line
+from locator.reasons import reason
+from locator.verdict import with_reasons
+
+
+def placed(line: Line, event: FaultEvent) -> FaultEvent:
+    """`line` is the uniform one."""
+    if line.route.sections:
+        event = _in_section(line, _listed_on_the_ground(line, event))
+    towers = line.route.towers
+    if event.distance_km is None or not towers:
+        return event
+    at = bisect.bisect_right(towers, event.distance_km, key=lambda tower: tower[0])
+    at -= event.distance_km == towers[-1][0]
+    if not 0 < at < len(towers):
+        return with_reasons(event, [reason("beyond_towers")])
+    (from_km, before), (_, after) = towers[at - 1 : at + 1]
+    return replace(event, span=Span(before, after, round(event.distance_km - from_km, 4)))
+
+
+def _on_the_ground(line: Line, uniform_km: float, uncertainty_km: float) -> tuple[float, float]:
+    here, *edges = (
+        line.route.real_km(uniform_km + n * uncertainty_km, line.velocity.km_per_s)
+        for n in (0, -1, 1)
+    )
+    return round(here, 4), round(max(abs(edge - here) for edge in edges), 4)
+
+
+def _listed_on_the_ground(line: Line, event: FaultEvent) -> FaultEvent:
+    estimates = []
+    for estimate in event.estimates:
+        km, uncertainty_km = _on_the_ground(line, estimate.distance_km, estimate.uncertainty_km)
+        estimates.append(replace(estimate, distance_km=km, uncertainty_km=uncertainty_km))
+    candidates = (
+        Candidate(_on_the_ground(line, c.distance_km, 0)[0], c.score) for c in event.candidates
+    )
+    return replace(event, estimates=tuple(estimates), candidates=tuple(candidates))
+
+
+def _in_section(line: Line, event: FaultEvent) -> FaultEvent:
+    if event.distance_km is None or event.uncertainty_km is None:
+        return event
+    route, km_per_s, graph = line.route, line.velocity.km_per_s, line.graph()
+    # The sections' speeds err apart, so their errors do not cancel in the middle of the line.
+    place_km, apart_km = route.real_km(event.distance_km, km_per_s), []
+    for section, start_km in zip(route.sections, [0.0, *route.joints_km()], strict=True):
+        before_km = min(max(place_km - start_km, 0.0), section.length_km)
+        apart_km.append((section.length_km / 2 - before_km) * section.stretch(km_per_s))
+    extra_km2 = max(0.0, sum(km**2 for km in apart_km) - sum(apart_km) ** 2)
+    unsure_km = math.sqrt(event.uncertainty_km**2 + line.velocity.doubt() ** 2 * extra_km2)
+    km, uncertainty_km = _on_the_ground(line, event.distance_km, unsure_km)
+    position = graph.position(place_km)
+    near = (graph.branches[n].name for n in graph.branches_within(position, uncertainty_km))
+    section_name = graph.branches[position.branch].name
+    event = replace(event, distance_km=km, uncertainty_km=uncertainty_km, section=section_name)
+    return with_reasons(event, [reason("near_section", section=name) for name in near])

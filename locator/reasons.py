@@ -1,0 +1,102 @@
+"""Every reason that an event can give: its code, and its sentence."""
+
+from typing import NamedTuple
+
+SENTENCES = {
+    # The flags and the clocks
+    "no_wave": "no wave was found",
+    "one_end": "only {terminal} flagged a wave",
+    "not_one_wave": "the ends flagged waves {apart_s:.6g} s apart, too long for one wave: "
+    "check the clocks, length_km and km_per_s",
+    "unrelated_wave": "{terminal} saw a disturbance {apart_s:.6g} s apart, which seems unrelated: "
+    "if it was the same one, check the clocks",
+    "other_wave": "{terminal} flagged another wave {apart_ms:.3g} ms {when}, which was not used",
+    "clock_corrected": "the clock at {terminal} is {offset} {side} the clock at {other}, "
+    "and was corrected",
+    "clock_failed": "the clock at {terminal} has failed",
+    "clock_contradicted": "by the load flow, the clock at {terminal} is out by {out_ms:.3g} ms",
+    "too_slow": "{rate_hz:.0f} Hz at {terminal} is too slow to time a travelling wave",
+    "after_gap": "{terminal} lost samples just before, so it may have seen a reflection",
+    # The first waves
+    "too_uncertain": "the {cause} are too uncertain: the distance could be out by {km:.3g} km",
+    "lag_too_long": "the waves came {lag_us:.1f} µs apart, but one crosses the line in "
+    "{transit_us:.1f} µs: check the clocks, length_km and km_per_s",
+    "times_inside": "the waves' times put the fault between the terminals",
+    "times_behind": "the waves' times put the fault behind {terminal}",
+    "end_zone": "without currents, a fault within {km:.2g} km of {terminal} looks like one "
+    "behind it",
+    "modes_disagree": "the modes and quantities disagree by {km:.3g} km",
+    "wave_entered": "the current waves have the polarity of a fault between the terminals",
+    "wave_left": "the current wave entered at {terminal} and left at the other end",
+    "waves_crossed": "each end's current wave left at the other end, as from a parallel circuit",
+    "through_polarity": "the currents have the polarity of an external fault: check their wiring",
+    "wave_from_behind": "the wave seems to come from behind {terminal}, if currents count into "
+    "the line",
+    "wave_from_line": "at every end the wave came from the line",
+    "waves_from_buses": "at every end the wave came from the bus: the fault is on a parallel "
+    "line, or the currents are not positive into the line",
+    "parallel_circuit": "nothing here tells this line from its parallel circuit",
+    # The echoes
+    "echoes_inside": "the echoes fit a fault on the line",
+    "echoes_elsewhere": "the echoes point to a place {km:.3g} km away: check the clocks",
+    "echoes_overrule": "the first waves and both ends' echoes disagree by {km:.3g} km, as if a "
+    "clock were out by {out_us:.0f} µs",
+    # The power frequency
+    "current_enters": "current enters the line and does not leave it",
+    "current_passes": "the current that enters the line leaves it again",
+    "no_lasting_current": "no current left the line after the waves",
+    "reactive_current": "the phasors show a reactor or a capacitor switched on the line, and no "
+    "fault",
+    "change_from_behind": "the phasors put it behind {terminal}, if currents count into the line",
+    "change_from_line": "at every end the change came from the line",
+    "within_reach": "by its impedance the fault is on the line",
+    "beyond_reach": "by its impedance it may lie beyond {terminal}",
+    "capacitor_shadow": "a fault beyond the capacitor at {terminal} can show the same impedance",
+    "meet_nowhere": "the two ends' phasors meet nowhere on the line",
+    "voltages_differ": "the ends' voltages differed before the fault: check their ratios",
+    "power_differs": "the ends' load differed before the fault: check the currents' polarity and "
+    "ratios",
+    "phases_differ": "the ends' angles differed before the fault: check the order and polarity of "
+    "the channels",
+    "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
+    "methods need primary values",
+    "line_and_cable": "one [impedance] cannot stand for both line and cable",
+    "series_capacitor": "a series capacitor misleads {method}",
+    "untrained": "the phasors lie outside what the model was trained on, so it was not used",
+    "networks_inside": "the phasors are like those of the faults that the model was trained on",
+    # Breakers and the sequence
+    "closed_sound": "the breaker at {terminal} closed, and the line is sound",
+    "closed_unknown": "the breaker at {terminal} closed, so the wave is its own",
+    "closed_onto_fault": "the breaker at {terminal} closed onto a fault",
+    "opened": "the breaker at {terminal} opened, and the line is sound",
+    "clearing": "the wave came from the clearing of the fault before it",
+    "follows_reclose": "it follows a reclose, {after_s:.3g} s after a fault and a trip of {poles}",
+    "follows_dead_time": "it came in the dead time, {after_s:.3g} s after a fault and a trip of "
+    "{poles}",
+    "follows_fault": "it follows a fault that began {after_s:.3g} s before",
+    "follows_external_fault": "it follows an external fault that began {after_s:.3g} s before",
+    "withdrawn": "later reports show that this was part of another event, or of none",
+    # The fault type
+    "types_differ": "{first} sees {first_type} and {second} sees {second_type}: check the order of "
+    "the channels",
+    "high_pass_type": "high-pass voltages alone do not prove the type; they point to {fault_type}",
+    "neural_type": "the neural classifier says {fault_type}",
+    "like_a_load": "all three phases changed a little, as when a load is switched",
+    # The arbiter
+    "disagree": "{first} and {second} disagree by {km:.3g} km",
+    "chose_echo": "{method} chose among the echoes",
+    "too_wide": "{method} could be out by {km:.3g} km",
+    "no_distance": "{method} gives no distance",
+    "no_element_locates": "no element gives a distance",
+    "near_section": "it may be in section {section}",
+    "beyond_towers": "it is outside the tower list",
+}
+
+
+class Reason(NamedTuple):
+    code: str
+    sentence: str
+
+
+def reason(code: str, **values: object) -> Reason:
+    return Reason(code, SENTENCES[code].format(**values))

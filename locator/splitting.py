@@ -1,0 +1,220 @@
+"""Splits a sequence's flags and reports into its disturbances.
+
+Each stage of the course is one, with the waves that came as it began. So is each other wave that
+both ends saw, unless it came from a fault's clearing or while the line was out.
+"""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+from detectors import Arrival, Measurement
+from detectors.excerpt import CYCLE
+from locator.disturbance import Disturbance
+from locator.event import Flag, Report
+from locator.evidence import Strength
+from locator.fronts.crossing import crossing_of, unfit
+from locator.fronts.lags import clock_has_failed
+from locator.fronts.pairing import Pair, strongest_at_each_end
+from locator.line import Line
+from locator.measured import breakers
+from locator.measured.breakers import Operation
+from locator.measured.end import fault_among
+from locator.measured.stages import TOGETHER, Stage
+from locator.measured.survey import Outage, Survey
+from locator.reasons import Reason, reason
+from locator.settings import LocatorSettings
+
+Member = Flag | Report
+
+
+@dataclass(frozen=True, slots=True)
+class Part:
+    disturbance: Disturbance
+    members: tuple[Member, ...]
+    pair: Pair | None
+    wave_ids: tuple[str, ...]
+    """The flags that its arrivals are from."""
+    open_poles: int
+    """The most that were open at one terminal just before it."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Anchor:
+    time_ns: int
+    stage: Stage | None = None
+    pair: Pair | None = None
+    clearing: bool = False
+
+
+class Splitter:
+    """`clocks_ns` is how far each terminal's clock is ahead, if they can be compared."""
+
+    def __init__(
+        self,
+        line: Line,
+        settings: LocatorSettings,
+        members: Sequence[Member],
+        clocks_ns: Sequence[int] | None,
+        before: Outage,
+    ) -> None:
+        self._line, self._settings, self._members = line, settings, members
+        self._measured = [
+            [m.measurement for m in members if isinstance(m, Report) and m.terminal == terminal]
+            for terminal in line.terminals
+        ]
+        self._before = before
+        self.survey = Survey.of(line, self._measured, clocks_ns, before)
+        self._ahead_ns = self._aheads(clocks_ns)
+
+    def parts(self, pairs: Sequence[Pair], announced: Collection[Pair]) -> list[Part]:
+        """A pair that has been `announced` stays an event, whatever it turns out to be."""
+        anchors = self._anchors(pairs, announced)
+        shares: list[list[Member]] = [[] for _ in anchors]
+        for member in self._members if anchors else ():
+            shares[self._owner(anchors, member)].append(member)
+        return [self._part(anchors, n, share) for n, share in enumerate(shares)]
+
+    def _aheads(self, clocks_ns: Sequence[int] | None) -> list[int]:
+        """Over the clock of the course, or else of the first terminal."""
+        names, course = self._line.terminals, self.survey and self.survey.course
+        if clocks_ns is None:
+            firsts = [[m.time_ns for m in self._members if m.terminal == name] for name in names]
+            clocks_ns = [min(own or [self._members[0].time_ns]) for own in firsts]
+        if not course:
+            return [ns - clocks_ns[0] for ns in clocks_ns]
+        return [
+            course.ahead_ns[n] if n in course.ends else ns - clocks_ns[course.base]
+            for n, ns in enumerate(clocks_ns)
+        ]
+
+    def _time_ns(self, member: Member) -> int:
+        return member.time_ns - self._ahead_ns[self._line.terminals.index(member.terminal)]
+
+    def _anchors(self, pairs: Sequence[Pair], announced: Collection[Pair]) -> list[_Anchor]:
+        anchors, free, survey = [], list(pairs), self.survey
+        for stage in survey.stages if survey else ():
+            assert survey
+            near = [pair for pair in free if self._during(stage, pair.first, TOGETHER)]
+            best = max(near, key=lambda p: (p in announced, p.strength_db), default=None)
+            free = [pair for pair in free if pair not in near]
+            anchors.append(_Anchor(survey.course.time_ns(stage.grown), stage, best))
+        for pair in free:
+            time_ns = self._time_ns(pair.first)
+            after = any(each.stage and each.time_ns < time_ns for each in anchors)
+            if pair in announced or not (after or self._is_out()):
+                anchors.append(_Anchor(time_ns, None, pair, after))
+        if not (anchors or pairs or self._is_out() or self._is_dead()):
+            anchors.append(_Anchor(min(map(self._time_ns, self._members))))
+        return sorted(anchors, key=lambda anchor: anchor.time_ns)
+
+    def _is_out(self) -> bool:
+        """Whether a pole is still open after a trip, as far as the currents or contacts show."""
+        if any(m.breaker for own in self._measured for m in own) and not self.survey:
+            return breakers.all_stay_open(self._measured)
+        return self._before.poles > 0 and (not self.survey or self.survey.open_poles(0) > 0)
+
+    def _is_dead(self) -> bool:
+        """With no trip to go by: no wave, and no current at any terminal."""
+        if self._line.dc or any(isinstance(member, Flag) for member in self._members):
+            return False
+        return self.survey.stays_open() if self.survey else not breakers.any_live(self._measured)
+
+    def _during(self, stage: Stage, member: Member, slack: int) -> bool:
+        assert self.survey
+        course = self.survey.course
+        return (
+            course.time_ns(stage.start - slack)
+            <= self._time_ns(member)
+            <= course.time_ns(stage.grown + slack)
+        )
+
+    def _owner(self, anchors: Sequence[_Anchor], member: Member) -> int:
+        """The latest disturbance that had begun, or the nearest where there are only waves."""
+        time_ns = self._time_ns(member)
+        if not self.survey:
+            return min(range(len(anchors)), key=lambda n: abs(anchors[n].time_ns - time_ns))
+        at = self.survey.course.sample_at(time_ns, self.survey.course.base) + TOGETHER
+        return max([0, *(n for n, anchor in enumerate(anchors) if self._start(anchor) <= at)])
+
+    def _start(self, anchor: _Anchor) -> int:
+        assert self.survey
+        course = self.survey.course
+        at = anchor.stage.start if anchor.stage else course.sample_at(anchor.time_ns, course.base)
+        return min(max(round(at), 0), course.count)
+
+    def _showing(self, sample: int) -> list[Member]:
+        """Each terminal's last report from before this sample."""
+        assert self.survey
+        time_ns = self.survey.course.time_ns(sample)
+        reports = (m for m in self._members if isinstance(m, Report))
+        return list({m.terminal: m for m in reports if self._time_ns(m) <= time_ns}.values())
+
+    def _part(self, anchors: Sequence[_Anchor], number: int, members: list[Member]) -> Part:
+        line, anchor, survey = self._line, anchors[number], self.survey
+        stage, pair = anchor.stage, anchor.pair
+        own = [m for m in members if not stage or self._during(stage, m, CYCLE)]
+        measured = tuple(
+            fault_among(
+                [m.measurement for m in own if isinstance(m, Report) and m.terminal == name]
+            )
+            for name in line.terminals
+        )
+        flags = strongest_at_each_end(line, [m for m in own if isinstance(m, Flag)])
+        crossing, notes = None, list[Reason]()
+        if pair:
+            flags = [pair.first, pair.second]
+            crossing, notes = crossing_of(line, pair, self._settings.clock_uncertainty_ns)
+        elif any(flags) or not number:
+            notes = _why_no_pair(flags)
+
+        cycles, open_poles = None, self._before.poles
+        if survey:
+            start = self._start(anchor)
+            stop = self._start(anchors[number + 1]) if anchor is not anchors[-1] else None
+            cycles, open_poles = survey.cycles(stage, start, stop), survey.open_poles(start)
+            if contradiction := survey.course.contradiction:
+                crossing = crossing and replace(crossing, strength=Strength.WEAK)
+                notes.append(contradiction)
+            # A fault that evolves has no report of its own, so it names those that show it.
+            members = members or self._showing(start)
+            operation = None
+            if stage and stage.breaker is not None:
+                operation = Operation(stage.breaker, stage.kind != "opening")
+        else:
+            operation = breakers.operation(measured)
+        elsewhere = crossing and operation and not crossing.may_be_from(line, operation.terminal)
+        if operation and not (elsewhere and crossing and crossing.strength > Strength.WEAK):
+            flags, crossing, notes = [None] * len(flags), None, []
+        seen: Sequence[Arrival | Measurement]
+        seen = [flag.arrival for flag in flags if flag] or [each for each in measured if each]
+        time_ns = min(seen, key=clock_has_failed).time_ns if seen else anchor.time_ns
+        if pair and not any(clock_has_failed(each.arrival) for each in (pair.first, pair.second)):
+            time_ns = min(pair.first.time_ns, pair.second.time_ns - pair.offset_ns)
+        disturbance = Disturbance(
+            line=line,
+            settings=self._settings,
+            time_ns=time_ns,
+            arrivals=tuple(flag.arrival if flag else None for flag in flags),
+            crossing=crossing,
+            measured=measured,
+            cycles=cycles,
+            operation=operation,
+            clearing=anchor.clearing,
+            notes=tuple(notes),
+        )
+        wave_ids = (
+            *(flag.id if flag else "" for flag in flags),
+            str(crossing and crossing.strength),
+        )
+        return Part(disturbance, tuple(members), pair, wave_ids, open_poles)
+
+
+def _why_no_pair(flags: Sequence[Flag | None]) -> list[Reason]:
+    present = [flag for flag in flags if flag]
+    reasons = [each for flag in present for each in unfit(flag.terminal, flag.arrival)]
+    if not present:
+        return [reason("no_wave")]
+    if len(present) == 1:
+        return [reason("one_end", terminal=present[0].terminal), *reasons]
+    apart_s = abs(present[1].time_ns - present[0].time_ns) / 1e9
+    return reasons or [reason("not_one_wave", apart_s=apart_s)]
