@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from detectors.arrival import Arrival, Echo, Front, Trace
+from detectors.arrival import Arrival, EarthFront, Echo, Front, Trace
 from detectors.measurement import Measurement, Phasors, Swing
 from detectors.recipe import Recipe, RecipeStream
 from detectors.settings import DetectorSettings
@@ -27,6 +27,7 @@ __all__ = [
     "Arrival",
     "Detector",
     "DetectorSettings",
+    "EarthFront",
     "Echo",
     "Front",
     "Measurement",

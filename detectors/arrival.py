@@ -53,6 +53,23 @@ class Trace:
     echoes: tuple[Echo, ...]
 
 
+@dataclass(frozen=True, slots=True)
+class EarthFront:
+    """The earth mode's front, which only a fault that involves earth sends."""
+
+    quantity: Quantity
+    scale_ns: float
+    """The smoothing through which it was seen."""
+    delay_ns: float
+    """Of its half height, behind the aerial front's."""
+    rise_ns: float
+    """From 10 % to 90 %, without the aerial front's own rise."""
+    size: float
+    """As a share of the aerial front's height."""
+    noise: float
+    """What the fitted front leaves unexplained, as the same share."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Arrival(Front):
     """A wave reached the terminal. The inherited fields are those of its clearest early front."""
@@ -72,3 +89,5 @@ class Arrival(Front):
     """None in the first report of a wave. A second report, alike in all else, has its echoes."""
     traced_ns: float = 0.0
     """How far after the front the echoes were looked for."""
+    earth: EarthFront | None = None
+    """In the second report, if the earth mode's front stood out."""

@@ -7,12 +7,13 @@ import numpy as np
 
 from detectors import fsb
 from detectors._kernel import F32, F64
-from detectors.arrival import Quantity, Trace
+from detectors.arrival import EarthFront, Quantity, Trace
+from detectors.earth_front import LOWEST_RATE_HZ, earth_front, lead_at
 from detectors.echoes import margin_at
 from detectors.frames import Framer
 from detectors.fronts import LEAST_SHARE, STRONG_SHARE, examine
 from detectors.gmr import gmr_span
-from detectors.modes import aerial_modes, project
+from detectors.modes import aerial_modes, earth_mode, project
 from detectors.ring_buffer import RingBuffer
 from detectors.settings import DetectorSettings
 from detectors.traces import traces_of
@@ -47,6 +48,10 @@ class Chain:
         self._rate_hz = rate_hz
         self._turn_rad = 2 * math.pi * (frequency_hz or 0) / rate_hz
         self._modes = modes = aerial_modes(voltages, currents, settings.centre_phase)
+        self._earth_quantity, earth = earth_mode(voltages, currents, dc=not frequency_hz)
+        # The earth mode is only kept, in a last row, and only for the report of the echoes.
+        wanted = history and rate_hz >= LOWEST_RATE_HZ
+        self._matrix = np.vstack([modes.matrix, earth]) if wanted else modes.matrix
         self._windows = windows = windows_at(rate_hz, frequency_hz, settings)
         methods = ("gmr", "park") if settings.method == "combined" else (settings.method,)
         self._rows = [(method, *group) for method in methods for group in modes.groups]
@@ -61,7 +66,7 @@ class Chain:
         self.largest_piece = PIECE_FRAMES * windows.frame
         keep = windows.gmr_warm + windows.park_window + 4 * fsb.WAIT_FRAMES + 2 * LOOK_BACK_FRAMES
         self._samples = RingBuffer(
-            len(modes.labels), history + keep * windows.frame, self.largest_piece, np.float32
+            len(self._matrix), history + keep * windows.frame, self.largest_piece, np.float32
         )
         keep += max(rule.lag for rule in rules)
         # One buffer, so that a column is the same frame in all four parts.
@@ -127,7 +132,7 @@ class Chain:
 
     def push(self, samples: F32, start: int, stop: int) -> None:
         at = self._samples.extend(stop - start)
-        project(samples, start, stop, self._modes.matrix, self._samples.data, at)
+        project(samples, start, stop, self._matrix, self._samples.data, at)
         first = self.frames
         self._frames.extend(self._samples.count // self._windows.frame - first)
         self._measure(first)
@@ -155,7 +160,7 @@ class Chain:
             channels.origin,
             self._plan,
             self._turn_rad,
-            self._modes.matrix,
+            self._matrix,
             modes.data,
             frames.data,
             self._scratch,
@@ -195,7 +200,7 @@ class Chain:
         begin = max(0, search - max(QUIET_FRAMES * w.frame, QUIET_SAMPLES))
         if search - begin < LEAST_QUIET_SAMPLES:
             return Reading(resume=crossing + 1)
-        stretch = self._samples.between(begin, stop * w.frame).astype(np.float64)
+        stretch = self._aerial(begin, stop * w.frame)
         picks, stray = self._picks(stretch, begin, search - begin, 1)
         if stray >= 0 and self._mended.count(crossing) < MOST_MENDED:
             self._mended.append(crossing)
@@ -215,6 +220,9 @@ class Chain:
         fsb.hold(self._state, self._peaks, origin + crossing, origin + stop)
         return Reading(resume=stop, picked_up=_PICKED_UP[picked_up], excess=excess, picks=picks)
 
+    def _aerial(self, start: int, stop: int) -> F64:
+        return self._samples.between(start, stop)[: len(self._modes.labels)].astype(np.float64)
+
     def _look_back(self, picks: tuple[Pick, ...], search: int, stop: int) -> tuple[Pick, ...]:
         """Near a voltage zero a reflection can cross the threshold that the first front did not."""
         frame = self._windows.frame
@@ -223,7 +231,7 @@ class Chain:
         begin = search - max(back, QUIET_SAMPLES)
         if begin < 0 or self._frozen:
             return picks
-        stretch = self._samples.between(begin, stop * frame).astype(np.float64)
+        stretch = self._aerial(begin, stop * frame)
         first = min(pick.position for pick in picks)
         earlier = tuple(
             pick
@@ -259,6 +267,18 @@ class Chain:
                 stretches.append((pick.mode, values, pick.position - begin))
             traces += traces_of(quantity, stretches, self._rate_hz)
         return tuple(traces)
+
+    def earth_front(self, picks: tuple[Pick, ...], stop: int) -> EarthFront | None:
+        """The earth mode's front behind these aerial ones, up to sample `stop`."""
+        quantity = self._earth_quantity
+        if not (own := [pick for pick in picks if pick.quantity == quantity]):
+            return None
+        first = max(own, key=lambda pick: abs(pick.main)).position
+        begin = max(0, int(first) - lead_at(self._rate_hz))
+        values = self._samples.between(begin, stop).astype(np.float64)
+        earth = values[-1] if len(values) > len(self._modes.labels) else None
+        aerial = values[dict(self._modes.groups)[quantity]]
+        return earth_front(quantity, aerial, earth, first - begin, self._rate_hz)
 
     def hold_off_frames(self) -> int:
         return self._windows.hold_off

@@ -293,7 +293,10 @@ class Detector:
             stop = min(taken, first + self._echo_window + self._margin)
             traced_ns = max(0, stop - first - self._margin) * self._period_ns
             traces = self._trigger.traces(picks, stop)
-            arrivals.append(replace(arrival, traces=traces, traced_ns=round(traced_ns, 1)))
+            earth = self._chain.earth_front(picks, stop) if self._chain else None
+            arrivals.append(
+                replace(arrival, traces=traces, traced_ns=round(traced_ns, 1), earth=earth)
+            )
         return arrivals
 
     def _go(self, event: str) -> None:

@@ -42,6 +42,19 @@ def aerial_modes(voltages: int, currents: int, centre_phase: str) -> Modes:
     return Modes(np.array(rows), tuple(labels), tuple(groups))
 
 
+def earth_mode(voltages: int, currents: int, dc: bool) -> tuple[Quantity, F32]:
+    """The quantity that shows the earth mode best, and its row of weights if it has conductors.
+
+    A current transformer passes a front better than a capacitive voltage transformer does, but
+    behind a smoothing reactor little current flows.
+    """
+    by_current = currents > voltages if dc or currents < 2 else True
+    start, count = (voltages, currents) if by_current else (0, voltages)
+    row = np.zeros((int(count > 1), voltages + currents), np.float32)
+    row[:, start : start + count] = count**-0.5
+    return "current" if by_current else "voltage", row
+
+
 def _weights(conductors: int, centre: int) -> dict[str, list[int]]:
     if conductors == 1:
         return {"single": [1]}

@@ -31,10 +31,11 @@ def measure(
 ) -> None:
     """Fill `count` frames from column `at` on, with the modes from column `start` on."""
     frame, rules = plan[FRAME], (plan.size - RULES) // 3
-    for mode in range(len(modes)):
+    aerial = len(frames) - 3 * rules  # the earth mode may follow them, and is not watched
+    for mode in range(aerial):
         frame_means(modes[mode], start, frame, frames[mode, at : at + count])
     for rule in range(rules):
-        entry, row = plan[RULES + 3 * rule :], len(modes) + rule
+        entry, row = plan[RULES + 3 * rule :], aerial + rule
         peaks, levels = frames[row, at : at + count], frames[row + rules, at : at + count]
         own, means = modes[entry[1] : entry[2]], frames[entry[1] : entry[2]]
         frame_floors(means, at, frames[row + 2 * rules, at : at + count])
@@ -79,6 +80,6 @@ def watch(
     project(samples, start, stop, matrix, modes, modes_origin + taken)
     begin, at = modes_origin + first * frame, frames_origin + first
     measure(plan, turn_rad, modes, begin, frames, at, last - first, scratch)
-    peaks = frames[len(modes) :]
+    peaks = frames[len(frames) - 3 * rules :]
     levels, floors, until = peaks[rules:], peaks[2 * rules :], max(first, min(last, until))
     return fsb.scan(state, peaks, levels, floors, frames_origin, first, until, frozen)

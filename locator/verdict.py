@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detectors import Arrival
-from locator.echoes import published
+from locator.echoes import earth_mode, published, speed
 from locator.echoes.finding import SUPPORT, Finder, Finding
 from locator.echoes.reflections import ONE_ENDED, UNSYNCHRONISED
 from locator.echoes.views import View
@@ -117,12 +117,24 @@ def _add_echoes(
         source = single if joint.doubt else joint
         own = [s for s in source.sightings if s.view is view and not source.doubt]
         listed += published.estimates(line, own, lag)
+    listed += filter(None, (earth_mode.estimate(line, v.end, v.arrival) for v in views))
     event = replace(event, estimates=(*event.estimates, *listed), candidates=joint.candidates)
     if event.status == "located":
         event = _cross_checked(line, event, joint, len(sound))
+        if lag and event.method == METHOD and settings.method == "auto":
+            event = _with_echo_speed(line, event, views, lag)
     elif lag is None:
         event = _by_echoes(line, event, joint)
     return event, joint.rivals
+
+
+def _with_echo_speed(line: Line, event: FaultEvent, views: list[View], lag: Lag) -> FaultEvent:
+    assert event.uncertainty_km is not None
+    two_ended = replace(event.estimates[0], uncertainty_km=event.uncertainty_km)
+    if (found := speed.estimate(line, views, lag, two_ended)) is None:
+        return event
+    event = located(line, replace(event, estimates=(*event.estimates, found)), found)
+    return replace(event, method=METHOD)
 
 
 def _by_echoes(line: Line, event: FaultEvent, finding: Finding) -> FaultEvent:

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from detectors import Arrival, Measurement, Trace
+from detectors import Arrival, EarthFront, Measurement, Trace
 from detectors.echoes import MOST_ECHOES
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
@@ -59,6 +59,14 @@ def _is_plausible(trace: Trace) -> bool:
     )
 
 
+def _is_plausible_earth(earth: EarthFront) -> bool:
+    return (
+        all(1 <= time_ns < LONGEST_UNCERTAINTY_NS for time_ns in (earth.scale_ns, earth.delay_ns))
+        and 0 <= earth.rise_ns < LONGEST_UNCERTAINTY_NS
+        and all(1e-20 < size < 1e20 for size in (earth.size, earth.noise))
+    )
+
+
 class _FromTerminal(Message):
     id: str = Field(min_length=1, max_length=100)
     line: str
@@ -93,6 +101,8 @@ class FlagMessage(_FromTerminal):
         traces = arrival.traces or ()
         if len(traces) > MOST_FRONTS or not all(map(_is_plausible, traces)):
             raise ValueError("a trace is out of range")
+        if arrival.earth and not _is_plausible_earth(arrival.earth):
+            raise ValueError("the earth mode's front is out of range")
         if not 0 <= arrival.traced_ns < LONGEST_UNCERTAINTY_NS:
             raise ValueError("traced_ns is out of range")
         return self

@@ -5,29 +5,23 @@ its rivals, and its echoes must be of the sizes and signs that a fault would giv
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from detectors import Arrival, Trace
-from locator.echoes.lattice import Lattice, Place, Ranking, priors, stretches_of
+from detectors import Arrival, Echo
+from locator.echoes.doubts import doubt_about
+from locator.echoes.earth_mode import involves_earth
+from locator.echoes.lattice import Lattice, Ranking
 from locator.echoes.reflections import Sighting, estimate, sight
-from locator.echoes.views import CLEAR_RATIO, MATCHED, SEEN, SET, View
+from locator.echoes.screening import OBJECTED, Seen, objections
+from locator.echoes.views import CLEAR_RATIO, View
 from locator.event import Candidate, Estimate
 from locator.line import Line
 
+MOST_CANDIDATES = 5
 # The second-best place must score no more than this share of the best.
 RIVAL = 0.7
 # The echoes bear out a place that scores this share of their best.
 SUPPORT = 0.4
-# The most that the chance may be of some echo fitting by accident. It can be higher where a second
-# end bears it out, or where no neighbouring line is there to mislead.
-CHANCE, CHANCE_WHEN_BACKED = 0.08, 0.3
-# An echo that is alone must stand this far above the noise, and above all that is unexplained.
-LONE_RATIO, LONE_LEAD = 4.5, 1.3
-# At a coarser scale than this, echoes run together.
-LONE_SCALE_NS = 10_000.0
-# After a round trip comes a wave of about t₄'s size squared, and one of t₃'s times t₄'s. Wear and
-# unlike terminals make the first up to this many times larger.
-ROUND_TRIP_EXCESS = 5.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +43,7 @@ class Finder:
     def __init__(self, line: Line) -> None:
         self._line, self._lattice = line, Lattice()
         self._views: dict[int, View] = {}
-        self._singles: dict[int, tuple[View, Finding]] = {}
+        self._singles: dict[int, tuple[View, bool, Finding]] = {}
 
     @classmethod
     def of(cls, line: Line) -> "Finder":
@@ -62,29 +56,45 @@ class Finder:
             self._views[end] = View.of(self._line, end, arrival)
         return self._views[end]
 
-    def find(self, views: Sequence[View]) -> tuple[list[Finding], Finding]:
-        """By each end alone, and by all together."""
+    def find(
+        self, views: Sequence[View], fault_type: str | None = None
+    ) -> tuple[list[Finding], Finding]:
+        """By each end alone, and by all together. A type without earth rules out an earth mode."""
+        earthed = involves_earth(fault_type)
         for view in views:
-            if view.end not in self._singles or self._singles[view.end][0] is not view:
-                self._singles[view.end] = view, _find(self._line, [view], self._lattice)
-        singles = [self._singles[view.end][1] for view in views]
+            kept = self._singles.get(view.end)
+            if not (kept and kept[0] is view and kept[1] == earthed):
+                found = _find(self._line, [view], self._lattice, earthed)
+                self._singles[view.end] = view, earthed, found
+        singles = [self._singles[view.end][2] for view in views]
         if len(views) == 1:
             return singles, singles[0]
         lattice, self._lattice = self._lattice, Lattice()  # its scores are megabytes
-        return singles, _find(self._line, views, lattice)
+        return singles, _find(self._line, views, lattice, earthed)
 
 
-def _find(line: Line, views: Sequence[View], lattice: Lattice) -> Finding:
+def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) -> Finding:
     ranking = lattice.rank(line, views)
-    seen = [(place, found) for place in ranking.places if (found := sight(views, place))]
+    seen: list[Seen] = []
+    for place in ranking.places:
+        found = sight(views, place)
+        # One echo fits a stretch of places, each at its own speed, and they are no rivals.
+        if found and not any(_taken(found) <= _taken(better) for _, better in seen):
+            seen.append((place, found))
     if not seen:
         return Finding(ranking, doubt="no echo of the wave was found")
+    weighed = [
+        (replace(place, score=place.score * (OBJECTED if objection else 1)), found, objection)
+        for (place, found), objection in zip(seen, objections(views, seen, earthed), strict=True)
+    ]
+    weighed.sort(key=lambda each: -each[0].score)
+    seen = [(place, found) for place, found, _ in weighed[:MOST_CANDIDATES]]
     estimates = [estimate(line, found, place.distance_km) for place, found in seen]
     candidates = tuple(
         Candidate(found.distance_km, round(place.score / seen[0][0].score, 3))
         for (place, _), found in zip(seen, estimates, strict=True)
     )
-    doubt = _doubt(line, views, *seen[0])
+    doubt = doubt_about(line, views, *seen[0], earthed) or weighed[0][2]
     if len(candidates) > 1 and candidates[1].score > RIVAL:
         doubt = "the echoes fit more than one place"
     rivals = tuple(
@@ -95,87 +105,5 @@ def _find(line: Line, views: Sequence[View], lattice: Lattice) -> Finding:
     return Finding(ranking, candidates, seen[0][1], estimates[0], doubt, rivals)
 
 
-def _doubt(
-    line: Line, views: Sequence[View], place: Place, sightings: Sequence[Sighting]
-) -> str | None:
-    if all(view.arrival.traced_ns < 2 * line.transit_ns() for view in views):
-        return "the samples end before a wave can cross the line and come back"
-    if line.route.rings(line.velocity.km_per_s):
-        return "a fault's echoes cannot be told from those of the cable joints"
-    likely = priors(line, views)
-    if any(weight == MATCHED for _, weight in likely):
-        return "a terminal reflects too little for its echoes to be told apart"
-    for s in sightings:
-        sign, weight = likely[s.reflecting]
-        if weight == SET and place.signs[s.reflecting] != sign:
-            return f"the echoes contradict the termination of {line.terminals[s.reflecting]}"
-    backed = len({s.view.end for s in sightings}) == 2 or all(sign > 0 for sign, _ in likely)
-    stretches = stretches_of(line, views)
-    window = stretches[-1] - stretches[0] + views[0].best.scale_ns / line.transit_ns()
-    most_rivals = max(0, (CHANCE_WHEN_BACKED if backed else CHANCE) / window - 1)
-    clear = [s for s in sightings if s.clearest >= CLEAR_RATIO and s.rivals <= most_rivals]
-    # Every wave that crosses the line comes back after a round trip, wherever the fault is.
-    telling = [s for s in clear if not _is_round_trip(s.view, s.trace, s.echo.delay_ns)]
-    if len({s.view.end for s in telling}) == 1 and _crosses_freely(telling[0], sightings):
-        return "the wave crosses the line as freely as it would from a fault outside it"
-    if len(telling) > 1 or (len(clear) > 1 and any(map(_repeats, telling))):
-        return None
-    lone = telling[0] if telling else None
-    if (
-        lone is None
-        or lone.clearest < LONE_RATIO
-        or lone.trace.scale_ns > LONE_SCALE_NS
-        or any(likely[end][1] > SEEN for end in (lone.view.end, lone.reflecting))
-        or place.signs[lone.reflecting] != likely[lone.reflecting][0]
-    ):
-        return "only one echo fits, and it could be from the fault or from the far end"
-    return None if _stands_alone(lone) else "only one echo fits, and it may be from another line"
-
-
-def _is_round_trip(view: View, trace: Trace, delay_ns: float) -> bool:
-    stretches = stretches_of(view.line, [view])
-    due_ns, blur_ns = view.far_ns(0.0), 4 * trace.scale_ns
-    return bool(due_ns * stretches[0] - blur_ns < delay_ns < due_ns * stretches[-1] + blur_ns)
-
-
-def _crosses_freely(one: Sighting, sightings: Sequence[Sighting]) -> bool:
-    view = one.view
-    far = next((s for s in sightings if s.view is view and not s.near), None)
-    trace = far.trace if far else one.trace
-    there_and_back = [
-        abs(echo.size)
-        for echo in trace.echoes
-        if abs(echo.size) >= LONE_RATIO * echo.noise
-        and _is_round_trip(view, trace, echo.delay_ns)
-        and not any(echo is s.echo for s in sightings)
-        and not _is_repeat(one, echo.delay_ns)
-    ]
-    near = sum(abs(s.echo.size) for s in sightings if s.view is view and s.near)
-    allowed = near / 10
-    if far:
-        size = abs(far.echo.size)
-        allowed = size * min(1.1, ROUND_TRIP_EXCESS * size + 2 * near)
-    return max(there_and_back, default=0.0) > allowed
-
-
-def _repeats(sighting: Sighting) -> bool:
-    again = sighting.view.match(2 * sighting.echo.delay_ns, 1 if sighting.near else -1)
-    return again is not None and abs(again[1].size) >= 3 * again[1].noise
-
-
-def _is_repeat(sighting: Sighting, delay_ns: float) -> bool:
-    times = round(delay_ns / sighting.echo.delay_ns)
-    slack_ns = 4 * sighting.trace.scale_ns + 0.005 * delay_ns
-    return times <= 4 and abs(delay_ns - times * sighting.echo.delay_ns) < slack_ns
-
-
-def _stands_alone(lone: Sighting) -> bool:
-    """One echo is enough only if it and its repeats are about all there is."""
-    size = abs(lone.echo.size)
-    return lone.view.behind <= size / 4 and not any(
-        abs(echo.size) * (LONE_LEAD if echo.delay_ns > lone.echo.delay_ns else 10) > size
-        for echo in lone.trace.echoes
-        if abs(echo.size) >= LONE_RATIO * echo.noise
-        and not _is_repeat(lone, echo.delay_ns)
-        and not _is_round_trip(lone.view, lone.trace, echo.delay_ns)
-    )
+def _taken(sightings: Sequence[Sighting]) -> set[tuple[int, bool, Echo]]:
+    return {(s.view.end, s.near, echo) for s in sightings for _, echo in s.twins}

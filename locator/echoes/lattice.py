@@ -13,13 +13,16 @@ from functools import reduce
 
 import numpy as np
 
+from detectors import Trace
 from locator.echoes.views import GUESSED, View, stated
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.velocity import LIGHT_KM_PER_S
 
 SIGNS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
-MOST_PLACES = 5
+MOST_PLACES = 8
+# A speed is stated to two standard deviations, and echoes are looked for up to three slower.
+SLOWER = 1.5
 # Bound the grid of places and speeds, whatever the line and the rate.
 MOST_STEPS, MOST_SPEEDS = 6_000, 41
 # The grid is scored this many points at a time, which keeps the work in the cache.
@@ -63,11 +66,18 @@ def stretches_of(line: Line, views: Sequence[View]) -> Floats:
     slack_ns = 2 * scale_ns + 0.002 * round_trip_ns
     if line.velocity.echo:
         slack_ns = 2 * line.velocity.echo.scatter_ns
-    spread = min(echo_doubt(line) + slack_ns / round_trip_ns, 0.25)
+    spread = min(SLOWER * echo_doubt(line) + slack_ns / round_trip_ns, 0.25)
     count = min(2 * math.ceil(spread * round_trip_ns / scale_ns) + 1, MOST_SPEEDS)
     # No echo comes sooner than light, but for a line whose stated length is a little over.
     soonest = 0.998 * min(1.0, line.velocity.km_per_s / LIGHT_KM_PER_S)
     return np.linspace(max(1 - spread, soonest), 1 + spread, max(count, 3))
+
+
+def is_round_trip(view: View, trace: Trace, delay_ns: float) -> bool:
+    """Whether a wave could have crossed the line and come back in this time."""
+    stretches = stretches_of(view.line, [view])
+    due_ns, blur_ns = view.far_ns(0.0), 4 * trace.scale_ns
+    return bool(due_ns * stretches[0] - blur_ns < delay_ns < due_ns * stretches[-1] + blur_ns)
 
 
 def scores_at(line: Line, views: Sequence[View], distances_km: Floats) -> Floats:
@@ -122,11 +132,15 @@ def _scores(view: View, step_ns: float, distances_km: Floats, stretches: Floats)
     evidence = view.evidence(np.arange(0, 2.2 * 2 * view.line.transit_ns(), step_ns))
     # Roots, since an echo from far away is small and counts no less.
     roots = np.sign(evidence) * np.sqrt(np.abs(evidence))
-    so_far = np.maximum.accumulate(np.abs(evidence))
     # Delays are in steps from here on.
     lead = 4 * max(trace.scale_ns for trace in view.traces) / step_ns
     own_km = view.along(distances_km)
     near_due, far_due = view.near_ns(own_km) / step_ns, view.far_ns(own_km) / step_ns
+    earlier = _largest_between(
+        np.abs(evidence),
+        view.wake_ns(own_km) / step_ns,
+        np.minimum(near_due, far_due) * stretches[0] - lead,
+    )
     round_trip = view.far_ns(0.0) / step_ns * stretches[0] - lead / 2
     likelihood = 1 - 0.15 * ((stretches - 1) / (stretches[-1] - 1 + 1e-12)) ** 2
 
@@ -150,7 +164,15 @@ def _scores(view: View, step_ns: float, distances_km: Floats, stretches: Floats)
         score += b - np.maximum(np.minimum(at(roots, 2 * far), 0.5 * b), -b)
         size = np.maximum(a * a + 1e-6, b * b + 1e-6)
         score *= size
-        size += at(so_far, np.minimum(near, far) - lead)
+        size += earlier[piece]
         score /= size
         np.multiply(score, likelihood[:, None], out=scores[..., piece])
     return scores.reshape(len(SIGNS), stretches.size, -1)
+
+
+def _largest_between(sizes: Floats, starts: Floats, stops: Floats) -> Floats:
+    """The highest peak from each start to its stop, or 0 where there is none."""
+    inner = sizes[1:-1]
+    peaks = 1 + np.flatnonzero((sizes[:-2] < inner) & (inner >= sizes[2:]) & (inner > 1e-9))
+    inside = (starts <= peaks[:, None]) & (peaks[:, None] <= stops)
+    return np.asarray((inside * sizes[peaks, None]).max(axis=0, initial=0.0))

@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from detectors import Echo, Trace
-from locator.echoes.lattice import Place, echo_doubt
+from locator.echoes.lattice import SLOWER, Place, echo_doubt
 from locator.echoes.views import CLEAN, CLEAR_RATIO, View, timing_ns
 from locator.event import Estimate
 from locator.fronts.two_ended import SIGMAS
 from locator.line import Line
+from locator.velocity import LIGHT_KM_PER_S
 
 ONE_ENDED, UNSYNCHRONISED = "one_ended", "unsynchronised"
 # With no calibration: what a terminal holds an echo up by, and what wear adds to its delay.
@@ -42,18 +43,21 @@ class Sighting:
     @property
     def clearest(self) -> float:
         """Its ratio to the noise in whichever trace shows it best."""
-        return max(abs(echo.size) / echo.noise for _, echo in self._twins)
+        return max(abs(echo.size) / echo.noise for _, echo in self.twins)
 
-    @property
-    def rivals(self) -> int:
-        """How many other echoes of its sign and about its size could have fallen here by chance."""
+    def rivals(self, among: Sequence["Sighting"]) -> int:
+        """How many other echoes of its sign and about its size could have fallen here by chance.
+
+        Those that are taken for the same fault's are no rivals.
+        """
+        taken = [echo for s in (self, *among) for _, echo in s.twins]
         return min(
-            sum(other.size / echo.size > 0.7 for other in trace.echoes) - 1
-            for trace, echo in self._twins
+            sum(other.size / echo.size > 0.7 and other not in taken for other in trace.echoes)
+            for trace, echo in self.twins
         )
 
     @cached_property
-    def _twins(self) -> list[tuple[Trace, Echo]]:
+    def twins(self) -> list[tuple[Trace, Echo]]:
         return self.view.matches(self.echo.delay_ns, self.echo.size)
 
     def due_ns(self, distance_km: float) -> float:
@@ -72,9 +76,28 @@ def sight(views: Sequence[View], place: Place) -> tuple[Sighting, ...]:
             for is_near, due_ns, sign in (near, far)
             if (match := view.match(due_ns * place.stretch, sign))
         ]
-        found += own[:1] if len(own) == 2 and own[0].echo is own[1].echo else own
+        if len(own) == 2 and _are_one_wave(*own):
+            own = [own[0] if own[0].echo is own[1].echo else max(own, key=lambda s: s.ratio)]
+        found += own
     # Among many echoes, noise offers one at about any delay. It must not pull on a clear one.
     return tuple([s for s in found if s.clearest >= CLEAR_RATIO] or found)
+
+
+def _are_one_wave(one: Sighting, other: Sighting) -> bool:
+    """Near the middle of the line, one wave's lobes or traces can pass for both t₃ and t₄."""
+    scale_ns = max(one.trace.scale_ns, other.trace.scale_ns)
+    return abs(one.echo.delay_ns - other.echo.delay_ns) < 2 * scale_ns
+
+
+def uneven_km(line: Line, distance_km: float, transit_ns: float) -> float:
+    """How far out a distance can be that takes one measured speed for the whole line.
+
+    What a wave loses against light is mostly sag and slope, which no line has evenly. A share e of
+    the time, lost wholly on one side of the fault, moves it by e·d·(L − d)/L.
+    """
+    lost = 1 - 1e9 * line.length_km / LIGHT_KM_PER_S / transit_ns
+    share = min(max(lost, 0.0), SLOWER * line.velocity.doubt())
+    return share * distance_km * (1 - distance_km / line.length_km)
 
 
 def estimate(line: Line, sightings: Sequence[Sighting], distance_km: float) -> Estimate:
@@ -108,7 +131,10 @@ def estimate(line: Line, sightings: Sequence[Sighting], distance_km: float) -> E
         by_size = sorted(sightings, key=lambda s: abs(s.echo.size))
         weakest, strongest = by_size[0], by_size[-1]
         n = sightings.index(strongest)
-        variance += min(1.0, weakest.rivals / 3) * (misses[n] / slopes[n] / SIGMAS) ** 2
+        variance += min(1.0, weakest.rivals(()) / 3) * (misses[n] / slopes[n] / SIGMAS) ** 2
+        if slopes.min() < 0 < slopes.max():
+            transit_ns = (delays[slopes > 0].mean() + delays[slopes < 0].mean()) / 2
+            variance += (uneven_km(line, distance_km, transit_ns) / SIGMAS) ** 2
     ends = {s.view.end for s in sightings}
     return Estimate(
         method=ONE_ENDED if len(ends) == 1 else UNSYNCHRONISED,

@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from detectors import Arrival, Echo, Trace
+from locator.echoes.earth_mode import MOST_NS_PER_KM
 from locator.line import Line
 from locator.measured.end import Floats as Floats
 from locator.velocity import LIGHT_KM_PER_S
@@ -21,6 +22,8 @@ CLEAR_RATIO = 4.0
 BELL_SCALES = 10
 # No echo outgrows its wave.
 LARGEST = 1.1
+# A station rings for up to this long after a front: some ten periods of its lowest resonance.
+RINGS_FOR_NS = 60_000.0
 # An overhead line's surge impedance lies between these, so a first wave's V/I outside them tells
 # on which side of it the terminal's own is.
 LOW_OHM, HIGH_OHM = 170.0, 600.0
@@ -37,6 +40,8 @@ class View:
     """Without the echoes that came from behind the terminal."""
     behind: float
     """The largest of those from behind."""
+    outgrown: bool = False
+    """Whether a clear later wave is larger than the first, which no echo of it can be."""
 
     @classmethod
     def of(cls, line: Line, end: int, arrival: Arrival) -> "View":
@@ -46,7 +51,15 @@ class View:
             behind = max([behind, *(abs(echo.size) for echo in foreign)])
             real = (e for e in trace.echoes if e not in foreign and not _is_edge(trace, e, arrival))
             traces.append(replace(trace, echoes=tuple(real)))
-        return cls(line, end, arrival, tuple(traces), behind)
+        outgrown = all(
+            any(
+                echo.delay_ns > RINGS_FOR_NS
+                and abs(echo.size) > max(LARGEST, CLEAR_RATIO * echo.noise)
+                for echo in trace.echoes
+            )
+            for trace in arrival.traces or ()
+        )
+        return cls(line, end, arrival, tuple(traces), behind, outgrown)
 
     @cached_property
     def best(self) -> Trace:
@@ -57,9 +70,21 @@ class View:
         """Whether both quantities are so free of ringing that their polarities can be trusted."""
         return len({trace.quantity for trace in self.traces if trace.noise < CLEAN}) == 2
 
+    @property
+    def _voltage_rings(self) -> bool:
+        """Whether only the current is clean, as behind a capacitive voltage transformer."""
+        return {trace.quantity for trace in self.traces if trace.noise >= CLEAN} == {"voltage"}
+
     def along(self, distance_km: _Km) -> _Km:
         """From the first terminal to from this one, or back."""
         return self.line.length_km - distance_km if self.end else distance_km
+
+    def wake_ns(self, own_km: _Km) -> _Km:
+        """Until when a wave that has come this far may be followed by fronts that are no echoes.
+
+        The station rings, and one conductor's channel also shows the earth mode.
+        """
+        return RINGS_FOR_NS + own_km * (MOST_NS_PER_KM if self.best.mode == "single" else 0.0)
 
     def near_ns(self, own_km: _Km) -> _Km:
         """t₃ − t₁: the wave has come 3d by then."""
@@ -129,18 +154,24 @@ class View:
         if known := stated(self.line, self.end):
             return known
         heights = {trace.quantity: trace.height for trace in self.traces}
+        if self.line.dc:
+            # A smoothing reactor is high. But a front in the current flows in the capacitors and
+            # filters ahead of it, which may be either.
+            return 1, SEEN if "voltage" in heights else UNKNOWN
         sections = self.line.route.sections
         km_per_s = (sections and sections[-self.end].km_per_s) or self.line.velocity.km_per_s
         if len(heights) == 2 and heights["current"] and km_per_s > 0.9 * LIGHT_KM_PER_S:
             ohm = heights["voltage"] / heights["current"]
-            return (1, SEEN) if ohm > HIGH_OHM else (-1, SEEN if ohm < LOW_OHM else MATCHED)
+            if ohm > HIGH_OHM or ohm < LOW_OHM:
+                return 1 if ohm > HIGH_OHM else -1, SEEN
+            return -1, GUESSED if self._voltage_rings else MATCHED
         return -1, GUESSED if list(heights) == ["current"] else UNKNOWN
 
 
 def stated(line: Line, end: int) -> tuple[int, float] | None:
-    if line.terminations[end] != "auto":
-        return 1 if line.terminations[end] == "high" else -1, SET
-    return (1, SEEN) if line.dc else None  # behind a smoothing reactor
+    if line.terminations[end] == "auto":
+        return None
+    return 1 if line.terminations[end] == "high" else -1, SET
 
 
 def timing_ns(trace: Trace, echo: Echo) -> float:

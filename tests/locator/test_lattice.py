@@ -33,7 +33,14 @@ def test_the_scores_are_those_of_the_formulas(seed, end):
     def at(values, delays_ns):
         return values[np.clip(np.rint(delays_ns / 1_250).astype(int), 0, times.size - 1)]
 
-    earlier = at(np.maximum.accumulate(np.abs(evidence)), np.minimum(near, far) - 10_000)
+    sizes = np.abs(evidence)
+    peaks = [n for n in range(1, times.size - 1) if sizes[n - 1] < sizes[n] >= sizes[n + 1]]
+    earlier = np.array(
+        [
+            max((sizes[n] for n in peaks if 60_000 <= times[n] <= due - 10_000), default=0)
+            for due in np.minimum(near, far)[0]
+        ]
+    )
     late = view.far_ns(0.0) * stretches[0] - 5_000
     for pair, found in zip(SIGNS, scores_at(LINE, [view], distances), strict=True):
         a = np.maximum(-pair[end] * at(roots, near), 0)

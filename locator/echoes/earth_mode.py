@@ -1,0 +1,57 @@
+"""A coarse distance from one end, by how far the earth mode has fallen behind the aerial mode.
+
+The earth mode's speed depends on the soil, the tower and the shield wires, none of which the
+settings give. So the delay only bounds the distance, and the bounds lie a factor of 6 to 12 apart.
+"""
+
+from detectors import Arrival
+from locator.event import Estimate
+from locator.line import Line
+from locator.velocity import LIGHT_KM_PER_S
+
+METHOD = "earth_mode"
+# The delay for each kilometre lay between these on 97 in 100 simulated faults, over soils of 20 to
+# 5,000 Ω·m and towers of 12 to 40 m with up to two shield wires. The least holds at a delay of
+# 100 µs and grows with this power of it, since a front that has come far has lost its fastest part.
+MOST_NS_PER_KM = 1_300.0
+LEAST_NS_PER_KM, AT_NS, POWER = 130.0, 100_000.0, 0.2
+# A front that rises within this share of its delay comes from a model with constant parameters.
+# Its earth mode runs as at the power frequency, where it is up to this slow.
+SHARP, CONSTANT_NS_PER_KM = 0.2, 2_400.0
+
+
+def involves_earth(fault_type: str | None) -> bool:
+    """Whether a fault of this type can send an earth mode. One of no known type can."""
+    return fault_type is None or fault_type.endswith("G")
+
+
+def reach_km(line: Line, arrival: Arrival) -> tuple[float, float] | None:
+    """The least and the most way that the wave can have come, if its earth mode was timed."""
+    earth = arrival.earth
+    # In a cable the sheath carries the return, and the delay is not that of an overhead line.
+    if earth is None or not _is_overhead(line):
+        return None
+    most = CONSTANT_NS_PER_KM if earth.rise_ns < SHARP * earth.delay_ns else MOST_NS_PER_KM
+    least = LEAST_NS_PER_KM * (earth.delay_ns / AT_NS) ** POWER
+    blur_ns = earth.scale_ns / 2
+    return max(0.0, earth.delay_ns - blur_ns) / most, (earth.delay_ns + blur_ns) / least
+
+
+def estimate(line: Line, end: int, arrival: Arrival) -> Estimate | None:
+    """The middle of the earth mode's reach, from the first terminal. It may lie off the line."""
+    if arrival.earth is None or (reach := reach_km(line, arrival)) is None:
+        return None
+    own_km = (reach[0] + reach[1]) / 2
+    return Estimate(
+        method=METHOD,
+        distance_km=round(line.length_km - own_km if end else own_km, 4),
+        uncertainty_km=round(reach[1] - own_km, 4),
+        quantity=arrival.earth.quantity,
+        mode="earth",
+        terminal=line.terminals[end],
+    )
+
+
+def _is_overhead(line: Line) -> bool:
+    km_per_s = line.velocity.km_per_s
+    return km_per_s > 0.9 * LIGHT_KM_PER_S and not line.route.rings(km_per_s)

@@ -1,0 +1,126 @@
+"""The distance from two synchronised ends, with the speed taken from the same fault's echoes.
+
+With a transit time T and t₂ − t₁ = Δ, the first terminal's t₃ and the second's t₄ come T − Δ after
+their first fronts, the other two echoes T + Δ after, and the round trip 2T after. So each echo
+gives T, whatever its sign, and d = L·(1 − Δ/T)/2 needs no speed.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from locator.echoes.lattice import SLOWER
+from locator.echoes.reflections import HELD_UP_NS, RINGING_NS, WEAR, uneven_km
+from locator.echoes.views import CLEAN, CLEAR_RATIO, RINGS_FOR_NS, View, timing_ns
+from locator.event import Estimate
+from locator.fronts.lags import Lag
+from locator.fronts.two_ended import SIGMAS
+from locator.line import Line
+from locator.velocity import LIGHT_KM_PER_S
+
+METHOD = "two_ended_echo_speed"
+# An echo that nothing bears out must stand this far above the noise.
+LONE_RATIO = 2 * CLEAR_RATIO
+# The echoes of any other transit time may add up to no more than this share of the best's.
+RIVAL = 0.6
+
+
+@dataclass(frozen=True, slots=True)
+class _Transit:
+    """The transit time that one echo gives."""
+
+    wave: tuple[int, int]
+    """The terminal, and −1 for the echo after T − Δ, 1 for T + Δ or 0 for the round trip."""
+    time_ns: float
+    deviation_ns: float
+    size: float
+    ratio: float
+    in_wake: bool
+    """Whether it comes so soon that it may be the earth mode, or the fault's own second step."""
+
+
+def estimate(line: Line, views: Sequence[View], lag: Lag, two_ended: Estimate) -> Estimate | None:
+    """None if no echo is clear, or if the speed in the settings gives as sure a distance."""
+    if line.route.rings(line.velocity.km_per_s):
+        return None
+    if not (agreeing := _agreeing([t for view in views for t in _transits(line, view, lag)])):
+        return None
+    weights = [t.deviation_ns**-2 for t in agreeing]
+    transit_ns = sum(w * t.time_ns for w, t in zip(weights, agreeing, strict=True)) / sum(weights)
+    # The echoes share their wear and their terminals, so several are no surer than the best one.
+    misses = sum(w * (t.time_ns - transit_ns) ** 2 for w, t in zip(weights, agreeing, strict=True))
+    deviation_ns = math.sqrt(1 / max(weights) + misses / sum(weights))
+    if abs(lag.lag_ns) >= transit_ns:
+        return None
+
+    half_km = line.length_km / 2
+    distance_km = half_km * (1 - lag.lag_ns / transit_ns)
+    guessed_km = line.velocity.doubt(lag.mode) * (half_km - two_ended.distance_km)
+    uncertainty_km = math.hypot(
+        math.sqrt(max(0.0, two_ended.uncertainty_km**2 - guessed_km**2)),
+        SIGMAS * deviation_ns / transit_ns * (half_km - distance_km),
+        uneven_km(line, distance_km, transit_ns),
+    )
+    if round(uncertainty_km, 4) >= two_ended.uncertainty_km:
+        return None
+    return Estimate(
+        method=METHOD,
+        distance_km=round(distance_km, 4),
+        uncertainty_km=round(uncertainty_km, 4),
+        quantity=two_ended.quantity,
+        mode=two_ended.mode,
+    )
+
+
+def _transits(line: Line, view: View, lag: Lag) -> Iterator[_Transit]:
+    """Of each clear echo that comes when the lag and some likely speed put one."""
+    stated_ns, doubt = line.transit_ns(lag.mode), SLOWER * line.velocity.doubt(lag.mode)
+    # No wave outruns light, but for a line whose stated length is a little over.
+    light_ns = 0.998 * min(stated_ns, 1e9 * line.length_km / LIGHT_KM_PER_S)
+    soonest_ns, latest_ns = max(light_ns, stated_ns * (1 - doubt)), stated_ns * (1 + doubt)
+    held_ns = {-1: line.reflection_delays_ns[0], 1: line.reflection_delays_ns[1]}
+    held_ns[0] = sum(line.reflection_delays_ns)
+    # The arrival's own traces, since a wave that a fault let pass can outgrow the first.
+    for trace in view.arrival.traces or ():
+        ringing_ns = min(1.0, trace.noise / CLEAN) * RINGING_NS
+        for echo in trace.echoes:
+            ratio = abs(echo.size) / echo.noise
+            if ratio < CLEAR_RATIO or echo.delay_ns < RINGS_FOR_NS:
+                continue
+            shape_ns = (trace.scale_ns / 2, HELD_UP_NS, view.arrival.rise_ns, ringing_ns)
+            unsure_ns = math.hypot(timing_ns(trace, echo), WEAR * echo.delay_ns, *shape_ns)
+            in_wake = echo.delay_ns < view.wake_ns(line.length_km)
+            # Near the middle or an end of the line, one echo may be either of two waves.
+            for side, held in held_ns.items():
+                transits = 1 if side else 2
+                time_ns = (echo.delay_ns - held - side * lag.lag_ns) / transits
+                deviation_ns = unsure_ns / transits
+                if soonest_ns - deviation_ns <= time_ns <= latest_ns + deviation_ns:
+                    size = abs(echo.size)
+                    yield _Transit((view.end, side), time_ns, deviation_ns, size, ratio, in_wake)
+
+
+def _agreeing(transits: Sequence[_Transit]) -> list[_Transit]:
+    """The echoes that give one transit time, one for each wave, if no other time comes near."""
+
+    def near(one: _Transit, other: _Transit) -> bool:
+        apart_ns = abs(one.time_ns - other.time_ns)
+        return apart_ns <= SIGMAS * math.hypot(one.deviation_ns, other.deviation_ns)
+
+    def group(centre: _Transit, among: Sequence[_Transit]) -> list[_Transit]:
+        by_size = sorted((t for t in among if near(centre, t)), key=lambda t: t.size)
+        return list({t.wave: t for t in by_size}.values())
+
+    def strongest(among: Sequence[_Transit]) -> list[_Transit]:
+        return max((group(centre, among) for centre in among), key=_weight, default=[])
+
+    best = strongest(transits)
+    others = [t for t in transits if not any(near(t, taken) for taken in best)]
+    if _weight(strongest(others)) > RIVAL * _weight(best) or all(t.in_wake for t in best):
+        return []
+    return best if len(best) > 1 or any(t.ratio >= LONE_RATIO for t in best) else []
+
+
+def _weight(group: Sequence[_Transit]) -> float:
+    """Roots, since an echo from far away is small and counts no less."""
+    return sum(math.sqrt(t.size) for t in group)
