@@ -71,8 +71,8 @@ def earth_front(
         return None
     delay, rise, size, noise = found
     step_ns = stride * 1e9 / rate_hz
-    times_ns = (round(samples * step_ns, 1) for samples in (scale, delay, rise))
-    return EarthFront(quantity, *times_ns, size, noise)
+    scale_ns, delay_ns, rise_ns = (round(n * step_ns, 1) for n in (scale, delay, rise))
+    return EarthFront(quantity, scale_ns, delay_ns, rise_ns, size, noise)
 
 
 def _behind_aerial(

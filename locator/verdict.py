@@ -133,8 +133,12 @@ def _with_echo_speed(line: Line, event: FaultEvent, views: list[View], lag: Lag)
     two_ended = replace(event.estimates[0], uncertainty_km=event.uncertainty_km)
     if (found := speed.estimate(line, views, lag, two_ended)) is None:
         return event
-    event = located(line, replace(event, estimates=(*event.estimates, found)), found)
-    return replace(event, method=METHOD)
+    event = replace(event, estimates=(*event.estimates, found))
+    apart_km = abs(found.distance_km - two_ended.distance_km)
+    if apart_km > found.uncertainty_km:
+        return located(line, event, found)
+    # The echoes bear the speed out, so the first fronts' sharper distance stands.
+    return replace(event, uncertainty_km=round(found.uncertainty_km + apart_km, 4))
 
 
 def _by_echoes(line: Line, event: FaultEvent, finding: Finding) -> FaultEvent:

@@ -53,7 +53,8 @@ def doubt_about(
 
     view, pair = own[0].view, len(own) == 2
     reach = earth_mode.reach_km(line, view.arrival) if earthed else None
-    unrivalled = pair and not any(s.rivals(sightings) for s in own)
+    # Here each counts against the other, since two echoes of one sign are what neighbours send.
+    unrivalled = pair and not any(s.rivals(()) for s in own)
     # A wave that came along the line from short of its far end is from a fault on it.
     inside = _came_along_line(view) and (unrivalled or (reach and reach[1] < line.length_km))
     if not inside and _crosses_freely(own[0], sightings):

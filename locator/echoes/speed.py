@@ -9,6 +9,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from locator.echoes.lattice import SLOWER
 from locator.echoes.reflections import HELD_UP_NS, RINGING_NS, WEAR, uneven_km
 from locator.echoes.views import CLEAN, CLEAR_RATIO, RINGS_FOR_NS, View, timing_ns
@@ -21,8 +23,10 @@ from locator.velocity import LIGHT_KM_PER_S
 METHOD = "two_ended_echo_speed"
 # An echo that nothing bears out must stand this far above the noise.
 LONE_RATIO = 2 * CLEAR_RATIO
-# The echoes of any other transit time may add up to no more than this share of the best's.
+# The uncertainty reaches to any other transit time whose echoes weigh this share of the best's.
 RIVAL = 0.6
+# Echoes are timed less well than first fronts, so they must cut the uncertainty to this share.
+GAIN = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,16 +44,17 @@ class _Transit:
 
 
 def estimate(line: Line, views: Sequence[View], lag: Lag, two_ended: Estimate) -> Estimate | None:
-    """None if no echo is clear, or if the speed in the settings gives as sure a distance."""
+    """None if no echo is clear, or if the speed in the settings gives about as sure a distance."""
     if line.route.rings(line.velocity.km_per_s):
         return None
-    if not (agreeing := _agreeing([t for view in views for t in _transits(line, view, lag)])):
+    if not (groups := _groups([t for view in views for t in _transits(line, view, lag)])):
         return None
-    weights = [t.deviation_ns**-2 for t in agreeing]
-    transit_ns = sum(w * t.time_ns for w, t in zip(weights, agreeing, strict=True)) / sum(weights)
-    # The echoes share their wear and their terminals, so several are no surer than the best one.
-    misses = sum(w * (t.time_ns - transit_ns) ** 2 for w, t in zip(weights, agreeing, strict=True))
-    deviation_ns = math.sqrt(1 / max(weights) + misses / sum(weights))
+    best = groups[0]
+    if all(t.in_wake for t in best) or (len(best) == 1 and best[0].ratio < LONE_RATIO):
+        return None
+    transit_ns, deviation_ns = _mean_ns(best)
+    rivals = [group for group in groups if _weight(group) > RIVAL * _weight(best)]
+    unsure_ns = SIGMAS * deviation_ns + max(abs(_mean_ns(g)[0] - transit_ns) for g in rivals)
     if abs(lag.lag_ns) >= transit_ns:
         return None
 
@@ -58,10 +63,10 @@ def estimate(line: Line, views: Sequence[View], lag: Lag, two_ended: Estimate) -
     guessed_km = line.velocity.doubt(lag.mode) * (half_km - two_ended.distance_km)
     uncertainty_km = math.hypot(
         math.sqrt(max(0.0, two_ended.uncertainty_km**2 - guessed_km**2)),
-        SIGMAS * deviation_ns / transit_ns * (half_km - distance_km),
+        unsure_ns / transit_ns * (half_km - distance_km),
         uneven_km(line, distance_km, transit_ns),
     )
-    if round(uncertainty_km, 4) >= two_ended.uncertainty_km:
+    if uncertainty_km >= GAIN * two_ended.uncertainty_km:
         return None
     return Estimate(
         method=METHOD,
@@ -100,25 +105,29 @@ def _transits(line: Line, view: View, lag: Lag) -> Iterator[_Transit]:
                     yield _Transit((view.end, side), time_ns, deviation_ns, size, ratio, in_wake)
 
 
-def _agreeing(transits: Sequence[_Transit]) -> list[_Transit]:
-    """The echoes that give one transit time, one for each wave, if no other time comes near."""
+def _groups(transits: Sequence[_Transit]) -> list[list[_Transit]]:
+    """The echoes that agree on one transit time, one for each wave. The strongest group is first."""
+    groups = []
+    left = sorted(transits, key=lambda t: t.size)
+    while left:
+        about = [list({t.wave: t for t in left if _agree(each, t)}.values()) for each in left]
+        groups.append(best := max(about, key=_weight))
+        left = [t for t in left if not any(_agree(t, taken) for taken in best)]
+    return groups
 
-    def near(one: _Transit, other: _Transit) -> bool:
-        apart_ns = abs(one.time_ns - other.time_ns)
-        return apart_ns <= SIGMAS * math.hypot(one.deviation_ns, other.deviation_ns)
 
-    def group(centre: _Transit, among: Sequence[_Transit]) -> list[_Transit]:
-        by_size = sorted((t for t in among if near(centre, t)), key=lambda t: t.size)
-        return list({t.wave: t for t in by_size}.values())
+def _agree(one: _Transit, other: _Transit) -> bool:
+    apart_ns = abs(one.time_ns - other.time_ns)
+    return apart_ns <= SIGMAS * math.hypot(one.deviation_ns, other.deviation_ns)
 
-    def strongest(among: Sequence[_Transit]) -> list[_Transit]:
-        return max((group(centre, among) for centre in among), key=_weight, default=[])
 
-    best = strongest(transits)
-    others = [t for t in transits if not any(near(t, taken) for taken in best)]
-    if _weight(strongest(others)) > RIVAL * _weight(best) or all(t.in_wake for t in best):
-        return []
-    return best if len(best) > 1 or any(t.ratio >= LONE_RATIO for t in best) else []
+def _mean_ns(group: Sequence[_Transit]) -> tuple[float, float]:
+    """The group's transit time, and one standard deviation of it."""
+    times, weights = np.array([(t.time_ns, t.deviation_ns**-2) for t in group]).T
+    mean_ns = float(np.average(times, weights=weights))
+    # The echoes share their wear and their terminals, so several are no surer than the best one.
+    scatter = np.average((times - mean_ns) ** 2, weights=weights)
+    return mean_ns, math.sqrt(1 / weights.max() + scatter)
 
 
 def _weight(group: Sequence[_Transit]) -> float:

@@ -80,7 +80,7 @@ def test_with_everything_it_answers_first_and_then_lists_every_method():
     assert {(e.method, e.distance_km, e.warnings) for e in events} == {
         ("two_ended", events[0].distance_km, ())
     }
-    assert len({estimate.method for estimate in events[-1].estimates}) == 8
+    assert len({estimate.method for estimate in events[-1].estimates}) == 10
     assert all(abs(e.distance_km - 377) <= max(e.uncertainty_km, 0.1) for e in events[-1].estimates)
 
 
