@@ -92,7 +92,8 @@ def _transits(line: Line, view: View, lag: Lag) -> Iterator[_Transit]:
             ratio = abs(echo.size) / echo.noise
             if ratio < CLEAR_RATIO or echo.delay_ns < RINGS_FOR_NS:
                 continue
-            shape_ns = (trace.scale_ns / 2, HELD_UP_NS, view.arrival.rise_ns, ringing_ns)
+            # A terminal reshapes an echo, which moves its peak by about the scale that shows it.
+            shape_ns = (trace.scale_ns, HELD_UP_NS, view.arrival.rise_ns, ringing_ns)
             unsure_ns = math.hypot(timing_ns(trace, echo), WEAR * echo.delay_ns, *shape_ns)
             in_wake = echo.delay_ns < view.wake_ns(line.length_km)
             # Near the middle or an end of the line, one echo may be either of two waves.
@@ -106,7 +107,7 @@ def _transits(line: Line, view: View, lag: Lag) -> Iterator[_Transit]:
 
 
 def _groups(transits: Sequence[_Transit]) -> list[list[_Transit]]:
-    """The echoes that agree on one transit time, one for each wave. The strongest group is first."""
+    """The echoes that agree on one transit time, one for each wave, strongest group first."""
     groups = []
     left = sorted(transits, key=lambda t: t.size)
     while left:

@@ -54,7 +54,7 @@ def test_the_size_of_the_blocks_does_not_show():
 
 
 def test_the_estimate_can_lie_beyond_the_far_end():
-    line, ends = arrivals_of("C", "AG", 110.0, soil=3000.0, length_km=20.0, behind="B")
+    line, ends = arrivals_of("C", "AG", 5.0, length_km=20.0)
     arrival = replace(ends[0], earth=EarthFront("current", 3e3, 9e4, 8e4, 0.6, 0.02))
     found = earth_mode.estimate(line, 0, arrival)
     assert found.distance_km - found.uncertainty_km > line.length_km
