@@ -1,7 +1,7 @@
 """A coarse distance from one end, by how far the earth mode has fallen behind the aerial mode.
 
 The earth mode's speed depends on the soil, the tower and the shield wires, none of which the
-settings give. So the delay only bounds the distance, and the bounds lie about a factor of ten apart.
+settings give. So the delay only bounds the distance, to within about a factor of ten.
 """
 
 from detectors import Arrival
