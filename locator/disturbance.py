@@ -41,6 +41,11 @@ class Disturbance:
         """What each terminal's echoes show."""
         return Finder.of(self.line).views(self.arrivals)
 
+    @property
+    def earthed(self) -> bool:
+        """Whether it can have sent an earth mode, as a fault of no known type can."""
+        return (self.typed.fault_type or "G").endswith("G")
+
     @cached_property
     def network_answer(self) -> NetworkAnswer | None:
         model = self.line.model

@@ -41,6 +41,23 @@ SENTENCES = {
     "echoes_elsewhere": "the echoes point to a place {km:.3g} km away: check the clocks",
     "echoes_overrule": "the first waves and both ends' echoes disagree by {km:.3g} km, as if a "
     "clock were out by {out_us:.0f} µs",
+    "no_echo": "no echo of the wave was found",
+    "echoes_ambiguous": "the echoes fit more than one place",
+    "echoes_cut_short": "the samples end before a wave can cross the line and come back",
+    "cable_echoes": "a fault's echoes cannot be told from those of the cable joints",
+    "later_wave_larger": "a later wave is larger than the first, so they cannot be a front and "
+    "its echo",
+    "matched_terminal": "a terminal reflects too little for its echoes to be told apart",
+    "lone_echo": "only one echo fits, and it could be from the fault or from the far end",
+    "crosses_freely": "the wave crosses the line as freely as it would from a fault outside it",
+    "echoes_too_large": "the echoes are too large for a fault to have reflected one and passed "
+    "the other",
+    "echoes_by_chance": "the two echoes may be from other lines, and fit by chance",
+    "foreign_echo": "only one echo fits, and it may be from another line",
+    "earth_mode_disagrees": "the earth mode's delay does not fit the place that the echoes give",
+    "echo_polarity": "the echo comes again with the wrong polarity for that place",
+    "echo_in_wake": "the only echo may be the earth mode, or the station's own ringing",
+    "wrong_termination": "the echoes contradict the termination of {terminal}",
     # The power frequency
     "current_enters": "current enters the line and does not leave it",
     "current_passes": "the current that enters the line leaves it again",

@@ -151,8 +151,8 @@ class Sequence:
         line, events, fault = self.line, [], self.before.fault
         by_waves, self._by_waves = self._by_waves, {}
         for part, notes in self._parts(pairs or []):
-            waves = by_waves.get(part.wave_ids)
-            self._by_waves[part.wave_ids] = waves = waves or verdict.by_waves(part.disturbance)
+            key = (*part.wave_ids, str(part.disturbance.earthed))
+            self._by_waves[key] = waves = by_waves.get(key) or verdict.by_waves(part.disturbance)
             event = in_sequence(verdict.event_of(part.disturbance, waves), part, fault)
             event = verdict.with_reasons(event, [*notes, *self._unused_waves(part)])
             events.append(placed(line, replace(event, flag_ids=self._ids_of(part))))

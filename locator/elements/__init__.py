@@ -7,6 +7,8 @@ from locator.elements import (
     assumptions,
     differential,
     direction,
+    earth_mode,
+    echo_speed,
     echoes,
     impedance,
     networks,
@@ -20,12 +22,14 @@ from locator.evidence import Evidence
 
 Element = Callable[[Disturbance], Iterable[Evidence]]
 
-# These read the flags alone, so their evidence holds while the measurements come in.
+# These read the flags, and of the measurements only whether the fault involves earth.
 BY_WAVES: tuple[Element, ...] = (
     timing.examine,
     wave_differential.examine,
     wave_direction.examine,
     echoes.examine,
+    echo_speed.examine,
+    earth_mode.examine,
 )
 BY_MEASUREMENTS: tuple[Element, ...] = (
     switching.examine,

@@ -13,7 +13,7 @@ from locator.evidence import Evidence, Hypotheses, Strength
 from locator.fronts.lags import clock_has_failed
 from locator.line import Line
 from locator.methods import UNSYNCHRONISED
-from locator.reasons import Reason, reason
+from locator.reasons import reason
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -26,7 +26,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(listed=tuple(estimate for each in found for estimate in each))
         return
 
-    singles, joint = Finder.of(line).find(views)
+    singles, joint = Finder.of(line).find(views, disturbance.earthed)
     sound = [finding.estimate for finding in singles if finding.estimate and not finding.doubt]
     listed = list(sound)
     if joint.estimate and not joint.doubt and joint.estimate.method == UNSYNCHRONISED:
@@ -37,7 +37,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         listed += published.estimates(line, own, lag)
     evidence = Evidence(listed=tuple(listed), candidates=joint.candidates)
     if joint.doubt or not joint.estimate:
-        doubt = Reason("echo_doubt", joint.doubt or "")
+        doubt = joint.doubt or reason("no_echo")
         yield evidence if crossing else replace(evidence, rivals=joint.rivals, notes=(doubt,))
         return
     both = joint.estimate.method == UNSYNCHRONISED
