@@ -40,6 +40,11 @@ class Hypotheses:
         self.no_fault = self.switching | {Hypothesis("nothing")}
         self.off_line = self.no_fault.union(self.parallel, *self.behind)
         self.anything = self.on_line | self.off_line
+        # A fault on a parallel circuit, or a stroke that leaves none, sends the same first waves.
+        self.between = self.on_line | self.parallel | self.no_fault
+        known = self.parallel if line.parallel_circuit else frozenset()
+        self.through_bus = [each | known for each in self.behind]
+        """For each terminal, the faults whose change reaches it from its bus."""
 
     @classmethod
     def of(cls, line: Line) -> "Hypotheses":

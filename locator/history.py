@@ -34,7 +34,7 @@ def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> Faul
         follows = "reclose" if closed else "dead_time"
     elif closed:
         return replace(event, follows="closing")
-    elif 0 < after_s < FAULT_S and is_fault(event):
+    elif 0 < after_s < FAULT_S and is_fault(event, part):
         follows = "fault" if ours else "external_fault"
     else:
         return event
@@ -43,5 +43,7 @@ def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> Faul
     return with_reasons(replace(event, follows=follows), [said])
 
 
-def is_fault(event: FaultEvent) -> bool:
+def is_fault(event: FaultEvent, part: Part) -> bool:
+    if event.status == "external":
+        return not part.disturbance.operation and bool(part.disturbance.typed.fault_type)
     return event.status == "located" or event.fault_type is not None

@@ -111,7 +111,8 @@ class Sequence:
         self.clock.flag(paired=bool(pairs))
         # Once both ends have sent their phasors, no wave is still to come.
         measured = {r.terminal for r in self.reports.values() if r.measurement.after}
-        if self.clock.state is State.COUNTING and len(measured) == len(self.line.terminals):
+        complete = self.clock.state is State.COUNTING and len(measured) == len(self.line.terminals)
+        if complete and one_happening(self.line, self.settings, self._members(), self.offset_ns):
             self.clock.time_out()
         if not pairs:
             return (self.host or self).events() if self.clock.state is State.TIMED_OUT else []
@@ -156,7 +157,7 @@ class Sequence:
             event = in_sequence(verdict.event_of(part.disturbance, waves), part, fault)
             event = verdict.with_reasons(event, [*notes, *self._unused_waves(part)])
             events.append(placed(line, replace(event, flag_ids=self._ids_of(part))))
-            fault = events[-1] if is_fault(event) else fault
+            fault = events[-1] if is_fault(event, part) else fault
             if part.pair:
                 self._announced.add(_times(part.pair))
         self.history.fault = fault

@@ -92,7 +92,11 @@ class Splitter:
 
     def _anchors(self, pairs: Sequence[Pair], announced: Collection[Pair]) -> list[_Anchor]:
         anchors, free, survey = [], list(pairs), self.survey
-        for stage in survey.stages if survey else ():
+        stages = survey.stages if survey else []
+        reported = {m.terminal for m in self._members if isinstance(m, Report)}
+        if any(member.terminal not in reported for member in self._members):
+            stages = stages[:1]  # the rest may look different once the other end has reported
+        for stage in stages:
             assert survey
             near = [pair for pair in free if self._during(stage, pair.first, TOGETHER)]
             best = max(near, key=lambda p: (p in announced, p.strength_db), default=None)

@@ -59,10 +59,10 @@ def with_reasons(event: FaultEvent, reasons: Sequence[Reason]) -> FaultEvent:
 
 
 def _type(disturbance: Disturbance, ruling: Ruling) -> tuple[str | None, list[Reason]]:
-    """Only a fault has a type."""
+    """Only a fault has a type, and this line's currents do not show a parallel circuit's."""
     places, operation = Hypotheses.of(disturbance.line), disturbance.operation
     unproven = any(each.code == "closed_unknown" for each in ruling.reasons) if operation else False
-    if ruling.left <= places.no_fault or unproven:
+    if ruling.left <= places.no_fault | places.parallel or unproven:
         return None, []
     typed = disturbance.typed
     doubted = typed.fault_type == "ABC" and not ruling.left <= places.on_line

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from detectors.metering.meter import DELAY_S, FIRST_WAVES_S
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings, TerminalSettings
 from ied.terminal.terminal import Terminal, new_detector
@@ -83,7 +84,7 @@ def judge(
 ) -> list[EventMessage]:
     """Each recording's flags reach the locator as they would if all were played together."""
     timed = [
-        (flag.time_ns - recording.block.time_ns, flag)
+        (flag.time_ns + _made_after_ns(flag) - recording.block.time_ns, flag)
         for recording, own in zip(recordings, flags, strict=True)
         for flag in own
     ]
@@ -92,6 +93,14 @@ def judge(
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)
     return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()))
+
+
+def _made_after_ns(flag: Flag | Report) -> int:
+    """How long after its onset a terminal has seen all that it tells of."""
+    if isinstance(flag, Flag):
+        return round(flag.arrival.traced_ns)
+    windows = flag.measurement.after
+    return windows[-1].after_ns if windows else round(1e9 * (FIRST_WAVES_S + DELAY_S))
 
 
 def conclude(
@@ -108,9 +117,10 @@ def conclude(
         warnings=("no wave was found",),
     )
     notes += tuple(warning for recording in recordings for warning in recording.warnings)
+    standing = [event for event in last_revisions(events) if "withdrawn" not in event.reasons]
     return [
         event.model_copy(update={"warnings": event.warnings + notes})
-        for event in last_revisions(events) or [EventMessage.of(silence)]
+        for event in standing or [EventMessage.of(silence)]
     ]
 
 

@@ -68,7 +68,7 @@ class Finder:
         ]
 
     def find(self, views: Sequence[View], earthed: bool = True) -> tuple[list[Finding], Finding]:
-        """By each end alone, and by all together. A fault that is not `earthed` has no earth mode."""
+        """By each end alone, and by all together. Only an `earthed` fault has an earth mode."""
         for view in views:
             kept = self._singles.get(view.end)
             if not (kept and kept[0] is view and kept[1] == earthed):

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from detectors.excerpt import CYCLE
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.fronts.lags import driven
@@ -19,8 +18,8 @@ from locator.reasons import reason
 
 # Beyond this electrical length, about 290 km, a weak fault draws no more than the line's charging.
 SHORT_RAD = 0.3
-# Within this many samples even a fault that began just before a voltage zero has drawn current.
-LEAST_SAMPLES = CYCLE // 4
+# These samples and the filter's delay are a quarter of a cycle, in which any fault draws current.
+LEAST_SAMPLES = 3
 # By then a fault on the line has drawn at least this share of what its first waves carried.
 WAVE_SHARE = 0.5
 # A switched reactor or capacitor leaves this share of the voltage, and is no larger than this

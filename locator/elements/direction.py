@@ -46,7 +46,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     for end in (end for end, each in forward.items() if each is False):
         yield Evidence(
             strength=Strength.FAIR,
-            allows=places.behind[end] | places.parallel | places.no_fault,
+            allows=places.through_bus[end],
             because=reason("change_from_behind", terminal=line.terminals[end]),
         )
 

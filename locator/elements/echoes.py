@@ -69,7 +69,7 @@ def _locating(
     began_ns = view.arrival.time_ns - round(travel_ns)
     yield replace(evidence, strength=place, estimate=finding.estimate, began_ns=began_ns)
     places = Hypotheses.of(line)
-    allows = places.on_line | places.parallel | places.no_fault
+    allows = places.between
     yield Evidence(strength=inside, allows=allows, because=reason("echoes_inside"))
 
 

@@ -24,8 +24,8 @@ from locator.reasons import reason
 # What is known of a real line, 95 times in 100. Each end's transformers have their own errors, and
 # so has each side of the fault: by its phases' places on the tower, and by its soil.
 VOLTAGE_DOUBT, AERIAL_SIDE_DOUBT, EARTH_SIDE_DOUBT = 0.01, 0.04, 0.1
-# Z0 may be 30 % off, and a parallel circuit's coupling adds half of it without showing.
-EARTH_DOUBT = 0.6
+# Z0 may be 30 % off, and a parallel circuit's coupling adds up to 70 % of it without showing.
+EARTH_DOUBT = 1.0
 # The earth mode counts if it carries this share of the fault's current.
 EARTHED = 0.2
 # Ends that are aligned no better than this give no distance.

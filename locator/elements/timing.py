@@ -23,20 +23,16 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         return
     line, best, places = disturbance.line, crossing.best, Hypotheses.of(disturbance.line)
     share, slack = crossing.transits(line)
-    # A fault on a parallel circuit, or a stroke that leaves no fault, sends waves at these times.
-    between = places.on_line | places.parallel | places.no_fault
-    allows, because = between, reason("times_inside")
+    allows, because = places.between, reason("times_inside")
     if share > 1 + slack:
-        allows = places.behind[crossing.near] | places.no_fault
+        allows = places.behind[crossing.near]
         because = reason("times_behind", terminal=line.terminals[crossing.near])
     evidence = Evidence(
         strength=crossing.strength, allows=allows, because=because, method=TWO_ENDED
     )
     if share <= 1 + slack:
         if crossing.may_have_passed(line):
-            evidence = replace(
-                evidence, allows=between | places.behind[crossing.near], because=None
-            )
+            evidence = replace(evidence, allows=allows | places.behind[crossing.near], because=None)
         evidence = _with_distance(evidence, line, crossing)
     yield evidence
     if crossing.may_have_passed(line) and not any(

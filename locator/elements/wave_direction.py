@@ -28,7 +28,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         for end in (end for end, each in enumerate(behind) if each):
             yield Evidence(
                 strength=Strength.FAIR,
-                allows=places.behind[end] | places.parallel | places.no_fault,
+                allows=places.through_bus[end],
                 because=reason("wave_from_behind", terminal=line.terminals[end]),
                 method=method,
             )

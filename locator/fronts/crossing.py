@@ -65,6 +65,9 @@ class Crossing:
         share, slack = self.transits(line)
         return share >= 1 - max(TRANSIT_SLACK, line.velocity.doubt(self.best.mode)) - slack
 
+    def is_sharp(self, line: Line) -> bool:
+        return self.timing_ns * line.km_per_ns() <= SHARP * line.length_km
+
     def may_be_from(self, line: Line, end: int) -> bool:
         share, slack = self.transits(line)
         reach = line.velocity.doubt(self.best.mode) + slack + 2 * AT_TERMINAL

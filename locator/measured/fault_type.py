@@ -89,6 +89,9 @@ def phases(movement: Movement, earth: float, limits: Limits) -> str | None:
         return None
     with_earth = ALPHAS @ movement.products.sum(axis=1) / 3**0.5
     doubts = alphas + with_earth / np.maximum(alphas * movement.earth, 1e-3)
+    # With little earth current the healthy phase's mode is nearly still, as it is with none.
+    if earth < MUCH_EARTH and alphas[doubts.argmin()] > alphas.min() + 2 * MUCH_EARTH:
+        return None
     best, second = np.sort(doubts)[:2]
     return PAIRS[doubts.argmin()] + "G" if best < min(second - LEAD, 0.5) else None
 

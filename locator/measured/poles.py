@@ -1,5 +1,6 @@
 """The state of each breaker pole, from its current and from its auxiliary contact."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -21,6 +22,8 @@ STRETCH = CYCLE // 2
 SUBSIDENCE = 0.01
 # An open pole's channel picks up no more than this share of the line's charging current.
 HUM = 0.05
+# No breaker closes again sooner than this. A shorter pause is a beat between two currents.
+LEAST_DEAD_TIME = 5 * CYCLE
 # A contact lags its pole by up to this many samples.
 CONTACT_LAG = 2 * CYCLE
 
@@ -48,7 +51,7 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
         idle = swings <= np.maximum(least[..., None], SUBSIDENCE * peaks[..., : swings.shape[-1]])
         for shift in range(STRETCH):
             found[..., shift : shift + idle.shape[-1]] |= idle
-    found = _held(found, ~np.isnan(amperes))
+    found = _without_blinks(_held(found, ~np.isnan(amperes)))
     for terminal, own in enumerate(measured):
         if (contacts := _contacts(course, terminal, own)) is None:
             continue
@@ -64,6 +67,15 @@ def _held(states: Bools, covered: Bools) -> Bools:
     """Where no samples came, the last state holds, and before the first sample the first."""
     latest = np.maximum.accumulate(np.arange(states.shape[-1]) * covered, axis=-1)
     return np.take_along_axis(states, np.maximum(latest, covered.argmax(axis=-1)[..., None]), -1)
+
+
+def _without_blinks(states: Bools) -> Bools:
+    for pole in states.reshape(-1, states.shape[-1]):
+        edges = np.flatnonzero(np.diff(pole)) + 1
+        for start, stop in itertools.pairwise(edges.tolist()):
+            if stop - start < LEAST_DEAD_TIME:
+                pole[start:stop] = False
+    return states
 
 
 def _contacts(course: Course, terminal: int, measured: Sequence[Measurement]) -> Bools | None:

@@ -15,7 +15,7 @@ from locator.measured.balance import NOISE_RATIO, SLOPE, Balance
 from locator.measured.course import Course
 from locator.measured.end import Floats
 from locator.measured.poles import Bools
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, WINDOW, known, recent_peak
+from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, WINDOW, known, recent_peak
 
 Kind = Literal["inside", "change", "closing", "opening"]
 
@@ -24,6 +24,8 @@ Kind = Literal["inside", "change", "closing", "opening"]
 JUMP, MEMORY = 2.5, 4 * CYCLE
 # A lasting change of these shares is a fault's or a large load's, and not the grid's wandering.
 LEAST_CURRENT, LEAST_VOLTAGE = 0.2, 0.05
+# A fault's inception kinks the current by at least this share of the change that went before it.
+KINK = 0.05
 # Stages that begin within this many samples are one. A flag's time is no surer near a voltage zero.
 TOGETHER = CYCLE // 2
 # The poles of a breaker, the other end's breaker and a restrike follow a closing within this time.
@@ -50,6 +52,8 @@ def stages_of(
     found = [*_operations(is_open), *_changes(course, is_open)]
     if balance:
         found += _faults(balance)
+    elif found and course.transients:
+        found += _second_inception(course, is_open, min(stage.start for stage in found))
     stages: list[Stage] = []
     for stage in sorted((_snapped(each, onsets) for each in found), key=lambda each: each.start):
         if stages and (joined := _joined(stages[-1], stage, balance)):
@@ -118,9 +122,33 @@ def _changes(course: Course, is_open: Bools) -> Iterator[Stage]:
     )
     sizes = known(np.abs(course.change[:, rows]) / least[..., None]) * ~is_open
     increments = known(course.increments[:, rows] / least[..., None])
+    # What one terminal has reported may look different once the others' reports of it are in.
+    sizes *= np.isfinite(course.samples[~np.isnan(course.noise)]).all(axis=0)
     for at in _jumps(sizes.max(axis=0), sizes.max(axis=0) > 1, 0.5):
         start = _beginning(increments.reshape(-1, course.count), at)
         yield Stage("change", start, start)
+
+
+def _second_inception(course: Course, is_open: Bools, first: int) -> list[Stage]:
+    """With no differential, a fault that adds little to another's current shows by its kink.
+
+    Clearing makes a kink too, but the change then dies away, and after a new fault it lasts.
+    """
+    amperes = course.samples[:, AMPERES].reshape(-1, course.count)
+    # This leaves nothing of a sine with an offset, and little of a subsynchronous current.
+    left = np.diff(amperes[:, 2:] - 2 * np.cos(STEP_RAD) * amperes[:, 1:-1] + amperes[:, :-2])
+    kinks = np.linalg.norm(known(left), axis=0)
+    sizes = known(np.abs(course.change[:, AMPERES])).max(axis=(0, 1))
+    sharp = (kinks > JUMP * recent_peak(kinks, 3 * CYCLE // 4, SPREAD + 1)) & (
+        kinks > KINK * sizes[3:]
+    )
+    for at in (np.flatnonzero(sharp) + 3).tolist():
+        later = sizes[at + 2 * WINDOW : at + 2 * WINDOW + CYCLE]
+        if at < first + WINDOW or later.size < CYCLE or is_open[..., at : at + MEMORY].any():
+            continue
+        if later.min() >= sizes[at - CYCLE : at].max() > 0:
+            return [Stage("change", at, at)]
+    return []
 
 
 def _jumps(sizes: Floats, counts: Bools, least_share: float) -> Iterator[int]:

@@ -12,7 +12,7 @@ from locator.measured.course import Course
 from locator.measured.cycles import Cycles
 from locator.measured.poles import Bools, open_poles
 from locator.measured.signals import AMPERES, SPREAD, known
-from locator.measured.stages import TOGETHER, Stage, stages_of
+from locator.measured.stages import Stage, stages_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,11 +50,7 @@ class Survey:
             for m in measured[end]
             if not m.continues
         ]
-        stages = stages_of(course, is_open, balance, onsets)
-        # A later change that only some terminals have reported may yet prove to be no new stage.
-        covered = np.asarray(np.isfinite(course.samples[~np.isnan(course.noise)]).all(axis=0))
-        later = [s for s in stages[1:] if covered[min(s.start + TOGETHER, course.count - 1)]]
-        return cls(course, is_open, balance, stages[:1] + later)
+        return cls(course, is_open, balance, stages_of(course, is_open, balance, onsets))
 
     def cycles(self, stage: Stage | None, start: int, stop: int | None) -> Cycles:
         return Cycles(
