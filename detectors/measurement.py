@@ -61,6 +61,9 @@ class Measurement:
     after: tuple[Phasors, ...] = ()
     """Every quarter of a cycle."""
     clock_quality: int = 0
+    flow: float | None = None
+    """The correlation of the voltages' and currents' first aerial changes. It is negative for a
+    wave from the line, and None unless both are clear."""
     excerpt: Excerpt | None = None
     """On an ac line: the cycles before the onset, and all that has come since."""
     continues: bool = False

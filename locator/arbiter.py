@@ -85,7 +85,7 @@ def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None,
     if len(offers) == 1 and not any(each.rivals for each in evidence):
         return offers[0][1], offers[0][0].began_ns, []
     leader, lead = min(offers, key=lambda offer: (-offer[0].strength, offer[1].uncertainty_km))
-    remarks, agreeing, reach_km = [], [], 0.0
+    remarks, agreeing, reach_km = list[Reason](), [], 0.0
     for each, estimate in offers:
         apart_km = abs(estimate.distance_km - lead.distance_km)
         # A weaker reading of the same signals adds nothing to a stronger one.
@@ -94,7 +94,8 @@ def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None,
         if apart_km <= estimate.uncertainty_km + lead.uncertainty_km:
             agreeing.append((each, estimate))
             continue
-        remarks.append(reason("disagree", first=lead.method, second=estimate.method, km=apart_km))
+        first = lead.method if _by_phasors(lead) else "the waves"
+        remarks = remarks or [reason("disagree", first=first, second=estimate.method, km=apart_km)]
         if each.strength == leader.strength:
             reach_km = max(reach_km, apart_km)
     source, best = min(agreeing, key=lambda offer: offer[1].uncertainty_km)

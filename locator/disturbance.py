@@ -27,7 +27,7 @@ class Disturbance:
     """Each terminal's first wave. A breaker's own wave is left out."""
     crossing: Crossing | None = None
     """The XOR clock's count, if both ends timed one wave on clocks that can be compared."""
-    measured: tuple[Measurement | None, ...] = ()
+    measured: tuple[Measurement | None, ...]
     cycles: Cycles | None = None
     """The power frequency, with the state of each pole."""
     operation: Operation | None = None
@@ -42,6 +42,11 @@ class Disturbance:
         return Finder.of(self.line).views(self.arrivals)
 
     @property
+    def miswired(self) -> bool:
+        """Whether the load before it shows that the ends' polarities cannot be compared."""
+        return bool(self.cycles and self.cycles.course.mismatch)
+
+    @property
     def earthed(self) -> bool:
         """Whether it can have sent an earth mode, as a fault of no known type can."""
         return (self.typed.fault_type or "G").endswith("G")
@@ -49,7 +54,7 @@ class Disturbance:
     @cached_property
     def network_answer(self) -> NetworkAnswer | None:
         model = self.line.model
-        inputs = inputs_of(self.measured) if model and self.measured else None
+        inputs = inputs_of(self.measured) if model else None
         return model.answer(inputs) if model and inputs is not None else None
 
     @cached_property

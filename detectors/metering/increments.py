@@ -13,6 +13,8 @@ from detectors.metering.decimator import decimate
 # A flag can come late, so the steady state is trusted up to this share of a cycle before it.
 GUARD = 0.2
 LEAST_FRAMES = 4
+# A change with this many times the noise's energy has a polarity of its own.
+CLEAR_ENERGY = 10.0
 
 
 class Change:
@@ -48,6 +50,19 @@ class Change:
         values = self.values[rows.start : rows.stop]
         during = values[:, self.onset : self.onset + length]
         return self._increment(quantity, rows, "waves", during, values[:, self.quiet])
+
+    def flow(self, conductors: int, length: int) -> float | None:
+        """Σ Δv·Δi over the aerial modes, as a share of the most that it could be."""
+        aerial = self.values.reshape(2, conductors, -1)
+        if conductors > 1:
+            aerial = aerial - aerial.mean(axis=1, keepdims=True)
+        during = aerial[..., self.onset : self.onset + length]
+        energies, noise = (
+            np.square(each).mean(axis=(1, 2)) for each in (during, aerial[..., self.quiet])
+        )
+        if not (energies > CLEAR_ENERGY * noise).all():
+            return None
+        return round(float((during[0] * during[1]).mean() / math.sqrt(energies.prod())), 3)
 
     def wavelet_bands(self, rows: range) -> list[Swing]:
         """Of the voltages over the first cycle, if the frames are fast enough and go that far."""

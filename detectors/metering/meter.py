@@ -24,6 +24,8 @@ from detectors.windows import MEMORY_S, windows_at
 
 # Long enough for a phase that began at its zero to show, and within a record of 5 ms.
 FIRST_WAVES_S = 0.004
+# Long enough for a station's ringing to average out, and too short for a source's own resonance.
+FLOW_S = 0.001
 # The first report waits this much longer, so that it does not hold up the first answer. By then
 # the wave, if there was one, has been flagged.
 DELAY_S, DELAY_FRAMES = 0.006, 24
@@ -74,6 +76,7 @@ class Meter:
         frame_hz = rate_hz / self._frame
         self._cycle = cycle = frame_hz / frequency_hz if frequency_hz else None
         self._waves = math.ceil(FIRST_WAVES_S * frame_hz)
+        self._flow_frames = min(max(math.ceil(FLOW_S * frame_hz), LEAST_FRAMES), self._waves)
         self._wait = self._waves + max(math.ceil(DELAY_S * frame_hz), DELAY_FRAMES)
         self._phasor_wait = float(AFTER[-1] + 2 / phasors.CYCLE) * (cycle or 0.0)
         self._history = math.ceil(HISTORY_CYCLES * cycle if cycle else MEMORY_S * frame_hz)
@@ -211,7 +214,8 @@ class Meter:
         return Change(self._frames.between(start, stop), at - start, self._cycle)
 
     def _first_waves(self, onset: _Onset) -> Measurement:
-        change = self._change(onset, self._waves)
+        change, conductors = self._change(onset, self._waves), self._counts["voltages"]
+        both = conductors == self._counts["currents"]
         return Measurement(
             time_ns=onset.time_ns,
             fired="wave" if onset.wave else "transient_monitor",
@@ -219,6 +223,7 @@ class Meter:
             voltages=self._counts["voltages"],
             currents=self._counts["currents"],
             nominal_hz=self._frequency_hz or 0.0,
+            flow=change.flow(conductors, self._flow_frames) if both else None,
             excerpt=self._excerpt(onset, self._wait),
         )
 

@@ -133,6 +133,7 @@ def _is_whole(m: Measurement) -> bool:
         and all(abs(p.after_ns) < 10**10 for p in windows)
         and all(1 <= each <= 1e3 for each in hertz)
         and abs(m.time_ns) < LATEST_NS
+        and abs(m.flow or 0) <= 1
         and len(m.breaker) <= MOST_WINDOWS
         and all(abs(after_ns) < 10**10 and 0 <= poles < 8 for after_ns, poles in m.breaker)
         and _has_whole_excerpt(m)

@@ -25,13 +25,13 @@ Element = Callable[[Disturbance], Iterable[Evidence]]
 # These read the flags, and of the measurements only whether the fault involves earth.
 BY_WAVES: tuple[Element, ...] = (
     timing.examine,
-    wave_differential.examine,
-    wave_direction.examine,
     echoes.examine,
     echo_speed.examine,
     earth_mode.examine,
 )
 BY_MEASUREMENTS: tuple[Element, ...] = (
+    wave_differential.examine,
+    wave_direction.examine,
     switching.examine,
     differential.examine,
     direction.examine,

@@ -28,7 +28,7 @@ SOURCE_RAD, LEAST_COSINE = 1.3, 0.3
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     cycles = disturbance.cycles
-    if not cycles or cycles.course.mismatch or cycles.breaker is not None:
+    if not cycles or disturbance.miswired or cycles.breaker is not None:
         return
     line, places = disturbance.line, Hypotheses.of(disturbance.line)
     forward = {

@@ -27,7 +27,7 @@ VOLTAGE_DOUBT, AERIAL_SIDE_DOUBT, EARTH_SIDE_DOUBT = 0.01, 0.04, 0.1
 # Z0 may be 30 % off, and a parallel circuit's coupling adds up to 70 % of it without showing.
 EARTH_DOUBT = 1.0
 # The earth mode counts if it carries this share of the fault's current.
-EARTHED = 0.2
+EARTHED = 0.1
 # Ends that are aligned no better than this give no distance.
 MOST_DOUBT_RAD = 0.3
 # Where the equation leaves more than this share of the line unexplained, the model lacks something.
@@ -78,9 +78,11 @@ def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> tuple[_Sol
     if np.linalg.norm(earth[1].sum(axis=0)) > EARTHED * np.linalg.norm(amperes.sum(axis=0)):
         modes.append((*earth, profile.earth, EARTH_DOUBT, EARTH_SIDE_DOUBT))
     found = [_meeting(profile.length_km, at, course.doubt_rad, *mode) for mode in modes]
-    weights = np.array([each.doubt_km**-2 for each in found])
+    # A mode that misfits by so much is, 95 times in 100, out by up to twice that.
+    weights = np.array([1 / (each.doubt_km**2 + 3 * each.misfit_km**2) for each in found])
     km = float(np.average([each.km for each in found], weights=weights))
-    doubt_km = max(float(weights.sum() ** -0.5), LEAST_DOUBT * profile.length_km)
+    shares_km = weights / weights.sum() * [each.doubt_km for each in found]
+    doubt_km = max(float(np.linalg.norm(shares_km)), LEAST_DOUBT * profile.length_km)
     return found[0], _Solution(km, doubt_km, found[0].misfit_km)
 
 

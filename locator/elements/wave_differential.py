@@ -16,7 +16,7 @@ from locator.reasons import reason
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    if not (crossing := disturbance.crossing):
+    if not (crossing := disturbance.crossing) or disturbance.miswired:
         return
     lags = [g for g in crossing.lags if g.quantity == "current" and g.mode not in ("", "park")]
     if not lags:

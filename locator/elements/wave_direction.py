@@ -4,14 +4,19 @@ from collections.abc import Iterator
 
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
-from locator.fronts.lags import came_from_behind
+from locator.fronts.lags import LOWEST_RATE_HZ, came_from_behind
 from locator.methods import ONE_ENDED, TWO_ENDED
 from locator.reasons import reason
+
+# The correlation of voltage and current that bears a front out, and that stands without one.
+LEAST_FLOW, CLEAR_FLOW = 0.1, 0.7
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, places = disturbance.line, Hypotheses.of(disturbance.line)
-    behind = [came_from_behind(arrival) if arrival else None for arrival in disturbance.arrivals]
+    if disturbance.miswired:
+        return
+    behind = [_from_behind(disturbance, end) for end in range(len(line.terminals))]
     method = TWO_ENDED if disturbance.crossing else ONE_ENDED
     if all(behind):
         # Currents that count into the buses look the same, unless a parallel circuit is known.
@@ -32,3 +37,17 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
                 because=reason("wave_from_behind", terminal=line.terminals[end]),
                 method=method,
             )
+
+
+def _from_behind(disturbance: Disturbance, end: int) -> bool | None:
+    """Ringing can turn a front's polarity, so one end's fronts count only if they are borne out."""
+    arrival, measurement = disturbance.arrivals[end], disturbance.measured[end]
+    if not arrival:
+        return None
+    by_fronts, flow = came_from_behind(arrival), measurement.flow if measurement else None
+    if flow is not None and abs(flow) >= LEAST_FLOW and arrival.rate_hz >= LOWEST_RATE_HZ:
+        if by_fronts is None:
+            return flow > 0 if abs(flow) >= CLEAR_FLOW else None
+        return by_fronts if by_fronts == (flow > 0) else None
+    clean = any(view.end == end and view.clean for view in disturbance.views)
+    return by_fronts if clean or disturbance.crossing else None

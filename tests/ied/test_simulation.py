@@ -100,7 +100,7 @@ def test_one_ends_records_calibrate_the_published_velocity_function(ied, tmp_pat
 
 
 def test_a_stream_with_a_failed_clock_is_located_live(ied, tmp_path):
-    text = BUILT_IN["A"].read_text().replace('name = "B"', 'name = "B"\nclock_offset_ns = 7e9')
+    text = BUILT_IN["A"].read_text().replace('name = "B"', 'name = "B"\nclock_offset_ns = 7.3e9')
     (system := tmp_path / "system.toml").write_text(text)
     ied("simulate", system, "-o", tmp_path, "--count", 0)
     with running(tmp_path, [tmp_path / "line.toml"], "mosquitto", line="A") as rig:

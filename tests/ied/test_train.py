@@ -66,7 +66,7 @@ def test_a_model_of_version_1_opens_whole_and_gives_the_same_distance(tmp_path):
     inputs += [542397, 194047, 551080, 1483, 2155, 686]
     answer = read_models(STORED)["E2"].answer(np.array(inputs, float))
     assert answer.fault_type == "BG"
-    assert answer.estimate.distance_km == pytest.approx(200.1884, abs=1e-3)
+    assert answer.distance_km == pytest.approx(200.1884, abs=1e-3)
 
 
 def test_it_trains_on_records(ied, tmp_path):

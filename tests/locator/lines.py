@@ -57,9 +57,9 @@ def arrivals_of(*fault, only="VI", shape=None, km_per_s=298_000.0, block=None, *
     return line, ends
 
 
-def finding_of(line, end, arrival, fault_type=None):
+def finding_of(line, end, arrival, earthed=True):
     finder = Finder.of(line)
-    return finder.find([finder.view(end, arrival)], fault_type)[1]
+    return finder.find([finder.view(end, arrival)], earthed)[1]
 
 
 def ringing(values):

@@ -82,7 +82,7 @@ def test_the_earth_mode_tells_a_place_from_its_mirror_image():
     line, (arrival, _) = arrivals_of("C", "AG", 20.0, only="V")
     arrival = without_repeats(line, arrival, 20.0)
     assert is_at(finding_of(line, 0, arrival), 20.0)
-    assert finding_of(line, 0, arrival, "BC").doubt == "the echoes fit more than one place"
+    assert finding_of(line, 0, arrival, earthed=False).doubt.code == "echoes_ambiguous"
     assert finding_of(line, 0, replace(arrival, earth=None)).doubt is not None
 
 
@@ -107,7 +107,7 @@ def test_a_near_fault_is_still_located_from_one_pole():
 
 def test_a_wave_larger_than_the_first_leaves_the_place_open():
     line, ends = arrivals_of("A", "PG", 310.0, length_km=1100.0, shape=followed(700, 1.5))
-    assert "larger than the first" in finding_of(line, 0, ends[0]).doubt
+    assert finding_of(line, 0, ends[0]).doubt.code == "later_wave_larger"
 
 
 @pytest.mark.parametrize("km", [21.0, 47.0, 90.0])

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 import pytest
-from locator.fronts.two_ended import judge
 
 from detectors import Echo
-from locator import Velocity
+from locator import Flag, Velocity
 from locator.echoes import speed
 from locator.echoes.finding import Finder
+from locator.fronts.crossing import crossing_of
+from locator.fronts.pairing import Pair
 from tests.locator.lines import arrivals_of, ringing
 
 # The simulated wave runs at about 298,500 km/s.
@@ -16,9 +17,12 @@ SLOW, FAST = 293_500.0, 303_000.0
 
 
 def estimates_of(line, ends):
-    event, lag = judge(line, *ends, 0, 60.0)
+    flags = (
+        Flag(id=name, terminal=name, arrival=end) for name, end in zip("AB", ends, strict=True)
+    )
+    crossing, _ = crossing_of(line, Pair(*flags, 0), 60.0)
     views = [Finder.of(line).view(end, arrival) for end, arrival in enumerate(ends)]
-    return event.estimates[0], speed.estimate(line, views, lag, event.estimates[0])
+    return crossing.estimates[0], speed.estimate(line, views, crossing.best, crossing.estimates[0])
 
 
 def with_echoes(arrival, *echoes):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from locator import Locator, Velocity
+from locator import Locator, LocatorSettings, Velocity
 from locator.fronts.xor_clock import State, XorClock
 from tests.locator.flags import LINE, fault, flag, outcome
 from tests.support import EPOCH_NS
@@ -111,10 +111,41 @@ def test_precursors_and_reflections_make_no_second_event():
     assert len(event.flag_ids) == 7
 
 
-def test_ends_whose_clocks_disagree_make_one_event():
-    (event,) = outcome([flag("A", 0), flag("B", 77e6)])
-    assert event.status == "undetermined"
-    assert "77 s apart" in event.warnings[0]
+def test_ends_whose_clocks_cannot_be_compared_make_one_event():
+    (event,) = outcome([flag("A", 0), flag("B", 77.3e6, clock_quality=15)])
+    assert (event.status, event.reasons) == ("undetermined", ("clock_failed",))
+
+
+@pytest.mark.parametrize("apart_us", [40e3, 77.3e6])
+def test_unrelated_lone_flags_on_locked_clocks_stay_apart(apart_us):
+    first, second = outcome([flag("A", 0), flag("B", apart_us)])
+    assert (len(first.flag_ids), len(second.flag_ids)) == (1, 1)
+    assert first.reasons == second.reasons == ("one_end", "unrelated_wave")
+    assert f"{apart_us / 1e6:g} s apart" in first.warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "words"),
+    [(1, "1 s ahead"), (-18, "18 s behind"), (37, "37 s ahead"), (-10_782, "3 h -18 s behind")],
+)
+def test_whole_seconds_are_corrected_with_a_warning(seconds, words):
+    flags = [flag("A", 300), flag("B", 700 + seconds * 1e6)]
+    for order in (flags, flags[::-1]):
+        (event,) = outcome(order)
+        assert event.distance_km == pytest.approx(89.4)
+        assert words in event.warnings[0]
+
+
+def test_flags_that_really_come_whole_seconds_apart_are_no_pair():
+    locator = Locator(LINE, LocatorSettings(time_out_ms=5000))
+    assert locator.feed(flag("A", 300), 0) + locator.feed(flag("B", 700 + 2e6), 2000 * MS) == []
+    assert [event.status for event in locator.finish()] == ["undetermined"] * 2
+
+
+def test_a_shared_clock_counts_whatever_its_stated_quality():
+    locator = Locator(LINE, LocatorSettings(shared_clock=True))
+    (event,) = [e for each in fault(100.0, clock_quality=15) for e in locator.feed(each)]
+    assert (event.distance_km, event.warnings) == (pytest.approx(100, abs=1e-3), ())
 
 
 def test_a_record_played_twice_is_two_events():
