@@ -17,6 +17,8 @@ from locator.reasons import Reason, reason
 MOST_UNCERTAIN = 0.1
 # An estimate that is this many times less certain than the best adds its bias and little else.
 COMPARABLE = 2.0
+# An estimate that is weaker than the lead is weighed as if it were this many times less certain.
+WEAKER = 3.0
 # Estimates of one fault share the line's data and its transformers, so together they are never
 # counted as more than two independent ones.
 MOST_GAIN = math.sqrt(2)
@@ -98,8 +100,7 @@ def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None,
         remarks = remarks or [reason("disagree", first=first, second=estimate.method, km=apart_km)]
         if each.strength == leader.strength:
             reach_km = max(reach_km, apart_km)
-    source, best = min(agreeing, key=lambda offer: offer[1].uncertainty_km)
-    best = _combined(best, [e for each, e in agreeing if each.strength >= source.strength])
+    best = _combined([(e, each.strength < leader.strength) for each, e in agreeing])
     best = replace(best, uncertainty_km=round(max(best.uncertainty_km, reach_km), 4))
 
     rivals = [rival for each in evidence for rival in each.rivals]
@@ -109,15 +110,21 @@ def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None,
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
 
 
-def _combined(best: Estimate, agreeing: Sequence[Estimate]) -> Estimate:
-    """The mean with weights of 1/uncertainty², under the name of the most certain."""
-    alike = [e for e in agreeing if e.uncertainty_km < COMPARABLE * best.uncertainty_km]
+def _combined(agreeing: Sequence[tuple[Estimate, bool]]) -> Estimate:
+    """The mean with weights of 1/uncertainty², under the name of the one that weighs most.
+
+    Each comes with whether it is weaker than the lead.
+    """
+    rated = [(e.uncertainty_km * (WEAKER if weaker else 1), e) for e, weaker in agreeing]
+    least_km, best = min(rated, key=lambda each: each[0])
+    alike = [(km**-2, e) for km, e in rated if km < COMPARABLE * least_km]
     if len(alike) < 2:
         return best
-    weights = [estimate.uncertainty_km**-2 for estimate in alike]
-    km = sum(w * e.distance_km for w, e in zip(weights, alike, strict=True)) / sum(weights)
-    uncertainty_km = max(sum(weights) ** -0.5, best.uncertainty_km / MOST_GAIN)
-    return replace(best, distance_km=round(km, 4), uncertainty_km=uncertainty_km)
+    total = sum(weight for weight, _ in alike)
+    km = sum(weight * e.distance_km for weight, e in alike) / total
+    unsure_km = math.hypot(*(weight * e.uncertainty_km for weight, e in alike)) / total
+    unsure_km = max(unsure_km, min(e.uncertainty_km for _, e in alike) / MOST_GAIN)
+    return replace(best, distance_km=round(km, 4), uncertainty_km=unsure_km)
 
 
 def _named(

@@ -14,7 +14,7 @@ from locator.event import Flag, Report
 from locator.evidence import Strength
 from locator.fronts.crossing import crossing_of, unfit
 from locator.fronts.lags import clock_has_failed
-from locator.fronts.pairing import Pair, strongest_at_each_end
+from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
 from locator.measured import breakers
 from locator.measured.breakers import Operation
@@ -157,12 +157,6 @@ class Splitter:
         line, anchor, survey = self._line, anchors[number], self.survey
         stage, pair = anchor.stage, anchor.pair
         own = [m for m in members if not stage or self._during(stage, m, CYCLE)]
-        measured = tuple(
-            fault_among(
-                [m.measurement for m in own if isinstance(m, Report) and m.terminal == name]
-            )
-            for name in line.terminals
-        )
         flags = strongest_at_each_end(line, [m for m in own if isinstance(m, Flag)])
         crossing, notes = None, list[Reason]()
         if pair:
@@ -170,6 +164,9 @@ class Splitter:
             crossing, notes = crossing_of(line, pair, self._settings.clock_uncertainty_ns)
         elif any(flags) or not number:
             notes = _why_no_pair(flags)
+        measured = tuple(
+            _measurement(own, name, flag) for name, flag in zip(line.terminals, flags, strict=True)
+        )
 
         cycles, open_poles = None, self._before.poles
         if survey:
@@ -211,6 +208,15 @@ class Splitter:
             str(crossing and crossing.strength),
         )
         return Part(disturbance, tuple(members), pair, wave_ids, open_poles)
+
+
+def _measurement(members: Sequence[Member], terminal: str, wave: Flag | None) -> Measurement | None:
+    """A precursor's first waves can hold the fault's too, and the fault's own are then better."""
+    own = [m.measurement for m in members if isinstance(m, Report) and m.terminal == terminal]
+    first = fault_among(own)
+    if first and wave and 0 < wave.time_ns - first.time_ns < SAME_WAVE_NS:
+        return next((each for each in own if each.time_ns == wave.time_ns), first)
+    return first
 
 
 def _why_no_pair(flags: Sequence[Flag | None]) -> list[Reason]:

@@ -56,7 +56,7 @@ class TerminalLog:
             return None
         hertz = first.frequency_hz or first.nominal_hz
         hertz = hertz if abs(hertz / first.nominal_hz - 1) < MOST_DRIFT else first.nominal_hz
-        past = values[:, max(0, stop - CYCLE) : stop]
+        past = values[:, max(0, stop - 2 * CYCLE) : stop]
         angles = STEP_RAD * hertz / first.nominal_hz * np.arange(1 - past.shape[1], 1)
         basis = np.array([np.cos(angles), -np.sin(angles), np.ones(angles.size)])
         terms = past @ np.linalg.pinv(basis)
