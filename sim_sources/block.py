@@ -25,6 +25,8 @@ class Block:
     clock_quality: int = CLOCK_LOCKED
     last: bool = False
     breaker_open: bool = False
+    open_poles: int | None = None
+    """A bit for each pole that its contact shows to be open, if the source knows the contacts."""
 
     def values(self) -> NDArray[np.float32]:
         """The samples in their own units, with NaN for those that are missing."""

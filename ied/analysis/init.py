@@ -12,6 +12,7 @@ from ied.common.errors import InputError
 from ied.settings.line import VERSION, LineSettings
 from ied.settings.toml_files import validated, write_whole
 from sim_sources import Channel, Record
+from sim_sources.block import CLOCK_FAILED
 from sim_sources.records.stream import unit_scale
 
 # A line's rating is one of these, and its voltage on the day within a tenth of it.
@@ -63,6 +64,9 @@ def write_settings(
             lines += [f"# or {_listed(each)}" for each in others]
     lines += ["", "# With the line's impedance, faults that launch no wave are located too."]
     lines += ["# [impedance]", *(f"# {key}_ohm_per_km =" for key in ("r1", "x1", "r0", "x0"))]
+    if any(record.clock_quality == CLOCK_FAILED for record in records):
+        lines += ["", "# A record says that its clock has failed. If the ends share one, say so."]
+        lines += ["# [locator]", "# shared_clock = true"]
     text = "\n".join(lines) + "\n"
     settings = validated(output, tomllib.loads(text), LineSettings)
     write_whole(output, text)

@@ -14,7 +14,7 @@ from ied.wire.messages import EventMessage
 from locator import FaultEvent, Flag, Locator, Report
 from sim_sources import read_record
 from sim_sources.block import Block
-from sim_sources.records.stream import as_block, cut
+from sim_sources.records.stream import Poles, as_block, cut, pole_states
 
 _Event = TypeVar("_Event", EventMessage, FaultEvent)
 
@@ -26,6 +26,7 @@ class Recording:
     terminal: TerminalSettings
     block: Block
     warnings: tuple[str, ...] = ()
+    poles: Poles | None = None
 
     def block_size(self, block_ms: float) -> int:
         return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
@@ -52,7 +53,10 @@ def read_recordings(settings: LineSettings, paths: Sequence[Path | None]) -> lis
             new_detector(settings, terminal, block.rate_hz)
         except ValueError as error:
             raise InputError(f"{path}: {error}") from error
-        recordings.append(Recording(terminal, block, record.warnings))
+        contacts = terminal.breaker_open or terminal.breaker_closed
+        set_is_open = bool(terminal.breaker_open)
+        poles = pole_states(record, contacts, block.rate_hz, set_is_open) if contacts else None
+        recordings.append(Recording(terminal, block, record.warnings, poles))
     return recordings
 
 
@@ -64,7 +68,7 @@ def detect(
     settings: LineSettings, recording: Recording, block_ms: float = 100.0
 ) -> list[Flag | Report]:
     terminal = Terminal(settings, recording.terminal)
-    blocks = cut(recording.block, recording.block_size(block_ms))
+    blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
     try:
         return [flag for block in blocks for flag in terminal.feed(block)]
     except MalformedError as error:

@@ -16,7 +16,7 @@ async def replay(
 ) -> list[EventMessage]:
     streams = {
         r.terminal.name: cut(
-            r.block, min(r.block_size(block_ms), most_samples(len(r.terminal.channels)))
+            r.block, min(r.block_size(block_ms), most_samples(len(r.terminal.channels))), r.poles
         )
         for r in recordings
     }

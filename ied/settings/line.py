@@ -52,6 +52,8 @@ class TerminalSettings(Table):
     termination: Termination = "auto"
     reflection_delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
     capacitor_behind_ohm: float = Field(default=0.0, ge=0, le=1e4)
+    breaker_closed: list[str] = []
+    breaker_open: list[str] = []
 
     @property
     def channels(self) -> list[str]:
@@ -63,6 +65,10 @@ class TerminalSettings(Table):
             raise ValueError("needs voltages, currents or both")
         if twice := [name for name in self.channels if self.channels.count(name) > 1]:
             raise ValueError(f"lists the channel {twice[0]!r} twice")
+        if self.breaker_closed and self.breaker_open:
+            raise ValueError("takes breaker_closed or breaker_open, and not both")
+        if (count := len(self.breaker_closed + self.breaker_open)) not in (0, 1, 3):
+            raise ValueError(f"a breaker has one status channel, or one for each pole; got {count}")
         return self
 
 
@@ -122,6 +128,8 @@ class LineSettings(Table):
             problems.append(
                 f"sections: add up to {total_km:g} km, and length_km is {self.length_km:g}"
             )
+        if self.kind == "dc" and any(t.capacitor_behind_ohm for t in self.terminals):
+            problems.append("terminals: capacitor_behind_ohm is for an ac line")
         if self.locator.method == "velocity_function" and not self.velocity.published:
             problems.append("locator.method: velocity_function needs velocity.published")
         if self.locator.reflections == "largest" and self.locator.method in ECHO_METHODS:

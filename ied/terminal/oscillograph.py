@@ -43,7 +43,7 @@ class Oscillograph:
         self._blocks: deque[Block] = deque()
         self._wanted: deque[_Wanted] = deque(maxlen=MOST_WANTED)
         self._taken_ns: deque[int] = deque(maxlen=MOST_WANTED)
-        self._stream = ""
+        self._stream, self._whole_cycles = "", False
         self._bytes = self._most_bytes = self._before_ns = self._after_ns = 0
 
     def feed(self, block: Block, stream: str, flags: Sequence[Flag | Report]) -> list[Waveform]:
@@ -68,6 +68,9 @@ class Oscillograph:
 
     def note(self, flag: Flag | Report) -> None:
         """Of either end."""
+        # Such a report has no onset, so a waveform of a few milliseconds would show nothing of it.
+        if isinstance(flag, Report) and flag.measurement.continues and not self._whole_cycles:
+            return
 
         def shows(time_ns: int) -> bool:
             return -self._before_ns * 0.8 <= flag.time_ns - time_ns <= self._after_ns * 0.8
@@ -94,6 +97,7 @@ class Oscillograph:
         before_s = max(BEFORE_S, self._round_trip_s)
         after_s = max(AFTER_S, 2 * self._round_trip_s)
         share = min(1.0, USUAL_SAMPLES / rate_hz / ((CYCLES_BEFORE + CYCLES_AFTER) * cycle_s))
+        self._whole_cycles = share == 1
         before_s = max(before_s, share**2 * CYCLES_BEFORE * cycle_s)
         after_s = max(after_s, share * CYCLES_AFTER * cycle_s)
         bytes_per_s = rate_hz * len(block.samples) * block.samples.itemsize

@@ -11,6 +11,7 @@ from detectors import Arrival, Detector
 from detectors.counts import values_of
 from detectors.detector import TIME_SLACK_NS
 from ied.settings.line import LineSettings, TerminalSettings
+from ied.terminal.contacts import Contacts
 from ied.wire.block_codec import MalformedError
 from locator import Flag, Report
 from sim_sources.block import Block
@@ -43,7 +44,7 @@ class Terminal:
         self.stream_lost = 0
         self.stream_flags: deque[str] = deque(maxlen=RECENT_FLAGS)
         self._next_index = self._next_ns = 0
-        self._ended = True
+        self._ended, self._contacts = True, Contacts()
         values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
 
     def feed(self, block: Block) -> list[Flag | Report]:
@@ -65,6 +66,8 @@ class Terminal:
         self.counts["blocks"] += 1
         self._next_index, self._next_ns = block.index + count, block.time_after(count)
         self._ended = block.last
+        if block.open_poles is not None:
+            self._contacts.note(block.time_ns, block.open_poles)
 
         assert self.detector is not None
         arrivals = []
@@ -98,7 +101,7 @@ class Terminal:
         flags = self._flags(self.detector.pause()) if self.detector else []
         self.counts["restarts"] += not self._ended
         self.detector, self.stream = detector, secrets.token_hex(6)
-        self.stream_lost = 0
+        self.stream_lost, self._contacts = 0, Contacts()
         self.stream_flags.clear()
         if block.index:
             detector.pause()  # the stream began earlier, and a wave may have been missed
@@ -114,7 +117,7 @@ class Terminal:
         for arrival in arrivals:
             new = self._new_id("flags" if arrival.traces is None else "echo_reports")
             flags.append(Flag(id=new, terminal=name, stream=self.stream, arrival=arrival))
-        for each in self.detector.measurements():
+        for each in map(self._contacts.added_to, self.detector.measurements()):
             new = self._new_id("measurements")
             flags.append(Report(id=new, terminal=name, stream=self.stream, measurement=each))
         return flags

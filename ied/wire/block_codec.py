@@ -15,7 +15,8 @@ MAGIC, VERSION = b"TWB", 1
 HEADER = struct.Struct("<3s5BIIQqdq")
 _CRC = slice(12, 16)
 _TYPES: dict[int, np.dtype] = {1: np.dtype("<i2"), 2: np.dtype("<f4")}
-_LAST, _BREAKER_OPEN = 1, 2
+_LAST, _BREAKER_OPEN, _POLES_KNOWN = 1, 2, 4
+_POLES_SHIFT = 3
 # Fits the default payload limit of every common broker.
 MAX_BLOCK_BYTES = 1_000_000
 # Leaves room in 64 bits for any time that is derived from a block's.
@@ -35,6 +36,8 @@ def most_samples(channels: int) -> int:
 def encode_block(block: Block, sent_ns: int) -> bytearray:
     kind = 1 if block.samples.dtype == np.int16 else 2
     bits = _LAST * block.last + _BREAKER_OPEN * block.breaker_open
+    if block.open_poles is not None:
+        bits += _POLES_KNOWN + (block.open_poles << _POLES_SHIFT)
     fields = (kind, block.clock_quality, bits, *block.samples.shape, 0, block.index, block.time_ns)
     payload = bytearray(HEADER.pack(MAGIC, VERSION, *fields, block.rate_hz, sent_ns))
     payload += block.steps.astype("<f4").tobytes()
@@ -75,6 +78,7 @@ def decode_block(payload: bytes) -> tuple[Block, int]:
         clock_quality=clock,
         last=bool(bits & _LAST),
         breaker_open=bool(bits & _BREAKER_OPEN),
+        open_poles=bits >> _POLES_SHIFT & 0b111 if bits & _POLES_KNOWN else None,
     )
     return block, sent_ns
 

@@ -33,14 +33,17 @@ def reach_km(line: Line, arrival: Arrival) -> tuple[float, float] | None:
 
 
 def estimate(line: Line, end: int, arrival: Arrival) -> Estimate | None:
-    """The middle of the earth mode's reach, from the first terminal. It may lie off the line."""
+    """The middle of the earth mode's reach, as far as that is on the line."""
     if arrival.earth is None or (reach := reach_km(line, arrival)) is None:
         return None
-    own_km = (reach[0] + reach[1]) / 2
+    least_km, most_km = reach[0], min(reach[1], line.length_km)
+    if least_km >= most_km:
+        return None
+    own_km = (least_km + most_km) / 2
     return Estimate(
         method=EARTH_MODE,
         distance_km=round(line.length_km - own_km if end else own_km, 4),
-        uncertainty_km=round(reach[1] - own_km, 4),
+        uncertainty_km=round(most_km - own_km, 4),
         quantity=arrival.earth.quantity,
         mode="earth",
         terminal=line.terminals[end],

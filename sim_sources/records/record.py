@@ -1,6 +1,7 @@
 """A record in memory, whatever file it came from."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,9 @@ class Status:
     values: NDArray[np.bool_]
 
 
+_Named = TypeVar("_Named", Channel, Status)
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Record:
     source: str
@@ -50,16 +54,23 @@ class Record:
 
     def channel(self, name: str) -> Channel:
         """The channel of this name. Case and spacing count only where they tell two apart."""
-        found = [c for c in self.channels if c.name == name] or [
-            c for c in self.channels if c.name.casefold().split() == name.casefold().split()
+        return self._named(self.channels, name, "channel")
+
+    def status(self, name: str) -> Status:
+        """The status channel of this name, found as `channel` finds one."""
+        return self._named(self.statuses, name, "status channel")
+
+    def _named(self, among: tuple[_Named, ...], name: str, kind: str) -> _Named:
+        found = [c for c in among if c.name == name] or [
+            c for c in among if c.name.casefold().split() == name.casefold().split()
         ]
         if not found:
             spellings = misreadings(name)
-            found = [c for c in self.channels if c.name in spellings]
+            found = [c for c in among if c.name in spellings]
         if len(found) > 1:
-            raise RecordError(f"{self.source}: {len(found)} channels are named {name!r}")
+            raise RecordError(f"{self.source}: {len(found)} {kind}s are named {name!r}")
         if not found:
-            names = ", ".join(repr(c.name) for c in self.channels)
+            names = ", ".join(repr(c.name) for c in among) or "none"
             notes = "".join(f"\n{warning}" for warning in self.warnings)
-            raise RecordError(f"{self.source}: no channel is named {name!r}; it has {names}{notes}")
+            raise RecordError(f"{self.source}: no {kind} is named {name!r}; it has {names}{notes}")
         return found[0]

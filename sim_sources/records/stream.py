@@ -1,6 +1,7 @@
 """Cuts the chosen channels of a record into blocks."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,9 @@ from sim_sources.records.record import Record, RecordError
 
 # Bounds the memory that a record with one tiny time step could ask for.
 MAX_RESAMPLED = 50_000_000
+
+# The sample from which each state of the poles holds, and its bit for each open pole.
+Poles = Mapping[int, int]
 
 _PREFIXES = {"k": 1e3, "K": 1e3, "к": 1e3, "M": 1e6, "m": 1e-3, "м": 1e-3}
 _UNITS = {"v", "volt", "volts", "в", "a", "amp", "amps", "а"}
@@ -61,13 +65,25 @@ def _even_rate_hz(record: Record) -> float:
     return float(span / np.min(record.times_s[span:] - record.times_s[:-span]))
 
 
-def cut(whole: Block, size: int) -> Iterator[Block]:
-    total = whole.samples.shape[1]
-    for start in range(0, total, size):
+def pole_states(record: Record, names: Sequence[str], rate_hz: float, set_is_open: bool) -> Poles:
+    """From one status channel for all three poles, or from one for each."""
+    states = np.array([record.status(name).values == set_is_open for name in names])
+    bits = (np.broadcast_to(states, (3, states.shape[1])) << np.c_[0:3]).sum(axis=0)
+    changes = np.flatnonzero(np.diff(bits, prepend=-1))
+    return {round(record.times_s[n] * rate_hz): int(bits[n]) for n in changes}
+
+
+def cut(whole: Block, size: int, poles: Poles | None = None) -> Iterator[Block]:
+    """A block holds one state of the poles, so one also ends wherever they change."""
+    total, state, poles = whole.samples.shape[1], whole.open_poles, poles or {}
+    starts = sorted({*range(0, total, size), *(start for start in poles if start < total)})
+    for start, stop in itertools.pairwise([*starts, total]):
+        state = poles.get(start, state)
         yield replace(
             whole,
             time_ns=whole.time_after(start),
             index=whole.index + start,
-            samples=whole.samples[:, start : start + size],
-            last=whole.last and start + size >= total,
+            samples=whole.samples[:, start:stop],
+            last=whole.last and stop == total,
+            open_poles=state,
         )

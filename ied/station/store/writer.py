@@ -9,7 +9,7 @@ from ied.station.store.database import open_for_writing
 from ied.station.store.event_report import Layout
 from ied.wire.messages import EventMessage
 from ied.wire.waveforms import MARKS, Record, WaveformHeader
-from locator.fronts.pairing import zone_offset_ns
+from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns, zone_offset_ns
 from locator.sequence import SEQUENCE_NS
 
 EventEntry = tuple[EventMessage, Layout]
@@ -84,11 +84,22 @@ def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[in
         "WHERE line = ? AND origin != ?",
         (json.dumps(event.flag_ids), event.line, event.origin),
     )
+    stored = ((number, time_ns, json.loads(body)) for number, time_ns, body in rows)
     return {
-        number: len(json.loads(body)["flag_ids"])
-        for number, time_ns, body in rows
-        if abs((apart_ns := event.time_ns - time_ns) - zone_offset_ns(apart_ns)) <= 2 * SEQUENCE_NS
+        number: len(body["flag_ids"])
+        for number, time_ns, body in stored
+        if _is_same(event, time_ns, body.get("follows"))
     }
+
+
+def _is_same(event: EventMessage, time_ns: int, follows: str | None) -> bool:
+    """A fault that evolves shares a report with the one before it, and is another event."""
+    apart_ns = abs((ns := event.time_ns - time_ns) - zone_offset_ns(ns))
+    evolved = {event.follows, follows} & {"fault", "external_fault"}
+    # Two runs may have stamped it by different terminals' clocks, which can be whole seconds apart.
+    if abs(ns - seconds_offset_ns(ns)) <= SAME_ONSET_NS:
+        return True
+    return not evolved and apart_ns <= 2 * SEQUENCE_NS
 
 
 def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:

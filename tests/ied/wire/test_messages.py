@@ -34,6 +34,7 @@ blocks = st.builds(
     clock_quality=st.integers(0, 15),
     last=st.booleans(),
     breaker_open=st.booleans(),
+    open_poles=st.none() | st.integers(0, 7),
 )
 
 
