@@ -52,8 +52,8 @@ class TerminalSettings(Table):
     termination: Termination = "auto"
     reflection_delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
     capacitor_behind_ohm: float = Field(default=0.0, ge=0, le=1e4)
-    breaker_closed: list[str] = []
-    breaker_open: list[str] = []
+    breaker_closed: list[str] = Field(default=[])
+    breaker_open: list[str] = Field(default=[])
 
     @property
     def channels(self) -> list[str]:

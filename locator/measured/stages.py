@@ -80,7 +80,7 @@ def _joined(last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
         return replace(last, kind="inside", grown=new.start) if new.kind == "inside" else last
     if not balance:
         return last if since <= TOGETHER else None
-    faulted = balance.inside[:, last.grown : new.start + 1]
+    faulted = balance.inside[:, last.grown : max(last.grown, new.start - 2 * SPREAD)]
     if last.kind == "inside":
         lasting = faulted[:, -CYCLE:].any(axis=1)
         if new.kind != "inside":
