@@ -15,6 +15,8 @@ from locator.reasons import Reason, reason
 
 # A distance less sure than this share of the line is no help to a crew.
 MOST_UNCERTAIN = 0.1
+# One that is less sure than this share spans half the line, and cannot choose among the echoes.
+CHOOSES = 0.25
 # An estimate that is this many times less certain than the best adds its bias and little else.
 COMPARABLE = 2.0
 # An estimate that is weaker than the lead is weighed as if it were this many times less certain.
@@ -52,7 +54,7 @@ def rule(line: Line, evidence: Sequence[Evidence], method: str = "auto") -> Ruli
     if method != "auto":
         estimate, began_ns, remarks = _named(line, evidence, method, left)
     elif left <= on_line:
-        estimate, began_ns, remarks = _weighed(usable)
+        estimate, began_ns, remarks = _weighed(line, usable)
     if estimate and estimate.uncertainty_km > MOST_UNCERTAIN * line.length_km:
         remarks.append(reason("too_wide", method=estimate.method, km=estimate.uncertainty_km))
     elif estimate:
@@ -80,7 +82,9 @@ def _narrowed(
     return left, [each for each in evidence if any(each is h for h in heard)], overruled
 
 
-def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None, list[Reason]]:
+def _weighed(
+    line: Line, evidence: Sequence[Evidence]
+) -> tuple[Estimate | None, int | None, list[Reason]]:
     offers = [(each, each.estimate) for each in evidence if each.estimate]
     if not offers:
         return None, None, [reason("no_element_locates")]
@@ -105,7 +109,7 @@ def _weighed(evidence: Sequence[Evidence]) -> tuple[Estimate | None, int | None,
 
     rivals = [rival for each in evidence for rival in each.rivals]
     near = [r for r in rivals if abs(r.distance_km - best.distance_km) <= best.uncertainty_km]
-    if len(near) == 1 and near[0].uncertainty_km < best.uncertainty_km:
+    if len(near) == 1 and near[0].uncertainty_km < best.uncertainty_km < CHOOSES * line.length_km:
         return near[0], None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
 

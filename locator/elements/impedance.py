@@ -49,17 +49,17 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if not (profile and windows.size):
         yield Evidence(notes=notes)
         return
-    aerial, found = _solved(cycles, profile, windows)
+    found = _solved(cycles, profile, windows)
     if not abs(found.km - profile.length_km / 2) <= profile.length_km / 2 + found.doubt_km:
         yield Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
         return
-    fits = aerial.misfit_km < FITS * profile.length_km
+    fits = found.misfit_km < FITS * profile.length_km
     strength = Strength.FAIR if fits else Strength.WEAK
     yield offered(line, IMPEDANCE_TWO_ENDED, found.km, found.doubt_km, Evidence(strength=strength))
 
 
-def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> tuple[_Solution, _Solution]:
-    """By the aerial modes, and by all."""
+def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> _Solution:
+    """With the misfit of the aerial modes, which need the least of the line's data."""
     course, span = cycles.course, slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
     # The change leaves out the load, and most of the transformers' errors with it. A leak at the
     # same place drops out too. Across an open pole the state before was not the line's.
@@ -80,10 +80,16 @@ def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> tuple[_Sol
     found = [_meeting(profile.length_km, at, course.doubt_rad, *mode) for mode in modes]
     # A mode that misfits by so much is, 95 times in 100, out by up to twice that.
     weights = np.array([1 / (each.doubt_km**2 + 3 * each.misfit_km**2) for each in found])
-    km = float(np.average([each.km for each in found], weights=weights))
-    shares_km = weights / weights.sum() * [each.doubt_km for each in found]
-    doubt_km = max(float(np.linalg.norm(shares_km)), LEAST_DOUBT * profile.length_km)
-    return found[0], _Solution(km, doubt_km, found[0].misfit_km)
+    shares = weights / weights.sum()
+    doubt_km = float(np.linalg.norm(shares * [each.doubt_km for each in found]))
+    aerial, other = found[0], found[-1]
+    # Where the modes agree within their noise, Z0 is not far off and the earth mode steadies x.
+    apart_km = other.km - aerial.km
+    by_noise = aerial.misfit_km**2 / (
+        aerial.misfit_km**2 + other.misfit_km**2 + apart_km**2 + 1e-12
+    )
+    km = aerial.km + max(float(shares[-1]), by_noise) * apart_km
+    return _Solution(km, max(doubt_km, LEAST_DOUBT * profile.length_km), aerial.misfit_km)
 
 
 def _meeting(

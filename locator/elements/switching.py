@@ -8,6 +8,7 @@ from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.measured.balance import OVERSHOOT
 from locator.measured.cycles import Cycles
+from locator.measured.end import Complexes
 from locator.measured.signals import AMPERES, VOLTS
 from locator.reasons import reason
 
@@ -15,6 +16,8 @@ from locator.reasons import reason
 UP = 0.85
 # A sound line's closed poles carry currents within this factor of each other.
 UNBALANCED = 2.0
+# A load's other sequences are below this share of its positive sequence.
+LOAD_UNBALANCE = 0.1
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -54,6 +57,15 @@ def _is_up(cycles: Cycles, end: int) -> bool | None:
     return bool(volts[closed].min() > UP * level)
 
 
+def _carries_no_fault(cycles: Cycles, end: int, amperes: Complexes) -> bool:
+    """From one end a resistive fault looks like a load, but for its unbalance."""
+    charging = np.abs(amperes).mean(axis=1) <= OVERSHOOT * cycles.course.charging_a
+    sequences = np.sort(np.abs(np.fft.fft(amperes, axis=0)).mean(axis=1))
+    return bool(
+        charging[cycles.was_open[end]].all() or sequences[1] < LOAD_UNBALANCE * sequences[2]
+    )
+
+
 def _is_sound(cycles: Cycles, end: int) -> bool | None:
     course, windows = cycles.course, cycles.windows(lasting=False)
     up = _is_up(cycles, end)
@@ -64,7 +76,7 @@ def _is_sound(cycles: Cycles, end: int) -> bool | None:
     load_a = np.abs(course.steady[end, AMPERES, 0]).max()
     large = sizes > OVERSHOOT * max(load_a, course.charging_a)
     if not (large.any() and closed.any()):
-        return True
+        return True if cycles.balance or _carries_no_fault(cycles, end, amperes) else None
     if sizes.max() > UNBALANCED * sizes[closed].min() or not closed.all():
         return False
     if up is None:

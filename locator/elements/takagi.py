@@ -27,6 +27,8 @@ from locator.reasons import reason
 # What is known of a real line, 95 times in 100: its earth loop, and how far the fault's current
 # leads or lags one end's share of it.
 EARTH_DOUBT, ANGLE_DOUBT = 0.1, 0.1
+# With the far end open, only this error and the line's charging turn it from the fault's current.
+TRANSFORMER_DOUBT = 0.02
 # As shares of the line: the places that are tried, which reach past both ends.
 PLACES = np.linspace(-0.1, 1.25, 136)
 # A varistor that conducts all the time still leaves this share of its capacitor as misfit.
@@ -94,8 +96,12 @@ def _solved(
         return None
     distance_km, spread_km, slope, near = root
     misfit_km = _misfit_km(cycles, profile, end, windows, loops, distance_km)
+    angle_rad = ANGLE_DOUBT
+    if 1 - end in course.has(AMPERES) and cycles.is_open[1 - end][:, windows].all():
+        charging_rad = course.charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30)
+        angle_rad = min(angle_rad, math.hypot(TRANSFORMER_DOUBT, charging_rad))
     doubt_km = math.hypot(
-        ANGLE_DOUBT * abs(products[near].real.mean()) / slope,
+        angle_rad * abs(products[near].real.mean()) / slope,
         (EARTH_DOUBT if loops.sum() else LINE_DOUBT) * distance_km,
         LEAST_DOUBT * profile.length_km,
         spread_km,

@@ -7,6 +7,7 @@ import numpy as np
 
 from detectors.excerpt import CYCLE
 from locator.fronts.lags import clock_deviation_ns, clock_has_failed
+from locator.fronts.pairing import same_onset_ns
 from locator.line import Line
 from locator.measured.end import Complexes
 from locator.measured.profile import SURGE_OHM, charging_a, is_primary
@@ -44,7 +45,7 @@ def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | No
     timed = base.onset.fired == other.onset.fired == "wave"
     # Near a voltage zero a wave is flagged up to a quarter of a cycle late.
     slack_rad = line.transit_ns() * rad_per_ns + (math.pi / 2 if timed else math.pi)
-    by_onsets = Alignment(other.onset.time_ns - base.onset.time_ns, slack_rad / 2)
+    by_onsets = Alignment(_between_onsets_ns(line, base, other, clocks_ns), slack_rad / 2)
     first = by_onsets
     if clocks_ns is not None and not any(clock_has_failed(log.onset) for log in (base, other)):
         unsure_ns = sum(clock_deviation_ns(log.onset.clock_quality, 0) for log in (base, other))
@@ -55,7 +56,7 @@ def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | No
         return other.steady_at(base.steady_ns + ahead_ns, base.hertz)
 
     loaded = _loaded(base) & _loaded(other)
-    if mismatch := _mismatch(base.steady, turned(first.ahead_ns), loaded):
+    if mismatch := _mismatch(line, base, turned(first.ahead_ns), loaded):
         return replace(first, mismatch=mismatch)
     if not (flow := _load_angle(line, base, turned(first.ahead_ns), loaded)):
         return first
@@ -76,6 +77,20 @@ def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | No
     )
 
 
+def _between_onsets_ns(
+    line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | None
+) -> int:
+    """Of two faults in a row, each end may see another as the main one.
+
+    Even a failed clock is often near the truth, so onsets that the clocks put together come first.
+    """
+    main_ns = other.onset.time_ns - base.onset.time_ns
+    if clocks_ns is None:
+        return main_ns
+    apart_ns = [main_ns, *(b - a for a in base.onsets_ns for b in other.onsets_ns)]
+    return next((ns for ns in apart_ns if abs(ns - clocks_ns) <= same_onset_ns(line)), main_ns)
+
+
 def _loaded(log: TerminalLog) -> np.ndarray:
     """Which of the six rows carried a steady sine."""
     sizes = np.abs(log.steady)
@@ -94,8 +109,9 @@ def _load_angle(
     volts, amperes = base.steady[VOLTS], base.steady[AMPERES]
     hertz, found, hidden_rad = base.hertz, [], 0.0
     length_rad = 2 * math.pi * hertz * line.transit_ns() / 1e9
-    # An open pole's voltage may be the bus's, so only the phases that carry load count, if any do.
-    phases = loaded[VOLTS] & loaded[AMPERES] if loaded[AMPERES].any() else loaded[VOLTS]
+    # An open pole's voltage may be the bus's, so only the phases that carry load count.
+    metered = not np.isnan([amperes, other[AMPERES]]).any()
+    phases = loaded[VOLTS] & loaded[AMPERES] if metered else loaded[VOLTS]
     if phases.any():
         across, doubt_rad = np.ones(3, complex), LOAD_ANGLE_RAD * min(1.0, 4 * length_rad + 0.2)
         if not np.isnan(amperes).any() and is_primary(line, float(np.abs(volts).max())):
@@ -123,14 +139,17 @@ def _load_angle(
     return float(angle_rad), math.hypot(best[1], INSTRUMENT_RAD), hidden_rad
 
 
-def _mismatch(base: Complexes, other: Complexes, loaded: np.ndarray) -> Reason | None:
+def _mismatch(line: Line, base: TerminalLog, other: Complexes, loaded: np.ndarray) -> Reason | None:
     """It needs no angle between the ends. A leak on one phase is no mismatch, so most must fail."""
-    phases, ends = loaded[VOLTS] & loaded[AMPERES], np.array([base, other])
+    phases, ends = loaded[VOLTS] & loaded[AMPERES], np.array([base.steady, other])
     if not phases.any():
         return None
     volts, amperes = ends[:, VOLTS][:, phases], ends[:, AMPERES][:, phases]
     if np.median(np.abs(volts).min(axis=0) / np.abs(volts).max(axis=0)) < 1 - VOLTAGE_SLACK:
         return reason("voltages_differ")
     powers = volts * amperes.conj()
-    apart = np.abs(powers.real.sum(axis=0)) / np.abs(powers).max(axis=0)
+    # With next to no load, the line's own losses are a large share of the power.
+    level = float(np.abs(volts).max())
+    least = level * charging_a(line, base.hertz) * is_primary(line, level)
+    apart = np.abs(powers.real.sum(axis=0)) / np.maximum(np.abs(powers).max(axis=0), least)
     return reason("power_differs") if np.sort(apart)[(apart.size - 1) // 2] > POWER_SLACK else None

@@ -10,10 +10,11 @@ from detectors.arrival import Quantity
 from detectors.measurement import Band
 from locator.line import Line
 from locator.measured import fault_type
+from locator.measured.balance import OVERSHOOT
 from locator.measured.cycles import Cycles
-from locator.measured.end import WANDER, End, alive
+from locator.measured.end import WANDER, Complexes, End, alive
 from locator.measured.fault_type import RINGING, SMOOTH, WAVY, Limits, Movement
-from locator.measured.signals import AMPERES
+from locator.measured.signals import AMPERES, SPREAD
 from locator.reasons import Reason, reason
 from locator.settings import Classifier
 
@@ -22,6 +23,8 @@ QUANTITIES: tuple[Quantity, ...] = ("voltage", "current")
 VOLTAGE_EARTH = 0.3
 # A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
 SAG, FIRST_SAG = 0.1, 0.25
+# Each phase of a fault that is closed onto draws at least this share of the largest current.
+LEAST_FAULTED = 0.1
 
 Measured = Sequence[Measurement | None]
 # By quantity, and then by the number of the end.
@@ -77,13 +80,36 @@ def is_deep(measured: Measured, cycles: Cycles | None) -> bool:
 
 def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:
     """For a fault on the line, the sum of the ends' currents is the fault's own current."""
-    typed = _phases(line, _of_phasors(cycles.ends if cycles else []), SMOOTH, SMOOTH)
-    if not (cycles and cycles.inside and cycles.ends):
-        return typed
-    drawn = cycles.course.change[:, AMPERES][..., cycles.windows()].sum(axis=0)
-    movement = Movement.of((drawn @ drawn.conj().T).real, np.zeros((3, 3)))
-    named = movement and fault_type.phases(movement, movement.earth, SMOOTH)
-    return Typed(named) if named else typed
+    if not (cycles and cycles.ends):
+        return Typed()
+    drawn = np.nansum(cycles.course.change[:, AMPERES][..., cycles.windows()], axis=0)
+    named = _closed_onto(cycles, drawn)
+    if not named and cycles.inside:
+        movement = Movement.of((drawn @ drawn.conj().T).real, np.zeros((3, 3)))
+        named = movement and fault_type.phases(movement, movement.earth, SMOOTH)
+        named = named and _with_earlier_phases(cycles, named)
+    return Typed(named) if named else _phases(line, _of_phasors(cycles.ends), SMOOTH, SMOOTH)
+
+
+def _closed_onto(cycles: Cycles, drawn: Complexes) -> str | None:
+    """The sound phases of a line that is energised draw its charging current, and no more."""
+    if cycles.breaker is None or not cycles.was_open[cycles.breaker].all():
+        return None
+    sizes = np.abs(drawn).mean(axis=1)
+    least = max(OVERSHOOT * cycles.course.charging_a, LEAST_FAULTED * sizes.max())
+    faulted = sizes > least
+    if faulted.all() or not faulted.any():
+        return None
+    return fault_type.named(faulted, np.abs(drawn[faulted].sum(axis=0)).mean() > least)
+
+
+def _with_earlier_phases(cycles: Cycles, named: str) -> str:
+    """A weak fault that spreads to another phase is small beside it, but is still there."""
+    assert cycles.balance
+    inside, windows = cycles.balance.inside, cycles.windows()
+    earlier = inside[:, max(0, cycles.start - 2 * SPREAD)] & inside[:, windows].all(axis=1)
+    faulted = earlier | [phase in named for phase in "ABC"]
+    return fault_type.named(faulted, named.endswith("G"))
 
 
 def _first_waves(line: Line, measured: Measured, insist: bool) -> Typed:

@@ -12,7 +12,7 @@ from detectors.excerpt import CYCLE
 from locator.line import Line
 from locator.measured.alignment import Alignment, align
 from locator.measured.end import Complexes, Floats
-from locator.measured.profile import charging_a, is_primary
+from locator.measured.profile import charging_a, reads_primary
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
 from locator.measured.terminal_log import TerminalLog
 from locator.reasons import Reason, reason
@@ -149,8 +149,7 @@ def _ahead_ns(line: Line, clocks_ns: Sequence[int] | None, end: int, base: int) 
 def _in_primary_amperes(line: Line, samples: Floats, steady: Complexes) -> bool:
     peaks = known(np.abs(samples)).max(axis=(0, 2))
     if peaks[VOLTS].any():
-        return is_primary(line, float(peaks[VOLTS].min()) / math.sqrt(2)) or is_primary(
-            line, float(known(np.abs(steady[:, VOLTS, 0])).max())
-        )
+        before = float(known(np.abs(steady[:, VOLTS, 0])).max())
+        return reads_primary(line, before, float(peaks[VOLTS].max()) / math.sqrt(2))
     load_a = known(np.abs(steady[:, AMPERES, 0])).max()
     return bool(load_a > PRIMARY_LOAD_A or peaks[AMPERES].max() > PRIMARY_PEAK_A)

@@ -45,6 +45,11 @@ class Cycles:
         """The terminals that have both voltages and currents."""
         return [end for end in self.course.has(VOLTS) if end in self.course.has(AMPERES)]
 
+    @cached_property
+    def was_open(self) -> Bools:
+        """By terminal and phase, just before it began."""
+        return self.is_open[..., max(0, self.start - 2 * SPREAD)]
+
     def windows(
         self, closed_at: Sequence[int] = (), phases: str = "ABC", lasting: bool = True
     ) -> NDArray[np.intp]:
@@ -56,6 +61,8 @@ class Cycles:
         stop = self.stop - SPREAD
         if lasting:
             opened = np.diff(self.is_open[..., self.grown : self.stop].astype(np.int8)) > 0
+            # A sound phase that is energised can seem to open again as soon as its inrush is over.
+            opened[self.was_open, : 2 * CYCLE] = False
             stop = min(
                 [stop, *(self.grown + np.flatnonzero(opened.any(axis=(0, 1))) - RINGING - SPREAD)]
             )
@@ -64,8 +71,8 @@ class Cycles:
         missing = np.isnan(course.change[present]).any(axis=0)
         if len(closed_at):
             rows = ["ABC".index(phase) for phase in phases]
-            was_open = self.is_open[list(closed_at)][:, rows].any(axis=(0, 1))
-            missing |= recent_peak(was_open.astype(float), WINDOW + SPREAD) > 0
+            is_open = self.is_open[list(closed_at)][:, rows].any(axis=(0, 1))
+            missing |= recent_peak(is_open.astype(float), WINDOW + SPREAD) > 0
         at = at[~np.convolve(missing, np.ones(2 * SPREAD + 1), "same").astype(bool)[at]]
         if lasting and at.size:
             sizes = self._sizes()[at]

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from locator.measured.end import Floats
 
@@ -94,6 +95,15 @@ def phases(movement: Movement, earth: float, limits: Limits) -> str | None:
         return None
     best, second = np.sort(doubts)[:2]
     return PAIRS[doubts.argmin()] + "G" if best < min(second - LEAD, 0.5) else None
+
+
+def named(faulted: NDArray[np.bool_], earthed: bool) -> str:
+    """The type of a fault on these phases."""
+    if faulted.all():
+        return "ABC"
+    if faulted.sum() == 1:
+        return "ABC"[faulted.argmax()] + "G"
+    return PAIRS[faulted.argmin()] + "G" * bool(earthed)
 
 
 def poles(movement: Movement, earth: float, positive: int) -> str | None:

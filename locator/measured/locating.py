@@ -8,7 +8,7 @@ from locator.event import Estimate
 from locator.evidence import Evidence
 from locator.line import Line
 from locator.measured.cycles import Cycles
-from locator.measured.profile import Profile, is_primary
+from locator.measured.profile import Profile, reads_primary
 from locator.measured.signals import VOLTS, known
 from locator.reasons import Reason, reason
 
@@ -26,7 +26,7 @@ def profile_for(line: Line, cycles: Cycles) -> tuple[Profile | None, tuple[Reaso
         # Per-unit or secondary values would give an impedance, and a wrong one.
         volts = float(known(np.abs(course.phasors[end, VOLTS])).max(axis=0)[: cycles.stop].max())
         before = float(np.abs(course.steady[end, VOLTS, 0]).max())
-        if not (is_primary(line, volts) or is_primary(line, before)):
+        if not reads_primary(line, before, volts):
             read = {"kv": 3**0.5 * volts / 1e3, "nominal_kv": line.nominal_kv}
             return None, (reason("not_primary", terminal=line.terminals[end], **read),)
     if line.route.rings(line.velocity.km_per_s):

@@ -20,6 +20,8 @@ from locator.velocity import LIGHT_KM_PER_S
 ZERO_SUSCEPTANCE = 0.67
 # The surge impedance of a usual overhead line, of one with a large bundle, and of a cable.
 SURGE_OHM, LEAST_SURGE_OHM, CABLE_SURGE_OHM = 300.0, 230.0, 25.0
+# A fault that is closed onto leaves this share of the rated voltage. Secondary values are less.
+LEAST_FAULTED = 0.03
 
 # Samples or phasors, and one distance or an array of them.
 Signal = NDArray[Any]
@@ -86,6 +88,12 @@ def nominal_v(line: Line) -> float:
 def is_primary(line: Line, volts: float) -> bool:
     """Whether a live phase's rms value is in primary volts, as far as can be told."""
     return not line.nominal_kv or 0.5 < volts / nominal_v(line) < 2
+
+
+def reads_primary(line: Line, before: float, highest: float) -> bool:
+    """By a terminal's rms voltage before a disturbance, or after it if the line was dead."""
+    closed_onto = before < highest / 2 and LEAST_FAULTED < highest / (nominal_v(line) or 1) < 4
+    return is_primary(line, before) or closed_onto
 
 
 def charging_a(line: Line, hertz: float) -> float:

@@ -46,10 +46,10 @@ class Stage:
 
 
 def stages_of(
-    course: Course, is_open: Bools, balance: Balance | None, onsets: Sequence[float]
+    course: Course, is_open: Bools, balance: Balance | None, onsets: Sequence[float], tripped: bool
 ) -> list[Stage]:
     """`onsets` are the terminals' own, which are sharper than what the course can give."""
-    found = [*_operations(is_open), *_changes(course, is_open)]
+    found = [*_operations(is_open, tripped), *_changes(course, is_open)]
     if balance:
         found += _faults(balance)
     elif found and course.transients:
@@ -97,20 +97,21 @@ def _joined(last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
     return None
 
 
-def _operations(is_open: Bools) -> Iterator[Stage]:
+def _operations(is_open: Bools, tripped: bool) -> Iterator[Stage]:
+    """`tripped` says that an earlier sequence left a pole open."""
     moves = np.diff(is_open.astype(np.int8), axis=-1)
     closings = [(int(n) + 1, int(end)) for end, _, n in np.argwhere(moves < 0)]
     for at, end in closings:
         # Two breakers do not close in the same instant: that is a fault on a line with no load.
-        if not any(other != end and abs(n - at) <= CYCLE // 4 for n, other in closings):
+        if tripped or not any(other != end and abs(n - at) <= CYCLE // 4 for n, other in closings):
             yield Stage("closing", at, at, end)
     for end, _, n in np.argwhere(moves > 0).tolist():
         yield Stage("opening", n - SPREAD, n - SPREAD, end)
 
 
 def _faults(balance: Balance) -> Iterator[Stage]:
-    for at in _jumps(balance.operate, balance.inside, 0.0):
-        start = _beginning(balance.sums, at)
+    for at, phases in _jumps(balance.operate, balance.inside, 0.0):
+        start = _beginning(balance.sums[phases], at)
         yield Stage("inside", start, start)
 
 
@@ -124,8 +125,8 @@ def _changes(course: Course, is_open: Bools) -> Iterator[Stage]:
     increments = known(course.increments[:, rows] / least[..., None])
     # What one terminal has reported may look different once the others' reports of it are in.
     sizes *= np.isfinite(course.samples[~np.isnan(course.noise)]).all(axis=0)
-    for at in _jumps(sizes.max(axis=0), sizes.max(axis=0) > 1, 0.5):
-        start = _beginning(increments.reshape(-1, course.count), at)
+    for at, phases in _jumps(sizes.max(axis=0), sizes.max(axis=0) > 1, 0.5):
+        start = _beginning(increments[:, phases].reshape(-1, course.count), at)
         yield Stage("change", start, start)
 
 
@@ -151,8 +152,8 @@ def _second_inception(course: Course, is_open: Bools, first: int) -> list[Stage]
     return []
 
 
-def _jumps(sizes: Floats, counts: Bools, least_share: float) -> Iterator[int]:
-    """Where a phase that `counts` jumps, and to at least this share of the largest of late."""
+def _jumps(sizes: Floats, counts: Bools, least_share: float) -> Iterator[tuple[int, Bools]]:
+    """Where phases that `counts` jump, to at least this share of the largest of late, and which."""
     lately = recent_peak(sizes, MEMORY, WINDOW)
     lately = lately * recent_peak(counts.astype(float), MEMORY, WINDOW).max(axis=0)
     jumped = counts & (sizes > JUMP * lately) & (sizes > least_share * lately.max(axis=0))
@@ -160,7 +161,7 @@ def _jumps(sizes: Floats, counts: Bools, least_share: float) -> Iterator[int]:
     for at in np.flatnonzero(jumped.any(axis=0)).tolist():
         # Until then the filters are still filling with the last jump.
         if at >= last + 2 * WINDOW:
-            yield (last := at)
+            yield (last := at), jumped[:, at : at + TOGETHER].any(axis=1)
 
 
 def _beginning(values: Floats, seen: int) -> int:

@@ -50,7 +50,8 @@ class Survey:
             for m in measured[end]
             if not m.continues
         ]
-        return cls(course, is_open, balance, stages_of(course, is_open, balance, onsets))
+        stages = stages_of(course, is_open, balance, onsets, tripped=before.poles > 0)
+        return cls(course, is_open, balance, stages)
 
     def cycles(self, stage: Stage | None, start: int, stop: int | None) -> Cycles:
         return Cycles(

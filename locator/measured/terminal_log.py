@@ -27,6 +27,7 @@ class TerminalLog:
     """Each excerpt, with the time of its first sample."""
     onset: Measurement
     """That of the main disturbance, which precursors may precede."""
+    onsets_ns: tuple[int, ...]
     steady_ns: int
     steady: Complexes
     """The rms phasors before the first onset, with their angles at `steady_ns`."""
@@ -63,6 +64,7 @@ class TerminalLog:
         return cls(
             pieces=tuple(piece for piece in pieces if piece[1].shape[1] >= 4),
             onset=onset,
+            onsets_ns=tuple(m.time_ns for m in usable if not m.continues),
             steady_ns=start_ns + round((stop - 1) * period_ns),
             steady=np.asarray(terms[:, :2] @ [1, 1j] / math.sqrt(2), complex),
             noise=np.hypot((past - terms @ basis).std(axis=1), terms[:, 2] / 4),

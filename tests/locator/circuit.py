@@ -178,7 +178,7 @@ def solved(case):
         past = of_volts * across + of_amperes * (siemens * across + past)
         left[n] = at_ports + (surge - half_ohm) * (at_ports - come) / (surge + half_ohm)
         amperes = gaps @ volts * through
-        is_open, last = told_open[n] & (is_open | (amperes * last <= 0)), amperes
+        is_open, last = told_open[n] & (is_open | (amperes * last < 1)), amperes
         found[n, :12], found[n, 12:] = volts[watched], amperes[:6]
     return found[round(SETTLING_S / case.step_s) :].T
 

@@ -53,11 +53,11 @@ def test_the_size_of_the_blocks_does_not_show():
     assert cut == whole
 
 
-def test_the_estimate_can_lie_beyond_the_far_end():
+def test_a_reach_that_lies_beyond_the_far_end_gives_no_place_on_the_line():
     line, ends = arrivals_of("C", "AG", 5.0, length_km=20.0)
     arrival = replace(ends[0], earth=EarthFront("current", 3e3, 9e4, 8e4, 0.6, 0.02))
-    found = earth_mode.estimate(line, 0, arrival)
-    assert found.distance_km - found.uncertainty_km > line.length_km
+    assert earth_mode.reach_km(line, arrival)[0] > line.length_km
+    assert earth_mode.estimate(line, 0, arrival) is None
 
 
 def test_a_line_with_cable_gets_no_estimate():

@@ -3,6 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterable
+from typing import Any
 
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
@@ -88,18 +89,18 @@ def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[in
     return {
         number: len(body["flag_ids"])
         for number, time_ns, body in stored
-        if _is_same(event, time_ns, body.get("follows"))
+        if _is_same(event, time_ns, body)
     }
 
 
-def _is_same(event: EventMessage, time_ns: int, follows: str | None) -> bool:
-    """A fault that evolves shares a report with the one before it, and is another event."""
-    apart_ns = abs((ns := event.time_ns - time_ns) - zone_offset_ns(ns))
-    evolved = {event.follows, follows} & {"fault", "external_fault"}
-    # Two runs may have stamped it by different terminals' clocks, which can be whole seconds apart.
-    if abs(ns - seconds_offset_ns(ns)) <= SAME_ONSET_NS:
-        return True
-    return not evolved and apart_ns <= 2 * SEQUENCE_NS
+def _is_same(event: EventMessage, time_ns: int, stored: dict[str, Any]) -> bool:
+    # Two runs may have stamped it by different terminals' clocks.
+    corrected = "clock_corrected" in (*event.reasons, *stored.get("reasons", ()))
+    apart_ns = event.time_ns - time_ns
+    apart_ns -= seconds_offset_ns(apart_ns) if corrected else zone_offset_ns(apart_ns)
+    # A fault that evolves shares a report with the one before it, and is another event.
+    evolved = {event.follows, stored.get("follows")} & {"fault", "external_fault"}
+    return abs(apart_ns) <= (SAME_ONSET_NS if evolved else 2 * SEQUENCE_NS)
 
 
 def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:
