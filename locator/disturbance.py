@@ -46,6 +46,10 @@ class Disturbance:
         """Whether the load before it shows that the ends' polarities cannot be compared."""
         return bool(self.cycles and self.cycles.course.mismatch)
 
+    def was_open(self, terminal: int) -> bool:
+        """Whether one of its poles was open, so that it saw the line only through the others."""
+        return bool(self.cycles and self.cycles.was_open[terminal].any())
+
     @property
     def earthed(self) -> bool:
         """Whether it can have sent an earth mode, as a fault of no known type can."""

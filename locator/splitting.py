@@ -83,7 +83,7 @@ class Splitter:
         if not course:
             return [ns - clocks_ns[0] for ns in clocks_ns]
         return [
-            course.ahead_ns[n] if n in course.ends else ns - clocks_ns[course.base]
+            course.alignments[n].ahead_ns if n in course.ends else ns - clocks_ns[course.base]
             for n, ns in enumerate(clocks_ns)
         ]
 

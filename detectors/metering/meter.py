@@ -39,6 +39,8 @@ EXCERPT_CYCLES = 3.5
 # frequency that is out by 0.8 Hz does not reach, and by this share of the disturbance's peak, which
 # the current transformers' own decay does not reach.
 CHANGING, SUBSIDING = 0.1, 0.02
+# A fault that began within this many cycles of a report's end has too few phasors in that report.
+OVERLAP_CYCLES = 1.75
 # The reports that may follow one onset. They last about a second.
 MOST_CONTINUED = 16
 
@@ -181,7 +183,8 @@ class Meter:
         # A later onset has reports of its own, whose excerpts reach back over this time.
         if 0.01 - since_cycles < (self._latest - onset.frame) / cycle < 2:
             return []
-        change, peak = self._currents(onset.frame - cycle, onset.frame + self._phasor_wait)
+        start = onset.frame - OVERLAP_CYCLES * cycle
+        change, peak = self._currents(start, onset.frame + self._phasor_wait)
         changing = change > max(CHANGING * peak, onset.least_change)
         blind = since_cycles + AFTER[-1] < self._blind_cycles
         if (changing or blind) and not ending and onset.continued < MOST_CONTINUED:

@@ -22,6 +22,8 @@ SHORT_RAD = 0.3
 LEAST_SAMPLES = 3
 # By then a fault on the line has drawn at least this share of what its first waves carried.
 WAVE_SHARE = 0.5
+# From an rms value to its peak, and twice that for the line's own reactance in the fault's loop.
+PEAK_MARGIN = 2 * math.sqrt(2)
 # A switched reactor or capacitor leaves this share of the voltage, and is no larger than this
 # many times the line's charging.
 STILL_UP, MOST_REACTIVE = 0.85, 1.5
@@ -58,16 +60,23 @@ def _outside(disturbance: Disturbance, cycles: Cycles, balance: Balance) -> str 
     # The rest must be the line's own charging, which only a short line tells from a weak fault.
     length_rad = 2 * math.pi * cycles.course.hertz * disturbance.line.transit_ns() / 1e9
     allowed = balance.floor + balance.charging[:, span] + slope * restraint
-    if length_rad > SHORT_RAD or (operate > allowed).any():
+    if (operate > allowed).any():
         return None
-    if balance.by_voltage and restraint.max() > 3 * balance.floor:
+    short = length_rad <= SHORT_RAD
+    if short and balance.by_voltage and restraint.max() > 3 * balance.floor:
         return "current_passes"
     waves_a = sum(
         math.hypot(*(front.size for front in driven(arrival) if front.quantity == "current"))
         for arrival in disturbance.arrivals
         if arrival
     )
-    drawn_a = np.linalg.norm(balance.sums[:, span], axis=0).max()
+    if short:
+        drawn_a = np.linalg.norm(balance.sums[:, span], axis=0).max()
+    elif (windows := cycles.windows(lasting=False)).size:
+        # The samples of a long line hold the waves themselves, so only the phasors count.
+        drawn_a = PEAK_MARGIN * np.linalg.norm(balance.operate[:, windows], axis=0).max()
+    else:
+        return None
     return "no_lasting_current" if drawn_a < WAVE_SHARE * waves_a else None
 
 

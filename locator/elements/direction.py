@@ -36,6 +36,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         if cycles.course.transients
         else _by_phasors(cycles, end, line.capacitors_behind_ohm[end])
         for end in cycles.whole_ends
+        if not disturbance.was_open(end)
     }
     # A capacitor within the line, between the transformers, turns the reverse direction too.
     if line.impedance and line.impedance.series_compensated:

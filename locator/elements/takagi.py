@@ -27,7 +27,7 @@ from locator.reasons import reason
 # What is known of a real line, 95 times in 100: its earth loop, and how far the fault's current
 # leads or lags one end's share of it.
 EARTH_DOUBT, ANGLE_DOUBT = 0.1, 0.1
-# With the far end open, only this error and the line's charging turn it from the fault's current.
+# With the far end open, this end's current is the fault's, and only its transformer turns it.
 TRANSFORMER_DOUBT = 0.02
 # As shares of the line: the places that are tried, which reach past both ends.
 PLACES = np.linspace(-0.1, 1.25, 136)
@@ -96,10 +96,13 @@ def _solved(
         return None
     distance_km, spread_km, slope, near = root
     misfit_km = _misfit_km(cycles, profile, end, windows, loops, distance_km)
-    angle_rad = ANGLE_DOUBT
-    if 1 - end in course.has(AMPERES) and cycles.is_open[1 - end][:, windows].all():
-        charging_rad = course.charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30)
-        angle_rad = min(angle_rad, math.hypot(TRANSFORMER_DOUBT, charging_rad))
+    radial = 1 - end in course.has(AMPERES) and cycles.is_open[1 - end][:, windows].all()
+    # The change in a line that is being energised holds the line's charging current too.
+    charging_a = course.charging_a * bool(radial or cycles.was_open[end].any())
+    angle_rad = math.hypot(
+        TRANSFORMER_DOUBT if radial else ANGLE_DOUBT,
+        charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30),
+    )
     doubt_km = math.hypot(
         angle_rad * abs(products[near].real.mean()) / slope,
         (EARTH_DOUBT if loops.sum() else LINE_DOUBT) * distance_km,

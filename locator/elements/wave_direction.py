@@ -42,7 +42,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
 def _from_behind(disturbance: Disturbance, end: int) -> bool | None:
     """Ringing can turn a front's polarity, so one end's fronts count only if they are borne out."""
     arrival, measurement = disturbance.arrivals[end], disturbance.measured[end]
-    if not arrival:
+    if not arrival or disturbance.was_open(end):
         return None
     by_fronts, flow = came_from_behind(arrival), measurement.flow if measurement else None
     if flow is not None and abs(flow) >= LEAST_FLOW and arrival.rate_hz >= LOWEST_RATE_HZ:

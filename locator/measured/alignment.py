@@ -24,6 +24,8 @@ KNOWN_X, GUESSED_X, COMPENSATED_X = 0.1, 0.35, 0.7
 LOAD_ANGLE_RAD = math.radians(30)
 # The ends' power and voltage before the fault agree within these shares, if they are wired right.
 POWER_SLACK, VOLTAGE_SLACK = 0.3, 0.25
+# A free-running clock of 20 ppm drifts by about INSTRUMENT_RAD in this time.
+HOLDS_NS = 5 * 10**9
 # A phasor below this many times its noise, or this share of the largest phase, is an open pole's.
 LEAST_RATIO, LEAST_SHARE = 3.0, 0.1
 
@@ -39,8 +41,30 @@ class Alignment:
     """By how much the load flow shows a clock to be out that claims to be good."""
 
 
-def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | None) -> Alignment:
-    """`clocks_ns` is how far the other clock is known to be ahead, if they can be compared."""
+@dataclass(frozen=True, slots=True)
+class Clocks:
+    """How the terminals were aligned with the terminal `base`, at this time of its clock."""
+
+    base: int
+    time_ns: int
+    alignments: dict[int, Alignment]
+
+    def at(self, time_ns: int, base: int) -> dict[int, Alignment]:
+        holds = base == self.base and abs(time_ns - self.time_ns) < HOLDS_NS
+        return self.alignments if holds else {}
+
+
+def align(
+    line: Line,
+    base: TerminalLog,
+    other: TerminalLog,
+    clocks_ns: int | None,
+    earlier: Alignment | None = None,
+) -> Alignment:
+    """`clocks_ns` is how far the other clock is known to be ahead, if they can be compared.
+
+    `earlier` is from before a trip, since an open line has no load flow to go by.
+    """
     rad_per_ns = 2 * math.pi / CYCLE / base.period_ns
     timed = base.onset.fired == other.onset.fired == "wave"
     # Near a voltage zero a wave is flagged up to a quarter of a cycle late.
@@ -51,6 +75,8 @@ def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | No
         unsure_ns = sum(clock_deviation_ns(log.onset.clock_quality, 0) for log in (base, other))
         by_clocks = Alignment(clocks_ns, math.hypot(2 * unsure_ns * rad_per_ns, INSTRUMENT_RAD))
         first = min(by_clocks, by_onsets, key=lambda each: each.doubt_rad)
+    if earlier and (earlier.contradicted_ns or earlier.doubt_rad < first.doubt_rad):
+        first = earlier
 
     def turned(ahead_ns: int) -> Complexes:
         return other.steady_at(base.steady_ns + ahead_ns, base.hertz)
@@ -72,9 +98,8 @@ def align(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | No
     if abs(angle_rad) > slack_rad + doubt_rad:
         return replace(first, mismatch=reason("phases_differ"))
     ahead_ns = by_onsets.ahead_ns - round(angle_rad / rad_per_ns)
-    return Alignment(
-        ahead_ns, doubt_rad, None, (first is not by_onsets) * (ahead_ns - first.ahead_ns)
-    )
+    contradicted_ns = 0 if first in (by_onsets, earlier) else ahead_ns - first.ahead_ns
+    return Alignment(ahead_ns, doubt_rad, None, contradicted_ns)
 
 
 def _between_onsets_ns(

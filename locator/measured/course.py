@@ -10,7 +10,7 @@ import numpy as np
 from detectors import Measurement
 from detectors.excerpt import CYCLE
 from locator.line import Line
-from locator.measured.alignment import Alignment, align
+from locator.measured.alignment import Alignment, Clocks, align
 from locator.measured.end import Complexes, Floats
 from locator.measured.profile import charging_a, reads_primary
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
@@ -31,8 +31,8 @@ class Course:
     """Of the first sample, on the clock of the terminal `base`."""
     period_ns: float
     base: int
-    ahead_ns: tuple[int, ...]
-    """How far each terminal's clock is ahead of that one."""
+    alignments: tuple[Alignment, ...]
+    """Of each terminal's clock with that one."""
     samples: Floats
     steady: Complexes
     """The phasors from before the first onset, as they would have gone on."""
@@ -42,8 +42,6 @@ class Course:
     """The phasors of the increments."""
     noise: Floats
     """By terminal and row."""
-    doubt_rad: float
-    """Of the angles between the terminals."""
     charging_a: float
     """The most that the sound line can draw, or 0 if the currents are not primary."""
     transients: bool
@@ -53,7 +51,11 @@ class Course:
 
     @classmethod
     def of(
-        cls, line: Line, measured: Sequence[Sequence[Measurement]], clocks_ns: Sequence[int] | None
+        cls,
+        line: Line,
+        measured: Sequence[Sequence[Measurement]],
+        clocks_ns: Sequence[int] | None,
+        earlier: Clocks | None = None,
     ) -> "Course | None":
         """`clocks_ns` is how far each clock is known to be ahead, if they can be compared."""
         logs = {n: log for n, own in enumerate(measured) if own and (log := TerminalLog.of(own))}
@@ -62,8 +64,9 @@ class Course:
         base = min(logs, key=lambda n: logs[n].onset.clock_quality > 11)
         first = logs[base]
         logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
+        kept = earlier.at(first.steady_ns, base) if earlier else {}
         aligned = {base: Alignment(0, 0.0)} | {
-            n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base))
+            n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base), kept.get(n))
             for n, log in logs.items()
             if n != base
         }
@@ -94,13 +97,12 @@ class Course:
             start_ns=start_ns,
             period_ns=first.period_ns,
             base=base,
-            ahead_ns=tuple(aligned.get(n, aligned[base]).ahead_ns for n in range(len(measured))),
+            alignments=tuple(aligned.get(n, aligned[base]) for n in range(len(measured))),
             samples=samples,
             steady=steady,
             increments=increments,
             change=phasors(increments, first.phasor_filter),
             noise=noise,
-            doubt_rad=max(each.doubt_rad for each in aligned.values()),
             charging_a=charging_a(line, hertz) * _in_primary_amperes(line, samples, steady),
             transients=all(log.transients for log in logs.values()),
             mismatch=next((each.mismatch for each in aligned.values() if each.mismatch), None),
@@ -118,6 +120,11 @@ class Course:
         return int(self.samples.shape[-1])
 
     @property
+    def doubt_rad(self) -> float:
+        """Of the angles between the terminals."""
+        return max(each.doubt_rad for each in self.alignments)
+
+    @property
     def hertz(self) -> float:
         return 1e9 / self.period_ns / CYCLE
 
@@ -130,12 +137,16 @@ class Course:
     def phasors(self) -> Complexes:
         return self.steady + self.change
 
+    def clocks(self) -> Clocks:
+        others = {n: self.alignments[n] for n in self.ends if n != self.base}
+        return Clocks(self.base, self.start_ns, {n: a for n, a in others.items() if not a.mismatch})
+
     def has(self, rows: slice) -> list[int]:
         """The terminals that have these channels."""
         return np.flatnonzero(~np.isnan(self.noise[:, rows.start])).tolist()
 
     def sample_at(self, time_ns: int, terminal: int) -> float:
-        return (time_ns - self.ahead_ns[terminal] - self.start_ns) / self.period_ns
+        return (time_ns - self.alignments[terminal].ahead_ns - self.start_ns) / self.period_ns
 
     def time_ns(self, sample: float) -> int:
         return self.start_ns + round(sample * self.period_ns)

@@ -7,6 +7,7 @@ import numpy as np
 
 from detectors import Measurement
 from locator.line import Line
+from locator.measured.alignment import Clocks
 from locator.measured.balance import Balance
 from locator.measured.course import Course
 from locator.measured.cycles import Cycles
@@ -23,6 +24,7 @@ class Outage:
     """The most that are open at one terminal."""
     load_a: float = 0.0
     """What the line carried before, which tells an open pole's pick-up from a load."""
+    clocks: Clocks | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +42,7 @@ class Survey:
         clocks_ns: Sequence[int] | None,
         before: Outage,
     ) -> "Survey | None":
-        if line.dc or not (course := Course.of(line, measured, clocks_ns)):
+        if line.dc or not (course := Course.of(line, measured, clocks_ns, before.clocks)):
             return None
         is_open = open_poles(course, measured, before.load_a)
         balance = Balance.of(course, is_open)
@@ -78,4 +80,5 @@ class Survey:
         if not tripped.any():
             return Outage()
         load_a = float(known(np.abs(self.course.steady[:, AMPERES, 0])).max())
-        return Outage(int(tripped.sum(axis=1).max()), max(load_a, before.load_a))
+        clocks = before.clocks if before.poles else self.course.clocks()
+        return Outage(int(tripped.sum(axis=1).max()), max(load_a, before.load_a), clocks)
