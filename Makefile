@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel accuracy validation
+.PHONY: demo quick test lint wheel accuracy validation
 
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds 20
+
+# The core's tests, which need no broker, no browser and no record from ../shared.
+quick: .venv/.installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 tests/detectors tests/locator
 
 # The tests start hundreds of processes, which need bytecode even where Python is told to write none.
 # Two workers fill two cores, so BLAS gets no threads of its own.
@@ -29,6 +33,7 @@ wheel: | $(BIN)/pip
 
 accuracy: .venv/.installed-dev
 	$(BIN)/python -m tests.accuracy
+	$(BIN)/python -m tests.field_accuracy
 
 validation: .venv/.installed-dev
 	$(BIN)/python -m tests.validation

@@ -12,7 +12,7 @@ from ied.common.errors import ServiceError
 from ied.settings.line import LineSettings
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError, encode_block
-from ied.wire.messages import EventMessage, StatusMessage, Stream, decode
+from ied.wire.messages import EventMessage, ReceiptMessage, StatusMessage, Stream, decode
 from ied.wire.mqtt.address import Address
 from ied.wire.mqtt.link import Link
 from sim_sources.block import Block
@@ -41,7 +41,9 @@ class Feeder:
         self._topics = {t.name: topics.samples(settings.name, t.name) for t in settings.terminals}
         names = [None, *(terminal.name for terminal in settings.terminals)]
         self._status_topics = {topics.status(settings.name, name): name for name in names}
-        subscriptions = dict.fromkeys([*self._status_topics, topics.events(settings.name)], 1)
+        self._receipts_topic = topics.locator_receipts(settings.name)
+        answers = [topics.events(settings.name), self._receipts_topic]
+        subscriptions = dict.fromkeys([*self._status_topics, *answers], 1)
         self.link = Link(address, subscriptions | dict.fromkeys(self._handlers, 1), will=will)
         self.statuses: dict[str | None, StatusMessage] = {}
         """By terminal, with the locator's under None."""
@@ -112,7 +114,10 @@ class Feeder:
             )
 
     async def await_verdicts(self) -> dict[str, Stream]:
-        """Wait until the detectors have had the last blocks, and each flag is in an event."""
+        """Wait until the detectors have had the last blocks, and each flag is answered.
+
+        The flags of a dead line are in no event, so the locator's receipt counts as their answer.
+        """
 
         def ended() -> dict[str, Stream]:
             return {
@@ -152,12 +157,17 @@ class Feeder:
                     self.on_status(name, status)
                 elif topic in self._handlers:
                     self._handlers[topic](payload)
+                elif topic == self._receipts_topic:
+                    self._answered(decode(ReceiptMessage, payload).ids)
                 else:
                     self.on_event(event := decode(EventMessage, payload))
-                    self._used_flags |= dict.fromkeys(event.flag_ids)
-                    while len(self._used_flags) > REMEMBERED_FLAGS:
-                        del self._used_flags[next(iter(self._used_flags))]
+                    self._answered(event.flag_ids)
             self._news.set()
+
+    def _answered(self, flag_ids: Iterable[str]) -> None:
+        self._used_flags |= dict.fromkeys(flag_ids)
+        while len(self._used_flags) > REMEMBERED_FLAGS:
+            del self._used_flags[next(iter(self._used_flags))]
 
 
 def _due_s(block: Block) -> float:

@@ -1,5 +1,6 @@
 """`ied replay`: records go through the broker and the processes, at their own pace."""
 
+import asyncio
 from collections.abc import Sequence
 
 from ied.analysis.offline import Recording, conclude
@@ -9,6 +10,9 @@ from ied.wire.block_codec import most_samples
 from ied.wire.messages import EventMessage
 from ied.wire.mqtt.address import Address
 from sim_sources.records.stream import cut
+
+# The last report may revise several events, and the first of them already names it.
+LINGER_S = 0.2
 
 
 async def replay(
@@ -28,6 +32,7 @@ async def replay(
         await feeder.play(streams)
         feeder.check_all_sent()
         ended = await feeder.await_verdicts()
+        await asyncio.sleep(LINGER_S)
     notes = tuple(
         f"{stream.lost_samples} samples of {name} were lost on the way"
         for name, stream in ended.items()

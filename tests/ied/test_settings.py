@@ -27,6 +27,9 @@ from tests.support import LINE_TOML
         ("[velocity]", '[locator]\nmethod = "velocity_function"\n[velocity]', "needs velocity.pub"),
         ("[velocity]", '[locator]\nmethod = "takagi"\n[velocity]', r"needs \[impedance\]"),
         ("[velocity]", '[locator]\nclassifier = "neural"\n[velocity]', "locator.model: is missing"),
+        ('name = "B"', 'name = "B"\nbreaker_open = ["a", "b"]', "one for each pole; got 2"),
+        ('name = "B"', 'name = "B"\nbreaker_open = ["a"]\nbreaker_closed = ["b"]', "not both"),
+        ('name = "B"', 'name = "B"\ncapacitor_behind_ohm = -5', "behind_ohm: should be greater"),
         ("= 180.0", "180.0", "not valid TOML.*line 3"),
     ],
 )

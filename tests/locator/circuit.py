@@ -10,6 +10,7 @@ import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
+import tomlkit
 
 from ied.analysis import offline
 from ied.settings.line import LineSettings
@@ -21,7 +22,7 @@ OMEGA = 2 * np.pi * HERTZ
 # For a kilometre: resistance and reactance in Ω, and susceptance in S.
 AERIAL, EARTH, MUTUAL = (0.025, 0.3, 3.7e-6), (0.22, 0.95, 2.4e-6), (0.19, 0.55, -0.45e-6)
 KM_PER_S = OMEGA / np.sqrt(AERIAL[1] * AERIAL[2])
-SETTLING_S, BEFORE_S = 0.16, 0.1
+SETTLING_S, BEFORE_S, RECLOSE_S = 0.16, 0.1, 0.523
 BUS_A, BUS_B, BEHIND_B, OTHER_B, END_A, END_B, FAULT, OTHER_FAULT = (
     np.arange(3) + 3 * n for n in range(8)
 )
@@ -64,6 +65,26 @@ class Case:
     seconds: float = 0.2
     rate_hz: float = 5000.0
     step_s: float = 50e-6
+
+
+def reclose(kind, poles, onto_fault, second_after_s=99.0, **keys):
+    """A fault, its trip, and A's reclose at RECLOSE_S. B follows this much later, or never."""
+    happenings = [
+        Short(kind, until_s=0.12),
+        Trip("A", poles, 0.055, RECLOSE_S),
+        Trip("B", poles, 0.065, RECLOSE_S + second_after_s),
+    ]
+    if onto_fault:
+        happenings.append(Short(kind, at_s=RECLOSE_S - 0.05))
+        happenings += [Trip(end, "ABC", RECLOSE_S + 0.06) for end in "AB"]
+    return Case(tuple(happenings), seconds=RECLOSE_S + 0.25, **keys)
+
+
+# Both breakers are open, and a fault on the parallel circuit induces a voltage in the line.
+DEAD_LINE = Case(
+    (Trip("A", "ABC", -9.0), Trip("B", "ABC", -9.0), Short("AG", "parallel", until_s=0.08)),
+    parallel=True,
+)
 
 
 class Network:
@@ -224,17 +245,55 @@ def settings_of(case, only="", z0=1.0, second=None, **keys):
     return LineSettings.model_validate(document | keys)
 
 
-def events_of(case, ends="AB", only="", spoil=None, bus_side=False, poles=(None, None), **keys):
-    """What `ied locate` gives. `spoil` changes the two ends' blocks."""
+def _recordings(case, ends="AB", only="", spoil=None, bus_side=False, **keys):
+    """With their settings. `spoil` changes the two ends' blocks."""
     settings, blocks = settings_of(case, only, **keys), blocks_of(case, bus_side)
     rows = {"voltages": slice(0, 3), "currents": slice(3, 6), "": slice(0, 6)}[only]
-    recordings = [
-        offline.Recording(
-            terminal, replace(b, samples=b.samples[rows], steps=b.steps[rows]), (), own
-        )
-        for terminal, b, own in zip(
-            settings.terminals, spoil(*blocks) if spoil else blocks, poles, strict=True
-        )
+    return settings, [
+        offline.Recording(terminal, replace(b, samples=b.samples[rows], steps=b.steps[rows]))
+        for terminal, b in zip(settings.terminals, spoil(*blocks) if spoil else blocks, strict=True)
         if terminal.name in ends
     ]
-    return offline.locate(settings, recordings)
+
+
+def events_of(case, *options, **keys):
+    """What `ied locate` gives."""
+    return offline.locate(*_recordings(case, *options, **keys))
+
+
+def flags_of(case, **keys):
+    settings, recordings = _recordings(case, **keys)
+    return [flag for recording in recordings for flag in offline.detect(settings, recording)]
+
+
+def contacts_of(case, end):
+    """For each pole and sample, whether the breaker's contact says that it is open."""
+    times = np.arange(blocks_of(case)[0].samples.shape[1]) / case.rate_hz - BEFORE_S
+    is_open = np.zeros((3, times.size), bool)
+    for trip in (t for t in case.happenings if isinstance(t, Trip) and t.end == end):
+        is_open[["ABC".index(p) for p in trip.poles]] |= (trip.at_s <= times) & (
+            times < trip.close_s
+        )
+    return is_open
+
+
+def write_records(folder, case, only="", **keys):
+    """The settings, and each end's ASCII COMTRADE with a status channel for each pole."""
+    document = settings_of(case, only, **keys).model_dump(exclude_unset=True)
+    paths, names = [folder / "line.toml"], [f"52A {phase}" for phase in "ABC"]
+    for terminal, block in zip(document["terminals"], blocks_of(case), strict=True):
+        terminal["breaker_closed"] = names
+        closed, count = ~contacts_of(case, terminal["name"]), block.samples.shape[1]
+        lines = ["station,test,1999", "9,6A,3D"]
+        for n, name in enumerate(q + phase for q in "VI" for phase in "ABC"):
+            lines.append(f"{n + 1},{name},,,{'VA'[n // 3]},0.1,0,0,-99999999,99999999,1,1,P")
+        lines += [f"{n + 1},{name},,,0" for n, name in enumerate(names)]
+        lines += [f"{HERTZ:g}", "1", f"{case.rate_hz:g},{count}"]
+        lines += ["14/03/2026,09:26:15.900000"] * 2 + ["ASCII", "1"]
+        paths.append(folder / f"{terminal['name']}.cfg")
+        paths[-1].write_text("\n".join(lines) + "\n")
+        stamps = [np.arange(count) + 1, np.arange(count) * 1e6 / case.rate_hz]
+        rows = np.rint(np.r_[stamps, 10 * block.samples, closed]).T
+        np.savetxt(paths[-1].with_suffix(".dat"), rows, "%d", ",")
+    paths[0].write_text(tomlkit.dumps(document))
+    return paths

@@ -16,11 +16,12 @@ from ied.wire.block_codec import encode_block
 from sim_sources.records.stream import cut
 from tests.accuracy import records_of, rows_of
 from tests.ied.rig import alive, running, until
+from tests.locator import circuit
 from tests.support import LINE_TOML, ROOT, json_lines, program, run_ied, shared
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they read /proc")
 BROKERS = ["mosquitto", "nats-server"]
-FIELDS = ("time", "status", "distance_km", "uncertainty_km", "method")
+FIELDS = ("time", "status", "distance_km", "uncertainty_km", "method", "fault_type", "follows")
 
 
 def assert_replay_is_locate(settings_path, paths, *options, broker=None):
@@ -48,6 +49,32 @@ def test_replay_starts_its_own_service_for_any_names(line_toml, records, broker)
 def test_replay_of_reference_records(name):
     folder = shared(name)
     assert_replay_is_locate(folder / "line.toml", records_of(folder, rows_of(folder)[0]))
+
+
+@pytest.mark.parametrize(
+    ("name", "number", "settings"),
+    [
+        ("relay-campaign", 9, "full.toml"),
+        ("recorders/2021-10-13", 1, "slow.toml"),
+        ("networks/ac-double", 4, "line.toml"),
+        ("hvdc-field/yahu-2-standby", 0, "I2.toml"),
+    ],
+)
+def test_replay_of_other_peoples_records(name, number, settings):
+    folder = shared(name)
+    assert_replay_is_locate(folder / settings, records_of(folder, rows_of(folder)[number]))
+
+
+def test_replay_of_a_reclose_by_the_breakers_contacts_and_of_a_dead_line(tmp_path):
+    paths = circuit.write_records(tmp_path, circuit.reclose("AG", "ABC", onto_fault=True))
+    done = assert_replay_is_locate(paths[0], paths[1:])
+    assert [(e["status"], e["follows"]) for e in json_lines(done.stdout)] == [
+        ("located", None),
+        ("located", "reclose"),
+    ]
+    paths = circuit.write_records(tmp_path, circuit.DEAD_LINE)
+    (event,) = json_lines(assert_replay_is_locate(paths[0], paths[1:]).stdout)
+    assert event["flag_ids"] == []
 
 
 @pytest.mark.parametrize("broker", BROKERS)
@@ -97,7 +124,7 @@ def test_metrics_pass_promtool_and_the_example_publisher_is_understood(
         until(lambda: rig.count("A", "blocks") == 1000)
         assert [rig.count("A", name) for name in ("gaps", "flags", "malformed")] == [0, 0, 0]
         rig.play(simulated(60.0))
-        until(rig.events)
+        until(lambda: [event for event in rig.events() if len(event["flag_ids"]) == 6])
         pages = rig.metrics("A") + rig.metrics(None)
         for terminal in ("A", None):
             check = [promtool, "check", "metrics"]

@@ -115,9 +115,12 @@ def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
     report, *others = [each for each in sent if each.measurement.after]
     message = json.loads(flag_payload("test", report, 0))
     own = message["measurement"]
-    place = data.draw(st.sampled_from([own, own["before"], *own["after"], *own["swings"]]))
+    own["breaker"] = [[-100_000_000, 0], [40_000_000, 2]]
+    place = data.draw(
+        st.sampled_from([own, own["excerpt"], own["before"], *own["after"], *own["swings"]])
+    )
     key = data.draw(st.sampled_from(sorted(place)))
-    while isinstance(place[key], list) and data.draw(st.integers(0, 3)):
+    while isinstance(place[key], list) and place[key] and data.draw(st.integers(0, 3)):
         place, key = place[key], 0
     place[key] = value
     with contextlib.suppress(MalformedError):

@@ -68,6 +68,18 @@ def test_a_locator_that_starts_again_does_not_double_an_event_or_make_it_poorer(
     assert len(stored(path)) == 2, "another detector may number its flags from 1 again"
 
 
+def test_another_run_replaces_an_evolving_fault_and_not_the_one_before_it(path):
+    later = {"time_ns": EPOCH_NS + 1_040_000_000, "id": "a1.1", "follows": "fault"}
+    write(path, [event(1), event(1, **later), event(1, "two", **later)])
+    assert [(e["origin"], e["follows"]) for e in stored(path)] == [("one", None), ("two", "fault")]
+
+
+def test_another_run_may_stamp_an_event_by_a_clock_that_is_whole_seconds_out(path):
+    write(path, [event(1, flag_ids=("b1",), time_ns=EPOCH_NS + 19 * 10**9)])
+    write(path, [event(1, "two", reasons=("clock_corrected",))])
+    assert [e["origin"] for e in stored(path)] == ["two"]
+
+
 def test_two_halves_of_an_event_become_one_when_a_revision_joins_them(path):
     write(path, [event(1), event(1, "two", id="m1.0", flag_ids=("m1",))])
     write(path, [event(1, "two", id="m1.0", revision=1, flag_ids=("a1", "b1", "m1"))])

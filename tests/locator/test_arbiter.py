@@ -1,0 +1,134 @@
+"""The rule of docs/arbiter.md, on evidence made to order."""
+
+import re
+from dataclasses import replace
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from locator import Estimate
+from locator.arbiter import rule
+from locator.evidence import Evidence, Hypotheses, Strength
+from locator.graph import Branch, Graph, Position
+from locator.reasons import SENTENCES, Reason
+from tests.locator.flags import LINE
+from tests.support import ROOT
+
+PLACES = Hypotheses.of(LINE)
+INSIDE = Evidence(strength=Strength.PROOF, allows=PLACES.on_line)
+
+
+def says(allows, strength):
+    return Evidence(strength=strength, allows=allows, because=Reason("test", str(strength)))
+
+
+def estimate(km, unsure_km, method="two_ended"):
+    mode = "phasors" if method in ("takagi", "impedance_two_ended") else "alpha"
+    return Estimate(
+        method=method, distance_km=km, uncertainty_km=unsure_km, quantity="mixed", mode=mode
+    )
+
+
+def places(km, unsure_km, strength=Strength.FAIR, method="two_ended"):
+    found = estimate(km, unsure_km, method)
+    return Evidence(strength=strength, estimate=found, listed=(found,))
+
+
+def answer(*evidence, method="auto"):
+    found = rule(LINE, [INSIDE, *evidence], method).estimate
+    return found and (found.distance_km, found.uncertainty_km)
+
+
+def test_current_that_enters_outranks_one_ends_direction():
+    behind = says(PLACES.behind[1], Strength.FAIR)
+    assert rule(LINE, [behind, places(100, 1)]).status == "external"
+    ruling = rule(LINE, [behind, places(100, 1), INSIDE])
+    assert (ruling.status, ruling.reasons) == ("located", (behind.because,))
+
+
+def test_equals_that_contradict_each_other_leave_it_open_whatever_is_weaker():
+    equals = [says(PLACES.behind[0], Strength.FAIR), says(PLACES.on_line, Strength.FAIR)]
+    weaker = says(PLACES.on_line, Strength.WEAK)
+    assert rule(LINE, [*equals, weaker, places(100, 1)]).status == "undetermined"
+
+
+def test_a_distance_alone_does_not_put_a_fault_on_the_line():
+    assert rule(LINE, [places(100, 1, Strength.STRONG)]).status == "undetermined"
+
+
+def test_estimates_that_agree_are_combined():
+    assert answer(places(100, 2), places(102, 2)) == (101, 1.4142)
+    assert answer(places(100, 0.1), places(102, 5, method="takagi")) == (100, 0.1)
+
+
+def test_equals_that_disagree_widen_the_answer_until_it_is_none():
+    assert answer(places(100, 1), places(110, 2)) == (100, 10)
+    assert answer(places(100, 1), places(150, 2)) is None
+
+
+def test_a_weaker_estimate_that_disagrees_is_only_a_warning():
+    ruling = rule(LINE, [INSIDE, places(100, 1), places(150, 0.5, Strength.WEAK, "takagi")])
+    assert ruling.estimate == estimate(100, 1)
+    assert [each.code for each in ruling.reasons] == ["disagree"]
+
+
+def test_the_phasors_choose_among_the_echoes_only_if_they_are_sharp_enough():
+    echoes = Evidence(rivals=(estimate(40, 0.2, "one_ended"), estimate(258, 0.2, "one_ended")))
+    assert answer(echoes, places(45, 35, method="takagi")) == (40, 0.2)
+    assert answer(echoes, places(45, 140, method="takagi")) is None
+
+
+def test_nothing_stands_in_for_a_method_that_is_named():
+    both = (places(100, 1), places(103, 5, Strength.WEAK, "takagi"))
+    assert answer(*both, method="takagi") == (103, 5)
+    assert answer(*both, method="neural") is None
+
+
+groups = [PLACES.on_line, PLACES.off_line, PLACES.between, PLACES.parallel, *PLACES.behind]
+strengths = st.sampled_from(Strength)
+evidence = st.builds(says, st.sampled_from(groups), strengths) | st.builds(
+    places, st.integers(0, 298), st.floats(0.01, 40), strengths
+)
+
+
+@given(
+    st.lists(evidence, max_size=6, unique_by=lambda e: e.estimate and e.estimate.uncertainty_km),
+    st.lists(st.builds(says, st.sampled_from(groups), strengths), min_size=1, max_size=4),
+    st.randoms(),
+)
+def test_the_order_of_the_evidence_does_not_matter(some, more, random):
+    first = rule(LINE, pieces := some + more)
+    random.shuffle(pieces)
+    second = rule(LINE, pieces)
+    assert (second.status, second.left) == (first.status, first.left)
+    if first.estimate:
+        assert second.estimate.distance_km == pytest.approx(first.estimate.distance_km, abs=1e-3)
+
+
+@given(st.floats(0.01, 20), st.floats(0.01, 200), st.floats(-1, 1), strengths, strengths)
+def test_an_estimate_that_agrees_never_makes_the_answer_less_certain(
+    first_km, second_km, share, strength, other
+):
+    first = places(149, first_km, max(strength, other))
+    second = places(149 + 0.99 * share * first_km, second_km, min(strength, other), "takagi")
+    assert answer(first, second)[1] <= round(first_km, 4) + 1e-4
+
+
+def test_every_reason_has_a_sentence_and_is_used():
+    paths = [path for path in (ROOT / "locator").rglob("*.py") if path.name != "reasons.py"]
+    source = "".join(path.read_text() for path in paths)
+    assert set(re.findall(r'reason\(\s*"(\w+)"', source)) <= SENTENCES.keys()
+    unused = [code for code in SENTENCES if f'"{code.removeprefix("follows_")}"' not in source]
+    assert unused == []
+
+
+TEE = Graph(("A", "B", "C"), (Branch("a", 0, 3, 50), Branch("b", 3, 1, 30), Branch("c", 2, 3, 20)))
+
+
+def test_a_graph_can_have_a_third_terminal():
+    assert TEE.position(55, towards=2) == Position(2, 15)
+    assert TEE.position(55) == Position(1, 5)
+    assert TEE.ways_km(Position(2, 15)) == {0: 55, 1: 35, 2: 15, 3: 5}
+    assert TEE.branches_within(Position(2, 15), 6) == [0, 1]
+    assert replace(LINE, length_km=7.0).graph().position(2.0) == Position(0, 2.0)
