@@ -6,9 +6,10 @@ BIN := .venv/bin
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds 20
 
-# The core's tests, which need no broker, no browser and no record from ../shared.
+# The detectors' and the locator's tests, but for those that compile the kernels afresh.
 quick: .venv/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 tests/detectors tests/locator
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 tests/detectors tests/locator \
+	--ignore tests/detectors/test_compiled.py
 
 # The tests start hundreds of processes, which need bytecode even where Python is told to write none.
 # Two workers fill two cores, so BLAS gets no threads of its own.
