@@ -61,6 +61,11 @@ def priors(line: Line, views: Sequence[View]) -> list[tuple[int, float]]:
 
 def stretches_of(line: Line, views: Sequence[View]) -> Floats:
     """The factors on all delays that the doubt about the speed allows."""
+    return np.linspace(*_stretch_range(line, views))
+
+
+def _stretch_range(line: Line, views: Sequence[View]) -> tuple[float, float, int]:
+    """The least and the most, and how many to try."""
     round_trip_ns, scale_ns = 2 * line.transit_ns(), _scale_ns(views)
     # Uncalibrated echoes also run late, by their wear and at the terminals.
     slack_ns = 2 * scale_ns + 0.002 * round_trip_ns
@@ -70,14 +75,14 @@ def stretches_of(line: Line, views: Sequence[View]) -> Floats:
     count = min(2 * math.ceil(spread * round_trip_ns / scale_ns) + 1, MOST_SPEEDS)
     # No echo comes sooner than light, but for a line whose stated length is a little over.
     soonest = 0.998 * min(1.0, line.velocity.km_per_s / LIGHT_KM_PER_S)
-    return np.linspace(max(1 - spread, soonest), 1 + spread, max(count, 3))
+    return max(1 - spread, soonest), 1 + spread, max(count, 3)
 
 
 def is_round_trip(view: View, trace: Trace, delay_ns: float) -> bool:
     """Whether a wave could have crossed the line and come back in this time."""
-    stretches = stretches_of(view.line, [view])
+    least, most, _ = _stretch_range(view.line, [view])
     due_ns, blur_ns = view.far_ns(0.0), 4 * trace.scale_ns
-    return bool(due_ns * stretches[0] - blur_ns < delay_ns < due_ns * stretches[-1] + blur_ns)
+    return bool(due_ns * least - blur_ns < delay_ns < due_ns * most + blur_ns)
 
 
 def scores_at(line: Line, views: Sequence[View], distances_km: Floats) -> Floats:

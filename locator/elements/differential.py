@@ -81,7 +81,7 @@ def _outside(disturbance: Disturbance, cycles: Cycles, balance: Balance) -> str 
 
 
 def _is_reactive(cycles: Cycles, balance: Balance) -> bool:
-    course, windows = cycles.course, cycles.windows()
+    course, windows = cycles.course, cycles.lasting
     if not (windows.size and len(course.has(VOLTS)) == len(course.samples)):
         return False
     volts = course.phasors[:, VOLTS][..., windows]

@@ -82,7 +82,7 @@ def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:
     """For a fault on the line, the sum of the ends' currents is the fault's own current."""
     if not (cycles and cycles.ends):
         return Typed()
-    drawn = np.nansum(cycles.course.change[:, AMPERES][..., cycles.windows()], axis=0)
+    drawn = np.nansum(cycles.course.change[:, AMPERES][..., cycles.lasting], axis=0)
     named = _closed_onto(cycles, drawn)
     if not named and cycles.inside:
         movement = Movement.of((drawn @ drawn.conj().T).real, np.zeros((3, 3)))
@@ -106,7 +106,7 @@ def _closed_onto(cycles: Cycles, drawn: Complexes) -> str | None:
 def _with_earlier_phases(cycles: Cycles, named: str) -> str:
     """A weak fault that spreads to another phase is small beside it, but is still there."""
     assert cycles.balance
-    inside, windows = cycles.balance.inside, cycles.windows()
+    inside, windows = cycles.balance.inside, cycles.lasting
     earlier = inside[:, max(0, cycles.start - 2 * SPREAD)] & inside[:, windows].all(axis=1)
     faulted = earlier | [phase in named for phase in "ABC"]
     return fault_type.named(faulted, named.endswith("G"))

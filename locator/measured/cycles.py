@@ -50,6 +50,11 @@ class Cycles:
         """By terminal and phase, just before it began."""
         return self.is_open[..., max(0, self.start - 2 * SPREAD)]
 
+    @cached_property
+    def lasting(self) -> NDArray[np.intp]:
+        """The windows in which the change lasts, whatever the poles' state."""
+        return self.windows()
+
     def windows(
         self, closed_at: Sequence[int] = (), phases: str = "ABC", lasting: bool = True
     ) -> NDArray[np.intp]:
@@ -82,7 +87,7 @@ class Cycles:
     @cached_property
     def ends(self) -> list[End]:
         """Each terminal's phasors in those windows."""
-        course, at = self.course, self.windows()
+        course, at = self.course, self.lasting
         return [
             End(
                 end,

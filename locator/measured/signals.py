@@ -66,9 +66,11 @@ def without_earth(values: _Signal) -> _Signal:
 def recent_peak(values: Floats, length: int, lag: int = 0) -> Floats:
     """The largest of the `length` values that end `lag` samples before each one."""
     padded = np.concatenate([np.zeros((*values.shape[:-1], length + lag - 1)), values], axis=-1)
-    return np.asarray(sliding_window_view(padded, length, axis=-1).max(axis=-1))[
-        ..., : values.shape[-1]
-    ]
+    # Each round doubles the run that a value stands for.
+    run = 1
+    while step := min(run, length - run):
+        padded, run = np.maximum(padded[..., step:], padded[..., :-step]), run + step
+    return padded[..., : values.shape[-1]]
 
 
 def known(values: Floats) -> Floats:
