@@ -12,6 +12,7 @@ from ied.terminal.terminal import Terminal, new_detector
 from ied.wire.block_codec import MalformedError
 from ied.wire.messages import EventMessage
 from locator import FaultEvent, Flag, Locator, Report
+from locator.reasons import SENTENCES
 from sim_sources import read_record
 from sim_sources.block import Block
 from sim_sources.records.stream import Poles, as_block, cut, pole_states
@@ -118,7 +119,8 @@ def conclude(
         line=settings.name,
         time_ns=recordings[0].block.time_ns,
         status="undetermined",
-        warnings=("no wave was found",),
+        warnings=(SENTENCES["no_wave"],),
+        reasons=("no_wave",),
     )
     notes += tuple(warning for recording in recordings for warning in recording.warnings)
     standing = [event for event in last_revisions(events) if "withdrawn" not in event.reasons]

@@ -18,7 +18,7 @@ from sim_sources.block import Block
 from sim_sources.emt.live import Applied, LiveLine, random_faults
 from sim_sources.emt.system import System
 
-# Both are whole cycles of 60 Hz, so that the loop closes. Faults any nearer would be one episode.
+# Both are whole cycles of 60 Hz, so that the loop closes. Faults any nearer would be one sequence.
 STEADY_S, FAULT_EVERY_S = 0.1, 0.3
 
 
