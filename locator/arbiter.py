@@ -94,22 +94,26 @@ def _weighed(
     remarks, agreeing, reach_km = list[Reason](), [], 0.0
     for each, estimate in offers:
         apart_km = abs(estimate.distance_km - lead.distance_km)
+        doubts_km = (estimate.uncertainty_km, lead.uncertainty_km)
+        weaker = each.strength < leader.strength
         # A weaker reading of the same signals adds nothing to a stronger one.
-        if each.strength < leader.strength and _by_phasors(estimate) == _by_phasors(lead):
+        if weaker and _by_phasors(estimate) == _by_phasors(lead):
             continue
-        if apart_km <= estimate.uncertainty_km + lead.uncertainty_km:
+        # Other signals err independently, while one wrong Z0 drives two equals apart.
+        if apart_km <= (math.hypot(*doubts_km) if weaker else sum(doubts_km)):
             agreeing.append((each, estimate))
             continue
         first = lead.method if _by_phasors(lead) else "the waves"
         remarks = remarks or [reason("disagree", first=first, second=estimate.method, km=apart_km)]
-        if each.strength == leader.strength:
+        if not weaker:
             reach_km = max(reach_km, apart_km)
     best = _combined([(e, each.strength < leader.strength) for each, e in agreeing])
     best = replace(best, uncertainty_km=round(max(best.uncertainty_km, reach_km), 4))
 
     rivals = [rival for each in evidence for rival in each.rivals]
     near = [r for r in rivals if abs(r.distance_km - best.distance_km) <= best.uncertainty_km]
-    if len(near) == 1 and near[0].uncertainty_km < best.uncertainty_km < CHOOSES * line.length_km:
+    chooses = len(near) == 1 and best.uncertainty_km < CHOOSES * line.length_km
+    if chooses and COMPARABLE * near[0].uncertainty_km < best.uncertainty_km:
         return near[0], None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
 
@@ -126,8 +130,7 @@ def _combined(agreeing: Sequence[tuple[Estimate, bool]]) -> Estimate:
         return best
     total = sum(weight for weight, _ in alike)
     km = sum(weight * e.distance_km for weight, e in alike) / total
-    unsure_km = math.hypot(*(weight * e.uncertainty_km for weight, e in alike)) / total
-    unsure_km = max(unsure_km, min(e.uncertainty_km for _, e in alike) / MOST_GAIN)
+    unsure_km = max(total**-0.5, least_km / MOST_GAIN)
     return replace(best, distance_km=round(km, 4), uncertainty_km=unsure_km)
 
 

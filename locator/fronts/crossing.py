@@ -31,6 +31,8 @@ SHARP = 0.01
 QUANTITY_SPEED = 0.002
 # A breaker's wave is placed within this share of the line from its terminal.
 AT_TERMINAL = 0.02
+# Two modes of two quantities.
+OUTVOTING = 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -154,14 +156,18 @@ def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
 
 
 def _spread_km(line: Line, lags: list[Lag], estimates: list[Estimate]) -> float:
-    """The largest disagreement with the best lag that the other's own doubt does not explain."""
+    """The largest disagreement with the best lag that the other's own doubt does not explain.
+
+    A mode that starts near its zero is a ramp, whose time can be far out. So where both modes of
+    both quantities were timed, three lags outvote the fourth.
+    """
     km_per_ns = line.km_per_ns()
-    spread_km = 0.0
+    beyond_km = [0.0]
     for lag, estimate in zip(lags[1:], estimates[1:], strict=True):
         apart_km = abs(estimate.distance_km - estimates[0].distance_km)
         skew_ns = (lag.quantity != lags[0].quantity) * (
             QUANTITY_SKEW_NS + QUANTITY_SPEED * abs(lag.lag_ns)
         )
         explained_km = (SIGMAS * lag.deviation_ns(line.velocity.shape_share) + skew_ns) * km_per_ns
-        spread_km = max(spread_km, apart_km - explained_km)
-    return spread_km
+        beyond_km.append(max(0.0, apart_km - explained_km))
+    return sorted(beyond_km)[-2 if len(lags) >= OUTVOTING else -1]

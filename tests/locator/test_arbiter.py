@@ -73,10 +73,21 @@ def test_a_weaker_estimate_that_disagrees_is_only_a_warning():
     assert [each.code for each in ruling.reasons] == ["disagree"]
 
 
+def test_a_weaker_estimate_must_agree_as_an_independent_one_would():
+    lead = places(100, 2.4, method="impedance_two_ended")
+    assert answer(lead, places(102.8, 0.6, Strength.WEAK)) == (100, 2.4)
+    assert answer(lead, places(101, 0.6, Strength.WEAK)) == pytest.approx((100.64, 1.44))
+
+
 def test_the_phasors_choose_among_the_echoes_only_if_they_are_sharp_enough():
     echoes = Evidence(rivals=(estimate(40, 0.2, "one_ended"), estimate(258, 0.2, "one_ended")))
     assert answer(echoes, places(45, 35, method="takagi")) == (40, 0.2)
     assert answer(echoes, places(45, 140, method="takagi")) is None
+
+
+def test_an_echo_that_is_hardly_sharper_than_the_phasors_does_not_replace_them():
+    echoes = Evidence(rivals=(estimate(42, 2, "one_ended"),))
+    assert answer(echoes, places(40, 2.5, method="impedance_two_ended")) == (40, 2.5)
 
 
 def test_nothing_stands_in_for_a_method_that_is_named():

@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import pytest
@@ -33,6 +34,31 @@ def test_it_answers_on_the_second_flag_with_the_time_of_the_fault():
     assert (event.status, event.method) == ("located", "two_ended")
     assert event.time_ns == pytest.approx(EPOCH_NS + 50_000, abs=2, rel=0)
     assert event.uncertainty_km == pytest.approx(0.02 * 49, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("late_us", "widened"), [((0, 100), True), ((0, 0, 0, 100), False), ((0, 0, 100, 100), True)]
+)
+def test_fronts_that_disagree_widen_the_answer_unless_three_outvote_one(late_us, widened):
+    flags, kinds = [], list(itertools.product(("voltage", "current"), ("alpha", "beta")))
+    for item, sent_late in zip(fault(100.0), (0, 1), strict=True):
+        (front,) = item.arrival.fronts
+        fronts = tuple(
+            replace(
+                front,
+                time_ns=front.time_ns + sent_late * us * 1000,
+                uncertainty_ns=200.0 if us else 100.0,
+                polarity=1 if quantity == "voltage" else -1,
+                main_size=1.0 if quantity == "voltage" else -1.0,
+                quantity=quantity,
+                mode=mode,
+            )
+            for us, (quantity, mode) in zip(late_us, kinds, strict=False)
+        )
+        flags.append(replace(item, arrival=replace(item.arrival, fronts=fronts)))
+    (event,) = outcome(flags)
+    assert event.distance_km == pytest.approx(100, abs=1e-3)
+    assert (event.uncertainty_km > 14, "modes_disagree" in event.reasons) == (widened, widened)
 
 
 def test_a_silent_end_times_out_and_a_late_flag_revises_the_event():
