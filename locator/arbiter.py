@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from locator import forks
 from locator.event import Estimate, Status
 from locator.evidence import Allowed, Evidence, Hypotheses
 from locator.line import Line
@@ -93,7 +94,7 @@ def _weighed(
     leader, lead = min(offers, key=lambda offer: (-offer[0].strength, offer[1].uncertainty_km))
     remarks, agreeing, reach_km = list[Reason](), [], 0.0
     for each, estimate in offers:
-        apart_km = abs(estimate.distance_km - lead.distance_km)
+        apart_km = forks.apart_km(line, estimate, lead)
         doubts_km = (estimate.uncertainty_km, lead.uncertainty_km)
         weaker = each.strength < leader.strength
         # A weaker reading of the same signals adds nothing to a stronger one.
@@ -125,7 +126,9 @@ def _combined(agreeing: Sequence[tuple[Estimate, bool]]) -> Estimate:
     """
     rated = [(e.uncertainty_km * (WEAKER if weaker else 1), e) for e, weaker in agreeing]
     least_km, best = min(rated, key=lambda each: each[0])
-    alike = [(km**-2, e) for km, e in rated if km < COMPARABLE * least_km]
+    alike = [
+        (km**-2, e) for km, e in rated if km < COMPARABLE * least_km and e.section == best.section
+    ]
     if len(alike) < 2:
         return best
     total = sum(weight for weight, _ in alike)

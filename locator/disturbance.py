@@ -7,6 +7,7 @@ from detectors import Arrival, Measurement
 from locator.echoes.finding import Finder
 from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
+from locator.fronts.tree_fit import Fit, tree_fit
 from locator.line import Line
 from locator.measured.breakers import Operation
 from locator.measured.classifiers import Typed, classify
@@ -25,8 +26,8 @@ class Disturbance:
     """When it was first seen."""
     arrivals: tuple[Arrival | None, ...]
     """Each terminal's first wave. A breaker's own wave is left out."""
-    crossing: Crossing | None = None
-    """The XOR clock's count, if both ends timed one wave on clocks that can be compared."""
+    crossings: tuple[Crossing, ...] = ()
+    """The XOR clock's counts, between terminals that timed one wave on comparable clocks."""
     measured: tuple[Measurement | None, ...]
     cycles: Cycles | None = None
     """The power frequency, with the state of each pole."""
@@ -35,6 +36,15 @@ class Disturbance:
     """It came while an earlier fault was being cleared, and the currents show no new one."""
     notes: tuple[Reason, ...] = ()
     """What is amiss with the flags and the clocks."""
+
+    @property
+    def crossing(self) -> Crossing | None:
+        """The only one, on a line that is not teed."""
+        return self.crossings[0] if self.crossings and not self.line.teed else None
+
+    @cached_property
+    def tree_fit(self) -> Fit | None:
+        return tree_fit(self.line, self.crossings) if self.crossings and self.line.teed else None
 
     @cached_property
     def views(self) -> list[View]:

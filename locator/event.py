@@ -47,6 +47,8 @@ class Estimate:
     mode: str
     terminal: str | None = None
     """Whose echoes or phasors it uses, if only one's."""
+    section: str | None = None
+    """On a teed line, where a distance alone names no place."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,15 +14,24 @@ from locator.splitting import Member, Splitter
 
 
 def one_happening(
-    line: Line, settings: LocatorSettings, members: Sequence[Member], offset_ns: int
+    line: Line, settings: LocatorSettings, members: Sequence[Member], clocks_ns: Sequence[int]
 ) -> bool:
     """Clocks that claim to be good are believed, unless both ends show the same fault.
 
-    `offset_ns` is how far the second clock is known to be ahead.
+    `clocks_ns` is how far each terminal's clock is known to be ahead.
     """
     ends = [[m for m in members if m.terminal == name] for name in line.terminals]
-    if not all(ends):
-        return True
+    first, *others = (end for end, own in enumerate(ends) if own)
+    return all(
+        _same(line, settings, (ends[first], ends[end]), clocks_ns[end] - clocks_ns[first])
+        for end in others
+    )
+
+
+def _same(
+    line: Line, settings: LocatorSettings, ends: Sequence[Sequence[Member]], offset_ns: int
+) -> bool:
+    members = [*ends[0], *ends[1]]
     apart_ns = min(abs(b.time_ns - offset_ns - a.time_ns) for a in ends[0] for b in ends[1])
     unsure_ns = max(2 * clock_deviation_ns(_clock_quality(m), 0) for m in members)
     if apart_ns <= same_onset_ns(line) + unsure_ns:

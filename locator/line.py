@@ -1,9 +1,12 @@
 """What the locator knows of a line."""
 
+import itertools
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from locator.graph import Graph
+import numpy as np
+
+from locator.graph import Floats, Graph
 from locator.impedance import Impedance
 from locator.measured.neural import Model
 from locator.route import Route
@@ -17,19 +20,19 @@ class Line:
     name: str
     length_km: float
     velocity: Velocity
-    terminals: tuple[str, str] = ("A", "B")
-    delays_ns: tuple[float, float] = (0.0, 0.0)
+    terminals: tuple[str, ...] = ("A", "B")
+    delays_ns: tuple[float, ...] = (0.0, 0.0)
     """How late each terminal stamps a wave, through its cables, transformers and clock."""
     dc: bool = False
-    terminations: tuple[Termination, Termination] = ("auto", "auto")
+    terminations: tuple[Termination, ...] = ("auto", "auto")
     """Whether each terminal's impedance is high or low beside the line's own."""
-    reflection_delays_ns: tuple[float, float] = (0.0, 0.0)
+    reflection_delays_ns: tuple[float, ...] = (0.0, 0.0)
     """How long each terminal holds up a wave that it reflects."""
     route: Route = field(default_factory=Route)
     nominal_kv: float | None = None
     impedance: Impedance | None = None
     model: Model | None = field(default=None, repr=False)
-    capacitors_behind_ohm: tuple[float, float] = (0.0, 0.0)
+    capacitors_behind_ohm: tuple[float, ...] = (0.0, 0.0)
     """The series capacitor on the bus side of each terminal's transformers."""
     parallel_circuit: bool = False
     """Whether another circuit runs between the same buses."""
@@ -38,19 +41,68 @@ class Line:
     )
     memo: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
     """Work that is kept, by its type, for this line."""
+    _ways: "dict[tuple[int, int], Line]" = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
+
+    def __post_init__(self) -> None:
+        if (count := len(self.terminals)) > 2 and not self.teed:
+            raise ValueError(f"a line of {count} terminals needs the route's joins")
+        for name in ("delays_ns", "capacitors_behind_ohm"):
+            if lacking := count - len(getattr(self, name)):
+                object.__setattr__(self, name, (*getattr(self, name), *[0.0] * lacking))
+
+    @property
+    def teed(self) -> bool:
+        """Whether it forks, to a third terminal or to a tap."""
+        return bool(self.route.joins)
 
     def graph(self) -> Graph:
         """With the sections' lengths along the ground."""
-        sections: list[tuple[str | None, float]]
-        sections = [(section.name, section.length_km) for section in self.route.sections]
-        return Graph.chain(self.terminals, sections or [(None, self.length_km)])
+        if Graph not in self.memo:
+            sections = self.route.sections
+            if self.teed:
+                joined = zip(sections, self.route.joins, strict=True)
+                graph = Graph.tree(
+                    self.terminals, [(s.name, *ends, s.length_km) for s, ends in joined]
+                )
+            else:
+                chain: list[tuple[str | None, float]] = [(s.name, s.length_km) for s in sections]
+                graph = Graph.chain(self.terminals, chain or [(None, self.length_km)])
+            self.memo[Graph] = graph
+        found: Graph = self.memo[Graph]
+        return found
+
+    def stretches(self) -> Floats:
+        """For each section, the km at the common speed that take as long as one km of it."""
+        return np.array([s.stretch(self.velocity.km_per_s) for s in self.route.sections] or [1.0])
+
+    def way(self, first: int, second: int) -> "Line":
+        """The uniform line between two terminals of a teed line, or this one if it is not teed."""
+        if not self.teed:
+            return self
+        if (ends := (first, second)) not in self._ways:
+            self._ways[ends] = Line(
+                name=self.name,
+                length_km=float(self.graph().between(*ends) @ self.stretches()),
+                velocity=self.velocity,
+                terminals=tuple(self.terminals[end] for end in ends),
+                delays_ns=tuple(self.delays_ns[end] for end in ends),
+            )
+        return self._ways[ends]
 
     def uniform_km(self, distance_km: float) -> float:
         """The length of line at the common speed that takes as long as this much of it."""
         return self.route.uniform_km(distance_km, self.velocity.km_per_s)
 
     def uniform(self) -> "Line":
-        """The line of one section with the same travel times. All the formulas work on that."""
+        """The line of one section with the same travel times. All the formulas work on that.
+
+        A teed line keeps its distances along the ground, and takes the length of its longest way.
+        """
+        if self.teed:
+            pairs = itertools.combinations(range(len(self.terminals)), 2)
+            return replace(self, length_km=max(self.way(*ends).length_km for ends in pairs))
         return replace(self, length_km=self.uniform_km(self.length_km))
 
     def travel_ns(self, distance_km: float, mode: str = "") -> float:

@@ -83,7 +83,7 @@ class Locator:
         lacking = (
             each
             for each in itertools.islice(reversed(self._sequences), LATEST)
-            if each.clock.state is not State.STOPPED and flag.terminal not in each.terminals()
+            if flag.terminal not in each.terminals()
         )
         best, claim = None, 0
         for known in itertools.chain(reversed(near), lacking):

@@ -2,9 +2,11 @@
 
 import bisect
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from locator.event import Candidate, FaultEvent, Span
+from locator.graph import Graph, Position
 from locator.line import Line
 from locator.reasons import reason
 from locator.verdict import with_reasons
@@ -12,13 +14,25 @@ from locator.verdict import with_reasons
 
 def placed(line: Line, event: FaultEvent) -> FaultEvent:
     """`line` is the uniform one."""
-    if line.route.sections:
+    if line.route.sections and not line.teed:
         event = _in_section(line, _listed_on_the_ground(line, event))
-    towers = line.route.towers
-    if event.distance_km is None or not towers:
+    if event.distance_km is None or event.uncertainty_km is None:
         return event
+    towers = line.route.towers
+    if line.teed:
+        graph = line.graph()
+        position = graph.place(event.section, event.distance_km)
+        event = _with_near_sections(graph, position, event, event.uncertainty_km)
+        on_way = {b.name for b, km in zip(graph.branches, graph.to(position), strict=True) if km}
+        listed = zip(towers, line.route.tower_sections, strict=True)
+        towers = tuple(tower for tower, name in listed if name in on_way | {event.section})
+    return _in_span(towers, event) if line.route.towers else event
+
+
+def _in_span(towers: Sequence[tuple[float, str]], event: FaultEvent) -> FaultEvent:
+    assert event.distance_km is not None
     at = bisect.bisect_right(towers, event.distance_km, key=lambda tower: tower[0])
-    at -= event.distance_km == towers[-1][0]
+    at -= bool(towers) and event.distance_km == towers[-1][0]
     if not 0 < at < len(towers):
         return with_reasons(event, [reason("beyond_towers")])
     (from_km, before), (_, after) = towers[at - 1 : at + 1]
@@ -57,7 +71,13 @@ def _in_section(line: Line, event: FaultEvent) -> FaultEvent:
     unsure_km = math.sqrt(event.uncertainty_km**2 + line.velocity.doubt() ** 2 * extra_km2)
     km, uncertainty_km = _on_the_ground(line, event.distance_km, unsure_km)
     position = graph.position(place_km)
-    near = (graph.branches[n].name for n in graph.branches_within(position, uncertainty_km))
     section_name = graph.branches[position.branch].name
     event = replace(event, distance_km=km, uncertainty_km=uncertainty_km, section=section_name)
+    return _with_near_sections(graph, position, event, uncertainty_km)
+
+
+def _with_near_sections(
+    graph: Graph, position: Position, event: FaultEvent, reach_km: float
+) -> FaultEvent:
+    near = (graph.branches[n].name for n in graph.branches_within(position, reach_km))
     return with_reasons(event, [reason("near_section", section=name) for name in near])

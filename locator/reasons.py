@@ -25,6 +25,11 @@ SENTENCES = {
     "times_behind": "the waves' times put the fault behind {terminal}",
     "end_zone": "without currents, a fault within {km:.2g} km of {terminal} looks like one "
     "behind it",
+    "times_misfit": "the terminals' times fit no one place: check the clocks and the sections' "
+    "lengths",
+    "silent": "{terminal} flagged no such wave",
+    "hidden_leg": "it may be on section {section}, or at the junction {junction}, {km:.1f} km from "
+    "{first}",
     "modes_disagree": "the modes and quantities disagree by {km:.3g} km",
     "wave_entered": "the current waves have the polarity of a fault between the terminals",
     "wave_left": "the current wave entered at {terminal} and left at the other end",

@@ -23,6 +23,10 @@ class Route:
     sections: tuple[Section, ...] = ()
     towers: tuple[tuple[float, str], ...] = ()
     """Distance and name, in order."""
+    joins: tuple[tuple[str, str], ...] = ()
+    """On a teed line, the names of each section's two ends."""
+    tower_sections: tuple[str, ...] = ()
+    """On a teed line, the section of each tower."""
 
     def joints_km(self) -> list[float]:
         return list(itertools.accumulate(section.length_km for section in self.sections[:-1]))

@@ -1,5 +1,6 @@
 """The flags and reports that follow each other closely, and the events that they amount to."""
 
+import statistics
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -49,8 +50,8 @@ class Sequence:
     before: History
     """That of the sequence before this one."""
     history: History = field(default_factory=History)
-    offset_ns: int = 0
-    """How far the second terminal's clock is ahead."""
+    clocks_ns: tuple[int, ...] = ()
+    """How far each terminal's clock is ahead of the events' time."""
     flags: list[Flag] = field(default_factory=list)
     """One for each wave at each end, with its echoes once they have come."""
     reports: dict[tuple[str, int], Report] = field(default_factory=dict)
@@ -67,6 +68,7 @@ class Sequence:
 
     def __post_init__(self) -> None:
         self._revisions = Revisions(same_wave_ns(self.line))
+        self.clocks_ns = (0,) * len(self.line.terminals)
         self.history.outage, self.history.fault = self.before.outage, self.before.fault
 
     def claim(self, flag: Member, now_ns: int) -> int:
@@ -78,27 +80,27 @@ class Sequence:
             return 3 * (len(self.ids[_wave(flag)]) < MOST_FLAGS)
         if len(self.ids) >= MOST_FLAGS:
             return 0
-        offset_ns = self._offset_with(flag, now_ns)
-        time_ns = flag.time_ns - self._ahead_ns(flag, offset_ns)
-        times_ns = [m.time_ns - self._ahead_ns(m, offset_ns) for m in own or self._members()]
+        clocks_ns = self._clocks_with(flag, now_ns)
+        time_ns = self._time_ns(flag, clocks_ns)
+        times_ns = [self._time_ns(m, clocks_ns) for m in own or self._members()]
         if abs(time_ns - times_ns[0]) > 8 * SEQUENCE_NS:
             return 0
-        if not own and offset_ns % ZONE_NS:
+        if not own and any(ahead_ns % ZONE_NS for ahead_ns in clocks_ns):
             return 2
         partners = self.flags if abs(time_ns - times_ns[0]) <= 2 * SEQUENCE_NS else []
         if isinstance(flag, Flag) and any(
-            candidate(self.line, flag, f, offset_ns) for f in partners
+            candidate(self.line, flag, f, clocks_ns) for f in partners
         ):
             return 3
         continued = (m for m in self.reports.values() if m.measurement.continues)
-        ends_ns = [m.time_ns - self._ahead_ns(m, offset_ns) + CONTINUED_NS for m in continued]
+        ends_ns = [self._time_ns(m, clocks_ns) + CONTINUED_NS for m in continued]
         return int(
             times_ns[0] - SEQUENCE_NS <= time_ns <= max([times_ns[0] + SEQUENCE_NS, *ends_ns])
         )
 
     def add(self, flag: Member, now_ns: int) -> list[FaultEvent]:
         """The events that are new or changed by this flag."""
-        self.offset_ns = self._offset_with(flag, now_ns)
+        self.clocks_ns = self._clocks_with(flag, now_ns)
         self.ids.setdefault(_wave(flag), []).append(flag.id)
         if isinstance(flag, Report):
             known = self.reports.setdefault(_wave(flag), flag)
@@ -107,12 +109,12 @@ class Sequence:
             self.flags.append(flag)
         elif flag.arrival.traces is not None:
             self.flags[same[0]] = flag
-        pairs = pair_up(self.line, self.flags, self.offset_ns)
+        pairs = pair_up(self.line, self.flags, self.clocks_ns)
         self.clock.flag(paired=bool(pairs))
         # Once both ends have sent their phasors, no wave is still to come.
         measured = {r.terminal for r in self.reports.values() if r.measurement.after}
         complete = self.clock.state is State.COUNTING and len(measured) == len(self.line.terminals)
-        if complete and one_happening(self.line, self.settings, self._members(), self.offset_ns):
+        if complete and one_happening(self.line, self.settings, self._members(), self.clocks_ns):
             self.clock.time_out()
         if not pairs:
             return (self.host or self).events() if self.clock.state is State.TIMED_OUT else []
@@ -125,7 +127,8 @@ class Sequence:
         """Give up waiting. `others` hold what the other end flagged meanwhile, at other times."""
         self.clock.time_out()
         for other in others:
-            if one_happening(self.line, self.settings, self._members() + other._members(), 0):
+            members = self._members() + other._members()
+            if one_happening(self.line, self.settings, members, [0] * len(self.clocks_ns)):
                 other.clock.time_out()
                 self.guest, other.host = other, self
                 return self.events()
@@ -168,16 +171,20 @@ class Sequence:
     def _parts(self, pairs: list[Pair]) -> Iterator[tuple[Part, list[Reason]]]:
         line, before = self.line, self.before.outage
         members = self._members() + (self.guest._members() if self.guest else [])
-        members.sort(key=lambda m: (m.terminal != line.terminals[0], m.time_ns))
+        members.sort(key=lambda m: (line.terminals.index(m.terminal), m.time_ns))
         groups = [(members, [self._stranger] if self._stranger else [])]
-        if not (pairs or self.guest or one_happening(line, self.settings, members, self.offset_ns)):
-            ends = [[m for m in members if m.terminal == name] for name in line.terminals]
-            groups = [(own, [_unrelated(own[0], other[0])]) for own, other in (ends, ends[::-1])]
-        elif self.offset_ns:
-            groups[0][1].append(_corrected(line, self.offset_ns))
+        if not (pairs or self.guest or one_happening(line, self.settings, members, self.clocks_ns)):
+            ends = [
+                own
+                for name in line.terminals
+                if (own := [m for m in members if m.terminal == name])
+            ]
+            groups = [(own, [_unrelated(own[0], ends[n - 1][0])]) for n, own in enumerate(ends)]
+        else:
+            groups[0][1].extend(self._corrections())
         announced = [pair for pair in pairs if _times(pair) in self._announced]
         for own, notes in groups:
-            clocks_ns = None if self.guest else (0, self.offset_ns)
+            clocks_ns = None if self.guest else self.clocks_ns
             splitter = Splitter(line, self.settings, own, clocks_ns, before)
             self.history.outage = splitter.survey.outage(before) if splitter.survey else before
             yield from ((part, notes) for part in splitter.parts(pairs, announced))
@@ -185,30 +192,51 @@ class Sequence:
     def _members(self) -> list[Member]:
         return [*self.flags, *self.reports.values()]
 
-    def _ahead_ns(self, member: Member, offset_ns: int) -> int:
-        return offset_ns if member.terminal != self.line.terminals[0] else 0
+    def _time_ns(self, member: Member, clocks_ns: tuple[int, ...]) -> int:
+        return member.time_ns - clocks_ns[self.line.terminals.index(member.terminal)]
 
-    def _offset_with(self, flag: Member, now_ns: int) -> int:
-        """The clocks' offset, which is settled when a second terminal's first flag comes."""
-        if not self.ids or flag.terminal in self.terminals():
-            return self.offset_ns
-        sign, waited_ns = self._ahead_ns(flag, 2) - 1, abs(now_ns - self.opened_ns)
+    def _clocks_with(self, flag: Member, now_ns: int) -> tuple[int, ...]:
+        """A terminal's offset is settled when its first flag comes.
+
+        The events' time is that of most of the terminals, and in a tie that of the first.
+        """
+        if not self.ids or flag.terminal in (heard := self.terminals()):
+            return self.clocks_ns
+        own_ns = self._ahead_ns(flag, abs(now_ns - self.opened_ns))
+        if not own_ns:
+            return self.clocks_ns
+        known = zip(self.line.terminals, self.clocks_ns, strict=True)
+        ahead = {
+            name: ns if name in heard else own_ns
+            for name, ns in known
+            if name in heard or name == flag.terminal
+        }
+        usual_ns = statistics.mode(ahead.values())
+        return tuple(ahead.get(name, usual_ns) - usual_ns for name in self.line.terminals)
+
+    def _ahead_ns(self, flag: Member, waited_ns: int) -> int:
         for other in self._members():
-            apart_ns = flag.time_ns - other.time_ns
+            apart_ns = flag.time_ns - self._time_ns(other, self.clocks_ns)
             seconds_ns = seconds_offset_ns(apart_ns)
             if (
                 abs(apart_ns - seconds_ns) <= same_onset_ns(self.line)
                 and waited_ns < min(SECONDS_MEMORY_NS, abs(seconds_ns) / 2)
                 and all(_has_true_onset(each) for each in (flag, other))
             ):
-                return sign * seconds_ns
-        apart_ns = flag.time_ns - self._members()[0].time_ns
-        return sign * zone_offset_ns(apart_ns) if waited_ns < ZONE_MEMORY_NS else 0
+                return seconds_ns
+        apart_ns = flag.time_ns - self._time_ns(self._members()[0], self.clocks_ns)
+        return zone_offset_ns(apart_ns) if waited_ns < ZONE_MEMORY_NS else 0
+
+    def _corrections(self) -> list[Reason]:
+        ahead = dict(zip(self.line.terminals, self.clocks_ns, strict=True))
+        right = (name for name, ns in ahead.items() if not ns and name in self.terminals())
+        other = next(right) if any(self.clocks_ns) else ""
+        return [_corrected(name, other, ns) for name, ns in ahead.items() if ns]
 
     def _unused_waves(self, part: Part) -> Iterator[Reason]:
-        for flag in part.members if part.pair else ():
-            assert part.pair
-            own = part.pair.first if flag.terminal == part.pair.first.terminal else part.pair.second
+        used = {flag.terminal: flag for flag in part.pair.flags} if part.pair else {}
+        for flag in part.members:
+            own = used.get(flag.terminal, flag)
             if isinstance(flag, Flag) and (after_ns := flag.time_ns - own.time_ns):
                 when = "later" if after_ns > 0 else "earlier"
                 apart_ms = abs(after_ns) / 1e6
@@ -221,7 +249,7 @@ class Sequence:
 
     def _name(self) -> str:
         """The same whichever end came first, so that a locator that starts again keeps the ids."""
-        return self.ids[min(self.ids, key=lambda wave: wave[0] != self.line.terminals[0])][0]
+        return self.ids[min(self.ids, key=lambda wave: self.line.terminals.index(wave[0]))][0]
 
 
 def _has_true_onset(member: Member) -> bool:
@@ -231,14 +259,13 @@ def _has_true_onset(member: Member) -> bool:
     return not (member.measurement.continues or clock_has_failed(member.measurement))
 
 
-def _corrected(line: Line, offset_ns: int) -> Reason:
+def _corrected(terminal: str, other: str, offset_ns: int) -> Reason:
     zone_ns = zone_offset_ns(offset_ns)
     parts = [(zone_ns / 3.6e12, "h"), ((offset_ns - zone_ns) / 1e9, "s")]
     sign = 1 if offset_ns > 0 else -1
     offset = " ".join(f"{sign * value:+g} {unit}" for value, unit in parts if value)
     side = "ahead of" if offset_ns > 0 else "behind"
-    first, second = line.terminals
-    return reason("clock_corrected", terminal=second, offset=offset[1:], side=side, other=first)
+    return reason("clock_corrected", terminal=terminal, offset=offset[1:], side=side, other=other)
 
 
 def _unrelated(own: Member, other: Member) -> Reason:

@@ -12,7 +12,7 @@ from detectors.excerpt import CYCLE
 from locator.disturbance import Disturbance
 from locator.event import Flag, Report
 from locator.evidence import Strength
-from locator.fronts.crossing import crossing_of, unfit
+from locator.fronts.crossing import Crossing, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
@@ -62,7 +62,7 @@ class Splitter:
             [m.measurement for m in members if isinstance(m, Report) and m.terminal == terminal]
             for terminal in line.terminals
         ]
-        self._before = before
+        self._before, self._clocks_ns = before, clocks_ns or [0] * len(line.terminals)
         self.survey = Survey.of(line, self._measured, clocks_ns, before)
         self._ahead_ns = self._aheads(clocks_ns)
 
@@ -158,10 +158,17 @@ class Splitter:
         stage, pair = anchor.stage, anchor.pair
         own = [m for m in members if not stage or self._during(stage, m, CYCLE)]
         flags = strongest_at_each_end(line, [m for m in own if isinstance(m, Flag)])
-        crossing, notes = None, list[Reason]()
+        crossings, notes = list[Crossing](), list[Reason]()
         if pair:
-            flags = [pair.first, pair.second]
-            crossing, notes = crossing_of(line, pair, self._settings.clock_uncertainty_ns)
+            used, locked_ns = (
+                {f.terminal: f for f in pair.flags},
+                self._settings.clock_uncertainty_ns,
+            )
+            flags = [used.get(name) for name in line.terminals]
+            crossings, notes = crossings_of(line, pair, self._clocks_ns, locked_ns)
+            notes += [
+                reason("silent", terminal=name) for name in line.terminals if name not in used
+            ]
         elif any(flags) or not number:
             notes = _why_no_pair(flags)
         measured = tuple(
@@ -174,7 +181,7 @@ class Splitter:
             stop = self._start(anchors[number + 1]) if anchor is not anchors[-1] else None
             cycles, open_poles = survey.cycles(stage, start, stop), survey.open_poles(start)
             if contradiction := survey.course.contradiction:
-                crossing = crossing and replace(crossing, strength=Strength.WEAK)
+                crossings = [replace(each, strength=Strength.WEAK) for each in crossings]
                 notes.append(contradiction)
             # A fault that evolves has no report of its own, so it names those that show it.
             members = members or self._showing(start)
@@ -183,20 +190,24 @@ class Splitter:
                 operation = Operation(stage.breaker, stage.kind != "opening")
         else:
             operation = breakers.operation(measured)
-        elsewhere = crossing and operation and not crossing.may_be_from(line, operation.terminal)
-        if operation and not (elsewhere and crossing and crossing.strength > Strength.WEAK):
-            flags, crossing, notes = [None] * len(flags), None, []
+        if operation and not any(
+            each.strength > Strength.WEAK and not each.may_be_from(line, operation.terminal)
+            for each in crossings
+        ):
+            flags, crossings, notes = [None] * len(flags), [], []
         seen: Sequence[Arrival | Measurement]
         seen = [flag.arrival for flag in flags if flag] or [each for each in measured if each]
         time_ns = min(seen, key=clock_has_failed).time_ns if seen else anchor.time_ns
-        if pair and not any(clock_has_failed(each.arrival) for each in (pair.first, pair.second)):
-            time_ns = min(pair.first.time_ns, pair.second.time_ns - pair.offset_ns)
+        if pair and not any(clock_has_failed(each.arrival) for each in pair.flags):
+            time_ns = min(
+                f.time_ns - self._clocks_ns[line.terminals.index(f.terminal)] for f in pair.flags
+            )
         disturbance = Disturbance(
             line=line,
             settings=self._settings,
             time_ns=time_ns,
             arrivals=tuple(flag.arrival if flag else None for flag in flags),
-            crossing=crossing,
+            crossings=tuple(crossings),
             measured=measured,
             cycles=cycles,
             operation=operation,
@@ -205,7 +216,7 @@ class Splitter:
         )
         wave_ids = (
             *(flag.id if flag else "" for flag in flags),
-            str(crossing and crossing.strength),
+            *(str(each.strength) for each in crossings),
         )
         return Part(disturbance, tuple(members), pair, wave_ids, open_poles)
 

@@ -42,6 +42,7 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
         status=ruling.status,
         distance_km=chosen.distance_km if chosen else None,
         uncertainty_km=chosen.uncertainty_km if chosen else None,
+        section=chosen.section if chosen else None,
         method=ruling.method,
         fault_type=fault_type,
         evidence=_completeness(disturbance),

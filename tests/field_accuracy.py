@@ -49,6 +49,8 @@ class Scored:
         if any(event.status == "located" for event in self.others):
             return True
         if self.error_km is not None:
+            if self.row.get("section") not in (None, self.event.section) and self.event.section:
+                return True
             return self.error_km > 2 * self.event.uncertainty_km + self.doubt_km
         return self.decided and self.external != (self.event.status == "external")
 
@@ -63,7 +65,7 @@ def located(settings, paths, ends="AB", only=None):
         other = "voltages" if only == "currents" else "currents"
         terminals = [terminal.model_copy(update={other: []}) for terminal in settings.terminals]
         settings = settings.model_copy(update={"terminals": terminals})
-    paths = [path if end in ends else None for end, path in zip("AB", paths, strict=False)]
+    paths = [path if end in ends else None for end, path in zip("ABC", paths, strict=False)]
     return offline.locate(settings, offline.read_recordings(settings, paths))
 
 
@@ -93,6 +95,14 @@ def double_circuit(only=None, ends="AB", **keys):
     settings = load_settings(folder / "line.toml").model_copy(update=keys)
     for row in rows_of(folder):
         events = located(settings, records_of(folder, row), ends, only)
+        yield scored(row["record_a"][:2], row, events, 0.0)
+
+
+def tee(only=None, ends="ABC"):
+    folder = SHARED / "networks/ac-tee"
+    settings = load_settings(folder / "line.toml")
+    for row in rows_of(folder):
+        events = located(settings, [folder / row[f"record_{end}"] for end in "abc"], ends, only)
         yield scored(row["record_a"][:2], row, events, 0.0)
 
 
@@ -147,6 +157,9 @@ RUNS = {
     "ac-double": double_circuit,
     "ac-double currents": lambda: double_circuit("currents"),
     "ac-double voltages": lambda: double_circuit("voltages", parallel_circuit=True),
+    "ac-tee": tee,
+    **{f"ac-tee {only}": lambda only=only: tee(only) for only in ("currents", "voltages")},
+    **{f"ac-tee from {ends}": lambda ends=ends: tee(ends=ends) for ends in ("AB", "AC", "BC")},
     **{f"hvdc {ends}": lambda ends=ends: hvdc(ends) for ends in ("AB", "A", "B")},
 }
 

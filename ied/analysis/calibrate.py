@@ -1,5 +1,6 @@
 """`ied calibrate`: from a table of known faults to a tuned settings file."""
 
+import contextlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from ied.common.errors import InputError
 from ied.settings.line import LineSettings, load_settings
 from ied.settings.tuned_file import write_tuned
 from locator import Line
+from locator.fitting import tree_calibration as tree
 from locator.fitting.calibration import CalibrationError, KnownFault, left_out_km, residual_km
 from locator.fitting.tuning import Tuning, known_fault, tune
 from locator.measured.end import Floats
@@ -26,6 +28,8 @@ def calibrate_files(
     if output.exists() and table.exists() and output.samefile(table):
         raise InputError(f"{output}: is the table of known faults; give another output")
     known = read_known(settings, table)
+    if settings.line().teed:
+        return _calibrate_tree(settings_path, table, output, settings, known)
     recordings = [fault.recordings(settings) for fault in known]
     best: tuple[Tuning, list[KnownFault], str] | None = None
     refusal = None
@@ -41,11 +45,37 @@ def calibrate_files(
         if best is None or CENTRE_GAIN * max(tuning.misfit, 1.0) < best[0].misfit:
             best = (tuning, faults, centre)
     if best is None:
-        cause = str(refusal)
-        raise InputError(cause if cause.startswith(str(table)) else f"{table}: {cause}")
+        raise _refusal(table, str(refusal))
     tuning, faults, centre = best
     write_tuned(settings_path, output, settings, tuning.line, centre)
     return _report(settings, load_settings(output).line(), tuning, known, faults, centre)
+
+
+def _refusal(table: Path, cause: str) -> InputError:
+    return InputError(cause if cause.startswith(str(table)) else f"{table}: {cause}")
+
+
+def _calibrate_tree(
+    settings_path: Path, table: Path, output: Path, settings: LineSettings, known: list[Known]
+) -> dict[str, Any]:
+    line, centre, faults = settings.line(), settings.detector.centre_phase, []
+    try:
+        for fault in known:
+            flags = [flag for each in fault.recordings(settings) for flag in detect(settings, each)]
+            faults.append(tree.known_place(line, fault.row.place, fault.position, flags))
+        tuned = tree.calibrate(line, faults)
+    except CalibrationError as error:
+        raise _refusal(table, str(error)) from error
+    write_tuned(settings_path, output, settings, tuned, centre)
+    rows = []
+    for source, place in zip(known, faults, strict=True):
+        left_out = None
+        with contextlib.suppress(CalibrationError):
+            if others := [other for other in faults if other is not place]:
+                left_out = tree.residual_km(line, tree.fit(line, others), place)
+        before, after = (tree.residual_km(line, each, place) for each in (line, tuned))
+        rows.append(_row(source, before, after, left_out, None))
+    return _summary(load_settings(output).line(), centre, rows)
 
 
 def _centre_phases(settings: LineSettings, faults: int) -> list[str]:
@@ -72,19 +102,29 @@ def _report(
     rows = []
     for source, fault in zip(known, faults, strict=True):
         echoes = [e.residual_km(tuned.uniform()) for e in tuning.echoes if e.fault is fault]
-        errors = {
-            "before_km": residual_km(settings.line(), fault) if fault.lags else None,
-            "residual_km": residual_km(tuned, fault) if fault.lags else None,
-            "left_out_km": left_out_km(settings.line(), faults, fault) if fault.lags else None,
-            "echo_residual_km": max(echoes, key=abs, default=None),
-        }
-        rounded = {key: km and round(km, 4) for key, km in errors.items()}
-        rows.append({"record": source.record, "distance_km": fault.distance_km} | rounded)
+        errors = (
+            residual_km(settings.line(), fault) if fault.lags else None,
+            residual_km(tuned, fault) if fault.lags else None,
+            left_out_km(settings.line(), faults, fault) if fault.lags else None,
+            max(echoes, key=abs, default=None),
+        )
+        rows.append(_row(source, *errors))
+    return _summary(tuned, centre, rows)
+
+
+def _row(source: Known, *errors_km: float | None) -> dict[str, Any]:
+    keys = ("before_km", "residual_km", "left_out_km", "echo_residual_km")
+    rounded = {key: km and round(km, 4) for key, km in zip(keys, errors_km, strict=True)}
+    return {"record": source.record, "distance_km": source.distance_km} | rounded
+
+
+def _summary(tuned: Line, centre: str, rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {
-        "line": settings.name,
+        "line": tuned.name,
         "velocity": tuned.velocity.model_dump(exclude_none=True),
         "sections": [asdict(section) for section in tuned.route.sections],
         "delay_ns": tuned.delays_ns[1],
+        "delays_ns": dict(zip(tuned.terminals, tuned.delays_ns, strict=True)),
         "centre_phase": centre,
         "faults": rows,
     }

@@ -1,6 +1,7 @@
 """`ied init`: a commented settings file, with the channels guessed from the records."""
 
 import json
+import logging
 import re
 import tomllib
 from collections.abc import Sequence
@@ -10,10 +11,13 @@ import numpy as np
 
 from ied.common.errors import InputError
 from ied.settings.line import VERSION, LineSettings
+from ied.settings.sections import MOST_TERMINALS
 from ied.settings.toml_files import validated, write_whole
 from sim_sources import Channel, Record
 from sim_sources.block import CLOCK_FAILED
 from sim_sources.records.stream import unit_scale
+
+log = logging.getLogger(__name__)
 
 # A line's rating is one of these, and its voltage on the day within a tenth of it.
 RATINGS_KV = (11, 13.8, 20, 33, 66, 110, 132, 138, 220, 230, 275, 330, 345, 400, 500, 525, 765, 800)
@@ -33,13 +37,25 @@ Sets = dict[str, list[list[Channel]]]
 
 
 def write_settings(
-    records: Sequence[Record], length_km: float, output: Path, force: bool
+    records: Sequence[Record], length_km: float | Sequence[float], output: Path, force: bool
 ) -> LineSettings:
-    """With one record, the terminals take its first and second set of channels."""
+    """With one record, the terminals take its first and second set of channels.
+
+    With three or more, `length_km` may give each terminal's leg to their junction.
+    """
     if output.exists() and not force:
         raise InputError(f"{output}: exists; give another file, or --force")
+    if len(records) > MOST_TERMINALS:
+        raise InputError(f"a line has at most six terminals; got {len(records)} records")
+    lengths_km = [float(km) for km in np.atleast_1d(length_km)]
+    if len(lengths_km) not in (1, len(records) if len(records) > 2 else 1):
+        raise InputError(
+            "--length-km: give one length, or with three or more records one for each leg; "
+            f"got {len(lengths_km)}"
+        )
     one_file = len({record.source for record in records}) == 1
-    found = [_sets(record) for record in (records[0], records[-1])]
+    records = records if len(records) > 1 else [records[0]] * 2
+    found, names = [_sets(record) for record in records], "ABCDEF"[: len(records)]
     chosen = [
         {q: own[min(end * one_file, len(own) - 1)] for q, own in sets.items() if own}
         for end, sets in enumerate(found)
@@ -50,13 +66,14 @@ def write_settings(
         f"version = {VERSION}",
         f"name = {_quoted(output.stem)}",
         f'kind = "{"dc" if dc else "ac"}"',
-        f"length_km = {float(length_km)}",
+        *[f"length_km = {lengths_km[0]}"] * (len(records) == 2),
         *_rating(records, chosen, dc),
         "",
         "[velocity]",
         f"km_per_s = {GUESSED_KM_PER_S}  # usual for an overhead line; `ied calibrate` fits it",
     ]
-    for name, record, sets, own in zip("AB", (records[0], records[-1]), found, chosen, strict=True):
+    lines += _legs(names, lengths_km) if len(records) > 2 else []
+    for name, record, sets, own in zip(names, records, found, chosen, strict=True):
         lines += ["", "[[terminals]]", f'name = "{name}"  # in {_quoted(Path(record.source).name)}']
         for quantity, channels in own.items():
             lines.append(f"{quantity} = {_listed(channels)}")
@@ -71,6 +88,20 @@ def write_settings(
     settings = validated(output, tomllib.loads(text), LineSettings)
     write_whole(output, text)
     return settings
+
+
+def _legs(names: str, lengths_km: list[float]) -> list[str]:
+    lines, remark = (
+        ["", "# Every leg meets at one junction. Add sections if the line has more."],
+        "",
+    )
+    if len(lengths_km) == 1:
+        log.warning("the legs are written as equally long, which they are not: set each length_km")
+        lengths_km, remark = [round(lengths_km[0] / len(names), 3)] * len(names), "  # set it"
+    for name, km in zip(names, lengths_km, strict=True):
+        lines += ["[[sections]]", f'name = "{name}-tee"', f'from = "{name}"', 'to = "tee"']
+        lines += [f"length_km = {km}{remark}", ""]
+    return lines[:-1]
 
 
 def _sets(record: Record) -> Sets:

@@ -7,9 +7,11 @@ from pathlib import Path
 from ied.analysis.offline import Recording, read_recordings
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings
+from ied.settings.sections import position_of
 from ied.settings.tables import Row, read_table
+from locator.graph import Position
 
-COLUMNS = ("record_a", "record_b", "distance_km")
+RECORDS = tuple(f"record_{letter}" for letter in "abcdef")
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,10 +20,12 @@ class Known:
     distance_km: float | None
     """None for an external fault."""
     paths: list[Path | None]
+    position: Position | None = None
+    """On a teed line."""
 
     @property
     def record(self) -> str:
-        return self.row.cells["record_a"] or self.row.cells["record_b"]
+        return next(filter(None, (self.row.cells.get(column) for column in RECORDS)))
 
     def recordings(self, settings: LineSettings) -> list[Recording]:
         """Read anew each time, since a long table's records would not fit in memory."""
@@ -30,14 +34,17 @@ class Known:
 
 def read_known(settings: LineSettings, table: Path, more: Sequence[str] = ()) -> list[Known]:
     """Every row is checked, and so are its records. `more` are further columns that it needs."""
-    known, problems = [], []
-    for row in read_table(table, [*COLUMNS, *more]):
+    known, problems, line = [], [], settings.line()
+    records = RECORDS[: len(line.terminals)]
+    for row in read_table(table, [*records, "distance_km", *["section"] * line.teed, *more]):
         try:
             distance_km = _distance_km(row, settings.length_km)
-            paths = [_path(row.cells[column], table) for column in COLUMNS[:2]]
+            paths = [_path(row.cells[column], table) for column in records]
             if not any(paths):
                 raise InputError("names no record")
-            known.append(Known(row, distance_km, paths))
+            placed = line.teed and distance_km is not None
+            position = position_of(row, line.graph())[1] if placed else None
+            known.append(Known(row, distance_km, paths, position))
             known[-1].recordings(settings)
         except ValueError as error:
             problems.append(str(error) if row.place in str(error) else f"{row.place}: {error}")

@@ -1,5 +1,6 @@
 """Locating from record files, with no broker."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,20 +35,18 @@ class Recording:
 
 
 def read_recordings(settings: LineSettings, paths: Sequence[Path | None]) -> list[Recording]:
-    """A path, or None, for each terminal in turn. One file may hold both, in other channels."""
-    first, second = (set(terminal.channels) for terminal in settings.terminals)
-    if (
-        len(paths) == 2
-        and paths[0]
-        and paths[1]
-        and first & second
-        and _same_record(paths[0], paths[1])
-    ):
-        raise InputError(f"{paths[0]}: is given for both terminals, with the same channels")
+    """A path, or None, for each terminal in turn. One file may hold several, in other channels."""
+    if len(paths) > (count := len(settings.terminals)):
+        raise InputError(f"{paths[-1]}: is record {len(paths)}, on a line of {count} terminals")
+    given = [(t, path) for t, path in zip(settings.terminals, paths, strict=False) if path]
+    if not given:
+        raise InputError("give at least one record")
+    for (one, path), (other, again) in itertools.combinations(given, 2):
+        if set(one.channels) & set(other.channels) and _same_record(path, again):
+            both = "both terminals" if count == 2 else f"{one.name} and {other.name}"
+            raise InputError(f"{path}: is given for {both}, with the same channels")
     recordings = []
-    for terminal, path in zip(settings.terminals, paths, strict=False):
-        if path is None:
-            continue
+    for terminal, path in given:
         record = read_record(path)
         block = as_block(record, terminal.channels)
         try:

@@ -1,6 +1,7 @@
 """Commands that run the detectors on files."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from ied.analysis import offline
 from ied.common.errors import InputError
@@ -10,9 +11,13 @@ from ied.settings.toml_files import write_whole
 from sim_sources import read_record
 
 
+def _paths(options: Namespace) -> list[Path]:
+    return [path for path in (options.first, options.second, *options.more) if path]
+
+
 def read_inputs(options: Namespace) -> tuple[LineSettings, list[offline.Recording]]:
     settings = load_settings(options.line)
-    paths = [path for path in (options.first, options.second) if path]
+    paths = [None if str(path) == "-" else path for path in _paths(options)]
     return settings, offline.read_recordings(settings, paths)
 
 
@@ -34,7 +39,7 @@ def locate(options: Namespace) -> None:
 def init(options: Namespace) -> None:
     from ied.analysis.init import write_settings
 
-    records = [read_record(path) for path in (options.first, options.second) if path]
+    records = [read_record(path) for path in _paths(options)]
     settings = write_settings(records, options.length_km, options.output, options.force)
     ends = [t.model_dump(include={"name", "voltages", "currents"}) for t in settings.terminals]
     text = table([(t.name, ", ".join(t.channels)) for t in settings.terminals])

@@ -22,7 +22,9 @@ def bridge(options: Namespace) -> None:
             raise InputError(f"{options.line}: goose: is missing, and --icd describes it")
         if options.icd.suffix.lower() not in (".icd", ".cid", ".scd", ".xml"):
             raise InputError(f"{options.icd}: give a name that ends in .icd")
-        write_whole(options.icd, icd(settings.goose, settings.name, settings.line().terminals))
+        line = settings.line()
+        sections = [section.name for section in line.route.sections if line.teed]
+        write_whole(options.icd, icd(settings.goose, line.name, line.terminals, sections))
         return
     _check(settings, options)
     broker = broker_of(options)

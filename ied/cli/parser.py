@@ -27,11 +27,23 @@ def _number(kind: type[float], least: float, most: float = math.inf) -> Callable
     return parse
 
 
+def _lengths(text: str) -> list[float]:
+    return [_number(float, 0.1, 1e4)(part) for part in text.split(",")]
+
+
+def _records(sub: argparse.ArgumentParser, or_none: str = "") -> None:
+    first = f"the first terminal's record{or_none}"
+    sub.add_argument("first", type=Path, metavar="A.cfg", help=first)
+    sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
+    more = "those of a teed line's other terminals"
+    sub.add_argument("more", type=Path, metavar="C.cfg", nargs="*", default=[], help=more)
+
+
 def _simulate(sub: argparse.ArgumentParser) -> None:
     def number(flag: str, least: float, most: float, summary: str, **more: Any) -> None:
         sub.add_argument(flag, type=_number(float, least, most), metavar="X", help=summary, **more)
 
-    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, or a system file")
+    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, tee, or a system file")
     sub.add_argument("--line", metavar="NAME", help="of a system with several (default: its first)")
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
     sub.add_argument("--broker", metavar="URL", help="stream to mqtt://HOST:PORT in real time")
@@ -40,6 +52,7 @@ def _simulate(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--force", action="store_true", help="replace the files that are there")
     sub.add_argument("--fault", type=str.upper, metavar="TYPE", help="AG, BC, PG… (default: any)")
     number("--distance-km", -1e6, 1e6, "(default: anywhere)")
+    sub.add_argument("--section", metavar="NAME", help="of a teed line (default: any)")
     number("--ohm", 0, 1e9, "the fault resistance (default: 0 to 100)")
     number("--angle-deg", -720, 720, "of the voltage across the fault (default: 10° off a zero)")
     where = sub.add_mutually_exclusive_group()
@@ -117,7 +130,7 @@ def _soak(sub: argparse.ArgumentParser) -> None:
     how_long.add_argument("--seconds", type=_number(float, 1), default=60.0, help="(default: 60)")
     how_long.add_argument("--minutes", type=_number(float, 0.02))
     sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
-    sub.add_argument("--system", default="B", help="A to E, or a system file (default: B)")
+    sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
     sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
     number("--every-s", 1, 1e6, 2, "between faults")
     number("--snr-db", 0, 200, 50, "the noise")
@@ -137,10 +150,7 @@ def new_parser() -> argparse.ArgumentParser:
         if "line" in shared:
             sub.add_argument("line", type=Path, metavar="LINE.toml", help="the line's settings")
         if "records" in shared:
-            sub.add_argument(
-                "first", type=Path, metavar="A.cfg", help="the first terminal's record"
-            )
-            sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
+            _records(sub, ", or - if it has none")
             sub.add_argument(
                 "--block-ms",
                 type=_number(float, 0.001, 1000),
@@ -163,6 +173,7 @@ def new_parser() -> argparse.ArgumentParser:
 
     sub = command("demo", "trials", "locate faults on a simulated line, live", "broker")
     sub.add_argument("--seconds", type=_number(float, 0.1), help="(default: until Ctrl-C)")
+    sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
     sub.add_argument("--seed", type=_number(int, 0), help="repeat the same faults and noise")
     _station(sub, "a temporary file")
     sub = command("run", "live", "run and supervise the service for these lines", "broker")
@@ -205,9 +216,9 @@ def new_parser() -> argparse.ArgumentParser:
     sub.add_argument("--quick", action="store_true", help="only see that it runs")
     _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))
     sub = command("init", "files", "write a settings file, guessing the channels")
-    sub.add_argument("first", type=Path, metavar="A.cfg", help="the first terminal's record")
-    sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
-    sub.add_argument("--length-km", type=_number(float, 0.1, 1e4), required=True, metavar="N")
+    _records(sub)
+    legs = "on a teed line, each terminal's leg, as in 64.3,47.8,22.6"
+    sub.add_argument("--length-km", type=_lengths, required=True, metavar="N", help=legs)
     sub.add_argument(
         "-o", "--output", type=Path, default=Path("line.toml"), help="(default: line.toml)"
     )

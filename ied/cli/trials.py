@@ -31,7 +31,7 @@ def _service_for(system: System, options: Namespace) -> Iterator[Service]:
 def demo(options: Namespace) -> int:
     from ied.testbench.trials.demo import Demo
 
-    system = load_system("B").model_copy(update={"name": "demo"})
+    system = load_system(options.system).model_copy(update={"name": "demo"})
     trial = Demo(system, options.seconds, options.seed, options.json)
     with _service_for(system, options) as service:
         serve(trial.run, broker_of(options), service)

@@ -32,6 +32,7 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
         text += "  late"
     if (true_km := event.get("true_distance_km")) is not None:
         text += f"  (true {true_km:.3f} km"
+        text += f" in {event['true_section']}" if event.get("true_section") else ""
         if event["distance_km"] is not None:
             text += f", error {1e3 * (event['distance_km'] - true_km):+.0f} m"
         text += f", latency {event['latency_ms']:.2f} ms)"
@@ -98,6 +99,9 @@ def show_calibration(report: dict[str, Any], as_json: bool) -> None:
         f"{report['line']}: {velocity['km_per_s']:.0f} km/s "
         f"± {velocity['uncertainty_percent']:.3g} %, "
         f"dispersion {velocity['dispersion']:.3g}, delay {report['delay_ns']:.0f} ns"
+    ]
+    lines += [
+        f"delay at {plain(name)}: {ns:.0f} ns" for name, ns in [*report["delays_ns"].items()][2:]
     ]
     lines += [
         f"{mode} mode about phase {report['centre_phase']}: {velocity[mode]['km_per_s']:.0f} km/s"

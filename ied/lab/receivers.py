@@ -46,7 +46,7 @@ class GtnetReceiver:
         self.points = points = PointMap(line, link)
         self.sequencer = Sequencer(link.rate_hz, points.terminals, counts)
         self._counts, self._command, self._size = counts, command, link.samples_per_packet
-        self._both_ends = len(points.terminals) == 2
+        self._all_ends = len(points.terminals) == len(line.terminals)
         self._breakers = {
             name: points.rows[point]
             for name in points.terminals
@@ -77,7 +77,7 @@ class GtnetReceiver:
             self._number += self._size * ((sequence - self._sequence + 2**31) % 2**32 - 2**31)
             self._sequence = sequence
         # Counted time starts when the first packet happens to come, so it serves only one link.
-        quality = CLOCK_LOCKED if time_ns or self._both_ends else CLOCK_FAILED
+        quality = CLOCK_LOCKED if time_ns or self._all_ends else CLOCK_FAILED
         opened = frozenset(n for n, row in self._breakers.items() if not (values[row] > 0.5).all())
         return self.sequencer.push(Piece(self._number, time_ns, values, quality, opened), now_ns)
 

@@ -1,5 +1,6 @@
 """The SCL file that describes our GOOSE, for a subscriber to import."""
 
+from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
@@ -34,7 +35,15 @@ CLASSES = {
 }
 
 
-def icd(goose: Goose, line: str, terminals: tuple[str, str]) -> str:
+def icd(goose: Goose, line: str, terminals: Sequence[str], sections: Sequence[str] = ()) -> str:
+    """`sections` are those of a teed line, whose data set has more flags and the section."""
+    first, second, *more = (f"Flag at {name}" for name in terminals)
+    codes = ", ".join(f"{code} {name or 'none'}" for code, name in enumerate(TYPES))
+    meanings = {"Ind1": first, "Ind2": second, "Ind3": "Armed", "IntIn1": f"Fault type: {codes}"}
+    added = {f"Ind{n}": meaning for n, meaning in enumerate(more, 4)}
+    if sections:
+        numbers = ", ".join(f"{n} {name}" for n, name in enumerate(["none", *sections]))
+        added["IntIn2"] = f"Section: {numbers}"
     root = Element("SCL", xmlns="http://www.iec.ch/61850/2003/SCL", version="2007", revision="B")
     SubElement(root, "Header", id=goose.ied_name)
     _communication(root, goose)
@@ -45,17 +54,19 @@ def icd(goose: Goose, line: str, terminals: tuple[str, str]) -> str:
     device = SubElement(server, "LDevice", inst=DEVICE)
     zero = SubElement(device, "LN0", lnClass="LLN0", inst="", lnType="LLN0")
     data_set = SubElement(zero, "DataSet", name=DATA_SET)
-    for node, thing, attribute, fc in MEMBERS:
+    for node, thing, attribute, fc in (
+        *MEMBERS,
+        *(("GGIO", thing, "stVal", "ST") for thing in added),
+    ):
         names = {"lnClass": node, "lnInst": "1", "doName": thing, "daName": attribute, "fc": fc}
         SubElement(data_set, "FCDA", names, ldInst=DEVICE)
     control = {"name": CONTROL, "datSet": DATA_SET, "appID": goose.ied_name, "type": "GOOSE"}
     SubElement(zero, "GSEControl", control, confRev=str(goose.revision))
     nodes = {n: SubElement(device, "LN", lnClass=n, inst="1", lnType=n) for n in list(NODES)[1:]}
-    codes = ", ".join(f"{code} {name or 'none'}" for code, name in enumerate(TYPES))
-    meanings = [*(f"Flag at {name}" for name in terminals), "Armed", f"Fault type: {codes}"]
-    for thing, meaning in zip(list(NODES["GGIO"])[1:], meanings, strict=True):
+    for thing, meaning in (meanings | added).items():
         SubElement(nodes["GGIO"], "DOI", name=thing, desc=meaning)
-    _templates(SubElement(root, "DataTypeTemplates"))
+    classes = {thing: "INS" if thing.startswith("IntIn") else "SPS" for thing in added}
+    _templates(SubElement(root, "DataTypeTemplates"), NODES | {"GGIO": NODES["GGIO"] | classes})
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
@@ -76,8 +87,8 @@ def _communication(root: Element, goose: Goose) -> None:
         SubElement(stream, name, unit="s", multiplier="m").text = str(ms)
 
 
-def _templates(templates: Element) -> None:
-    for node, things in NODES.items():
+def _templates(templates: Element, nodes: dict[str, dict[str, str]]) -> None:
+    for node, things in nodes.items():
         kind = SubElement(templates, "LNodeType", id=node, lnClass=node)
         for thing, cdc in things.items():
             SubElement(kind, "DO", name=thing, type=cdc)

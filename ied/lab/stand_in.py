@@ -82,6 +82,8 @@ class StandIn:
             raise InputError(
                 f"{line.name}: terminals: the system has {len(system.phases)} conductors"
             )
+        if len(system.terminals) != len(line.terminals):
+            raise InputError(f"{line.name}: terminals: the system has {len(system.terminals)}")
         self._system = system.with_recorder(rate_hz=rates.pop(), common_grid=True)
         self._line, self._interface, self._report = line, interface, report
         whole = math.lcm(ASDUS, *(link.samples_per_packet for link in line.gtnet))
@@ -105,10 +107,11 @@ class StandIn:
             # The counter of Sampled Values starts with the second.
             epoch_ns = ((time.time_ns() + 300_000_000) // 10**9 + 1) * 10**9
             blocks = live.blocks(epoch_ns, self._size, seconds)
-            for (_, first), (_, second) in zip(blocks, blocks, strict=True):
+            for named in zip(*[blocks] * len(self._system.terminals), strict=True):
+                first = named[0][1]
                 due_ns = epoch_ns + round((first.index + self._size) * 1e9 / rate_hz)
                 await asyncio.sleep(max(0.0, (due_ns - time.time_ns()) / 1e9))
-                values = self._by_terminal(first.values(), second.values())
+                values = self._by_terminal(*(block.values() for _, block in named))
                 for send in senders:
                     send(values, first.index, epoch_ns)
                 if self._settled():

@@ -16,29 +16,34 @@ NO_TRIP = (ONE_ENDED, "near_reflection", "far_reflection", "both_reflections", "
 
 @dataclass(frozen=True, slots=True)
 class Signals:
-    flags: tuple[bool, bool] = (False, False)
+    flags: tuple[bool, ...] = (False, False)
     trip: bool = False
     armed: bool = True
     fault_type: int = 0
     distance_km: float = NO_DISTANCE
+    section: int | None = None
+    """On a teed line, its number in the settings, or 0 for none."""
 
     def values(self) -> tuple[float, ...]:
         """In the order of `output_names`."""
-        return (*self.flags, self.trip, self.armed, self.fault_type, self.distance_km)
+        first, second, *more = self.flags
+        usual = (first, second, self.trip, self.armed, self.fault_type, self.distance_km)
+        return (*usual, *more, self.section or 0)
 
 
 class TripLogic:
     """All of it latches until a reset. The fault that tripped keeps its place, and is revised."""
 
     def __init__(self, line: LineSettings) -> None:
-        self._line = line
-        self.signals = Signals(armed=line.bridge.armed)
+        self._line = line.line()
+        flags, section = (False,) * len(line.terminals), 0 if self._line.teed else None
+        self.signals = self._at_rest = Signals(flags, armed=line.bridge.armed, section=section)
         self._shown: str | None = None
         self._cleared: str | None = None
 
     def flagged(self, end: int) -> None:
-        first, second = self.signals.flags
-        self.signals = replace(self.signals, flags=(first or not end, second or bool(end)))
+        flags = tuple(flag or n == end for n, flag in enumerate(self.signals.flags))
+        self.signals = replace(self.signals, flags=flags)
 
     def heard(self, event: EventMessage) -> None:
         if event.id == self._cleared or (self.signals.trip and event.id != self._shown):
@@ -50,12 +55,15 @@ class TripLogic:
             fault_type=TYPES.index(event.fault_type) if event.fault_type in TYPES else 0,
             distance_km=NO_DISTANCE if event.distance_km is None else event.distance_km,
         )
+        if self._line.teed:
+            numbers = {s.name: n for n, s in enumerate(self._line.route.sections, 1)}
+            self.signals = replace(self.signals, section=numbers.get(event.section or "", 0))
 
     def command(self, word: str) -> None:
         if word == "reset":
             # A late revision of the fault that tripped must not trip again.
             self._cleared = self._shown if self.signals.trip else self._cleared
-            self.signals = Signals(armed=self.signals.armed)
+            self.signals = replace(self._at_rest, armed=self.signals.armed)
         else:
             self.signals = replace(self.signals, armed=word == "arm")
 
@@ -64,9 +72,14 @@ class TripLogic:
         wave also begins, only the phasors do."""
         if event.distance_km is None or event.uncertainty_km is None or event.method in NO_TRIP:
             return False
-        length_km = self._line.length_km
+        line, graph, length_km = self._line, self._line.graph(), self._line.length_km
         inward_km = min(event.distance_km, length_km - event.distance_km)
+        if line.teed:
+            if event.section not in (branch.name for branch in graph.branches):
+                return False
+            position = graph.place(event.section, event.distance_km)
+            inward_km = min(graph.away_km(position, end) for end in range(len(line.terminals)))
         near = inward_km <= event.uncertainty_km + AT_TERMINAL * length_km
-        if near and self._line.kind == "ac":
+        if near and not line.dc:
             return event.evidence == "phasors"
         return event.evidence != "fronts"

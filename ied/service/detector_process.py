@@ -41,7 +41,7 @@ class DetectorProcess(Process):
         self, settings: LineSettings, terminal: TerminalSettings, address: Address
     ) -> None:
         line, name = settings.name, terminal.name
-        (other,) = (each.name for each in settings.terminals if each.name != name)
+        others = [topics.measurements(line, t.name) for t in settings.terminals if t.name != name]
         self._samples_topic = topics.samples(line, name)
         self._flags_topic, self._echoes_topic = topics.flags(line, name), topics.echoes(line, name)
         self._measurements_topic = topics.measurements(line, name)
@@ -55,9 +55,7 @@ class DetectorProcess(Process):
             topics.locator_receipts(line): self._flags,
             topics.station_receipts(line): self._waveforms,
         }
-        subscriptions = dict.fromkeys(
-            [self._samples_topic, topics.measurements(line, other), *self._couriers], 0
-        )
+        subscriptions = dict.fromkeys([self._samples_topic, *others, *self._couriers], 0)
         status_topic = topics.status(line, name)
         super().__init__(settings, f"detector {name}", status_topic, address, subscriptions)
         self._terminal = Terminal(settings, terminal)

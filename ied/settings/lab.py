@@ -11,6 +11,7 @@ from sim_sources.lab.gtnet import MOST_POINTS
 
 RESET, ARM, UNUSED, BREAKER, FLAG = "reset", "arm", "unused", "breaker", "flag"
 TRIP, ARMED, FAULT_TYPE, DISTANCE = "trip", "armed", "fault_type", "distance_km"
+SECTION = "section"
 LIGHT_EDITION = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"]
 
 
@@ -108,7 +109,9 @@ def point_of(terminal: str, what: str) -> str:
 
 
 def output_names(terminals: Sequence[str]) -> list[str]:
-    return [*(point_of(name, FLAG) for name in terminals), TRIP, ARMED, FAULT_TYPE, DISTANCE]
+    """What a teed line adds comes last, so that the other signals keep their places."""
+    first, second, *more = (point_of(name, FLAG) for name in terminals)
+    return [first, second, TRIP, ARMED, FAULT_TYPE, DISTANCE, *more, SECTION]
 
 
 def misfits(

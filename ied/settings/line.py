@@ -1,8 +1,8 @@
 """A line's settings file. See docs/settings.md."""
 
-import unicodedata
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
@@ -11,37 +11,27 @@ from detectors.table import Table
 from ied.common.errors import InputError
 from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits
 from ied.settings.model_file import read_model
+from ied.settings.sections import MOST_TERMINALS, Name, SectionSettings, route_of
 from ied.settings.toml_files import load_toml
-from ied.settings.towers import read_towers
-from locator import Impedance, Line, LocatorSettings, Route, Section, Velocity
+from ied.settings.towers import Towers, read_towers
+from locator import Impedance, Line, LocatorSettings, Route, Velocity
 from locator.line import Termination
 from locator.measured.neural import Model
-from locator.methods import IMPEDANCE_TWO_ENDED, ONE_ENDED, TAKAGI, UNSYNCHRONISED
-from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
+from locator.methods import IMPEDANCE_TWO_ENDED, ONE_ENDED, TAKAGI, TWO_ENDED, UNSYNCHRONISED
 
 VERSION = 1
 MOST_DELAY_NS = 1e8
 SECTIONS_WITHIN_KM = 0.005
 ECHO_METHODS = (ONE_ENDED, UNSYNCHRONISED)
+TEED_METHODS = ("auto", TWO_ENDED, TAKAGI, IMPEDANCE_TWO_ENDED)
 # Echoes are looked for over a round trip, and this much more in case the speed is wrong.
 ECHO_SLACK = 1.06
-
-
-def _printable(name: str) -> str:
-    if not name.strip():
-        raise ValueError("must not be blank")
-    if any(unicodedata.category(letter) == "Cc" for letter in name):
-        raise ValueError(f"must not hold control characters; got {name!r}")
-    return name
 
 
 def _readable(version: int) -> int:
     if version != VERSION:
         raise ValueError(f"this release reads version {VERSION}; got {version}")
     return version
-
-
-Name = Annotated[str, Field(max_length=200), AfterValidator(_printable)]
 
 
 class TerminalSettings(Table):
@@ -72,12 +62,6 @@ class TerminalSettings(Table):
         return self
 
 
-class SectionSettings(Table):
-    name: Name
-    length_km: float = Field(ge=0.001, le=10_000)
-    km_per_s: float | None = Field(default=None, ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)
-
-
 class ServiceSettings(Table):
     metrics_host: Name = "127.0.0.1"
     metrics_port: int = Field(default=0, ge=0, le=65_533)
@@ -101,12 +85,23 @@ class LineSettings(Table):
     detector: DetectorSettings = DetectorSettings()
     locator: LocatorSettings = LocatorSettings()
     service: ServiceSettings = ServiceSettings()
-    gtnet: list[Gtnet] = Field(default=[], max_length=4)
-    sampled_values: list[SampledValues] = Field(default=[], max_length=2)
+    gtnet: list[Gtnet] = Field(default=[], max_length=2 * MOST_TERMINALS)
+    sampled_values: list[SampledValues] = Field(default=[], max_length=MOST_TERMINALS)
     goose: Goose | None = None
     bridge: BridgeSettings = BridgeSettings()
-    _towers: tuple[tuple[float, str], ...] = PrivateAttr(default=())
+    _towers: Towers = PrivateAttr(default=())
     _model: Model | None = PrivateAttr(default=None)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_long_as_its_sections(cls, document: Any) -> Any:
+        sections = document.get("sections") if isinstance(document, dict) else None
+        if not (isinstance(sections, list) and sections) or "length_km" in document:
+            return document
+        # A section whose length is not a number is refused in its own words.
+        lengths = [each.get("length_km") if isinstance(each, dict) else None for each in sections]
+        usable = [km if isinstance(km, int | float) and 0 < km < 1e5 else 1 for km in lengths]
+        return document | {"length_km": round(sum(usable), 6)}
 
     @model_validator(mode="after")
     def _is_one_line(self) -> Self:
@@ -115,10 +110,7 @@ class LineSettings(Table):
             problems.append("frequency_hz: is missing, and an ac line needs it")
         if self.kind == "dc" and self.frequency_hz is not None:
             problems.append("frequency_hz: a dc line has none")
-        if len(self.terminals) != 2:
-            problems.append(f"terminals: a line has two; got {len(self.terminals)}")
-        elif self.terminals[0].name == self.terminals[1].name:
-            problems.append(f"terminals: both are named {self.terminals[0].name!r}")
+        problems += self._misjoined()
         if self.kind == "dc" and any(
             3 in (len(t.voltages), len(t.currents)) for t in self.terminals
         ):
@@ -140,12 +132,33 @@ class LineSettings(Table):
             raise ValueError("; ".join(problems))
         return self
 
+    def _misjoined(self) -> list[str]:
+        """Why the terminals and sections make no line, or what a teed one cannot have."""
+        names = [terminal.name for terminal in self.terminals]
+        if not 2 <= len(names) <= MOST_TERMINALS:
+            return [f"terminals: a line has two to six; got {len(names)}"]
+        if twice := [name for name in names if names.count(name) > 1]:
+            return [f"terminals: {'both' if len(names) == 2 else 'two'} are named {twice[0]!r}"]
+        try:
+            if not route_of(names, self.sections).joins:
+                return []
+        except ValueError as error:
+            return [f"sections: {error}"]
+        methods, last_port = ", ".join(TEED_METHODS), self.service.metrics_port + len(names)
+        unfit = {
+            f"locator.method: a teed line takes {methods}": self.locator.method not in TEED_METHODS,
+            "locator.model: a teed line has no neural networks": self.locator.model,
+            "velocity.dispersion: must be 0 on a teed line": self.velocity.dispersion,
+            f"service.metrics_port: the last detector would get {last_port}": last_port > 65_535,
+        }
+        return [problem for problem, holds in unfit.items() if holds]
+
     def _lacking(self) -> list[str]:
         """What the chosen methods at the power frequency need, and do not have."""
         method, classifier, model = self.locator.method, self.locator.classifier, self.locator.model
         whole = sum(len(terminal.channels) == 6 for terminal in self.terminals)
         by_wavelet = classifier.startswith("wavelet")
-        ends = {TAKAGI: 1, IMPEDANCE_TWO_ENDED: 2}.get(method, 0)
+        ends = {TAKAGI: 1, IMPEDANCE_TWO_ENDED: len(self.terminals)}.get(method, 0)
         lacks = {
             "detector.method: wavelet needs an ac line": self.kind == "dc"
             and self.detector.method == "wavelet",
@@ -169,22 +182,29 @@ class LineSettings(Table):
         raise InputError(f"line {self.name!r} has no terminal {name!r}; it has {names}")
 
     def line(self) -> Line:
-        first, second = self.terminals
+        terminals = self.terminals
         return Line(
             name=self.name,
             length_km=self.length_km,
             velocity=self.velocity,
-            terminals=(first.name, second.name),
-            delays_ns=(first.delay_ns, second.delay_ns),
+            terminals=tuple(t.name for t in terminals),
+            delays_ns=tuple(t.delay_ns for t in terminals),
             dc=self.kind == "dc",
-            terminations=(first.termination, second.termination),
-            reflection_delays_ns=(first.reflection_delay_ns, second.reflection_delay_ns),
-            route=Route(tuple(Section(**s.model_dump()) for s in self.sections), self._towers),
+            terminations=tuple(t.termination for t in terminals),
+            reflection_delays_ns=tuple(t.reflection_delay_ns for t in terminals),
+            route=self._route(),
             nominal_kv=self.nominal_kv,
             impedance=self.impedance,
             model=self._model,
-            capacitors_behind_ohm=(first.capacitor_behind_ohm, second.capacitor_behind_ohm),
+            capacitors_behind_ohm=tuple(t.capacitor_behind_ohm for t in terminals),
             parallel_circuit=self.parallel_circuit,
+        )
+
+    def _route(self) -> Route:
+        return replace(
+            route_of([terminal.name for terminal in self.terminals], self.sections),
+            towers=tuple((km, name) for km, name, _ in self._towers),
+            tower_sections=tuple(section for *_, section in self._towers if section),
         )
 
     def echo_window_s(self) -> float:
@@ -194,7 +214,7 @@ class LineSettings(Table):
 def load_settings(path: Path, with_model: bool = True) -> LineSettings:
     settings = load_toml(path, LineSettings)
     if settings.towers:
-        settings._towers = read_towers(path.parent / settings.towers, settings.length_km)
+        settings._towers = read_towers(path.parent / settings.towers, settings.line())
     if with_model and (name := settings.locator.model):
         settings._model = read_model(path.parent / name, settings.name, settings.length_km)
     return settings

@@ -29,12 +29,16 @@ def write_tuned(
                 value if key == "published" else {k: _rounded(v) for k, v in value.items()}
             )
             table[key] = inline
-    document["terminals"][1]["delay_ns"] = round(line.delays_ns[1], 1)
+    for terminal, delay_ns in list(zip(document["terminals"], line.delays_ns, strict=True))[1:]:
+        terminal["delay_ns"] = round(delay_ns, 1)
     if line.velocity.echo:
         for end, terminal in enumerate(document["terminals"]):
             terminal["termination"] = line.terminations[end]
             terminal["reflection_delay_ns"] = round(line.reflection_delays_ns[end], 1)
-    for section, fitted in zip(document.get("sections", []), line.route.sections, strict=True):
+    sections, names = document.get("sections", []), [each.name for each in line.route.sections]
+    if any("from" in section for section in sections):
+        sections = sorted(sections, key=lambda section: names.index(section["name"]))
+    for section, fitted in zip(sections, line.route.sections, strict=True):
         if fitted.km_per_s:
             section["km_per_s"] = _rounded(fitted.km_per_s)
     if centre != settings.detector.centre_phase:

@@ -9,7 +9,7 @@ from ied.service.process import Process
 from ied.service.rate_limit import RateLimit
 from ied.settings.line import LineSettings
 from ied.station.store.archive import Archive
-from ied.station.store.event_report import Layout
+from ied.station.store.layout import Layout
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError
 from ied.wire.messages import EventMessage, ResentMessage, StatusMessage, decode, event_key

@@ -67,7 +67,7 @@ class Oscillograph:
         return done + self._take(due)
 
     def note(self, flag: Flag | Report) -> None:
-        """Of either end."""
+        """Of any terminal."""
         # Such a report has no onset, so a waveform of a few milliseconds would show nothing of it.
         if isinstance(flag, Report) and flag.measurement.continues and not self._whole_cycles:
             return

@@ -1,4 +1,4 @@
-"""`ied simulate`: COMTRADE pairs with their truth, or a live stream."""
+"""`ied simulate`: COMTRADE records with their truth, or a live stream."""
 
 import itertools
 import math
@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ied.analysis.known_faults import RECORDS
 from ied.common.errors import InputError, writing
 from ied.common.printing import show
 from ied.common.times import iso_time
@@ -54,7 +55,8 @@ def _disturbances(
     system: System, options: Namespace, rng: np.random.Generator
 ) -> Iterator[Disturbance]:
     """What the options leave open is drawn at random."""
-    given = {key: getattr(options, key) for key in ("distance_km", "ohm", "angle_deg", "behind")}
+    keys = ("distance_km", "section", "ohm", "angle_deg", "behind")
+    given = {key: getattr(options, key) for key in keys}
     given = {key: v for key, v in (given | {"type": options.fault}).items() if v is not None}
     if options.energise or options.load:
         if given.keys() - {"angle_deg"} or options.broker or options.lab:
@@ -65,7 +67,12 @@ def _disturbances(
         load = Load(terminal=options.load, mw=options.mw, mvar=options.mvar, **given)
         closing = Energisation(terminal=options.energise, **given)
         yield from itertools.repeat(load if options.load else closing)
+    if system.teed and "distance_km" in given and not (options.section or options.behind):
+        raise InputError(f"--distance-km: needs --section, one of {list(system.legs())}")
+    leg = system.legs().get(options.section) if system.teed else None
     for fault in random_faults(system, rng):
+        if leg:
+            fault = replace(fault, distance_km=round(rng.uniform(leg.near_km, leg.far_km), 3))
         fault = moved_behind(system, fault, options.behind) if options.behind else fault
         yield replace(fault, **given)
 
@@ -76,6 +83,7 @@ def _truth(system: System, applied: Applied) -> dict[str, Any]:
     inside = fault and fault.behind is None
     return {
         "distance_km": fault.distance_km if fault and inside else "external" if fault else "none",
+        **({"section": fault and fault.section} if system.teed else {}),
         "fault_type": fault and fault.type,
         "fault_ohm": fault and fault.ohm,
         "inception_deg": event.angle_deg,
@@ -109,24 +117,25 @@ def _write(
     after_s = options.after_ms / 1e3 if options.after_ms else usual_s
     after_s = max(after_s, 2 / system.recorder.rate_hz)
     simulator.step_s(after_s)
-    # The files are named for the first and second terminal, whatever the terminals are called.
-    pairs = [[f"{n:02}_{end}.cfg" for end in "AB"] for n in range(1, len(disturbances) + 1)]
-    names = [name[:-3] + kind for pair in pairs for name in pair for kind in ("cfg", "dat")]
+    # The files are named for the terminals' order, whatever the terminals are called.
+    ends = "ABCDEF"[: len(system.terminals)]
+    sets = [[f"{n:02}_{end}.cfg" for end in ends] for n in range(1, len(disturbances) + 1)]
+    names = [name[:-3] + kind for files in sets for name in files for kind in ("cfg", "dat")]
     _prepare(folder, system, ["check.csv", *names] if names else [], options.force)
     channels = [(name, "V" if name.startswith("V") else "A") for name in system.channels]
     rows = []
     try:
-        for n, (pair, disturbance) in enumerate(zip(pairs, disturbances, strict=True)):
+        for n, (files, disturbance) in enumerate(zip(sets, disturbances, strict=True)):
             waves = simulator.run(disturbance, after_s, not_before_s=rng.uniform(1, 2))
             epoch_ns = FIRST_RECORD_NS + n * 60 * 10**9
             blocks = record(system, waves, options.before_ms / 1e3, rng, epoch_ns)
-            for name, block, terminal in zip(pair, blocks, system.terminals, strict=True):
+            for name, block, terminal in zip(files, blocks, system.terminals, strict=True):
                 with writing(folder / name):
                     write_comtrade(
                         folder / name, block, terminal.name, channels, system.frequency_hz
                     )
             truth = _truth(system, Applied(disturbance, epoch_ns + round(waves.start_s * 1e9)))
-            rows.append({"record_a": pair[0], "record_b": pair[1]} | truth)
+            rows.append(dict(zip(RECORDS, files, strict=False)) | truth)
             _show(rows[-1], options.json)
     finally:
         # A run that is cut short still leaves the truth of the records that it wrote.

@@ -47,7 +47,8 @@ def load_systems(name: str) -> list[System]:
     except ValidationError as error:
         problem = error.errors()[0]
         place = ".".join(map(str, problem["loc"]))
-        raise InputError(f"{path}: no IED can watch this line: {place} {problem['msg']}") from error
+        cause = f"{place} {problem['msg'].removeprefix('Value error, ')}".strip()
+        raise InputError(f"{path}: no IED can watch this line: {cause}") from error
     return systems
 
 
@@ -119,9 +120,11 @@ def _document(system: System) -> dict[str, Any]:
         {"name": t.name, "voltages": system.channels[:phases], "currents": system.channels[phases:]}
         for t in system.terminals
     ]
-    if len(sections) > 1:
+    if len(sections) > 1 or system.teed:
         document["sections"] = [
-            {"name": s.name or f"{n} ({s.type})", "length_km": s.length_km}
+            {"name": s.name or f"{n} ({s.type})"}
+            | ({"from": s.start, "to": s.to} if system.teed else {})
+            | {"length_km": s.length_km}
             | ({} if km_per_s == common else {"km_per_s": km_per_s})
             for n, (s, km_per_s) in enumerate(sections, 1)
         ]

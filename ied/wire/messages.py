@@ -224,6 +224,11 @@ class FaultRequest(Message):
     distance_km: float = Field(ge=0)
     ohm: float = Field(default=10.0, ge=0, le=1e4)
     angle_deg: float = Field(default=90.0, ge=-720, le=720)
+    section: str | None = Field(default=None, max_length=200)
+
+    def encode(self) -> bytes:
+        """A source of an earlier release refuses a key that it does not know."""
+        return self.model_dump_json(exclude_none=True).encode()
 
 
 class CommandMessage(Message):

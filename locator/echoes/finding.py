@@ -58,7 +58,9 @@ class Finder:
         return self._views[end]
 
     def views(self, arrivals: Sequence[Arrival | None]) -> list[View]:
-        """Of each terminal whose echoes can be used."""
+        """Of each terminal whose echoes can be used. The lattice knows no junction's echoes."""
+        if self._line.teed:
+            return []
         return [
             self.view(end, arrival)
             for end, arrival in enumerate(arrivals)

@@ -15,6 +15,7 @@ from locator.elements import (
     switching,
     takagi,
     timing,
+    tree_timing,
     wave_differential,
     wave_direction,
 )
@@ -25,6 +26,7 @@ Element = Callable[[Disturbance], Iterable[Evidence]]
 # These read the flags, and of the measurements only whether the fault involves earth.
 BY_WAVES: tuple[Element, ...] = (
     timing.examine,
+    tree_timing.examine,
     echoes.examine,
     echo_speed.examine,
     earth_mode.examine,

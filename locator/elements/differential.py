@@ -36,16 +36,18 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(notes=(cycles.course.mismatch,))
     if not (balance := cycles.balance):
         return
-    places = Hypotheses.of(disturbance.line)
+    places, strength = Hypotheses.of(disturbance.line), Strength.PROOF
     if cycles.inside:
         allows, code = places.on_line, "current_enters"
+        # A tap's transformer or generator feeds an external fault too, and no terminal meters it.
+        strength = Strength.WEAK if disturbance.line.graph().taps() else strength
         if _is_reactive(cycles, balance):
             allows, code = places.switching, "reactive_current"
     elif outside := _outside(disturbance, cycles, balance):
         allows, code = places.off_line, outside
     else:
         return
-    yield Evidence(strength=Strength.PROOF, allows=allows, because=reason(code))
+    yield Evidence(strength=strength, allows=allows, because=reason(code))
 
 
 def _outside(disturbance: Disturbance, cycles: Cycles, balance: Balance) -> str | None:

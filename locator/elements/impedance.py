@@ -3,6 +3,8 @@
 The ends are aligned, so the equation is complex and holds whatever lies behind the terminals. It is
 solved for the aerial modes, which know nothing of Z0 or of a parallel circuit's earth current, and
 for the earth mode, which counts as far as errors in those two cancel between the ends.
+
+On a teed line each section is tried in turn, with the terminals' phasors carried to its two ends.
 """
 
 import math
@@ -13,10 +15,12 @@ import numpy as np
 
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Strength
+from locator.graph import Graph, Position
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, profile_for
 from locator.measured.profile import Constants, Profile, Signal
+from locator.measured.reduction import Reduced, reduced
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, without_earth
 from locator.methods import IMPEDANCE_TWO_ENDED
 from locator.reasons import reason
@@ -39,27 +43,47 @@ class _Solution(NamedTuple):
     doubt_km: float
     misfit_km: float
 
+    def miss_km(self, length_km: float) -> float:
+        """With how far it lies outside a section of this length."""
+        return math.hypot(self.misfit_km, max(0.0, -self.km, self.km - length_km))
+
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles = disturbance.line, disturbance.cycles
-    if not cycles or len(cycles.whole_ends) < 2 or cycles.course.doubt_rad > MOST_DOUBT_RAD:
+    if not cycles or len(cycles.whole_ends) < len(line.terminals):
+        return
+    if cycles.course.doubt_rad > MOST_DOUBT_RAD:
         return
     profile, notes = profile_for(line, cycles)
     windows = cycles.windows(closed_at=cycles.whole_ends)
     if not (profile and windows.size):
         yield Evidence(notes=notes)
         return
-    found = _solved(cycles, profile, windows)
-    if not abs(found.km - profile.length_km / 2) <= profile.length_km / 2 + found.doubt_km:
+    graph, branch, length_km = line.graph(), None, profile.length_km
+    if line.teed:
+        tried = {
+            n: _solved(cycles, profile, windows, graph, n) for n in graph.spanned(cycles.whole_ends)
+        }
+        branch = min(tried, key=lambda n: tried[n].miss_km(graph.branches[n].length_km))
+        found, length_km = tried[branch], graph.branches[branch].length_km
+    else:
+        found = _solved(cycles, profile, windows, graph, None)
+    if not abs(found.km - length_km / 2) <= length_km / 2 + found.doubt_km:
         yield Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
         return
     fits = found.misfit_km < FITS * profile.length_km
     strength = Strength.FAIR if fits else Strength.WEAK
-    yield offered(line, IMPEDANCE_TWO_ENDED, found.km, found.doubt_km, Evidence(strength=strength))
+    place = found.km if branch is None else Position(branch, min(max(found.km, 0.0), length_km))
+    yield offered(line, IMPEDANCE_TWO_ENDED, place, found.doubt_km, Evidence(strength=strength))
 
 
-def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> _Solution:
-    """With the misfit of the aerial modes, which need the least of the line's data."""
+def _solved(
+    cycles: Cycles, profile: Profile, windows: np.ndarray, graph: Graph, branch: int | None
+) -> _Solution:
+    """On one section of a teed line, or else on the whole line.
+
+    Its misfit is that of the aerial modes, which need the least of the line's data.
+    """
     course, span = cycles.course, slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
     # The change leaves out the load, and most of the transformers' errors with it. A leak at the
     # same place drops out too. Across an open pole the state before was not the line's.
@@ -77,7 +101,13 @@ def _solved(cycles: Cycles, profile: Profile, windows: np.ndarray) -> _Solution:
     earth = (volts - modes[0][0], amperes - modes[0][1])
     if np.linalg.norm(earth[1].sum(axis=0)) > EARTHED * np.linalg.norm(amperes.sum(axis=0)):
         modes.append((*earth, profile.earth, EARTH_DOUBT, EARTH_SIDE_DOUBT))
-    found = [_meeting(profile.length_km, at, course.doubt_rad, *mode) for mode in modes]
+    found = []
+    for own_volts, own_amperes, constants, *doubts in modes:
+        ends, length_km = Reduced(own_volts, own_amperes), profile.length_km
+        if branch is not None:
+            ends = reduced(graph, branch, constants, own_volts, own_amperes)
+            length_km = graph.branches[branch].length_km
+        found.append(_meeting(length_km, at, course.doubt_rad, ends, constants, *doubts))
     # A mode that misfits by so much is, 95 times in 100, out by up to twice that.
     weights = np.array([1 / (each.doubt_km**2 + 3 * each.misfit_km**2) for each in found])
     shares = weights / weights.sum()
@@ -96,13 +126,13 @@ def _meeting(
     length_km: float,
     windows: np.ndarray,
     doubt_rad: float,
-    volts: Complexes,
-    amperes: Complexes,
+    ends: Reduced,
     constants: Constants,
     line_doubt: float,
     side_doubt: float,
 ) -> _Solution:
     """Least squares over the phases and the windows. Each error's effect on x follows from it."""
+    volts, amperes = ends.volts, ends.amperes
 
     def there(km: float) -> Signal:
         ways = (km, length_km - km)
@@ -123,11 +153,15 @@ def _meeting(
         return complex(np.vdot(slope, error) / energy)
 
     drops = found - volts[..., windows]
-    misfit_km = float(np.linalg.norm(apart) / math.sqrt(energy))
+    apart_v = math.hypot(
+        np.linalg.norm(apart), *(np.linalg.norm(v[..., windows]) for v in ends.apart)
+    )
+    misfit_km = apart_v / math.sqrt(energy)
     doubt_km = math.hypot(
         *(VOLTAGE_DOUBT * abs(moves(each[..., windows])) for each in volts),
         *(side_doubt * abs(moves(each)) for each in drops),
         line_doubt * abs(moves(drops[0] - drops[1])),
+        *(side_doubt * abs(moves(each[..., windows])) for each in ends.drops),
         doubt_rad * moves(found[1]).imag,
         misfit_km,
         1e-6,

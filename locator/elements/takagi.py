@@ -3,6 +3,8 @@
 The fault is a resistance, whose current ΔI follows. On a short line x = Im(V·ΔI*) / Im(z·I·ΔI*).
 Any loop fits some place at the power frequency, but only the right one fits the transient too: a
 loop that holds a series capacitor or its varistor does not, and its misfit widens the uncertainty.
+
+On a teed line it reaches to the first junction, where another terminal's current joins.
 """
 
 import math
@@ -41,47 +43,55 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         return
     profile, notes = profile_for(line, cycles)
     yield Evidence(notes=notes)
-    for end in cycles.whole_ends if profile else ():
+    if not profile:
+        return
+    for end in cycles.whole_ends:
+        far, leg = line.graph().first_fork(end), profile
+        if line.teed:
+            leg = replace(profile, length_km=float(line.graph().between(end, far).sum()))
         windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
-        if (
-            profile
-            and windows.size
-            and (found := _solved(cycles, profile, end, windows, fault_type))
-        ):
-            yield _evidence(line, profile, end, *found, alone=len(cycles.whole_ends) == 1)
+        if windows.size and (found := _solved(cycles, leg, end, far, windows, fault_type)):
+            yield _evidence(line, leg, end, far, *found, alone=len(cycles.whole_ends) == 1)
 
 
 def _evidence(
     line: Line,
     profile: Profile,
     end: int,
+    far: int,
     km: float,
     doubt_km: float,
     misfit_km: float,
     alone: bool,
 ) -> Evidence:
-    length_km, far = profile.length_km, line.terminals[1 - end]
+    graph, length_km = line.graph(), profile.length_km
     if not -doubt_km <= km <= length_km + doubt_km:
         return Evidence()
-    place_km = length_km - km if end else km
-    found = offered(line, TAKAGI, place_km, doubt_km, Evidence(strength=Strength.WEAK), end)
-    capacitor_km = line.capacitors_behind_ohm[1 - end] / profile.aerial.x
-    if not found.estimate or doubt_km > MOST_UNCERTAIN * length_km:
+    place = graph.position(km, end, far) if line.teed else length_km - km if end else km
+    found = offered(line, TAKAGI, place, doubt_km, Evidence(strength=Strength.WEAK), end)
+    capacitor_km = 0.0 if line.teed else line.capacitors_behind_ohm[far] / profile.aerial.x
+    if not found.estimate or doubt_km > MOST_UNCERTAIN * (
+        line.length_km if line.teed else length_km
+    ):
         wide = reason("too_wide", method=TAKAGI, km=doubt_km)
         return Evidence(listed=found.listed, notes=(wide,) if alone and found.estimate else ())
     if km + doubt_km > length_km:
-        return replace(found, notes=(reason("beyond_reach", terminal=far),) * alone)
+        notes = (reason("beyond_reach", terminal=graph.nodes[far]),) * alone
+        # Past a junction it could be on any leg.
+        return Evidence(notes=notes) if line.teed else replace(found, notes=notes)
     if (
         km + doubt_km > length_km - capacitor_km
         and misfit_km > LEAST_CAPACITOR_MISFIT * capacitor_km
     ):
-        return replace(found, notes=(reason("capacitor_shadow", terminal=far),) * alone)
+        return replace(
+            found, notes=(reason("capacitor_shadow", terminal=graph.nodes[far]),) * alone
+        )
     places = Hypotheses.of(line)
     return replace(found, allows=places.on_line | places.no_fault, because=reason("within_reach"))
 
 
 def _solved(
-    cycles: Cycles, profile: Profile, end: int, windows: np.ndarray, fault_type: str
+    cycles: Cycles, profile: Profile, end: int, far: int, windows: np.ndarray, fault_type: str
 ) -> tuple[float, float, float] | None:
     """The distance from this end, its uncertainty, and the transient's misfit."""
     course, loops = cycles.course, _loops(fault_type)
@@ -96,7 +106,7 @@ def _solved(
         return None
     distance_km, spread_km, slope, near = root
     misfit_km = _misfit_km(cycles, profile, end, windows, loops, distance_km)
-    radial = 1 - end in course.has(AMPERES) and cycles.is_open[1 - end][:, windows].all()
+    radial = far in course.has(AMPERES) and cycles.is_open[far][:, windows].all()
     # The change in a line that is being energised holds the line's charging current too.
     charging_a = course.charging_a * bool(radial or cycles.was_open[end].any())
     angle_rad = math.hypot(

@@ -9,6 +9,7 @@ from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
 from locator.fronts.lags import Lag
+from locator.fronts.tree_fit import MOST_MISFIT
 from locator.line import Line
 from locator.methods import TWO_ENDED
 from locator.reasons import reason
@@ -19,11 +20,18 @@ VOLTAGE_ONLY_SLACK = 0.006
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    if not (crossing := disturbance.crossing):
-        return
-    line, best, places = disturbance.line, crossing.best, Hypotheses.of(disturbance.line)
+    # Where three terminals' times fit no one place, a clock is out and any two may mislead.
+    if not ((fit := disturbance.tree_fit) and fit.misfit > MOST_MISFIT):
+        for crossing in disturbance.crossings:
+            yield from _by_crossing(disturbance.line, crossing)
+
+
+def _by_crossing(line: Line, crossing: Crossing) -> Iterator[Evidence]:
+    best, places = crossing.best, Hypotheses.of(line)
     share, slack = crossing.transits(line)
-    allows, because = places.between, reason("times_inside")
+    aside = crossing.side_terminals(line) if line.teed else []
+    allows = places.between.union(*(places.behind[end] for end in aside))
+    because = None if aside else reason("times_inside")
     if share > 1 + slack:
         allows = places.behind[crossing.near]
         because = reason("times_behind", terminal=line.terminals[crossing.near])
@@ -33,7 +41,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if share <= 1 + slack:
         if crossing.may_have_passed(line):
             evidence = replace(evidence, allows=allows | places.behind[crossing.near], because=None)
-        evidence = _with_distance(evidence, line, crossing)
+        evidence = evidence if line.teed else _with_distance(evidence, line, crossing)
     yield evidence
     if crossing.may_have_passed(line) and not any(
         lag.quantity == "current" for lag in crossing.lags
@@ -58,11 +66,12 @@ def _with_distance(evidence: Evidence, line: Line, crossing: Crossing) -> Eviden
 def _by_voltages_alone(line: Line, crossing: Crossing, lag: Lag) -> Evidence:
     """With no polarity to go by, the likelier reading of a lag of about one transit."""
     places, (share, slack) = Hypotheses.of(line), crossing.transits(line)
-    doubt, transit_ns = line.velocity.doubt(lag.mode), line.transit_ns(lag.mode)
-    soonest = max(1 - doubt, min(1.0, 1e9 * line.length_km / LIGHT_KM_PER_S / transit_ns))
+    way = line.way(*crossing.ends)
+    doubt, transit_ns = line.velocity.doubt(lag.mode), way.transit_ns(lag.mode)
+    soonest = max(1 - doubt, min(1.0, 1e9 * way.length_km / LIGHT_KM_PER_S / transit_ns))
     if share < soonest - slack:
         return Evidence(allows=places.anything - places.behind[crossing.near], method=TWO_ENDED)
-    zone_km = (max(0.0, 1 - share) + doubt + slack) * line.length_km / 2
+    zone_km = (max(0.0, 1 - share) + doubt + slack) * way.length_km / 2
     return Evidence(
         allows=places.anything if share < 1 - VOLTAGE_ONLY_SLACK - slack else places.off_line,
         because=reason("end_zone", km=zone_km, terminal=line.terminals[crossing.near]),

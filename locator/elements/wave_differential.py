@@ -16,16 +16,20 @@ from locator.reasons import reason
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    if not (crossing := disturbance.crossing) or disturbance.miswired:
-        return
+    for crossing in () if disturbance.miswired else disturbance.crossings:
+        yield from _by_crossing(disturbance, crossing)
+
+
+def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Iterator[Evidence]:
     lags = [g for g in crossing.lags if g.quantity == "current" and g.mode not in ("", "park")]
     if not lags:
         return
     line, places = disturbance.line, Hypotheses.of(disturbance.line)
     if sum(lag.first.main_size * lag.second.main_size for lag in lags) >= 0:
-        allows = places.between
-        because = reason("wave_entered")
-        if _both_left(disturbance, crossing):
+        # A wave from a third terminal leaves at both of these, as one from the line does.
+        aside = (each for end, each in enumerate(places.behind) if end not in crossing.ends)
+        allows, because = places.between.union(*aside), reason("wave_entered")
+        if not line.teed and _both_left(disturbance, crossing):
             crossed = reason("waves_crossed")
             yield Evidence(
                 strength=Strength.FAIR, allows=places.parallel, because=crossed, method=TWO_ENDED

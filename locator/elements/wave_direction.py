@@ -17,7 +17,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if disturbance.miswired:
         return
     behind = [_from_behind(disturbance, end) for end in range(len(line.terminals))]
-    method = TWO_ENDED if disturbance.crossing else ONE_ENDED
+    method = TWO_ENDED if disturbance.crossings else ONE_ENDED
     if all(behind):
         # Currents that count into the buses look the same, unless a parallel circuit is known.
         yield Evidence(
@@ -50,4 +50,4 @@ def _from_behind(disturbance: Disturbance, end: int) -> bool | None:
             return flow > 0 if abs(flow) >= CLEAR_FLOW else None
         return by_fronts if by_fronts == (flow > 0) else None
     clean = any(view.end == end and view.clean for view in disturbance.views)
-    return by_fronts if clean or disturbance.crossing else None
+    return by_fronts if clean or disturbance.crossings else None

@@ -33,7 +33,7 @@ FAULTS_FOR_DELAY, WIDE_DELAY_NS = 3, 20_000.0
 UNSEEN_MODE_PERCENT = 1.5
 # A fault that the fit misses by this share of the line has a wrong distance or a wrong record.
 OUTLIER_SHARE = 0.005
-_ADVICE = "check the distances, the order of the records and length_km"
+ADVICE = "check the distances, the order of the records and length_km"
 
 
 class CalibrationError(ValueError):
@@ -69,7 +69,7 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
         unsure_km = 4 * lag.deviation_ns(0.1) * line.km_per_ns()
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
             raise CalibrationError(
-                f"{fault.name}: is {missed_km:.3g} km from the best fit to all faults; {_ADVICE}"
+                f"{fault.name}: is {missed_km:.3g} km from the best fit to all faults; {ADVICE}"
             )
     return fit
 
@@ -139,7 +139,7 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
         priors[SPLIT] = 0.0
         solution = solved()
     fitted = _with_doubts(line, solution, places[0][1])
-    _check_speeds(fitted)
+    check_speeds(fitted)
     if len(modes) == 1 and fitted.velocity.uncertainty_percent < UNSEEN_MODE_PERCENT:
         unseen = ({"alpha", "beta"} - modes).pop()
         fitted = _with(fitted, **{unseen: ModeVelocity(uncertainty_percent=UNSEEN_MODE_PERCENT)})
@@ -165,12 +165,12 @@ def _with_doubts(line: Line, solution: Solution, mode: str) -> Line:
     )
 
 
-def _check_speeds(line: Line) -> None:
+def check_speeds(line: Line) -> None:
     speeds = [line.velocity.at(1.0, mode) for mode in ("alpha", "beta")]
     for km_per_s in speeds + [s.km_per_s for s in line.route.sections if s.km_per_s]:
         if not SLOWEST_KM_PER_S <= km_per_s <= FASTEST_KM_PER_S:
             raise CalibrationError(
-                f"the faults give a speed of {km_per_s:.0f} km/s, which no line has; {_ADVICE}"
+                f"the faults give a speed of {km_per_s:.0f} km/s, which no line has; {ADVICE}"
             )
 
 

@@ -1,6 +1,7 @@
 """The XOR clock's count for one wave, refined to each front, and whether it can be trusted."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from detectors import Arrival
@@ -16,7 +17,7 @@ from locator.fronts.lags import (
     clock_has_failed,
     measure_lags,
 )
-from locator.fronts.pairing import Pair
+from locator.fronts.pairing import Pair, candidate
 from locator.line import Line
 from locator.methods import TWO_ENDED
 from locator.reasons import Reason, reason
@@ -37,6 +38,9 @@ OUTVOTING = 4
 
 @dataclass(frozen=True, slots=True)
 class Crossing:
+    """Its distances are along the way from the first of its two terminals to the second."""
+
+    ends: tuple[int, int]
     lags: tuple[Lag, ...]
     """One for each front that both ends saw, the best first."""
     estimates: tuple[Estimate, ...]
@@ -46,6 +50,10 @@ class Crossing:
     timing_ns: float
     """What the best lag is within, 95 times in 100."""
     strength: Strength
+    clocks_ns: float
+    """One standard deviation of the two clocks."""
+    ahead_ns: int
+    """How far the first terminal's clock is ahead of the events' time."""
 
     @property
     def best(self) -> Lag:
@@ -54,10 +62,25 @@ class Crossing:
     @property
     def near(self) -> int:
         """The end that the wave reached first."""
-        return int(self.best.lag_ns <= 0)
+        return self.ends[self.best.lag_ns <= 0]
+
+    def deviation_ns(self, line: Line, lag: Lag) -> float:
+        return math.hypot(lag.deviation_ns(line.velocity.shape_share), self.clocks_ns)
+
+    def side_terminals(self, line: Line) -> list[int]:
+        """The other terminals from which a wave would give this lag, by joining at a junction."""
+        way, found = line.way(*self.ends), []
+        estimate = self.estimates[0]
+        reach_km = 1.5 * math.hypot(estimate.uncertainty_km, self.spread_km)
+        for other in set(range(len(line.terminals))) - set(self.ends):
+            first_km, second_km = (line.way(end, other).length_km for end in self.ends)
+            if abs((way.length_km + first_km - second_km) / 2 - estimate.distance_km) <= reach_km:
+                found.append(other)
+        return found
 
     def transits(self, line: Line) -> tuple[float, float]:
         """The lag in transit times, and what that share is within if the speed is right."""
+        line = line.way(*self.ends)
         transit_ns = line.transit_ns(self.best.mode)
         slack = self.timing_ns / transit_ns + 2 * line.velocity.scatter_km / line.length_km
         return abs(self.best.lag_ns) / transit_ns, slack
@@ -71,14 +94,35 @@ class Crossing:
         return self.timing_ns * line.km_per_ns() <= SHARP * line.length_km
 
     def may_be_from(self, line: Line, end: int) -> bool:
+        if end not in self.ends:
+            return end in self.side_terminals(line)
         share, slack = self.transits(line)
         reach = line.velocity.doubt(self.best.mode) + slack + 2 * AT_TERMINAL
         return share * (1 if end == self.near else -1) >= 1 - reach
 
 
+def crossings_of(
+    line: Line, pair: Pair, clocks_ns: Sequence[int], locked_ns: float
+) -> tuple[list[Crossing], list[Reason]]:
+    """From the terminal that the wave reached first to each of the others that flagged it."""
+    pairs = [pair]
+    if pair.others:
+        ahead_ns = dict(zip(line.terminals, clocks_ns, strict=True))
+        hub = min(
+            pair.flags,
+            key=lambda f: (bool(unfit(f.terminal, f.arrival)), f.time_ns - ahead_ns[f.terminal]),
+        )
+        pairs = [each for f in pair.flags if (each := candidate(line, hub, f, clocks_ns))]
+    found = [crossing_of(line, each, locked_ns) for each in pairs]
+    reasons = dict.fromkeys(each for _, own in found for each in own)
+    return [crossing for crossing, _ in found if crossing], list(reasons)
+
+
 def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | None, list[Reason]]:
     """Or else why the two times cannot be compared. `locked_ns` is how good a locked clock is."""
-    first, second = pair.first.arrival, pair.second.arrival
+    first, second, ends = pair.first.arrival, pair.second.arrival, pair.ends(line)
+    # On a teed line, a time's sharpness is held against the longest way.
+    length_km, line = line.length_km, line.way(*ends)
     counted_ns = pair.count.lag_ns - line.delays_ns[1] + line.delays_ns[0]
     lags = [lag.near_end(line.transit_ns()) for lag in measure_lags(first, second, counted_ns)]
     lags.sort(key=lambda lag: _rank(line, lag))
@@ -91,7 +135,7 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
     fronts_ns = best.deviation_ns(line.velocity.shape_share)
     timing_ns = SIGMAS * math.hypot(fronts_ns, clocks_ns)
     timing_km = timing_ns * line.km_per_ns()
-    if timing_km > MOST_UNCERTAIN * line.length_km:
+    if timing_km > MOST_UNCERTAIN * length_km:
         cause = "clocks" if clocks_ns > fronts_ns else "fronts"
         return None, [reason("too_uncertain", cause=cause, km=timing_km)]
     longest_ns = line.transit_ns() * (1 + max(TRANSIT_SLACK, line.velocity.doubt()))
@@ -100,10 +144,11 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
         return None, [reason("lag_too_long", **times)]
     strength = Strength.WEAK
     if pair.strength_db >= CLEAR_DB:
-        strength = Strength.STRONG if timing_km <= SHARP * line.length_km else Strength.FAIR
+        strength = Strength.STRONG if timing_km <= SHARP * length_km else Strength.FAIR
     estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
     spread_km = _spread_km(line, lags, estimates)
-    return Crossing(tuple(lags), tuple(estimates), spread_km, timing_ns, strength), []
+    timed = (spread_km, timing_ns, strength, clocks_ns, pair.ahead_ns)
+    return Crossing(ends, tuple(lags), tuple(estimates), *timed), []
 
 
 def _rank(line: Line, lag: Lag) -> float:

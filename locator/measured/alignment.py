@@ -1,6 +1,7 @@
 """Puts a terminal's samples on another's time: by the clocks, the load flow or the onsets."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -59,7 +60,8 @@ def align(
     base: TerminalLog,
     other: TerminalLog,
     clocks_ns: int | None,
-    earlier: Alignment | None = None,
+    earlier: Alignment | None,
+    mismatch: Reason | None,
 ) -> Alignment:
     """`clocks_ns` is how far the other clock is known to be ahead, if they can be compared.
 
@@ -82,7 +84,7 @@ def align(
         return other.steady_at(base.steady_ns + ahead_ns, base.hertz)
 
     loaded = _loaded(base) & _loaded(other)
-    if mismatch := _mismatch(line, base, turned(first.ahead_ns), loaded):
+    if mismatch:
         return replace(first, mismatch=mismatch)
     if not (flow := _load_angle(line, base, turned(first.ahead_ns), loaded)):
         return first
@@ -129,7 +131,8 @@ def _load_angle(
     """By how much the other end leads what this end's load flow gives it, the doubt of that, and
     what a series capacitor that the settings do not name could add.
 
-    Each phase gives an angle and the middle one counts, since a phase may be open or leaking.
+    Each phase gives an angle and the middle one counts, since a phase may be open or leaking. On a
+    teed line two ends do not carry one load, so only their voltages are compared.
     """
     volts, amperes = base.steady[VOLTS], base.steady[AMPERES]
     hertz, found, hidden_rad = base.hertz, [], 0.0
@@ -139,7 +142,8 @@ def _load_angle(
     phases = loaded[VOLTS] & loaded[AMPERES] if metered else loaded[VOLTS]
     if phases.any():
         across, doubt_rad = np.ones(3, complex), LOAD_ANGLE_RAD * min(1.0, 4 * length_rad + 0.2)
-        if not np.isnan(amperes).any() and is_primary(line, float(np.abs(volts).max())):
+        primary = is_primary(line, float(np.abs(volts).max()))
+        if primary and not (line.teed or np.isnan(amperes).any()):
             ohm, share = 1j * SURGE_OHM * math.sin(length_rad), GUESSED_X
             if z := line.impedance:
                 ohm = complex(z.r1_ohm_per_km, z.x1_ohm_per_km) * line.length_km
@@ -149,7 +153,7 @@ def _load_angle(
             across_rad = float(np.abs(np.angle(across)).max())
             doubt_rad, hidden_rad = share * across_rad, (COMPENSATED_X - share) * across_rad
         found.append((other[VOLTS][phases] / (volts * across)[phases], doubt_rad))
-    if (phases := loaded[AMPERES]).any():
+    if (phases := loaded[AMPERES]).any() and not line.teed:
         load_a = float(np.abs([amperes[phases], other[AMPERES][phases]]).min())
         found.append(
             (
@@ -164,17 +168,22 @@ def _load_angle(
     return float(angle_rad), math.hypot(best[1], INSTRUMENT_RAD), hidden_rad
 
 
-def _mismatch(line: Line, base: TerminalLog, other: Complexes, loaded: np.ndarray) -> Reason | None:
+def mismatch_of(line: Line, logs: Collection[TerminalLog], hertz: float) -> Reason | None:
     """It needs no angle between the ends. A leak on one phase is no mismatch, so most must fail."""
-    phases, ends = loaded[VOLTS] & loaded[AMPERES], np.array([base.steady, other])
+    loaded = np.array([_loaded(log) for log in logs])
+    # A terminal of a teed line may well carry no load.
+    carrying = np.count_nonzero(loaded[:, AMPERES], axis=0) >= 2
+    phases, ends = loaded[:, VOLTS].all(axis=0) & carrying, np.array([log.steady for log in logs])
     if not phases.any():
         return None
     volts, amperes = ends[:, VOLTS][:, phases], ends[:, AMPERES][:, phases]
     if np.median(np.abs(volts).min(axis=0) / np.abs(volts).max(axis=0)) < 1 - VOLTAGE_SLACK:
         return reason("voltages_differ")
+    if len(logs) < len(line.terminals) or line.graph().taps() or np.isnan(amperes).any():
+        return None
     powers = volts * amperes.conj()
     # With next to no load, the line's own losses are a large share of the power.
     level = float(np.abs(volts).max())
-    least = level * charging_a(line, base.hertz) * is_primary(line, level)
+    least = level * charging_a(line, hertz) * is_primary(line, level)
     apart = np.abs(powers.real.sum(axis=0)) / np.maximum(np.abs(powers).max(axis=0), least)
     return reason("power_differs") if np.sort(apart)[(apart.size - 1) // 2] > POWER_SLACK else None

@@ -1,5 +1,6 @@
 """The fault type of an event: which evidence is read, and which of it has the last word."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -86,7 +87,7 @@ def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:
     named = _closed_onto(cycles, drawn)
     if not named and cycles.inside:
         movement = Movement.of((drawn @ drawn.conj().T).real, np.zeros((3, 3)))
-        named = movement and fault_type.phases(movement, movement.earth, SMOOTH)
+        named = fault_type.phases(movement, movement.earth, SMOOTH) if movement else None
         named = named and _with_earlier_phases(cycles, named)
     return Typed(named) if named else _phases(line, _of_phasors(cycles.ends), SMOOTH, SMOOTH)
 
@@ -175,9 +176,9 @@ def _agreed(
     if movements["current"] and movements["voltage"]:
         voltages = Movement.pooled(list(movements["voltage"].values()))
         earth = max(earth, VOLTAGE_EARTH * voltages.earth)
-    own = [rule(movement, earth) for movement in chosen.values()]
-    if len(own) == 2 and own[0] and own[1] and own[0] != own[1] and len(own[0]) == len(own[1]):
-        first, second = line.terminals
-        types = {"first_type": own[0], "second_type": own[1]}
-        return Typed(None, (reason("types_differ", first=first, second=second, **types),))
+    own = {line.terminals[end]: rule(movement, earth) for end, movement in chosen.items()}
+    for (first, one), (second, other) in itertools.combinations(own.items(), 2):
+        if one and other and one != other and len(one) == len(other):
+            types = {"first_type": one, "second_type": other}
+            return Typed(None, (reason("types_differ", first=first, second=second, **types),))
     return Typed(rule(pooled, earth))

@@ -10,7 +10,7 @@ import numpy as np
 from detectors import Measurement
 from detectors.excerpt import CYCLE
 from locator.line import Line
-from locator.measured.alignment import Alignment, Clocks, align
+from locator.measured.alignment import Alignment, Clocks, align, mismatch_of
 from locator.measured.end import Complexes, Floats
 from locator.measured.profile import charging_a, reads_primary
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
@@ -65,8 +65,9 @@ class Course:
         first = logs[base]
         logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
         kept = earlier.at(first.steady_ns, base) if earlier else {}
+        mismatch = mismatch_of(line, logs.values(), first.hertz)
         aligned = {base: Alignment(0, 0.0)} | {
-            n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base), kept.get(n))
+            n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base), kept.get(n), mismatch)
             for n, log in logs.items()
             if n != base
         }

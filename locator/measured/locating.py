@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from locator import forks
 from locator.event import Estimate
 from locator.evidence import Evidence
+from locator.graph import Position
 from locator.line import Line
 from locator.measured.cycles import Cycles
 from locator.measured.profile import Profile, reads_primary
@@ -35,10 +37,24 @@ def profile_for(line: Line, cycles: Cycles) -> tuple[Profile | None, tuple[Reaso
 
 
 def offered(
-    line: Line, method: str, km: float, doubt_km: float, evidence: Evidence, end: int | None = None
+    line: Line,
+    method: str,
+    place: float | Position,
+    doubt_km: float,
+    evidence: Evidence,
+    end: int | None = None,
 ) -> Evidence:
-    """With this distance along the ground, which behind a series capacitor is only listed."""
-    estimate = phasor_estimate(line, method, km, doubt_km, end)
+    """With this distance along the ground, or this position on a teed line.
+
+    Behind a series capacitor it is only listed.
+    """
+    if isinstance(place, Position):
+        estimate = forks.at(line, place, phasor_estimate(line, method, 0.0, doubt_km, end))
+        if end is None:
+            estimate, notes = forks.with_hidden_legs(line, estimate, range(len(line.terminals)))
+            evidence = replace(evidence, notes=notes)
+    else:
+        estimate = phasor_estimate(line, method, place, doubt_km, end)
     if line.impedance and line.impedance.series_compensated:
         return Evidence(listed=(estimate,))
     return replace(evidence, estimate=estimate, listed=(estimate,))

@@ -43,6 +43,13 @@ class Constants:
     def amperes_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
         return self._carried(km, amperes, self.b * slope(volts))
 
+    def phasors_at(self, km: float, volts: Signal, amperes: Signal) -> tuple[Signal, Signal]:
+        """Both, for steady phasors. Unlike the slope, it loses no samples at their ends."""
+        return (
+            self._carried(km, volts, complex(self.r, self.x) * amperes),
+            self._carried(km, amperes, 1j * self.b * volts),
+        )
+
     def _carried(self, km: Km, start: Signal, fall_per_km: Signal) -> Signal:
         """The terms of higher order in γx are taken at the power frequency."""
         angle = np.sqrt(complex(self.r, self.x) * 1j * self.b) * km
@@ -68,7 +75,7 @@ class Profile:
         b1 = z.b1_us_per_km or 1e6 * (2 * math.pi * hertz / km_per_s) ** 2 / z.x1_ohm_per_km
         b0 = z.b0_us_per_km or ZERO_SUSCEPTANCE * b1
         return cls(
-            line.route.real_km(line.length_km, km_per_s),
+            line.length_km if line.teed else line.route.real_km(line.length_km, km_per_s),
             Constants(z.r1_ohm_per_km, z.x1_ohm_per_km, 1e-6 * b1),
             Constants(z.r0_ohm_per_km, z.x0_ohm_per_km, 1e-6 * b0),
         )

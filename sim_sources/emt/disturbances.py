@@ -29,6 +29,8 @@ class Fault:
     """A phase whose voltage to earth the angle refers to instead."""
     behind: str | None = None
     """For an external fault: on this terminal's first neighbour, or at 0 km on its source's bus."""
+    section: str | None = None
+    """On a teed line."""
 
     def check(self, system: System) -> None:
         if self.type not in FAULT_TYPES[system.kind]:
@@ -36,15 +38,22 @@ class Fault:
             raise SimulationError(f"the fault type must be one of {types}; got {self.type!r}")
         if not 0 <= self.ohm <= 1e9:
             raise SimulationError(f"the fault resistance must be 0 to 1e9 Ω; got {self.ohm:g}")
-        where, end_km = "the line", system.length_km
+        where, start_km, end_km = "the line", 0.0, system.length_km
+        if self.section is not None and (self.behind or not system.teed):
+            raise SimulationError("only a fault on a teed line names its section")
+        if system.teed and self.behind is None:
+            if not (leg := system.legs().get(self.section or "")):
+                names = list(system.legs())
+                raise SimulationError(f"the section must be one of {names}; got {self.section!r}")
+            where, start_km, end_km = f"section {self.section}", leg.near_km, leg.far_km
         if self.behind is not None:
             neighbours = system.terminals[terminal_number(system, self.behind)].neighbours
             where = f"the {'first line' if neighbours else 'bus'} behind {self.behind}"
             end_km = neighbours[0].length_km if neighbours else 0.0
-        if not 0 <= self.distance_km <= end_km + 1e-9:
+        if not max(0.0, start_km - 1e-9) <= self.distance_km <= end_km + 1e-9:
             raise SimulationError(
                 f"a fault at {self.distance_km:g} km is beyond the end of {where}, "
-                f"which runs from 0 to {end_km:g} km"
+                f"which runs from {start_km:g} to {end_km:g} km"
             )
 
     def across(self, phases: str) -> Floats:

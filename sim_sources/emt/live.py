@@ -38,19 +38,32 @@ class Applied:
 def random_faults(system: System, rng: np.random.Generator) -> Iterator[Fault]:
     """Of any type, from 2 to 98 % of the line, up to 100 Ω, and at least 10° off a voltage zero."""
     while True:
+        fault_type = str(rng.choice(FAULT_TYPES[system.kind]))
+        section, distance_km = _place(system, system.length_km * rng.uniform(0.02, 0.98))
         yield Fault(
-            type=str(rng.choice(FAULT_TYPES[system.kind])),
-            distance_km=round(system.length_km * rng.uniform(0.02, 0.98), 3),
+            type=fault_type,
+            section=section,
+            distance_km=round(distance_km, 3),
             ohm=round(rng.uniform(0, 100), 1),
             angle_deg=round(rng.uniform(10, 170) + 180 * int(rng.integers(2)), 1),
         )
+
+
+def _place(system: System, along_km: float) -> tuple[str | None, float]:
+    """The section and the distance, so far along a teed line's sections laid end to end."""
+    for name, leg in system.legs().items() if system.teed else ():
+        if along_km <= leg.far_km - leg.near_km:
+            return name, leg.near_km + along_km
+        along_km -= leg.far_km - leg.near_km
+    return None, along_km
 
 
 def moved_behind(system: System, fault: Fault, terminal: str) -> Fault:
     """As far along that terminal's first neighbour, or on its bus if it has none."""
     neighbours = system.terminals[terminal_number(system, terminal)].neighbours
     share = neighbours[0].length_km / system.length_km if neighbours else 0.0
-    return replace(fault, distance_km=round(share * fault.distance_km, 3), behind=terminal)
+    distance_km = round(share * fault.distance_km, 3)
+    return replace(fault, distance_km=distance_km, behind=terminal, section=None)
 
 
 class LiveLine:
@@ -104,8 +117,8 @@ class LiveLine:
                     self.on_applied(Applied(applied.disturbance, epoch_ns + applied.time_ns))
                     self._next, resume_s = None, applied.time_ns / 1e9 + QUIET_S
                 last = end_s >= seconds
-                pair = [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
-                yield from zip(self._names, pair, strict=True)
+                blocks = [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
+                yield from zip(self._names, blocks, strict=True)
                 if last:
                     return
 

@@ -139,15 +139,14 @@ def build(system: System, lines: dict[str, ModalLine], event: Disturbance | None
     for circuit in system.circuits:
         start, end = (_compensate(network, system, buses[e.bus], e) for e in circuit.ends)
         network.spans.append(Span(start, end, lines[circuit.type], circuit.length_km))
-    pieces = [(lines[section.type], section.length_km) for section in system.sections]
-    inside_km = fault.distance_km if fault and fault.behind is None else None
-    on_line = _string(network, ends[0], ends[1], pieces, inside_km)
+    on_line = _watched(network, system, lines, ends, fault if fault and not fault.behind else None)
 
     if isinstance(event, Energisation):
         number = terminal_number(system, event.terminal)
         network.switch = network.breakers[number]
         network.angle_of = np.eye(network.phases)[0]
-        network.resistors += [network.breakers[1 - number]] * event.other_closed
+        others = [breaker for n, breaker in enumerate(network.breakers) if n != number]
+        network.resistors += others * event.other_closed
         return network
     network.resistors += network.breakers
     if isinstance(event, Load):
@@ -160,6 +159,27 @@ def build(system: System, lines: dict[str, ModalLine], event: Disturbance | None
         network.switch = Resistor(at, EARTH, fault.conductance(system.phases))
         network.angle_of = fault.across(system.phases)
     return network
+
+
+def _watched(
+    network: Network,
+    system: System,
+    lines: dict[str, ModalLine],
+    ends: list[int],
+    fault: Fault | None,
+) -> int:
+    """Join the terminals' buses by the line's sections. Returns the bus of a fault on it."""
+    pieces = [(lines[section.type], section.length_km) for section in system.sections]
+    if not system.teed:
+        return _string(network, ends[0], ends[1], pieces, fault.distance_km if fault else None)
+    buses = {terminal.name: bus for terminal, bus in zip(system.terminals, ends, strict=True)}
+    legs, faulted = system.legs(), EARTH
+    buses |= {leg.far: network.bus() for leg in legs.values() if leg.far not in buses}
+    for (name, leg), piece in zip(legs.items(), pieces, strict=True):
+        at_km = fault.distance_km - leg.near_km if fault and fault.section == name else None
+        on_it = _string(network, buses[leg.near], buses[leg.far], [piece], at_km)
+        faulted = faulted if at_km is None else on_it
+    return faulted
 
 
 def _station(

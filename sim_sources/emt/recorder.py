@@ -134,11 +134,12 @@ def recorders(
     system: System, steady: Steady, first_s: float, rng: np.random.Generator, drift: Drift = STEADY
 ) -> list[Recorder]:
     """One for each terminal. Their sample grids fall anywhere within a sample of `first_s`."""
-    shifts_s = rng.uniform(0, 1 / system.recorder.rate_hz, 2)
+    ends = range(len(system.terminals))
+    shifts_s = rng.uniform(0, 1 / system.recorder.rate_hz, len(ends))
     if system.recorder.common_grid:
-        shifts_s[1] = shifts_s[0]
-    streams = rng.spawn(2)
-    return [Recorder(system, n, steady, first_s - shifts_s[n], streams[n], drift) for n in (0, 1)]
+        shifts_s[1:] = shifts_s[0]
+    streams = rng.spawn(len(ends))
+    return [Recorder(system, n, steady, first_s - shifts_s[n], streams[n], drift) for n in ends]
 
 
 def record(

@@ -22,7 +22,7 @@ MOST_STEPS = 10_000_000
 
 @dataclass(frozen=True, slots=True)
 class Waves:
-    """Both terminals' voltages and currents, a row each, and then the varistors' voltages."""
+    """Each terminal's voltages and currents, a row each, and then the varistors' voltages."""
 
     steady: Steady
     start_s: float

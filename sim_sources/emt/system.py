@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import ConfigDict, Field, ValidationError, model_validator
 
 from sim_sources.emt.line_types import LineType, Table
+from sim_sources.emt.tree import Leg, legs_of
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("systems").glob("*.toml"))}
 
@@ -23,9 +24,13 @@ class Source(Table):
 
 
 class Section(Table):
+    model_config = ConfigDict(serialize_by_alias=True)
+
     type: str
     length_km: float = Field(ge=0.01, le=5_000)
     name: str | None = None
+    start: str | None = Field(default=None, alias="from", min_length=1)
+    to: str | None = Field(default=None, min_length=1)
 
 
 class Neighbour(Table):
@@ -137,7 +142,7 @@ class Plant(Table):
 
 class System(Plant):
     sections: list[Section] = Field(min_length=1, max_length=16)
-    terminals: list[Terminal] = Field(min_length=2, max_length=2)
+    terminals: list[Terminal] = Field(min_length=2, max_length=6)
 
     @property
     def phases(self) -> str:
@@ -146,6 +151,16 @@ class System(Plant):
     @property
     def length_km(self) -> float:
         return sum(section.length_km for section in self.sections)
+
+    @property
+    def teed(self) -> bool:
+        """Whether its sections name their ends, so that a fault must name its section."""
+        return any(section.start or section.to for section in self.sections)
+
+    def legs(self) -> dict[str, Leg]:
+        """The sections of a teed line, by their names."""
+        joins = [(s.name or "", s.start or "", s.to or "", s.length_km) for s in self.sections]
+        return legs_of(self.terminals[0].name, joins)
 
     @property
     def peak_v(self) -> float:
@@ -183,10 +198,18 @@ class System(Plant):
             problems.append("terminals: a dc source has no reactance or angle; use reactor_mh")
         if any(bus.reactor_mh and not bus.source for bus in buses):
             problems.append("terminals: reactor_mh is in series with a source, and there is none")
-        if self.terminals[0].name == self.terminals[1].name:
-            problems.append(f"terminals: both are named {self.terminals[0].name!r}")
+        names = [terminal.name for terminal in self.terminals]
+        if twice := [name for name in names if names.count(name) > 1]:
+            problems.append(f"terminals: two are named {twice[0]!r}")
         else:
             problems += _misjoined(buses, self.circuits)
+        if self.teed or len(names) > 2:
+            if not all(s.name and s.start and s.to for s in self.sections):
+                problems.append("sections: on a teed line each needs name, from and to")
+            elif len(self.legs()) < len(self.sections):
+                problems.append(
+                    f"sections: must make one tree from {names[0]!r}, each with its own name"
+                )
         ends: list[Compensation] = [*self.terminals, *(e for c in self.circuits for e in c.ends)]
         ac_only = [self.recorder.ct, self.recorder.cvt, *(bus.shunt_mvar for bus in buses)]
         if self.kind == "dc" and any(ac_only + [e.series_uf or e.line_shunt_mvar for e in ends]):

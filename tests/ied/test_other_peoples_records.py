@@ -4,7 +4,7 @@ from statistics import mean
 
 import pytest
 
-from tests.field_accuracy import campaign, double_circuit, hvdc, recorders
+from tests.field_accuracy import campaign, double_circuit, hvdc, recorders, tee
 from tests.support import shared
 
 
@@ -43,6 +43,17 @@ def test_the_double_circuit(only):
 def test_the_double_circuit_by_voltages_alone():
     events = [each.event for each in checked(double_circuit("voltages", parallel_circuit=True))]
     assert all(e.status == "external" or "parallel_circuit" in e.reasons for e in events)
+
+
+@pytest.mark.parametrize("only", [None, "currents", "voltages"])
+def test_the_tee(only):
+    rows = checked(tee(only))
+    assert all(each.decided and (each.error_km or 0) < 0.3 for each in rows)
+
+
+@pytest.mark.parametrize("ends", ["AB", "AC", "BC", "A", "B", "C"])
+def test_the_tee_with_terminals_missing(ends):
+    checked(tee(ends=ends))
 
 
 @pytest.mark.parametrize("ends", ["AB", "A", "B"])

@@ -1,7 +1,6 @@
 """The rule of docs/arbiter.md, on evidence made to order."""
 
 import re
-from dataclasses import replace
 
 import pytest
 from hypothesis import given
@@ -10,7 +9,6 @@ from hypothesis import strategies as st
 from locator import Estimate
 from locator.arbiter import rule
 from locator.evidence import Evidence, Hypotheses, Strength
-from locator.graph import Branch, Graph, Position
 from locator.reasons import SENTENCES, Reason
 from tests.locator.flags import LINE
 from tests.support import ROOT
@@ -132,14 +130,3 @@ def test_every_reason_has_a_sentence_and_is_used():
     assert set(re.findall(r'reason\(\s*"(\w+)"', source)) <= SENTENCES.keys()
     unused = [code for code in SENTENCES if f'"{code.removeprefix("follows_")}"' not in source]
     assert unused == []
-
-
-TEE = Graph(("A", "B", "C"), (Branch("a", 0, 3, 50), Branch("b", 3, 1, 30), Branch("c", 2, 3, 20)))
-
-
-def test_a_graph_can_have_a_third_terminal():
-    assert TEE.position(55, towards=2) == Position(2, 15)
-    assert TEE.position(55) == Position(1, 5)
-    assert TEE.ways_km(Position(2, 15)) == {0: 55, 1: 35, 2: 15, 3: 5}
-    assert TEE.branches_within(Position(2, 15), 6) == [0, 1]
-    assert replace(LINE, length_km=7.0).graph().position(2.0) == Position(0, 2.0)

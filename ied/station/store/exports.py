@@ -30,7 +30,6 @@ def csv_rows(events: Iterable[dict[str, Any]]) -> str:
 
 def text_report(event_report: EventReport) -> str:
     event, layout = event_report.event, event_report.layout
-    first, second = layout.terminals
     facts = {
         "Line": f"{layout.name}, {layout.nominal_kv:g} kV {layout.kind}, {layout.length_km:g} km",
         "Time": event["time"],
@@ -38,9 +37,8 @@ def text_report(event_report: EventReport) -> str:
         "Fault type": event["fault_type"],
     }
     if (km := event["distance_km"]) is not None:
-        facts["Distance"] = (
-            f"{km:.3f} km from {first}, {layout.length_km - km:.3f} km from {second}"
-        )
+        ways = zip(layout.away_km(event["section"], km), layout.terminals, strict=True)
+        facts["Distance"] = ", ".join(f"{way_km:.3f} km from {name}" for way_km, name in ways)
         facts["Uncertainty"] = f"± {event['uncertainty_km']:.3f} km, 95 times in 100"
     facts |= {"Method": event["method"], "Section": event["section"]}
     if span := event["span"]:
@@ -49,11 +47,17 @@ def text_report(event_report: EventReport) -> str:
     lines = [f"Event {event['number']}, revision {event['revision']}", ""]
     lines += [f"{name + ':':<13}{plain(value)}" for name, value in facts.items() if value]
     named = event_report.named_records()
+    about = ("quantity", "mode", "terminal", *["section"] * bool(layout.legs))
     parts: dict[str, list[tuple[object, ...]]] = {
-        "Estimates": [("method", "km", "± km", "quantity", "mode", "terminal")]
+        "Estimates": [("method", "km", "± km", *about)]
         + [
-            (method, f"{km:.3f}", f"{within_km:.3f}", *rest)
-            for method, km, within_km, *rest in map(dict.values, event["estimates"])
+            (
+                e["method"],
+                f"{e['distance_km']:.3f}",
+                f"{e['uncertainty_km']:.3f}",
+                *map(e.get, about),
+            )
+            for e in event["estimates"]
         ],
         "Candidates": [("km", "score"), *(tuple(c.values()) for c in event["candidates"])],
         "Fronts": [("terminal", "time", "quantity", "mode", "polarity")]
@@ -69,7 +73,7 @@ def text_report(event_report: EventReport) -> str:
     kept = {record.terminal for record in named.values()}
     notes = [
         *event["warnings"],
-        *(f"no record of {t} is kept" for t in (first, second) if t not in kept),
+        *(f"no record of {t} is kept" for t in layout.terminals if t not in kept),
     ]
     lines += ["", "Warnings", *(f"- {plain(note)}" for note in notes)] if notes else []
     return "\n".join(lines) + "\n"

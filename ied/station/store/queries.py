@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from ied.station.store.database import CELLS_PER_KM
-from ied.station.store.event_report import EventReport, Layout
+from ied.station.store.event_report import EventReport
+from ied.station.store.layout import Layout
 from ied.wire.waveforms import MARKS, Record
 
 MOST_BINS = 200

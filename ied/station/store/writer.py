@@ -7,7 +7,7 @@ from typing import Any
 
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
-from ied.station.store.event_report import Layout
+from ied.station.store.layout import Layout
 from ied.wire.messages import EventMessage
 from ied.wire.waveforms import MARKS, Record, WaveformHeader
 from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns, zone_offset_ns

@@ -72,7 +72,7 @@ class LineApi:
         found = await ask(
             self._archive.path,
             lambda database: (
-                queries.places(database, layout.name, layout.length_km)
+                queries.places(database, layout.name, layout.reach_km)
                 | {"statuses": queries.counts(database, layout.name)}
             ),
         )
@@ -94,8 +94,16 @@ class LineApi:
         fault, layout = decode(FaultRequest, await request.read()), intake.layout
         if fault.fault_type not in (types := FAULT_TYPES[layout.kind]):
             raise MalformedError(f"fault_type must be one of {' '.join(types)}")
-        if fault.distance_km > layout.length_km:
-            raise MalformedError(f"distance_km must be 0 to {layout.length_km:g}")
+        spans_km: dict[str | None, tuple[float, float]] = {None: (0.0, layout.length_km)}
+        if layout.legs:
+            legs = zip(layout.sections, layout.legs, strict=True)
+            spans_km = {name: (leg.from_km, leg.to_km) for name, leg in legs}
+        if fault.section not in spans_km:
+            known = f"one of {list(spans_km)}" if layout.legs else "left out, on a line with no tee"
+            raise MalformedError(f"section must be {known}")
+        from_km, to_km = spans_km[fault.section]
+        if not from_km <= fault.distance_km <= to_km:
+            raise MalformedError(f"distance_km must be {from_km:g} to {to_km:g}")
         if not intake.status_on(topics.source_status(layout.name)).online:
             raise web.HTTPConflict(text="no simulated source feeds this line")
         if not self._actions.take():

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from ied.analysis.offline import Recording
 from ied.settings.line import LineSettings
-from ied.station.store.event_report import EventReport, Layout
+from ied.station.store.event_report import EventReport
+from ied.station.store.layout import Layout
 from ied.station.web.single_file import single_file
 from ied.terminal.oscillograph import Oscillograph
 from ied.wire.messages import EventMessage

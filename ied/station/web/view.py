@@ -3,9 +3,8 @@
 import base64
 from typing import Any
 
-import numpy as np
-
-from ied.station.store.event_report import EventReport, Layout
+from ied.station.store.event_report import EventReport
+from ied.station.store.layout import Layout
 from ied.wire.waveforms import Record
 from locator.methods import UNSYNCHRONISED
 from sim_sources.records.comtrade_cfg import parse_cfg
@@ -20,6 +19,7 @@ SAME_CLOCK_NS = 300_000_000
 def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
     """`links` gives the URL of each file."""
     layout, km = event_report.layout, event_report.event["distance_km"]
+    section = event_report.event["section"]
     return {
         "event": event_report.event,
         "layout": layout.model_dump(),
@@ -28,16 +28,11 @@ def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
         ],
         "lattice": {
             "end_us": TRANSITS * layout.way[-1][1] / 1e3,
-            "rays": [] if km is None else rays(layout, km),
+            "rays": [] if km is None else rays(layout, km, section),
         },
+        "away_km": [] if km is None else layout.away_km(section, km),
         "links": links,
     }
-
-
-def _travel_ns(layout: Layout, km: float) -> float:
-    """From the first terminal."""
-    places_km, times_ns = np.transpose(layout.way)
-    return float(np.interp(km, places_km, times_ns))
 
 
 def _record(event_report: EventReport, record: Record) -> dict[str, Any]:
@@ -50,7 +45,7 @@ def _record(event_report: EventReport, record: Record) -> dict[str, Any]:
     if unsynchronised or abs(first_ns - zero_ns) > SAME_CLOCK_NS:
         due_ns = 0.0
         if (km := event["distance_km"]) is not None:
-            due_ns = abs(_travel_ns(layout, km) - end * layout.way[-1][1])
+            due_ns = layout.path(event["section"], km, end)[-1][1]
         shift_ns = first_ns - zero_ns - round(due_ns)
     zero_ns += shift_ns
     return {
@@ -78,21 +73,20 @@ def _record(event_report: EventReport, record: Record) -> dict[str, Any]:
     }
 
 
-def rays(layout: Layout, fault_km: float) -> list[dict[str, Any]]:
+def rays(layout: Layout, fault_km: float, section: str | None = None) -> list[dict[str, Any]]:
     """Bewley's lattice: each wave's `points` as (km, µs), and the `turns` that it has made.
 
-    A terminal reflects a wave. The fault both reflects it and lets it through.
+    A terminal reflects a wave. The fault both reflects it and lets it through. What a junction
+    reflects is not drawn.
     """
     end_ns, found = TRANSITS * layout.way[-1][1], []
+    ends = range(len(layout.terminals))
+    paths = [tuple(zip(*layout.path(section, fault_km, end), strict=True)) for end in ends]
     launches = {0.0: 0}
     while launches:
         turns = launches.pop(start_ns := min(launches))
-        for terminal_km in (0.0, layout.length_km):
-            low, high = sorted((fault_km, terminal_km))
-            places = [fault_km, *(km for km, _ in layout.way if low < km < high), terminal_km]
-            places.sort(key=lambda km: abs(km - fault_km))
-            out = [abs(_travel_ns(layout, km) - _travel_ns(layout, fault_km)) for km in places]
-            back = [2 * out[-1] - ns for ns in out]
+        for places, out in paths:
+            back = tuple(2 * out[-1] - ns for ns in out)
             for more, times in enumerate((out, back)):
                 points = [(km, (start_ns + ns) / 1e3) for km, ns in zip(places, times, strict=True)]
                 found.append({"points": points, "turns": turns + more})

@@ -30,7 +30,8 @@ class Pipeline:
     name: str
     settings: LineSettings
     line: Line
-    ends: int = 2
+    ends: int | None = None
+    """How many of the terminals it has, if not all."""
 
     def flags(self, system: System, blocks: Sequence[Block]) -> list[Flag | Report]:
         flags = []
@@ -41,7 +42,9 @@ class Pipeline:
         return flags
 
 
-def pipeline(name: str, system: System, ends: int = 2, only: str = "", **tables: Any) -> Pipeline:
+def pipeline(
+    name: str, system: System, ends: int | None = None, only: str = "", **tables: Any
+) -> Pipeline:
     """`tables` are laid over the system's own settings. The simulated clocks are exact."""
     document = line_settings(system).model_dump()
     for table, keys in tables.items():

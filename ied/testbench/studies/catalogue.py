@@ -8,6 +8,7 @@ from typing import Any, get_args
 import numpy as np
 
 from detectors.recipe import NoiseFilter
+from ied.common.errors import InputError
 from ied.testbench.simulated import line_settings, load_system, speeds
 from ied.testbench.studies.campaign import DEFAULT, RECIPE, Pipeline, Trial, calibrated, pipeline
 from ied.testbench.studies.figures import Figure, usual, within
@@ -182,6 +183,8 @@ def study_c(run: Run) -> Study:
 
 def own_study(system: System, run: Run) -> Study:
     """Random faults on a user's line, with the published recipe for its kind."""
+    if system.teed:
+        raise InputError(f"{system.name}: the published recipes are for a line with no tee")
     rng = np.random.default_rng([run.seed, 2])
     faults = list(itertools.islice(random_faults(system, rng), run.faults or OWN_FAULTS))
     before_s = max(LONG_S, 2.75 / (system.frequency_hz or 50))

@@ -78,6 +78,8 @@ def _lines(options: Namespace, rng: np.random.Generator) -> Iterator[tuple[str, 
         if options.line or options.faults:
             raise InputError("--line and --faults are for a system, and not for records")
         settings = load_settings(Path(options.source), with_model=False)
+        if settings.line().teed:
+            raise InputError(f"{options.source}: sections: a teed line has no neural networks")
         if any(len(terminal.channels) < 6 for terminal in settings.terminals):
             raise InputError(f"{options.source}: terminals: each needs three voltages and currents")
         yield settings.name, settings.length_km, recorded_cases(settings, options.known)
@@ -86,6 +88,8 @@ def _lines(options: Namespace, rng: np.random.Generator) -> Iterator[tuple[str, 
     for number, system in enumerate(named or load_systems(options.source)):
         if system.kind == "dc":
             raise InputError(f"{options.source}: kind: the networks need an ac line's phasors")
+        if system.teed:
+            raise InputError(f"{options.source}: sections: a teed line has no neural networks")
         faults = grid_faults(system, options.ohm)
         if options.faults:
             faults = scattered_faults(system, options.faults, rng, options.ohm)

@@ -50,9 +50,10 @@ class Demo:
         async with feeder.listening():
             await feeder.await_service(tally.blocks)
             log.info(
-                "%g kV, %g km, two terminals at %g MHz, a fault every %g s",
+                "%g kV, %g km, %d terminals at %g MHz, a fault every %g s",
                 system.nominal_kv,
                 system.length_km,
+                len(system.terminals),
                 system.recorder.rate_hz / 1e6,
                 FAULT_EVERY_S,
             )
@@ -74,7 +75,9 @@ class Demo:
             truth = None
         if truth:
             km = event.distance_km
-            error_m = None if km is None else 1e3 * abs(km - truth.fault.distance_km)
+            error_m = (
+                None if km is None else 1e3 * self._tally.error_km(truth.fault, event.section, km)
+            )
             self._answers[truth.time_ns] = (event.id, error_m)
         if event.revision == 0:
             self._false_events += truth is None
@@ -87,6 +90,7 @@ class Demo:
             event, truth = self._unprinted.pop(event_id)
             known = {
                 "true_distance_km": truth and truth.fault.distance_km,
+                "true_section": truth and truth.fault.section,
                 "true_fault_type": truth and truth.fault.type,
                 "latency_ms": truth and truth.latency_ms,
             }
@@ -99,7 +103,9 @@ class Demo:
         errors_m = [error_m for _, error_m in self._answers.values() if error_m is not None]
         counts = [feeder.statuses[name].counts for name in blocks]
         lost = sum(c.get("lost_samples", 0) for c in counts) / block_size(self._system)
-        false_flags = max(0, sum(c.get("flags", 0) for c in counts) - 2 * len(self._answers))
+        false_flags = max(
+            0, sum(c.get("flags", 0) for c in counts) - len(blocks) * len(self._answers)
+        )
         report = (
             f"{len(errors_m)} of {len(truths)} faults located, {self._false_events} false "
             f"events, {false_flags} false flags; {sum(blocks.values())} blocks sent, "

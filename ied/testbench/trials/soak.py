@@ -57,7 +57,11 @@ class Soak:
         names = [terminal.name for terminal in self._system.terminals]
         for fault in random_faults(self._system, rng):
             outside = rng.random() < EXTERNAL_SHARE
-            yield moved_behind(self._system, fault, names[rng.integers(2)]) if outside else fault
+            yield (
+                moved_behind(self._system, fault, names[rng.integers(len(names))])
+                if outside
+                else fault
+            )
 
     async def run(self, address: Address) -> None:
         tally, service, seconds = self._tally, self._service, self._seconds

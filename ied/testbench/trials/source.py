@@ -61,7 +61,7 @@ class Source:
 
     def _asked(self, payload: bytes) -> None:
         asked = decode(FaultRequest, payload)
-        given = asked.model_dump(include={"distance_km", "ohm", "angle_deg"})
+        given = asked.model_dump(include={"distance_km", "section", "ohm", "angle_deg"})
         fault = Fault(type=asked.fault_type, **given)
         try:
             fault.check(self._system)

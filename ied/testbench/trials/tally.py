@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
+from locator.graph import Position
 from sim_sources.block import Block
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.live import Applied
@@ -32,8 +33,7 @@ class Truth:
 class Tally:
     def __init__(self, settings: LineSettings) -> None:
         self._line = settings.line()
-        self._length_km = self._line.uniform().length_km
-        self._ns_per_km = self._line.uniform().transit_ns() / self._length_km
+        self._ns_per_km = self._line.uniform().transit_ns() / self._line.uniform().length_km
         self._sent: dict[str, deque[tuple[int, int]]] = {
             name: deque(maxlen=REMEMBERED_BLOCKS) for name in self._line.terminals
         }
@@ -66,13 +66,27 @@ class Tally:
 
     def fronts_ns(self, truth: Truth) -> dict[str, int]:
         """When its first front reaches each terminal."""
-        line, fault = self._line, truth.fault
-        km = line.uniform_km(fault.distance_km)
-        ways_km = [km, self._length_km - km]
+        line, graph, fault = self._line, self._line.graph(), truth.fault
         if fault.behind:
-            ways_km = [km + (name != fault.behind) * self._length_km for name in line.terminals]
-        times_ns = (truth.time_ns + round(self._ns_per_km * way_km) for way_km in ways_km)
+            at, behind_km = graph.to_node(line.terminals.index(fault.behind)), fault.distance_km
+        else:
+            at, behind_km = graph.to(self._position(fault.section, fault.distance_km)), 0.0
+        ways_km = [
+            float(abs(at - graph.to_node(n)) @ line.stretches()) for n in range(len(line.terminals))
+        ]
+        times_ns = (truth.time_ns + round(self._ns_per_km * (behind_km + km)) for km in ways_km)
         return dict(zip(line.terminals, times_ns, strict=True))
+
+    def error_km(self, fault: Fault, section: str | None, distance_km: float) -> float:
+        """The way along the line from a fault to where it was located."""
+        if not self._line.teed:
+            return abs(distance_km - fault.distance_km)
+        found = self._position(section, distance_km)
+        return self._line.graph().apart_km(self._position(fault.section, fault.distance_km), found)
+
+    def _position(self, section: str | None, distance_km: float) -> Position:
+        graph = self._line.graph()
+        return graph.place(section, distance_km) if self._line.teed else graph.position(distance_km)
 
     def _front_sent_ns(self, truth: Truth) -> int:
         terminal, front_ns = max(self.fronts_ns(truth).items(), key=lambda item: item[1])

@@ -37,6 +37,7 @@ class StoredAnswer:
     flags: int
     late: bool
     recorded_ends: int
+    section: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,7 +50,7 @@ class SoakRun:
 
 
 def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> list[StoredAnswer]:
-    keys = ("time_ns", "status", "distance_km", "uncertainty_km", "fault_type")
+    keys = ("time_ns", "status", "distance_km", "uncertainty_km", "fault_type", "section")
     return [
         StoredAnswer(
             **{key: event[key] for key in keys},
@@ -121,7 +122,7 @@ def _faults(
             findings.append(f"false: {answer.status} at {iso_time(answer.time_ns)}")
     for truth in run.tally.truths:
         own = by_truth[truth.time_ns]
-        outcomes = [_outcome(truth, own, _blinded(run, truth))]
+        outcomes = [_outcome(run.tally, truth, own, _blinded(run, truth))]
         outcomes += ["doubled"] * (len(own) > 1)
         outcomes += ["lost"] * (truth.flags_heard > sum(answer.flags for answer in own))
         for outcome in ("applied", *outcomes):
@@ -129,10 +130,12 @@ def _faults(
         if own:
             counts["typed"] += own[0].fault_type == truth.fault.type
             counts["late"] += own[0].late
-            counts["without_records"] += own[0].recorded_ends < 2
+            counts["without_records"] += own[0].recorded_ends < len(run.tally.blocks)
         if outcomes[0] == "located":
             errors_m += [
-                1e3 * _error_km(truth, answer) for answer in own if answer.status == "located"
+                1e3 * _error_km(run.tally, truth, answer)
+                for answer in own
+                if answer.status == "located"
             ]
         if bad := [each for each in outcomes if each not in ("located", "external", "blinded")]:
             findings.append(
@@ -141,17 +144,17 @@ def _faults(
     return counts, errors_m, findings
 
 
-def _error_km(truth: Truth, answer: StoredAnswer) -> float:
-    return abs((answer.distance_km or 0.0) - truth.fault.distance_km)
+def _error_km(tally: Tally, truth: Truth, answer: StoredAnswer) -> float:
+    return tally.error_km(truth.fault, answer.section, answer.distance_km or 0.0)
 
 
-def _outcome(truth: Truth, answers: Sequence[StoredAnswer], blinded: bool) -> str:
+def _outcome(tally: Tally, truth: Truth, answers: Sequence[StoredAnswer], blinded: bool) -> str:
     located = [answer for answer in answers if answer.status == "located"]
     external = any(answer.status == "external" for answer in answers)
     if truth.fault.behind:
         found = "wrong" if located else "external" if external else None
     elif external or any(
-        _error_km(truth, a) > WRONG_BEYOND * (a.uncertainty_km or 0) for a in located
+        _error_km(tally, truth, a) > WRONG_BEYOND * (a.uncertainty_km or 0) for a in located
     ):
         found = "wrong"
     else:

@@ -10,7 +10,7 @@ function estimatesOf(event) {
   const x = (km) => Math.min(108, Math.max(2, 55 + (30 * (km - centre)) / (reaches[reaches.length >> 1] || 1)));
   const rows = all.map((e) =>
     el("tr", {},
-      el("td", {}, e.method, " ", el("span", { class: "muted" }, [e.quantity, e.mode, e.terminal].filter(Boolean).join(" "))),
+      el("td", {}, e.method, " ", el("span", { class: "muted" }, [e.quantity, e.mode, e.terminal, e.section].filter(Boolean).join(" "))),
       el("td", { class: "number" }, e.distance_km.toFixed(3)),
       el("td", { class: "number" }, e.uncertainty_km.toFixed(3)),
       el("td", {}, svg("svg", { viewBox: "0 0 110 12" }, stroke("tick", 55, 0, 55, 12),
@@ -20,11 +20,11 @@ function estimatesOf(event) {
   return el("div", { class: "scroll" }, el("table", { class: "estimates" }, el("thead", {}, head), el("tbody", {}, rows)));
 }
 
-function detailsOf({ event, layout }) {
+function detailsOf({ event, layout, away_km }) {
   const span = event.span, km = event.distance_km;
   const places = event.candidates.map((c) => `${c.distance_km.toFixed(2)} km (${c.score.toFixed(2)})`);
   return [
-    km !== null && `${(layout.length_km - km).toFixed(3)} km from ${layout.terminals[1]}`,
+    ...away_km.map((way, end) => end && `${way.toFixed(3)} km from ${layout.terminals[end]}`),
     event.method && `by ${event.method}`,
     event.section && `in section ${event.section}`,
     span && `${span.past_km.toFixed(3)} km from tower ${span.from_tower} towards ${span.to_tower}`,

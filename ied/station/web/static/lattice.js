@@ -4,13 +4,13 @@
 function drawLattice(place, view) {
   const { layout, lattice, event } = view;
   const width = Math.max(place.clientWidth, 240), height = 290, left = 66, right = width - 20, top = 24;
-  const x = (km) => left + ((right - left) * km) / layout.length_km;
+  const x = (km) => left + ((right - left) * km) / reachOf(layout);
   const y = (us) => top + ((height - top - 22) * us) / lattice.end_us;
   const bottom = y(lattice.end_us), parts = [];
   for (const us of ticks(lattice.end_us, 6)) {
     parts.push(stroke("grid", left, y(us), right, y(us)), label(left - 9, y(us) + 4, "end", "muted", `${us} µs`));
   }
-  for (const km of ticks(layout.length_km, 4)) parts.push(label(x(km), height - 4, "middle", "muted", `${km} km`));
+  for (const km of ticks(reachOf(layout), 4)) parts.push(label(x(km), height - 4, "middle", "muted", `${km} km`));
   const rays = lattice.rays.map((ray) =>
     svg("polyline", {
       class: "ray",
@@ -22,14 +22,14 @@ function drawLattice(place, view) {
   parts.push(svg("svg", { width, height: bottom }, rays));
   if (event.distance_km !== null) parts.push(stroke("place", x(event.distance_km), top, x(event.distance_km), bottom));
   layout.terminals.forEach((name, end) => {
-    const at = x(end * layout.length_km);
+    const at = x(terminalKm(layout, end));
     parts.push(stroke("conductor", at, top, at, bottom));
-    parts.push(label(at, 14, end ? "end" : "start", "", shortened(name, width / 22)));
+    parts.push(label(at, 14, end ? "end" : "start", "", shortened(name, width / 11 / layout.terminals.length)));
   });
   for (const { end, marks } of view.records) {
     const dot = (kind, us) =>
       us > -0.02 * lattice.end_us && us <= lattice.end_us &&
-      svg("circle", { class: kind, cx: x(end * layout.length_km), cy: y(us), r: 4.5 },
+      svg("circle", { class: kind, cx: x(terminalKm(layout, end)), cy: y(us), r: 4.5 },
         svg("title", {}, `${kind} at ${us.toFixed(2)} µs`));
     parts.push(...marks.flatMap((mark) => mark.echoes_us).map((us) => dot("echo", us)));
     if (marks.length) parts.push(dot("front", marks[0].at_us));

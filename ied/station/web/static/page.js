@@ -37,14 +37,20 @@ function showLine({ lines, needs_token }) {
     $("#line").replaceChildren(...lines.map(({ name }) => el("option", { value: name }, name)));
   }
   const form = $("#fault");
-  if (changed("line", line.name, line.terminals, line.length_km)) {
+  if (changed("line", line.name, line.terminals, line.length_km, line.sections)) {
     state.cards.forEach((card) => card.destroy());
     $("#terminals").replaceChildren();
     state.cards = line.terminals.map((name) => new TerminalCard($("#terminals"), name));
     Object.assign(state, { pages: [], stretch: null });
     $("#line").value = line.name;
     $("#rating").textContent = `${line.nominal_kv} kV ${line.kind}, ${line.length_km} km`;
-    Object.assign(form.distance_km, { max: line.length_km, value: (line.length_km / 3).toFixed(1) });
+    $("#section").hidden = !line.legs.length;
+    form.section.replaceChildren(...line.legs.map((_, n) => el("option", { value: line.sections[n] }, line.sections[n])));
+    form.section.onchange = () => {
+      const { from_km, to_km } = line.legs[form.section.selectedIndex] ?? { from_km: 0, to_km: line.length_km };
+      Object.assign(form.distance_km, { min: from_km, max: to_km, value: (from_km + (to_km - from_km) / 3).toFixed(1) });
+    };
+    form.section.onchange();
   }
   state.line = line;
   state.cards.forEach((card, n) => card.show(line.detectors[n]));
@@ -60,11 +66,12 @@ function showList(events, chosen) {
   const rows = events.map((event) => {
     const link = el("a", { href: `#${query({ event: event.number })}` }, event.number);
     const place = event.distance_km === null ? pill(event.status) : `${event.distance_km.toFixed(3)} km`;
+    const leg = state.line.legs.length ? event.section : null;
     const row = el("tr", { class: event.number === chosen ? "chosen" : "" },
       el("td", {}, link),
       el("td", {}, event.time.slice(0, 19).replace("T", " ")),
       el("td", {}, event.fault_type),
-      el("td", { class: "number" }, event.late && pill("late"), " ", place));
+      el("td", { class: "number" }, event.late && pill("late"), " ", leg && el("span", { class: "muted" }, shortened(leg, 12), " "), place));
     row.onclick = () => (location.hash = link.hash);
     return row;
   });
@@ -144,6 +151,7 @@ async function applyFault(submission) {
   const fault = {
     fault_type: form.fault_type.value,
     distance_km: form.distance_km.valueAsNumber,
+    section: form.section.value || null,
     ohm: form.ohm.valueAsNumber,
   };
   const headers = { "Content-Type": "application/json", Authorization: `Bearer ${form.token.value}` };

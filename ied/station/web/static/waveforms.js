@@ -1,4 +1,4 @@
-// Both ends' waveforms on one time axis, with the fronts that were picked.
+// The terminals' waveforms on one time axis, with the fronts that were picked.
 "use strict";
 
 const QUANTITY_OF = { V: "voltage", A: "current" };

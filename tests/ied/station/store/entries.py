@@ -3,7 +3,7 @@
 import tomllib
 
 from ied.settings.line import LineSettings
-from ied.station.store.event_report import Layout
+from ied.station.store.layout import Layout
 from ied.wire.messages import EventMessage
 from ied.wire.waveforms import Mark, Record, WaveformHeader
 from locator import FaultEvent

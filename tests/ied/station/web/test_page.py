@@ -1,6 +1,7 @@
 """The page in Chromium."""
 
 import json
+import re
 import zipfile
 
 import pytest
@@ -117,3 +118,30 @@ def test_a_report_is_one_file_with_the_same_view(browser, tmp_path, records, ied
         )
         browser.goto(report.as_uri())
         assert browser.locator(".front").count() == fronts, name
+
+
+def test_the_demo_runs_a_teed_line_and_the_page_draws_the_fault_on_its_leg(browser, tmp_path):
+    demo = ("demo", "--system=tee", "--seconds=120", "--web-port=0", "--seed=1")
+    with started(tmp_path / "log", *IED, *demo):
+        browser.goto(page_in(tmp_path / "log"))
+        browser.select_option("[name=fault_type]", "BC")
+        browser.select_option("[name=section]", "C-tee")
+        browser.fill("[name=distance_km]", "97.5")
+        browser.click("text=/^Apply$/")
+        browser.locator(".verdict", has_text="BC · 97.").wait_for()
+        until(lambda: len(spans_us(browser)) == 6)
+        assert (
+            browser.locator(".terminal").count() == browser.locator(".lattice .front").count() == 3
+        )
+        legs = {
+            name: browser.locator("#drawing text", has_text=name) for name in ("B-tee", "C-tee")
+        }
+        heights = {name: float(label.get_attribute("y")) for name, label in legs.items()}
+        bolt_y = float(browser.get_attribute("#drawing circle.bolt", "cy"))
+        assert min(heights, key=lambda name: abs(heights[name] - bolt_y)) == "C-tee"
+
+        with browser.expect_download() as download:
+            browser.click(".files >> text=txt")
+        report = download.value.path().read_text()
+        assert re.search(r"97\.\d+ km from A, 72\.\d+ km from B, 12\.\d+ km from C", report)
+        assert "-C.cfg" in report

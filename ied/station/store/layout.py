@@ -1,0 +1,114 @@
+"""The line as the store keeps it, and as the page draws it."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel
+
+from ied.settings.line import LineSettings
+from locator.graph import Branch, Graph
+
+
+class Leg(BaseModel):
+    """A section of a teed line. Its nodes are numbered as the terminals and then the junctions."""
+
+    start: int
+    end: int
+    from_km: float
+    to_km: float
+    transit_ns: float
+
+    @classmethod
+    def of(cls, graph: Graph, number: int, ns_per_km: float) -> Self:
+        branch = graph.branches[number]
+        from_km, to_km = (round(km, 6) for km in graph.span_km(number))
+        transit_ns = round(ns_per_km * branch.length_km, 1)
+        return cls(
+            start=branch.start, end=branch.end, from_km=from_km, to_km=to_km, transit_ns=transit_ns
+        )
+
+
+class Layout(BaseModel):
+    """The line as it was set when the event came."""
+
+    name: str
+    kind: str
+    nominal_kv: float
+    length_km: float
+    terminals: tuple[str, ...]
+    delays_ns: tuple[float, ...]
+    sections: tuple[str, ...]
+    way: tuple[tuple[float, float], ...]
+    """The ends and the joints: each one's distance in km, and a wave's time to it in ns.
+
+    On a teed line they are the first terminal, and the place that is furthest from it.
+    """
+    legs: tuple[Leg, ...] = ()
+    """One for each section, if the line is teed."""
+    junctions: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, settings: LineSettings) -> Self:
+        line = settings.line()
+        uniform, graph, legs = line.uniform(), line.graph(), []
+        ns_per_km = uniform.transit_ns() / uniform.length_km
+        places_km = [0.0, *line.route.joints_km(), line.length_km]
+        way = [(km, round(ns_per_km * line.uniform_km(km), 1)) for km in places_km]
+        if line.teed:
+            slowness = ns_per_km * line.stretches()
+            legs = [Leg.of(graph, n, float(each)) for n, each in enumerate(slowness)]
+            far = max(legs, key=lambda leg: leg.to_km)
+            way = [(0.0, 0.0), (far.to_km, round(float(graph.to_node(far.end) @ slowness), 1))]
+        return cls(
+            name=line.name,
+            kind=settings.kind,
+            nominal_kv=settings.nominal_kv,
+            length_km=line.length_km,
+            terminals=line.terminals,
+            delays_ns=line.delays_ns,
+            sections=tuple(section.name for section in line.route.sections),
+            way=tuple(way),
+            legs=tuple(legs),
+            junctions=graph.junctions,
+        )
+
+    @property
+    def reach_km(self) -> float:
+        """The furthest that a fault can be from the first terminal."""
+        return self.way[-1][0]
+
+    def away_km(self, section: str | None, distance_km: float) -> list[float]:
+        """From a place to each terminal."""
+        if not self.legs:
+            return [distance_km, self.length_km - distance_km]
+        graph = self._graph()
+        position = graph.place(section, distance_km)
+        return [graph.away_km(position, end) for end in range(len(self.terminals))]
+
+    def path(self, section: str | None, distance_km: float, end: int) -> list[tuple[float, float]]:
+        """A wave's way from a place to a terminal, as distances from the first terminal and ns."""
+        if not self.legs:
+            places_km, times_ns = np.transpose(self.way)
+            low, high = sorted((distance_km, end * self.length_km))
+            passed = [
+                distance_km,
+                *(km for km, _ in self.way if low < km < high),
+                end * self.length_km,
+            ]
+            passed.sort(key=lambda km: abs(km - distance_km))
+            at_ns = np.interp(passed, places_km, times_ns)
+            return list(zip(passed, np.abs(at_ns - at_ns[0]).tolist(), strict=True))
+        graph = self._graph()
+        position = graph.place(section, distance_km)
+        ns_per_km = [leg.transit_ns / (leg.to_km - leg.from_km) for leg in self.legs]
+        whole_km, points = graph.away_km(position, end), [(distance_km, 0.0)]
+        for node in range(len(graph.nodes)):
+            if graph.away_km(position, node) + graph.between(node, end).sum() < whole_km + 1e-6:
+                time_ns = np.abs(graph.to(position) - graph.to_node(node)) @ ns_per_km
+                points.append((float(graph.to_node(node).sum()), float(time_ns)))
+        return sorted(points, key=lambda point: point[1])
+
+    def _graph(self) -> Graph:
+        named = zip(self.sections, self.legs, strict=True)
+        branches = (Branch(name, g.start, g.end, g.to_km - g.from_km) for name, g in named)
+        return Graph(self.terminals, tuple(branches), self.junctions)

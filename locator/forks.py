@@ -1,0 +1,44 @@
+"""Estimates on a teed line, where a distance needs its section and a fork can hide a fault."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from locator.event import Estimate
+from locator.graph import Position
+from locator.line import Line
+from locator.reasons import Reason, reason
+
+
+def at(line: Line, position: Position, estimate: Estimate) -> Estimate:
+    """The estimate, moved to this position."""
+    graph = line.graph()
+    section = graph.branches[position.branch].name
+    return replace(estimate, distance_km=round(graph.distance_km(position), 4), section=section)
+
+
+def apart_km(line: Line, one: Estimate, other: Estimate) -> float:
+    if one.section == other.section:
+        return abs(one.distance_km - other.distance_km)
+    graph = line.graph()
+    return graph.apart_km(*(graph.place(each.section, each.distance_km) for each in (one, other)))
+
+
+def with_hidden_legs(
+    line: Line, estimate: Estimate, heard: Collection[int]
+) -> tuple[Estimate, tuple[Reason, ...]]:
+    """A fault on a leg that lies between no two of the terminals heard shows at its junction.
+
+    So an estimate that touches such a junction is widened to the far end of all that hangs on it.
+    """
+    graph, notes, reach_km = line.graph(), [], estimate.uncertainty_km
+    position, spanned = graph.place(estimate.section, estimate.distance_km), graph.spanned(heard)
+    seen = {node for n in spanned for node in (graph.branches[n].start, graph.branches[n].end)}
+    for number, branch in enumerate(graph.branches):
+        junction = min(seen, key=lambda node: graph.between(node, branch.end).sum())
+        # One and a half times the uncertainty is three standard deviations.
+        if number in spanned or graph.away_km(position, junction) > 1.5 * estimate.uncertainty_km:
+            continue
+        reach_km = max(reach_km, *(graph.away_km(position, n) for n in (branch.start, branch.end)))
+        facts = {"junction": graph.nodes[junction], "km": graph.to_node(junction).sum()}
+        notes.append(reason("hidden_leg", section=branch.name, first=line.terminals[0], **facts))
+    return replace(estimate, uncertainty_km=round(reach_km, 4)), tuple(notes)
