@@ -209,6 +209,8 @@ def new_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
     _campaign(sub, "run only this many")
+    seeds = "take this many seeds together, from --seed on (default: 1)"
+    sub.add_argument("--seeds", type=_number(int, 1, 1000), default=1, metavar="N", help=seeds)
     _train(command("train", "simulation", "train the neural classifier and locators"))
     sub = command("bench", "bench", "measure our speed against baselines, side by side")
     parts = "chain, detector, latency, reading, operators, start (the default); capacity, scale"

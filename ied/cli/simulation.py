@@ -21,7 +21,7 @@ def study(options: Namespace) -> None:
     from locator.fitting.calibration import CalibrationError
 
     try:
-        run = Run(options.seed, options.faults, options.jobs)
+        run = Run(options.seed, options.faults, options.jobs, options.seeds)
         run_study(options.name, options.output, run, options.json)
     except (SimulationError, CalibrationError) as error:
         raise InputError(str(error)) from error

@@ -147,3 +147,21 @@ def test_a_study_depends_on_its_seed_and_not_on_its_jobs(tmp_path):
         return run_ied("study", "B", "--faults=12", "-o", tmp_path, *options).stdout
 
     assert table("--jobs=1") == table("--jobs=2") != table("--seed=1")
+
+
+def figures_of(folder, *arguments):
+    rows = json_lines(run_ied("study", *arguments, "-o", folder, "--json").stdout)
+    return {(row["trial"], row["figure"]): row for row in rows}
+
+
+def test_the_headline_of_study_a_holds_and_the_recipe_is_given_a_fair_speed(tmp_path):
+    figures = figures_of(tmp_path, "A", "--faults=10", "--seeds=2")
+    two, one = (figures[trial, "mean error"] for trial in ("two ends", "one end"))
+    assert (two["runs"], two["default"] < 4, one["default"] < 8) == (20, True, True)
+    assert two["recipe"] < 2 * two["published"]
+
+
+def test_the_headline_of_study_b_holds(tmp_path):
+    figures = figures_of(tmp_path, "B", "--faults=60")
+    assert figures["20 kHz, no filter", "within 7.5 km"]["default"] == 100
+    assert figures["20 kHz, anti-alias filter", "mean error"]["default"] < 400

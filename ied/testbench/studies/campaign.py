@@ -81,6 +81,7 @@ class Outcome:
     distance_km: float | None = None
     uncertainty_km: float | None = None
     fault_type: str | None = None
+    seed: int = 0
 
     @property
     def error_km(self) -> float | None:
@@ -133,7 +134,7 @@ def _run(task: tuple[Trial, list[int]]) -> list[Outcome]:
             # With the fullest reports first, each wave is judged less often.
             flags.sort(key=lambda f: 0 if isinstance(f, Report) else 1 + (f.arrival.traces is None))
             events = [event for flag in flags for event in locator.feed(flag)] + locator.finish()
-            outcome = Outcome(trial.name, pipeline.name, fault, draw, "missed")
+            outcome = Outcome(trial.name, pipeline.name, fault, draw, "missed", seed=seed[0])
             if events:
                 event = last_revisions(events)[0]
                 outcome = replace(

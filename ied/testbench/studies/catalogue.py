@@ -1,6 +1,10 @@
-"""The studies of travelling waves: their faults, their recipes and their figures."""
+"""The studies of travelling waves: their faults, their recipes and their figures.
+
+A recipe is told all that our default is: the same settings, and the same known faults if any.
+"""
 
 import itertools
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, get_args
@@ -9,17 +13,18 @@ import numpy as np
 
 from detectors.recipe import NoiseFilter
 from ied.common.errors import InputError
-from ied.testbench.simulated import line_settings, load_system, speeds
+from ied.testbench.simulated import load_system, speeds
 from ied.testbench.studies.campaign import DEFAULT, RECIPE, Pipeline, Trial, calibrated, pipeline
 from ied.testbench.studies.figures import Figure, usual, within
 from ied.testbench.studies.plan import Run, Study
 from ied.testbench.studies.power_frequency import study_b_zero, study_d, study_e
 from locator.fitting.calibration import CalibrationError
-from locator.velocity import LIGHT_KM_PER_S
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.live import random_faults
 from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES
+
+log = logging.getLogger(__name__)
 
 FILTER_LENGTHS = (4, 8, 12, 14, 16, 20)
 # Known faults lie at these shares of the line, and no scored fault does.
@@ -47,11 +52,10 @@ def _grid(
 
 
 def _morphology(name: str, system: System, ends: int, method: str, **recipe: Any) -> Pipeline:
-    """The HVDC study's recipe, on the pole voltages and at its speed of 0.99c."""
+    """The HVDC study's recipe, on the pole voltages."""
     detector = {"method": "morphology", "morphology": recipe}
-    velocity = {"km_per_s": 0.99 * LIGHT_KM_PER_S}
     locator = {"method": method, "reflections": "largest"}
-    return pipeline(name, system, ends, detector=detector, velocity=velocity, locator=locator)
+    return pipeline(name, system, ends, detector=detector, locator=locator)
 
 
 def _velocity_function(system: System, seed: int) -> Callable[..., Pipeline]:
@@ -71,22 +75,29 @@ def _velocity_function(system: System, seed: int) -> Callable[..., Pipeline]:
     return recipe
 
 
-def _default(
-    system: System, seed: int, ends: int = 2, only: str = "", before_s: float = SHORT_S
-) -> Pipeline:
-    return calibrated(pipeline(DEFAULT, system, ends, only), system, _known(system), before_s, seed)
+def _tuned(own: Pipeline, system: System, seed: int, before_s: float = SHORT_S) -> Pipeline:
+    """Where the calibration is refused, it keeps the speed that the line's constants give."""
+    try:
+        return calibrated(own, system, _known(system), before_s, seed)
+    except CalibrationError as error:
+        log.warning("%s is not calibrated at %g Hz: %s", own.name, system.recorder.rate_hz, error)
+        return own
 
 
-def _park(system: System, km_per_s: float) -> Pipeline:
-    velocity = {"km_per_s": km_per_s, "uncertainty_percent": 2.0}
-    return pipeline(RECIPE, system, detector={"method": "park_published"}, velocity=velocity)
+def _default(system: System, seed: int, ends: int = 2, only: str = "") -> Pipeline:
+    return _tuned(pipeline(DEFAULT, system, ends, only), system, seed)
+
+
+def _park(system: System) -> Pipeline:
+    return pipeline(RECIPE, system, detector={"method": "park_published"})
 
 
 def study_a(run: Run) -> Study:
     system = load_system("A")
     faults = _grid(["PG"], range(5, 500, 10), (0, 20, 50, 100), [0])
     one = [_velocity_function(system, run.seed)(RECIPE), _default(system, run.seed, ends=1)]
-    two = [_morphology(RECIPE, system, 2, "two_ended"), _default(system, run.seed)]
+    recipe = _tuned(_morphology(RECIPE, system, 2, "two_ended"), system, run.seed)
+    two = [recipe, _default(system, run.seed)]
     return Study(
         [
             Trial("one end", system, faults, one, SHORT_S),
@@ -135,7 +146,7 @@ def study_b(run: Run) -> Study:
         rate_hz=20e3, snr_db=90.0, anti_alias=0.0, common_grid=True
     )
     filtered = bare.with_recorder(anti_alias=1 / 3, common_grid=False)
-    pipelines = [_park(bare, 294_000.0), pipeline(DEFAULT, bare)]
+    pipelines = [_park(bare), pipeline(DEFAULT, bare)]
     names = ("20 kHz, no filter", "20 kHz, anti-alias filter")
     shares = [
         Figure(n, "within 7.5 km", "%", within(7_500), p)
@@ -152,7 +163,7 @@ def study_b(run: Run) -> Study:
 
 def study_b_fast(run: Run) -> Study:
     system, trial = load_system("B"), "1.2 MHz at 60 dB"
-    pipelines = [_park(system, 294_000.0), pipeline(DEFAULT, system)]
+    pipelines = [_park(system), pipeline(DEFAULT, system)]
     return Study(
         [Trial(trial, system, _faults_b(5), pipelines, LONG_S)],
         usual(trial, None, None, Figure(trial, "within 50 m", "%", within(50))),
@@ -175,7 +186,8 @@ def study_c(run: Run) -> Study:
         recipe = pipeline(
             RECIPE, system, only="currents", detector={"method": "morphology", "morphology": gm}
         )
-        pipelines = [recipe, _default(system, run.seed, only="currents", before_s=LONG_S)]
+        both = (recipe, pipeline(DEFAULT, system, only="currents"))
+        pipelines = [_tuned(each, system, run.seed, LONG_S) for each in both]
         trials.append(Trial(f"{khz} kHz", system, faults, pipelines, LONG_S, draws=25))
         figures += usual(trials[-1].name, None, published_m)
     return Study(trials, figures)
@@ -188,24 +200,16 @@ def own_study(system: System, run: Run) -> Study:
     rng = np.random.default_rng([run.seed, 2])
     faults = list(itertools.islice(random_faults(system, rng), run.faults or OWN_FAULTS))
     before_s = max(LONG_S, 2.75 / (system.frequency_hz or 50))
-    two = pipeline(DEFAULT, system)
-    notes = []
-    try:
-        two = _default(system, run.seed, before_s=before_s)
-    except CalibrationError as error:
-        notes.append(f"the line is not calibrated: {error}")
-    if system.kind == "dc":
-        recipe = _morphology(RECIPE, system, 2, "two_ended")
-    else:
-        recipe = _park(system, line_settings(system).velocity.km_per_s)
-    one = [_morphology(RECIPE, system, 1, "both_reflections"), replace(two, ends=1)]
+    recipe = _morphology(RECIPE, system, 2, "two_ended") if system.kind == "dc" else _park(system)
+    plain = [recipe, _morphology(RECIPE, system, 2, "both_reflections"), pipeline(DEFAULT, system)]
+    recipe, by_echoes, two = (_tuned(each, system, run.seed, before_s) for each in plain)
+    one = [replace(by_echoes, ends=1), replace(two, ends=1)]
     return Study(
         [
             Trial("two ends", system, faults, [recipe, two], before_s),
             Trial("one end", system, faults, one, before_s),
         ],
         usual("two ends") + usual("one end"),
-        tuple(notes),
     )
 
 

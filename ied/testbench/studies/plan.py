@@ -15,6 +15,8 @@ class Run:
     seed: int
     faults: int | None
     jobs: int | None
+    seeds: int = 1
+    """How many seeds, from that one on, are taken together."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,6 @@ class Study:
 
     trials: list[Trial]
     figures: list[Figure]
-    notes: tuple[str, ...] = ()
     columns: Mapping[str, str] = field(default_factory=COLUMNS.copy)
     """The pipelines in the table, by their keys in its rows."""
     pools: Mapping[str, Sequence[str]] = field(default_factory=dict)

@@ -37,13 +37,12 @@ def run_study(name: str, folder: Path | None, run: Run, as_json: bool) -> None:
     folder = folder or Path(f"study-{Path(name).stem}")
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-    study = make(run)
-    for note in study.notes:
-        log.warning("%s", note)
-    trials = [_thinned(trial, run.faults, run.seed) for trial in study.trials]
     groups: _Groups = {}
-    for outcome in run_trials(trials, run.seed, run.jobs):
-        groups.setdefault((outcome.trial, outcome.pipeline), []).append(outcome)
+    for seed in range(run.seed, run.seed + run.seeds):
+        study = make(replace(run, seed=seed))
+        trials = [_thinned(trial, run.faults, seed) for trial in study.trials]
+        for outcome in run_trials(trials, seed, run.jobs):
+            groups.setdefault((outcome.trial, outcome.pipeline), []).append(outcome)
     names = list(study.columns.values())
     with writing(folder):
         main = [o for (_, name), group in groups.items() if name in names for o in group]
@@ -115,6 +114,7 @@ def _row(outcome: Outcome) -> dict[str, object]:
         "distance_km": outcome.distance_km,
         "uncertainty_km": outcome.uncertainty_km,
         "error_km": outcome.error_km and round(outcome.error_km, 4),
+        "seed": outcome.seed,
     }
 
 
