@@ -85,7 +85,7 @@ class Sequence:
         times_ns = [self._time_ns(m, clocks_ns) for m in own or self._members()]
         if abs(time_ns - times_ns[0]) > 8 * SEQUENCE_NS:
             return 0
-        if not own and any(ahead_ns % ZONE_NS for ahead_ns in clocks_ns):
+        if clocks_ns != self.clocks_ns and any(ahead_ns % ZONE_NS for ahead_ns in clocks_ns):
             return 2
         partners = self.flags if abs(time_ns - times_ns[0]) <= 2 * SEQUENCE_NS else []
         if isinstance(flag, Flag) and any(

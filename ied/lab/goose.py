@@ -112,7 +112,7 @@ def control_of(goose: Goose) -> str:
 def values_of(signals: Signals) -> tuple[Value, ...]:
     """In the order of the data set in the SCL file."""
     values, quality = signals.values(), INVALID if signals.distance_km == NO_DISTANCE else GOOD
-    return (*values[:6], quality, *(() if signals.section is None else values[6:]))
+    return (*values[:6], quality, *values[6:])
 
 
 class Publisher:

@@ -37,7 +37,7 @@ async def write_points(
 ) -> None:
     """Every write has all the points. Writing too fast can crash the card."""
     while True:
-        values = dict(zip(names, watch.logic.signals.values(), strict=True))
+        values = dict(zip(names, watch.logic.signals.values(), strict=False))
         column = np.array([[values.get(point.name, 0)] for point in link.outputs])
         wire.send(points.outputs.encode(column / points.output_scales))
         await asyncio.sleep(1 / link.most_packets_per_s + 0.001)  # a timer can be 1 ms early

@@ -25,10 +25,10 @@ class Signals:
     """On a teed line, its number in the settings, or 0 for none."""
 
     def values(self) -> tuple[float, ...]:
-        """In the order of `output_names`."""
+        """In the order of `output_names`, without the section on a line that is not teed."""
         first, second, *more = self.flags
         usual = (first, second, self.trip, self.armed, self.fault_type, self.distance_km)
-        return (*usual, *more, self.section or 0)
+        return usual if self.section is None else (*usual, *more, self.section)
 
 
 class TripLogic:

@@ -200,8 +200,8 @@ def test_the_loop_closes_over_gtnet(tmp_path):
         listen, remote = (f"127.0.0.1:{own.getsockname()[1]}" for own in (one, other))
     points = [f"{end}.{q}{phase}" for end in "ABC" for q in "VI" for phase in "ABC"]
     outputs = ["C.flag", "trip", "fault_type", "distance_km", "section"]
-    link = {"listen": listen, "remote": remote, "prefix": True, "samples_per_packet": 5}
-    link |= {"points": [*points, "reset"], "outputs": outputs}
+    link = {"listen": listen, "remote": remote, "prefix": True, "samples_per_packet": 15}
+    link |= {"rate_hz": 6000.0, "points": [*points, "reset"], "outputs": outputs}
     path = written(tmp_path, tomlkit.dumps(tomllib.loads(TEE_TOML) | {"gtnet": [link]}))
     with bridge(tmp_path, path):
         done = run_ied("simulate", "tee", "--lab", path, "--json", "--every-s=1", "--seconds=3")

@@ -61,7 +61,9 @@ def test_every_fault_type_anywhere_is_stable_and_draws_current_on_its_phases(nam
     simulator, n = Simulator(system), len(system.phases)
     places = itertools.cycle([0.0, 0.05, system.sections[0].length_km, system.length_km / 3])
     for kind, km in zip(FAULT_TYPES[system.kind], places, strict=False):
-        change = simulator.run(Fault(type=kind, distance_km=km, ohm=5.0), 0.04).change
+        section = system.sections[0].name if system.teed else None
+        fault = Fault(type=kind, distance_km=km, ohm=5.0, section=section)
+        change = simulator.run(fault, 0.04).change
         assert np.abs(change[:n]).max() < 4 * system.peak_v
         into = np.abs((change[n : 2 * n] + change[3 * n : 4 * n])[:, change.shape[1] // 2 :]).mean(
             axis=1
