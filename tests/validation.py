@@ -1,4 +1,4 @@
-"""Holds the simulator against three things that share none of its stepping.
+"""Holds the simulator against references that share none of its stepping.
 
 `make validation` prints the differences, each as rms over the rms of the reference's change.
 """
@@ -18,6 +18,7 @@ from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import System
 from sim_sources.records.stream import as_block
 from tests.accuracy import records_of, rows_of
+from tests.networks import against_network, network_rows
 from tests.support import ROOT, program, shared
 
 AERIAL = {"r_ohm_per_km": 0.05, "l_mh_per_km": 0.9, "c_nf_per_km": 12.8}
@@ -212,6 +213,10 @@ def main():
     ]
     for row in rows_of(shared("cases/ac-230")):
         rows.append((f"ac-230 {row['fault_type']}, {row['snr_db']} dB", *against_case(row)))
+    for name, row in network_rows():
+        rows.append(
+            (f"{name} {row['record_a'][:2]}, {row['snr_db']} dB", *against_network(name, row))
+        )
     print(
         table(
             [

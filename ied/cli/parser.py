@@ -59,14 +59,26 @@ def _simulate(sub: argparse.ArgumentParser) -> None:
     where.add_argument("--behind", metavar="TERMINAL", help="an external fault")
     where.add_argument("--energise", metavar="TERMINAL", help="close onto the dead line")
     where.add_argument("--load", metavar="TERMINAL", help="switch a load onto its bus")
+    where.add_argument("--parallel", action="store_true", help="a fault on the other circuit")
+    stroke = "a stroke of this peak current, with no fault"
+    where.add_argument("--lightning-ka", type=_number(float, -500, 500), metavar="X", help=stroke)
+    sub.add_argument("--phase", type=str.upper, help="that it strikes (default: it is nearby)")
     number("--mw", 0, 1e5, "of that load (default: 100)", default=100.0)
     number("--mvar", -1e5, 1e5, "the same; below 0 for a capacitor bank (default: 0)", default=0.0)
+    number("--leak-ms", 1, 1000, "an arc grows for this long before the fault")
+    sub.add_argument("--second", type=str.upper, metavar="TYPE", help="a second fault follows")
+    number("--second-ms", 0, 1000, "this long after the first (default: 20)")
+    number("--second-km", 0, 1e6, "at this distance on the line (default: the first's)")
+    sub.add_argument("--trip", choices=("single-pole", "three-pole"), help="open the breakers")
+    number("--trip-ms", 0, 1000, "this long after the fault (default: 50)")
+    number("--dead-ms", 100, 5000, "and reclose after this long (default: never)")
+    sub.add_argument("--permanent", action="store_true", help="reclose onto the fault")
     sub.add_argument("--count", type=_number(int, 0, 10**5), metavar="N", help="of faults")
     sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
     number("--rate-hz", 200, 2e7, "(default: the system's)")
     number("--snr-db", 0, 200, "(default: the system's)")
     number("--before-ms", 0, 1000, "of record before the fault (default: 50)", default=50.0)
-    number("--after-ms", 0.1, 1000, "(default: 3.75 cycles or three transits, and at least 10)")
+    number("--after-ms", 0.1, 10_000, "(default: until 3.75 cycles after the last change)")
     number("--seconds", 0.1, math.inf, "of streaming (default: until Ctrl-C)")
     number("--every-s", 0.3, 1e6, "between streamed faults (default: 2)", default=2.0)
 
@@ -203,14 +215,18 @@ def new_parser() -> argparse.ArgumentParser:
         "--system", metavar="SYSTEM", help="line constants for the published velocity function"
     )
     _simulate(command("simulate", "simulation", "simulate faults, to files or to a broker"))
-    sub = command("study", "simulation", "hold the methods against a published study")
+    sub = command("study", "simulation", "try the methods blind, or repeat a published study")
     sub.add_argument(
-        "name", metavar="NAME", help="A, A-noise, B, B-fast, B-zero, C, D, E, or a system file"
+        "name", metavar="NAME", help="blind, A, A-noise, B, B-fast, B-zero, C, D, E, or a system"
     )
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
     _campaign(sub, "run only this many")
     seeds = "take this many seeds together, from --seed on (default: 1)"
     sub.add_argument("--seeds", type=_number(int, 1, 1000), default=1, metavar="N", help=seeds)
+    words = "of the blind study (default: 2000)"
+    sub.add_argument("--scenarios", type=_number(int, 1, 10**6), metavar="N", help=words)
+    words = "write this scenario of the blind study as records, and run nothing"
+    sub.add_argument("--write", type=_number(int, 0), metavar="N", help=words)
     _train(command("train", "simulation", "train the neural classifier and locators"))
     sub = command("bench", "bench", "measure our speed against baselines, side by side")
     parts = "chain, detector, latency, reading, operators, start (the default); capacity, scale"

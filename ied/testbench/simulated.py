@@ -53,11 +53,11 @@ def load_systems(name: str) -> list[System]:
 
 
 def line_settings(system: System) -> LineSettings:
-    return LineSettings.model_validate(_document(system))
+    return LineSettings.model_validate(settings_document(system))
 
 
 def line_toml(system: System) -> str:
-    return tomlkit.dumps(_document(system))
+    return tomlkit.dumps(settings_document(system))
 
 
 def phasor_record_s(system: System) -> tuple[float, float]:
@@ -78,12 +78,13 @@ def _section_speeds(system: System, hertz: Floats) -> list[tuple[Section, Floats
     return [(s, lines[s.type].speeds(hertz)[:, 0]) for s in system.sections]
 
 
-def _impedance(system: System, hertz: float) -> dict[str, Any]:
-    """The sequence values of the line as if it were transposed."""
+def impedance_table(system: System, line_type: str) -> dict[str, Any]:
+    """The sequence values of its first circuit, as if it were transposed."""
+    hertz = system.frequency_hz or 0.0
     s = np.array([2j * np.pi * hertz])
-    series, farad = system.types[system.sections[0].type].constants(3, hertz, s)
+    series, farad = system.types[line_type].constants(3, hertz, s)
     table: dict[str, Any] = {}
-    for unit, matrix in (("ohm", series[0]), ("us", 1e6 * s * farad)):
+    for unit, matrix in (("ohm", series[0, :3, :3]), ("us", 1e6 * s * farad[:3, :3])):
         zero = matrix.sum() / 3
         for sequence, value in (("1", (np.trace(matrix) - zero) / 2), ("0", zero)):
             parts = {"r": value.real, "x": value.imag} if unit == "ohm" else {"b": value.imag}
@@ -93,7 +94,7 @@ def _impedance(system: System, hertz: float) -> dict[str, Any]:
     return table
 
 
-def _document(system: System) -> dict[str, Any]:
+def settings_document(system: System) -> dict[str, Any]:
     phases = len(system.phases)
     sections = [
         (s, round(float(v[0]), 1)) for s, v in _section_speeds(system, np.array([FRONT_HZ]))
@@ -108,6 +109,8 @@ def _document(system: System) -> dict[str, Any]:
     }
     if system.frequency_hz:
         document["frequency_hz"] = system.frequency_hz
+    if system.parallel_circuit:
+        document["parallel_circuit"] = True
     document["velocity"] = {"km_per_s": common}
     if not any(system.types[section.type].wires for section in system.sections):
         # Constant parameters have one speed. Without joints they leave a front's shape as it is.
@@ -115,7 +118,7 @@ def _document(system: System) -> dict[str, Any]:
         if len(sections) == 1:
             document["velocity"]["shape_share"] = 0.0
     if system.frequency_hz and len({section.type for section in system.sections}) == 1:
-        document["impedance"] = _impedance(system, system.frequency_hz)
+        document["impedance"] = impedance_table(system, system.sections[0].type)
     document["terminals"] = [
         {"name": t.name, "voltages": system.channels[:phases], "currents": system.channels[phases:]}
         for t in system.terminals

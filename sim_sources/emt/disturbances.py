@@ -17,6 +17,29 @@ class SimulationError(ValueError):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Leak:
+    """Before the flashover, an arc's conductance grows from nothing as the square of time."""
+
+    lasts_s: float
+    ohm: float = 500.0
+    """At the flashover."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Trip:
+    """The faulted circuit's breakers open. A fault behind a terminal is cleared where it is."""
+
+    after_s: float = 0.05
+    """From the fault until the first terminal's contacts part."""
+    single_pole: bool = False
+    """For a fault of one phase."""
+    dead_s: float | None = None
+    """From then until it recloses, if it does."""
+    permanent: bool = False
+    """The fault is still there, so the first terminal trips again and the others stay open."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Fault:
     type: str
     distance_km: float
@@ -31,42 +54,47 @@ class Fault:
     """For an external fault: on this terminal's first neighbour, or at 0 km on its source's bus."""
     section: str | None = None
     """On a teed line."""
+    parallel: bool = False
+    """It is on the other circuit of the towers."""
+    leak: Leak | None = None
+    second: "Fault | None" = None
+    """At the same place the fault evolves, and at another it is a cross-country fault."""
+    second_after_s: float = 0.02
+    trip: Trip | None = None
+
+    @property
+    def on_line(self) -> bool:
+        return self.behind is None and not self.parallel
+
+    @property
+    def phases(self) -> str:
+        return self.type.removesuffix("G")
 
     def check(self, system: System) -> None:
+        if self.parallel and (self.behind or not system.parallel_circuit):
+            raise SimulationError("a fault on a parallel circuit needs a tower with two circuits")
+        if self.trip and system.kind == "dc":
+            raise SimulationError("a breaker opens at a current zero, and a dc line has none")
+        if self.trip and self.trip.permanent and self.trip.dead_s is None:
+            raise SimulationError("only a reclose shows a fault to be permanent; give a dead time")
+        if self.second:
+            self.second.check(system)
         if self.type not in FAULT_TYPES[system.kind]:
             types = " ".join(FAULT_TYPES[system.kind])
             raise SimulationError(f"the fault type must be one of {types}; got {self.type!r}")
         if not 0 <= self.ohm <= 1e9:
             raise SimulationError(f"the fault resistance must be 0 to 1e9 Ω; got {self.ohm:g}")
-        where, start_km, end_km = "the line", 0.0, system.length_km
-        if self.section is not None and (self.behind or not system.teed):
-            raise SimulationError("only a fault on a teed line names its section")
-        if system.teed and self.behind is None:
-            if not (leg := system.legs().get(self.section or "")):
-                names = list(system.legs())
-                raise SimulationError(f"the section must be one of {names}; got {self.section!r}")
-            where, start_km, end_km = f"section {self.section}", leg.near_km, leg.far_km
-        if self.behind is not None:
-            neighbours = system.terminals[terminal_number(system, self.behind)].neighbours
-            where = f"the {'first line' if neighbours else 'bus'} behind {self.behind}"
-            end_km = neighbours[0].length_km if neighbours else 0.0
-        if not max(0.0, start_km - 1e-9) <= self.distance_km <= end_km + 1e-9:
-            raise SimulationError(
-                f"a fault at {self.distance_km:g} km is beyond the end of {where}, "
-                f"which runs from {start_km:g} to {end_km:g} km"
-            )
+        _check_place(system, self.distance_km, self.section, self.behind)
 
     def across(self, phases: str) -> Floats:
         """The weights of the voltage that the angle refers to."""
         weights = np.zeros(len(phases))
-        for phase, weight in zip(
-            self.angle_of or self.type.removesuffix("G"), (1, -1), strict=False
-        ):
+        for phase, weight in zip(self.angle_of or self.phases, (1, -1), strict=False):
             weights[phases.index(phase)] = weight
         return weights
 
     def conductance(self, phases: str) -> Floats:
-        faulted = np.array([phase in self.type.removesuffix("G") for phase in phases], float)
+        faulted = np.array([phase in self.phases for phase in phases], float)
         matrix: Floats = np.diag(faulted)
         if not self.type.endswith("G"):
             matrix -= np.outer(faulted, faulted) / faulted.sum()
@@ -105,7 +133,52 @@ class Load:
             raise SimulationError(f"a load draws some power; got {self.mw:g} MW")
 
 
-Disturbance = Fault | Energisation | Load
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Lightning:
+    """A stroke whose 1.2/50 µs current enters the line, and which leaves no fault."""
+
+    distance_km: float
+    section: str | None = None
+    peak_ka: float = -3.0
+    phase: str | None = None
+    """The one that is struck. With None the stroke is nearby, and drives all phases alike."""
+    angle_deg: float = 90.0
+    """Of the sine of phase A's voltage."""
+
+    def check(self, system: System) -> None:
+        if self.phase not in (None, *system.phases):
+            raise SimulationError(f"the phase must be one of {system.phases}; got {self.phase!r}")
+        _check_place(system, self.distance_km, self.section, None)
+
+    def shares(self, phases: str) -> Floats:
+        """Of its current, for each phase."""
+        struck = np.array([self.phase in (None, phase) for phase in phases], float)
+        return np.asarray(struck / struck.sum())
+
+
+Disturbance = Fault | Energisation | Load | Lightning
+
+
+def _check_place(
+    system: System, distance_km: float, section: str | None, behind: str | None
+) -> None:
+    where, start_km, end_km = "the line", 0.0, system.length_km
+    if section is not None and (behind or not system.teed):
+        raise SimulationError("only a fault on a teed line names its section")
+    if system.teed and behind is None:
+        if not (leg := system.legs().get(section or "")):
+            names = list(system.legs())
+            raise SimulationError(f"the section must be one of {names}; got {section!r}")
+        where, start_km, end_km = f"section {section}", leg.near_km, leg.far_km
+    if behind is not None:
+        neighbours = system.terminals[terminal_number(system, behind)].neighbours
+        where = f"the {'first line' if neighbours else 'bus'} behind {behind}"
+        end_km = neighbours[0].length_km if neighbours else 0.0
+    if not max(0.0, start_km - 1e-9) <= distance_km <= end_km + 1e-9:
+        raise SimulationError(
+            f"a fault at {distance_km:g} km is beyond the end of {where}, "
+            f"which runs from {start_km:g} to {end_km:g} km"
+        )
 
 
 def terminal_number(system: System, name: str) -> int:

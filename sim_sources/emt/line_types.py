@@ -73,11 +73,14 @@ class Wire(Table):
 
 
 class LineType(Table):
-    """Either `positive` and `zero`, or `wires` and `soil_ohm_m`."""
+    """Either `positive` and `zero`, or `wires` and `soil_ohm_m`.
+
+    A tower with twice as many wires as phases carries a parallel circuit, whose wires come second.
+    """
 
     positive: Sequence | None = None
     zero: Sequence | None = None
-    wires: list[Wire] = Field(default=[], max_length=3)
+    wires: list[Wire] = Field(default=[], max_length=6)
     shield_wires: list[Wire] = Field(default=[], max_length=4)
     soil_ohm_m: float | None = Field(default=None, ge=0.1, le=1e6)
     transposed: bool = False
@@ -101,10 +104,15 @@ class LineType(Table):
                 raise ValueError(f"two wires touch at x_m = {one.x_m:g}")
         return self
 
-    def check(self, conductors: int, frequency_hz: float | None) -> None:
+    def circuits(self, phases: int) -> int:
+        return max(1, len(self.wires) // phases)
+
+    def check(self, phases: int, frequency_hz: float | None) -> None:
         """Raise ValueError if no such line can be part of this system."""
-        if self.wires and len(self.wires) != conductors:
-            raise ValueError(f"needs {conductors} wires; got {len(self.wires)}")
+        if self.wires and len(self.wires) not in (phases, 2 * phases):
+            raise ValueError(
+                f"needs {phases} wires, or {2 * phases} for two circuits; got {len(self.wires)}"
+            )
         for name, sequence in (("positive", self.positive), ("zero", self.zero)):
             if sequence:
                 _, henry, farad = sequence.rlc(frequency_hz)
@@ -117,18 +125,19 @@ class LineType(Table):
                     )
 
     def constants(
-        self, conductors: int, frequency_hz: float | None, s: Complexes
+        self, phases: int, frequency_hz: float | None, s: Complexes
     ) -> tuple[Complexes, Floats]:
         """The series impedance matrix at each complex frequency, and the capacitance matrix."""
         if self.positive and self.zero:
             pairs = zip(self.positive.rlc(frequency_hz), self.zero.rlc(frequency_hz), strict=True)
-            ohm, henry, farad = (balanced(*pair, conductors) for pair in pairs)
+            ohm, henry, farad = (balanced(*pair, phases) for pair in pairs)
             return ohm + s[:, None, None] * henry, farad
         impedance, potential = self._tower(s)
-        impedance, potential = _earthed(impedance, conductors), _earthed(potential, conductors)
+        impedance, potential = (_earthed(each, len(self.wires)) for each in (impedance, potential))
         capacitance = np.linalg.inv(potential.real).astype(np.float64)
         if self.transposed:
-            return _averaged(impedance), _averaged(capacitance).real.astype(np.float64)
+            farad = _transposed(capacitance, phases).real.astype(np.float64)
+            return _transposed(impedance, phases), farad
         return impedance, capacitance
 
     def _tower(self, s: Complexes) -> tuple[Complexes, Complexes]:
@@ -155,6 +164,18 @@ def _earthed(matrix: Complexes, kept: int) -> Complexes:
         return matrix
     shields = np.linalg.solve(matrix[..., kept:, kept:], matrix[..., kept:, :kept])
     return np.asarray(matrix[..., :kept, :kept] - matrix[..., :kept, kept:] @ shields)
+
+
+def _transposed(matrix: Complexes | Floats, phases: int) -> Complexes:
+    """Each circuit is balanced, and only the zero sequence couples one to the other."""
+    mean = np.empty(matrix.shape, np.complex128)
+    circuits = [slice(n, n + phases) for n in range(0, matrix.shape[-1], phases)]
+    for rows, columns in itertools.product(circuits, circuits):
+        block = matrix[..., rows, columns]
+        mean[..., rows, columns] = (
+            _averaged(block) if rows == columns else block.mean(axis=(-2, -1), keepdims=True)
+        )
+    return mean
 
 
 def _averaged(matrix: Complexes | Floats) -> Complexes:

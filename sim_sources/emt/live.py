@@ -14,10 +14,12 @@ from sim_sources.emt.disturbances import Disturbance, Fault, terminal_number
 from sim_sources.emt.drift import STEADY, Drift
 from sim_sources.emt.recorder import recorders
 from sim_sources.emt.simulator import Simulator
+from sim_sources.emt.switching import last_change_s
 from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES
 
-# No breaker opens. A fault lasts until its phasors are in, and fades with no front of its own.
+# A disturbance lasts until the phasors of its last change are in. It then fades with no front of
+# its own, so that the line is back in service for the next.
 FAULT_CYCLES, FADING_CYCLES, DC_FAULT_S, DC_FADING_S = 3.6, 1.0, 0.02, 0.02
 # The solver shares its cores with the service, so it takes fewer steps than for a file.
 OVERSAMPLING = 3
@@ -109,13 +111,17 @@ class LiveLine:
                     rested = (each for each in self._schedule if each[0] >= self._rest_until_s)
                     if planned := next(rested, None):
                         self._due_s, on_request = max(planned[0], end_s), False
+                        # A trip and a reclose can take longer to work out than they last.
+                        if last_change_s(self._simulator.system, planned[1]):
+                            self._due_s = max(self._due_s, end_s + 2 * self._solving_s)
                         self._next = pool.submit(self._work_out, self._due_s, planned[1])
                 if self._next and end_s * self._lead + 2 / self._rate_hz >= self._due_s:
                     applied, changes = self._next.result()
                     for recorder, change in zip(self._recorders, changes, strict=True):
                         recorder.add(*change)
                     self.on_applied(Applied(applied.disturbance, epoch_ns + applied.time_ns))
-                    self._next, resume_s = None, applied.time_ns / 1e9 + QUIET_S
+                    lasts_s = last_change_s(self._simulator.system, applied.disturbance)
+                    self._next, resume_s = None, applied.time_ns / 1e9 + lasts_s + QUIET_S
                 last = end_s >= seconds
                 blocks = [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
                 yield from zip(self._names, blocks, strict=True)
@@ -127,6 +133,7 @@ class LiveLine:
         if hertz := self._simulator.system.frequency_hz:
             lasting_s, fading_s = FAULT_CYCLES / hertz, FADING_CYCLES / hertz
         duration_s = min(lasting_s + fading_s, self._simulator.longest_s(OVERSAMPLING))
+        duration_s += last_change_s(self._simulator.system, disturbance)
         began_s, grid_s = time.thread_time(), self._drift.grid_s(at_s)
         waves = self._simulator.run(
             disturbance, duration_s, not_before_s=grid_s, oversampling=OVERSAMPLING
@@ -137,4 +144,4 @@ class LiveLine:
         for _, change in changes:
             tail = change[:, -max(1, round(fading_s * self._rate_hz)) :]
             tail *= np.cos(np.linspace(0, math.pi / 2, tail.shape[1], dtype=np.float32)) ** 2
-        return Applied(disturbance, round(waves.start_s * 1e9)), changes
+        return Applied(disturbance, round(waves.fault_s * 1e9)), changes

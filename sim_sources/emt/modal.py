@@ -24,23 +24,24 @@ RIDGE = 1e-7
 @dataclass(frozen=True)
 class ModalLine:
     type: LineType
+    phases: int
     frequency_hz: float | None
     currents: Floats
     """Phase currents = currents @ modal currents, and modal voltages = currents.T @ voltages."""
 
     @classmethod
-    def of(cls, line_type: LineType, conductors: int, frequency_hz: float | None) -> "ModalLine":
+    def of(cls, line_type: LineType, phases: int, frequency_hz: float | None) -> "ModalLine":
         s = np.array([2j * math.pi * TRANSFORM_HZ])
-        impedance, capacitance = line_type.constants(conductors, frequency_hz, s)
+        impedance, capacitance = line_type.constants(phases, frequency_hz, s)
         root = np.linalg.cholesky(capacitance)
         # Sorted by inductance, so the fastest mode is first and the earth mode last.
         _, vectors = np.linalg.eigh(root.T @ impedance[0].imag @ root)
         currents = root @ vectors
-        return cls(line_type, frequency_hz, currents / np.linalg.norm(currents, axis=0))
+        return cls(line_type, phases, frequency_hz, currents / np.linalg.norm(currents, axis=0))
 
     def per_km(self, s: Complexes) -> tuple[Complexes, Floats]:
         """Each mode's series impedance, a row for each s, and its capacitance."""
-        impedance, capacitance = self.type.constants(len(self.currents), self.frequency_hz, s)
+        impedance, capacitance = self.type.constants(self.phases, self.frequency_hz, s)
         inverse = np.linalg.inv(self.currents)
         series = np.einsum("im,fij,jm->fm", self.currents, impedance, self.currents)
         return series, np.diag(inverse @ capacitance @ inverse.T)

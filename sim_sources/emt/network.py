@@ -1,38 +1,26 @@
-"""A system and a disturbance as buses and the elements between them.
+"""Buses and the elements between them. A bus is a node for each phase."""
 
-A bus is a node for each phase. Every disturbance is a switch that closes.
-"""
-
-import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sim_sources.emt.disturbances import (
-    LEAST_OHM,
-    Disturbance,
-    Energisation,
-    Fault,
-    Load,
-    terminal_number,
-)
-from sim_sources.emt.line_types import Floats, balanced
+from sim_sources.emt.line_types import Floats
 from sim_sources.emt.modal import ModalLine
-from sim_sources.emt.system import Bus, Compensation, Source, System
+from sim_sources.emt.system import Source
 
 EARTH = -1
 # Holds a dead line at earth potential.
 LEAKAGE_S = 1e-10
-# A fault this near to a bus is on it.
-SAME_PLACE_KM = 1e-6
-# X/R of a shunt reactor.
-REACTOR_QUALITY = 300.0
+
+Buses = int | tuple[int, ...]
+"""One bus, or one for each circuit of a tower."""
 
 
 @dataclass(frozen=True, slots=True)
 class Inductor:
-    start: int
-    end: int
+    start: Buses
+    end: Buses
     ohm: Floats
     henry: Floats
     source: Source | None = None
@@ -41,7 +29,7 @@ class Inductor:
 
 @dataclass(frozen=True, slots=True)
 class Capacitor:
-    start: int
+    start: Buses
     end: int
     farad: Floats
 
@@ -62,10 +50,34 @@ class Resistor:
 
 @dataclass(frozen=True, slots=True)
 class Span:
-    start: int
-    end: int
+    start: Buses
+    end: Buses
     line: ModalLine
     length_km: float
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Switch:
+    """A breaker or a fault. Each of its poles closes at any instant, and opens by itself."""
+
+    start: int
+    end: int
+    siemens: Floats
+    """With all its poles closed."""
+    closed: bool
+    """Before the disturbance."""
+
+    def conductance(self, closed_poles: Sequence[bool]) -> Floats:
+        """An open pole's node floats, so Kron's reduction takes it out."""
+        matrix = self.siemens.copy()
+        for pole, closed in enumerate(closed_poles):
+            if not closed and matrix[pole, pole] > 1e-9 * self.siemens[pole, pole]:
+                matrix -= np.outer(matrix[:, pole], matrix[pole]) / matrix[pole, pole]
+        matrix[np.abs(matrix) < 1e-9 * self.siemens.max()] = 0.0
+        return matrix
+
+
+Conductances = dict[Switch, Floats]
 
 
 @dataclass(slots=True)
@@ -77,201 +89,49 @@ class Network:
     resistors: list[Resistor] = field(default_factory=list)
     varistors: list[Varistor] = field(default_factory=list)
     spans: list[Span] = field(default_factory=list)
-    breakers: list[Resistor] = field(default_factory=list)
-    """From each terminal's bus to the line. Those that are closed are among the resistors too."""
-    switch: Resistor | None = None
-    angle_of: Floats | None = None
-    """The weights of the voltages across the switch that its angle refers to."""
+    switches: list[Switch] = field(default_factory=list)
+    metered: list[tuple[Switch, int]] = field(default_factory=list)
+    """Each terminal's breaker, from its bus to the line, and the bus whose voltage it records."""
 
     def bus(self) -> int:
         self.buses += 1
         return self.buses - 1
 
-    def across(self, start: int, end: int = EARTH) -> Floats:
-        """The matrix that takes the node voltages to those between two buses."""
-        matrix = np.zeros((self.phases, self.buses * self.phases))
-        for bus, sign in ((start, 1), (end, -1)):
-            if bus != EARTH:
-                matrix[:, bus * self.phases : (bus + 1) * self.phases] += sign * np.eye(self.phases)
-        return matrix
+    def switch(self, start: int, end: int, siemens: Floats, closed: bool) -> Switch:
+        self.switches.append(Switch(start, end, siemens, closed))
+        return self.switches[-1]
 
-    def conductance(self, closed: bool) -> Floats:
-        """The nodal matrix of the resistors, before or after the switch closes."""
+    def across(self, start: Buses, end: Buses = EARTH) -> Floats:
+        """The matrix that takes the node voltages to those between two buses."""
+        starts, ends = np.broadcast_arrays(np.atleast_1d(start), end)
+        matrix = np.zeros((len(starts), self.phases, self.buses + 1, self.phases))
+        for circuit, (one, other) in enumerate(zip(starts, ends, strict=True)):
+            matrix[circuit, :, one] += np.eye(self.phases)
+            matrix[circuit, :, other] -= np.eye(self.phases)
+        return matrix[:, :, :EARTH].reshape(-1, self.buses * self.phases)
+
+    def before(self) -> Conductances:
+        return {switch: switch.closed * switch.siemens for switch in self.switches}
+
+    def conductance(self, switches: Conductances) -> Floats:
+        """The nodal matrix of the resistors and the switches."""
         matrix = LEAKAGE_S * np.eye(self.buses * self.phases)
-        for resistor in self._conducting(closed):
+        closed = [Resistor(each.start, each.end, siemens) for each, siemens in switches.items()]
+        for resistor in self.resistors + closed:
             across = self.across(resistor.start, resistor.end)
             matrix += across.T @ resistor.siemens @ across
         return matrix
 
-    def meters(self, closed: bool) -> Floats:
-        """From node voltages to each terminal's bus voltages, then its currents into the line.
+    def meters(self, switches: Conductances) -> Floats:
+        """From node voltages to each terminal's voltages, then its currents into the line.
 
         The varistors' voltages follow, with those of the watched line first.
         """
         rows = []
-        for breaker in self.breakers:
-            conducts = any(breaker is resistor for resistor in self._conducting(closed))
-            current = conducts * breaker.siemens @ self.across(breaker.start, breaker.end)
-            rows += [self.across(breaker.start), current]
+        for breaker, bus in self.metered:
+            rows += [self.across(bus), switches[breaker] @ self.across(breaker.start, breaker.end)]
         return np.vstack([*rows, self.across_varistors()])
 
     def across_varistors(self) -> Floats:
         rows = [self.across(varistor.start, varistor.end) for varistor in self.varistors]
         return np.reshape(rows, (-1, self.buses * self.phases))
-
-    def _conducting(self, closed: bool) -> list[Resistor]:
-        return self.resistors + ([self.switch] if closed and self.switch else [])
-
-
-def build(system: System, lines: dict[str, ModalLine], event: Disturbance | None) -> Network:
-    network = Network(len(system.phases))
-    fault = event if isinstance(event, Fault) else None
-    faulted, ends, buses = None, [], {}
-    for terminal in system.terminals:
-        behind = fault if fault and fault.behind == terminal.name else None
-        bus, fault_bus = _station(network, system, lines, terminal, behind)
-        faulted = fault_bus if behind else faulted
-        buses[terminal.name] = bus
-        network.breakers.append(Resistor(bus, network.bus(), np.eye(network.phases) / LEAST_OHM))
-        ends.append(_compensate(network, system, network.breakers[-1].end, terminal))
-    for other in system.buses:
-        buses[other.name], _ = _station(network, system, lines, other, None)
-    for circuit in system.circuits:
-        start, end = (_compensate(network, system, buses[e.bus], e) for e in circuit.ends)
-        network.spans.append(Span(start, end, lines[circuit.type], circuit.length_km))
-    on_line = _watched(network, system, lines, ends, fault if fault and not fault.behind else None)
-
-    if isinstance(event, Energisation):
-        number = terminal_number(system, event.terminal)
-        network.switch = network.breakers[number]
-        network.angle_of = np.eye(network.phases)[0]
-        others = [breaker for n, breaker in enumerate(network.breakers) if n != number]
-        network.resistors += others * event.other_closed
-        return network
-    network.resistors += network.breakers
-    if isinstance(event, Load):
-        unit = np.eye(network.phases)
-        load = _load(network, system, event)
-        network.switch = Resistor(buses[event.terminal], load, unit / LEAST_OHM)
-        network.angle_of = unit[0]
-    if fault:
-        at = on_line if faulted is None else faulted
-        network.switch = Resistor(at, EARTH, fault.conductance(system.phases))
-        network.angle_of = fault.across(system.phases)
-    return network
-
-
-def _watched(
-    network: Network,
-    system: System,
-    lines: dict[str, ModalLine],
-    ends: list[int],
-    fault: Fault | None,
-) -> int:
-    """Join the terminals' buses by the line's sections. Returns the bus of a fault on it."""
-    pieces = [(lines[section.type], section.length_km) for section in system.sections]
-    if not system.teed:
-        return _string(network, ends[0], ends[1], pieces, fault.distance_km if fault else None)
-    buses = {terminal.name: bus for terminal, bus in zip(system.terminals, ends, strict=True)}
-    legs, faulted = system.legs(), EARTH
-    buses |= {leg.far: network.bus() for leg in legs.values() if leg.far not in buses}
-    for (name, leg), piece in zip(legs.items(), pieces, strict=True):
-        at_km = fault.distance_km - leg.near_km if fault and fault.section == name else None
-        on_it = _string(network, buses[leg.near], buses[leg.far], [piece], at_km)
-        faulted = faulted if at_km is None else on_it
-    return faulted
-
-
-def _station(
-    network: Network,
-    system: System,
-    lines: dict[str, ModalLine],
-    terminal: Bus,
-    fault: Fault | None,
-) -> tuple[int, int]:
-    """The terminal's bus, and the bus of a fault behind it."""
-    unit = np.eye(network.phases)
-    bus = feeding = network.bus()
-    if terminal.reactor_mh:
-        feeding = network.bus()
-        henry = 1e-3 * terminal.reactor_mh * unit
-        network.inductors.append(Inductor(feeding, bus, LEAST_OHM * unit, henry))
-    _feed(network, system, feeding, terminal.source)
-    if terminal.capacitance_nf:
-        network.capacitors.append(Capacitor(bus, EARTH, 1e-9 * terminal.capacitance_nf * unit))
-    _shunt_reactor(network, system, bus, terminal.shunt_mvar)
-    faulted = feeding
-    for n, neighbour in enumerate(terminal.neighbours):
-        far = network.bus()
-        _feed(network, system, far, neighbour.source)
-        at_km = fault.distance_km if fault and fault.distance_km and n == 0 else None
-        on_it = _string(network, bus, far, [(lines[neighbour.type], neighbour.length_km)], at_km)
-        faulted = faulted if at_km is None else on_it
-    return bus, faulted
-
-
-def _compensate(network: Network, system: System, bus: int, end: Compensation) -> int:
-    """The bus at which the line itself begins."""
-    if end.series_uf:
-        before, bus = bus, network.bus()
-        farad = 1e-6 * end.series_uf * np.eye(network.phases)
-        network.capacitors.append(Capacitor(before, bus, farad))
-        if end.varistor_kv:
-            network.varistors.append(Varistor(before, bus, 1e3 * end.varistor_kv))
-    _shunt_reactor(network, system, bus, end.line_shunt_mvar)
-    return bus
-
-
-def _shunt_reactor(network: Network, system: System, bus: int, mvar: float) -> None:
-    if mvar and system.frequency_hz:
-        ohm = system.nominal_kv**2 / mvar * np.eye(network.phases)
-        henry = ohm / (2 * math.pi * system.frequency_hz)
-        network.inductors.append(Inductor(bus, EARTH, ohm / REACTOR_QUALITY, henry))
-
-
-def _load(network: Network, system: System, load: Load) -> int:
-    """A bus with a resistor, and a reactor or a capacitor bank, that draw the load's power."""
-    bus, siemens = network.bus(), np.eye(network.phases) / system.nominal_kv**2
-    network.resistors.append(Resistor(bus, EARTH, load.mw * siemens))
-    _shunt_reactor(network, system, bus, max(load.mvar, 0.0))
-    if load.mvar < 0 and system.frequency_hz:
-        bank, omega = network.bus(), 2 * math.pi * system.frequency_hz
-        # The usual inrush reactor of 1 %, which also keeps the solver from ringing.
-        ohm = np.linalg.inv(-100 * load.mvar * siemens)
-        network.inductors.append(Inductor(bus, bank, ohm / 10, ohm / omega))
-        network.capacitors.append(Capacitor(bank, EARTH, -load.mvar * siemens / omega))
-    return bus
-
-
-def _feed(network: Network, system: System, bus: int, source: Source | None) -> None:
-    if source:
-        r0 = source.r1_ohm if source.r0_ohm is None else source.r0_ohm
-        x0 = source.x1_ohm if source.x0_ohm is None else source.x0_ohm
-        ohm = balanced(max(source.r1_ohm, LEAST_OHM), max(r0, LEAST_OHM), network.phases)
-        omega = 2 * math.pi * (system.frequency_hz or 1)
-        henry = balanced(source.x1_ohm, x0, network.phases) / omega
-        network.inductors.append(Inductor(bus, EARTH, ohm, henry, source))
-
-
-def _string(
-    network: Network,
-    start: int,
-    end: int,
-    pieces: list[tuple[ModalLine, float]],
-    tap_km: float | None,
-) -> int:
-    """Join two buses by these pieces of line. Returns the bus at `tap_km`, made if need be."""
-    tap, here, done_km = start, start, 0.0
-    for n, (line, length_km) in enumerate(pieces, 1):
-        there = end if n == len(pieces) else network.bus()
-        into_km = -1.0 if tap_km is None else tap_km - done_km
-        done_km += length_km
-        if SAME_PLACE_KM < into_km < length_km - SAME_PLACE_KM:
-            tap = network.bus()
-            network.spans.append(Span(here, tap, line, into_km))
-            here, length_km = tap, length_km - into_km
-        elif abs(into_km - length_km) <= SAME_PLACE_KM:
-            tap = there
-        network.spans.append(Span(here, there, line, length_km))
-        here = there
-    return tap

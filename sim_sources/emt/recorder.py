@@ -60,7 +60,8 @@ class Recorder:
         levels = np.repeat([max(volts, least_v), max(amperes, LEAST_CURRENT_A)], phases)
         self._noise = (levels * 10 ** (-settings.snr_db / 20)).astype(np.float32)
         self._most_counts = 2 ** (settings.bits - 1) - 1
-        ranges = [settings.voltage_range_pu * system.peak_v, 1e3 * settings.current_range_ka]
+        range_pu = clock.sensors.voltage_range_pu or settings.voltage_range_pu
+        ranges = [range_pu * system.peak_v, 1e3 * settings.current_range_ka]
         self._steps = (np.repeat(ranges, phases) / self._most_counts).astype(np.float32)
         self._changes: deque[tuple[int, NDArray[np.float32]]] = deque()
         self._basis = np.zeros((0, 0), np.float32)

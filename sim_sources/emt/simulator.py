@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from sim_sources.emt import instruments
 from sim_sources.emt.disturbances import Disturbance, SimulationError
+from sim_sources.emt.layout import lay_out
 from sim_sources.emt.modal import ModalLine
-from sim_sources.emt.network import build
 from sim_sources.emt.steady import Steady, solve_steady
+from sim_sources.emt.switching import script_of
 from sim_sources.emt.system import System
 from sim_sources.emt.transient import solve_transient
 
@@ -30,6 +31,12 @@ class Waves:
     step_s: float
     change: NDArray[np.float32]
     """What it adds. Column n is at start_s + (n + ½)·step_s."""
+    lead_s: float = 0.0
+    """How long a leak lasts before the fault itself."""
+
+    @property
+    def fault_s(self) -> float:
+        return self.start_s + self.lead_s
 
 
 class Simulator:
@@ -42,8 +49,8 @@ class Simulator:
 
     def steady(self) -> Steady:
         """The meters of the healthy line in service."""
-        network = build(self.system, self.lines, None)
-        meters = solve_steady(self.system, network).through(network.meters(closed=False))
+        network = lay_out(self.system, self.lines).network
+        meters = solve_steady(self.system, network).through(network.meters(network.before()))
         return instruments.steady_output(self.system, meters)
 
     def longest_s(self, oversampling: int = OVERSAMPLING) -> float:
@@ -68,21 +75,20 @@ class Simulator:
         not_before_s: float = 0.0,
         oversampling: int = OVERSAMPLING,
     ) -> Waves:
-        """It begins when the voltage next has its angle."""
+        """It comes when the voltage next has its angle, and a leak begins before that."""
         disturbance.check(self.system)
         step_s = self.step_s(duration_s, oversampling)
-        network = build(self.system, self.lines, disturbance)
-        assert network.switch is not None and network.angle_of is not None
+        script = script_of(self.system, self.lines, disturbance)
+        network, lead_s = script.network, round(script.lead_s / step_s) * step_s
         nodes = solve_steady(self.system, network)
-        switch = network.across(network.switch.start, network.switch.end)
-        standing = nodes.through(np.vstack([switch, network.across_varistors()]))
         start_s = not_before_s
-        if omega := standing.omegas[0]:
-            sine_rad = np.angle(network.angle_of @ switch @ nodes.phasors[:, 0]) + math.pi / 2
-            wait_rad = math.radians(disturbance.angle_deg) - sine_rad - omega * not_before_s
+        if omega := nodes.omegas[0]:
+            sine_rad = np.angle(script.angle_of @ nodes.phasors[:, 0]) + math.pi / 2
+            wait_rad = math.radians(disturbance.angle_deg) - sine_rad - omega * (start_s + lead_s)
             start_s += float(wait_rad % (2 * math.pi) / omega)
-        times_s = start_s + (np.arange(math.ceil(duration_s / step_s) + 2) + 0.5) * step_s
-        change = solve_transient(network, standing.at(times_s), step_s)
-        steady = nodes.through(network.meters(closed=False))
-        instruments.distort(self.system, steady, times_s, change)
-        return Waves(instruments.steady_output(self.system, steady), start_s, step_s, change)
+        steps = math.ceil(duration_s / step_s) + 2
+        change = solve_transient(script, nodes, start_s, step_s, steps)
+        steady = nodes.through(network.meters(network.before()))
+        instruments.distort(self.system, steady, start_s, step_s, change)
+        steady = instruments.steady_output(self.system, steady)
+        return Waves(steady, start_s, step_s, change, lead_s)

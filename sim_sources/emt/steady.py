@@ -62,7 +62,7 @@ def _emf(system: System, source: Source, order: float) -> Complexes:
 
 
 def _passive(network: Network, s: complex) -> Complexes:
-    matrix = network.conductance(closed=False).astype(np.complex128)
+    matrix = network.conductance(network.before()).astype(np.complex128)
     for capacitor in network.capacitors:
         across = network.across(capacitor.start, capacitor.end)
         matrix += s * across.T @ capacitor.farad @ across

@@ -34,26 +34,30 @@ def step_network(
     travel: Floats,
     partners: NDArray[np.int64],
     delays: Floats,
+    known: Floats,
+    sent: Floats,
+    states: Floats,
+    past: Floats,
+    parting_a: Floats,
+    first: int,
     out: NDArray[np.float32],
-) -> None:
-    """Run the network from rest, and fill `out` with a row for each meter.
+) -> tuple[int, int]:
+    """Take a step for each column of `forcing`, and fill `out` from column `first` on.
 
-    A port is one mode at one end of a span. `matrix` takes the lumped elements' histories, the
-    ports' histories and the forcing to the next lumped histories, the ports' voltages and the
-    meters. A row of `surge` or `travel` is a port's direct gain, then a gain for each pole.
-    The last rows of `forcing`, and the last meters, are the voltages of varistors with `levels_v`.
-    Their currents take those rows' place in what `matrix` is given.
+    A port is one mode at one end of a span. A row of `surge` or `travel` is a port's direct gain,
+    then a gain for each pole. `known`, `sent`, `states` and `past` are the network's state.
+
+    `matrix` takes the lumped elements' histories, the ports' histories, the forcing and the
+    nonlinear currents. It gives the next lumped histories, the ports' voltages, the meters, the
+    parting poles' currents and the nonlinear voltages. Those are of varistors with `levels_v`, or
+    at a level of 0 of an arc, whose conductance is the last row of `forcing`.
+
+    Returns the next step, and the parting pole whose current has just passed zero, or -1.
     """
-    ports, meters, poles = partners.size, out.shape[0], decay.size
-    lumped = matrix.shape[0] - ports - meters
-    depth = 4
-    while depth < (delays.max() if ports else 0) + 3 and depth < out.shape[1] + 3:
-        depth *= 2
-    sent = np.zeros((ports, depth))
-    surge_states, travel_states = np.zeros((ports, poles)), np.zeros((ports, poles))
-    surge_past, travel_past, arriving = np.zeros(ports), np.zeros(ports), np.zeros(ports)
-    known, found = np.zeros(matrix.shape[1]), np.zeros(matrix.shape[0])
-    for n in range(out.shape[1]):
+    ports, meters, depth = partners.size, out.shape[0], sent.shape[1]
+    lumped = known.size - ports - forcing.shape[0] - levels_v.size
+    arriving, found = np.zeros(ports), np.zeros(matrix.shape[0])
+    for n in range(first, first + forcing.shape[1]):
         for port in range(ports):
             whole = int(delays[port])
             wave = 0.0
@@ -61,28 +65,38 @@ def step_network(
                 part, far = delays[port] - whole, sent[partners[port]]
                 wave = far[(n - whole) & (depth - 1)] * (1 - part)
                 wave += far[(n - whole - 1) & (depth - 1)] * part
-            arriving[port] = travel[port, 0] * wave + travel_past[port]
-            travel_past[port] = _advance(travel_states[port], decay, travel[port, 1:], wave)
-            known[lumped + port] = surge_past[port] - arriving[port]
-        for k in range(forcing.shape[0] - levels_v.size):
-            known[lumped + ports + k] = forcing[k, n]
-        # Each lies across a large capacitor, so the others' currents of a step ago will do.
+            arriving[port] = travel[port, 0] * wave + past[1, port]
+            past[1, port] = _advance(states[1, port], decay, travel[port, 1:], wave)
+            known[lumped + port] = past[0, port] - arriving[port]
+        for k in range(forcing.shape[0]):
+            known[lumped + ports + k] = forcing[k, n - first]
+        # A varistor lies across a large capacitor, so the others' currents of a step ago will do.
         for k in range(-levels_v.size, 0):
             known[k] = 0.0
-            open_v = forcing[k, n] + _dot(matrix[k], known)
-            drop = -matrix[k, k] * VARISTOR_A / levels_v[k]
-            known[k] = VARISTOR_A * _power_law(open_v / levels_v[k], drop, VARISTOR_POWER)
-        for row in range(found.size):
+            open_v = _dot(matrix[k], known)
+            if levels_v[k]:
+                drop = -matrix[k, k] * VARISTOR_A / levels_v[k]
+                known[k] = VARISTOR_A * _power_law(open_v / levels_v[k], drop, VARISTOR_POWER)
+            else:
+                siemens = forcing[-1, n - first]
+                known[k] = siemens * open_v / (1 - siemens * matrix[k, k])
+        for row in range(found.size - levels_v.size):
             found[row] = _dot(matrix[row], known)
         for k in range(lumped):
             known[k] = found[k]
         for port in range(ports):
             volts = found[lumped + port]
-            drawn = surge[port, 0] * volts + surge_past[port]
+            drawn = surge[port, 0] * volts + past[0, port]
             sent[port, n & (depth - 1)] = 2 * drawn - arriving[port]
-            surge_past[port] = _advance(surge_states[port], decay, surge[port, 1:], volts)
+            past[0, port] = _advance(states[0, port], decay, surge[port, 1:], volts)
         for k in range(meters):
             out[k, n] = found[lumped + ports + k]
+        for k in range(parting_a.size):
+            amperes = found[lumped + ports + meters + k]
+            if amperes * parting_a[k] < 0:
+                return n + 1, k
+            parting_a[k] = amperes
+    return first + forcing.shape[1], -1
 
 
 @_kernel

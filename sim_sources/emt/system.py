@@ -39,6 +39,22 @@ class Neighbour(Table):
     type: str
     length_km: float = Field(ge=0.01, le=5_000)
     source: Source | None = None
+    capacitance_nf: float = Field(default=0.0, ge=0, le=1e6)
+    load_ohm: float | None = Field(default=None, gt=0, le=1e9)
+
+
+class Sensors(Table):
+    """What one terminal's transformers and their wiring do to the signals."""
+
+    current_khz: float | None = Field(default=None, ge=0.1, le=1e5)
+    voltage_khz: float | None = Field(default=None, ge=0.1, le=1e5)
+    ring_khz: float | None = Field(default=None, ge=1, le=1e5)
+    ring_q: float = Field(default=3.0, ge=0.5, le=100)
+    high_pass_khz: float | None = Field(default=None, ge=0.1, le=1e4)
+    voltage_range_pu: float | None = Field(default=None, ge=0.001, le=100)
+    voltages_on: Literal["bus", "line"] = "bus"
+    reversed_cts: str = ""
+    phase_order: str | None = None
 
 
 class Bus(Table):
@@ -51,6 +67,7 @@ class Bus(Table):
     clock_offset_ns: float = Field(default=0.0, ge=-1e14, le=1e14)
     clock_drift_ppm: float = Field(default=0.0, ge=-1000, le=1000)
     clock_quality: int = Field(default=0, ge=0, le=15)
+    sensors: Sensors = Sensors()
 
 
 class Compensation(Table):
@@ -157,6 +174,11 @@ class System(Plant):
         """Whether its sections name their ends, so that a fault must name its section."""
         return any(section.start or section.to for section in self.sections)
 
+    @property
+    def parallel_circuit(self) -> bool:
+        """Whether its towers carry a second circuit between the same buses."""
+        return self.types[self.sections[0].type].circuits(len(self.phases)) > 1
+
     def legs(self) -> dict[str, Leg]:
         """The sections of a teed line, by their names."""
         joins = [(s.name or "", s.start or "", s.to or "", s.length_km) for s in self.sections]
@@ -191,6 +213,14 @@ class System(Plant):
         used = {each.type for lines in (self.sections, neighbours, self.circuits) for each in lines}
         for name in sorted(used - self.types.keys()):
             problems.append(f"no line type is named {name!r}; there are {list(self.types)}")
+        double = {n for n, each in self.types.items() if each.circuits(len(self.phases)) > 1}
+        if len({section.type in double for section in self.sections}) > 1:
+            problems.append("sections: either all carry two circuits, or none does")
+        for name in sorted(
+            double & {each.type for lines in (neighbours, self.circuits) for each in lines}
+        ):
+            problems.append(f"types.{name}: has two circuits, which only a section can have")
+        problems += [each for bus in buses for each in _miswired(bus, self.phases)]
         sources = [bus.source for bus in buses] + [n.source for n in neighbours]
         if not any(source and source.per_unit for source in sources):
             problems.append("terminals: nothing feeds the line; give a terminal a source")
@@ -250,6 +280,15 @@ class Corridor(Plant):
         except ValidationError as error:
             raise ValueError(error.errors()[0]["ctx"]["error"]) from error
         return self
+
+
+def _miswired(bus: Bus, phases: str) -> list[str]:
+    problems, order = [], bus.sensors.phase_order
+    if order is not None and sorted(order) != sorted(phases):
+        problems.append(f"phase_order: must hold each of {phases} once; got {order!r}")
+    if set(bus.sensors.reversed_cts) - set(phases):
+        problems.append(f"reversed_cts: must be among {phases}; got {bus.sensors.reversed_cts!r}")
+    return [f"the sensors of {bus.name!r}: {each}" for each in problems]
 
 
 def _misjoined(buses: Sequence[Bus], circuits: Sequence[Circuit]) -> list[str]:

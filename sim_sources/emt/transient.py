@@ -1,107 +1,207 @@
-"""The change that closing the switch makes, by Dommel's nodal method.
+"""The change that a disturbance makes, by Dommel's nodal method.
 
-By superposition it is the dead network's answer to the voltage that stood across the switch,
-reversed. So no time goes into settling, and the switch may close at any instant between samples.
-A varistor is a current source, found at each step from its whole voltage.
+By superposition it is the dead network's answer to what each switch that has moved would draw more,
+or less, at the steady voltage across it. So no time goes into settling, and the disturbance may
+begin at any instant between samples. A varistor or an arc is a current source, found at each step
+from its whole voltage.
 """
 
 import math
+from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.modal import POLES
-from sim_sources.emt.network import Inductor, Network, Span
+from sim_sources.emt.network import EARTH, Capacitor, Conductances, Inductor, Network, Span, Switch
+from sim_sources.emt.steady import Steady
 from sim_sources.emt.stepping import step_network
+from sim_sources.emt.switching import Script
 
 # A span that a wave crosses within one step is lumped, with its impedance at this frequency.
 LUMPED_HZ = 1_000.0
+# The forcing is worked out for this many steps at a time.
+CHUNK = 1 << 15
+
+_Pole = tuple[Switch, int]
 
 
-def solve_transient(network: Network, standing_v: Floats, step_s: float) -> NDArray[np.float32]:
-    """A row for each meter, at the instants of `standing_v`: half a step after closing, and on.
-
-    That has the steady voltages across the switch, and then across the varistors.
-    """
-    assert network.switch is not None
-    spans = [s for s in network.spans if s.line.least_delay_s(s.length_km) >= step_s]
-    short = [_lumped(s) for s in network.spans if s.line.least_delay_s(s.length_km) < step_s]
-    branches, gain, from_volts, from_history = _companions(network, short, step_s)
-    ports, surge, travel, partners, delays_s = _ports(network, spans, step_s)
-
-    nodal = network.conductance(closed=True) + branches.T @ gain @ branches
-    nodal += ports.T @ (surge[:, :1] * ports)
-    switch = network.across(network.switch.start, network.switch.end)
-    clamped = network.across_varistors()
-    drawn = np.hstack([branches.T, ports.T, switch.T @ network.switch.siemens, clamped.T])
-    volts = -np.linalg.solve(nodal, drawn)
-    histories = from_volts @ branches @ volts
-    histories[:, : len(branches)] += from_history
-    meters = network.meters(closed=True) @ volts
-    # A breaker that closes also carries what the standing voltage drives through it.
-    newly = network.meters(closed=True) - network.meters(closed=False)
-    meters[:, len(branches) + len(ports) :][:, : network.phases] += newly @ np.linalg.pinv(switch)
-
-    matrix = np.vstack([histories, ports @ volts, meters])
-    out = np.empty((len(meters), standing_v.shape[1]), np.float32)
-    decay = np.exp(-POLES * step_s)
-    levels_v = np.repeat([varistor.level_v for varistor in network.varistors], network.phases)
-    delays = delays_s / step_s
-    step_network(matrix, standing_v, levels_v, decay, surge, travel, partners, delays, out)
-    return out
+def solve_transient(
+    script: Script, nodes: Steady, start_s: float, step_s: float, steps: int
+) -> NDArray[np.float32]:
+    """A row for each meter. Column n is at start_s + (n + ½)·step_s, in the time of `nodes`."""
+    network = script.network
+    solver = _Solver(script, nodes, start_s, step_s, steps)
+    closed = {switch: [switch.closed] * network.phases for switch in network.switches}
+    due = deque(sorted(script.operations, key=lambda operation: operation.at_s))
+    parting: list[_Pole] = []
+    done, damped = 0, False
+    while done < steps:
+        while due and round(due[0].at_s / step_s) <= done:
+            operation = due.popleft()
+            switch, pole = operation.switch, operation.pole
+            parting = [each for each in parting if each != (switch, pole)]
+            if operation.action == "open at a zero":
+                parting.append((switch, pole))
+            else:
+                closed[switch][pole] = operation.action == "close"
+        now = {switch: switch.conductance(poles) for switch, poles in closed.items()}
+        parting = [(switch, pole) for switch, pole in parting if now[switch][pole, pole]]
+        stop = min(steps, round(due[0].at_s / step_s) if due else steps)
+        done, zero = solver.run(now, parting, damped, done, stop)
+        if zero:
+            closed[zero[0]][zero[1]] = False
+            damped = True
+    return solver.out
 
 
-def _lumped(span: Span) -> Inductor:
+class _Solver:
+    """Holds the network's state from one position of its switches to the next."""
+
+    def __init__(
+        self, script: Script, nodes: Steady, start_s: float, step_s: float, steps: int
+    ) -> None:
+        self._script, self._start_s, self._step_s = script, start_s, step_s
+        self._network = network = script.network
+        self._omegas = nodes.omegas
+        self._standing = np.hstack([nodes.phasors.real, -nodes.phasors.imag])
+        spans = [s for s in network.spans if s.line.least_delay_s(s.length_km) >= step_s]
+        short = [s for s in network.spans if s.line.least_delay_s(s.length_km) < step_s]
+        # A line that is switched off must lose all its charging current, that of a short span too.
+        opens = any(operation.action != "close" for operation in script.operations)
+        lumped = [_lumped(span) for span in short]
+        inductors = network.inductors + [inductor for inductor, _ in lumped]
+        capacitors = network.capacitors + [c for _, halves in lumped for c in halves if opens]
+        self._branches, gain, *self._history = _companions(network, inductors, capacitors, step_s)
+        self._ports, surge, travel, partners, delays_s = _ports(network, spans, step_s)
+        self._nodal = self._branches.T @ gain @ self._branches
+        self._nodal += self._ports.T @ (surge[:, :1] * self._ports)
+        # The trapezoidal rule rings for ever on an inductor whose current is cut. So once a pole
+        # has opened, each inductor has 2L/Δt across it, which ends that in one step.
+        coils = sum(len(inductor.ohm) for inductor in inductors)
+        self._damping = self._branches[:coils].T @ gain[:coils, :coils] @ self._branches[:coils]
+        self._clamped = np.vstack([network.across_varistors(), *(script.arc or ())[:1]])
+        levels_v = np.repeat([each.level_v for each in network.varistors], network.phases)
+        self._levels_v = np.r_[levels_v, [0.0] * bool(script.arc)]
+        delays = delays_s / step_s
+        self._lines = (np.exp(-POLES * step_s), surge, travel, partners, delays)
+        depth = 1 << math.ceil(math.log2(min(delays.max(initial=0), steps) + 3))
+        inputs = len(self._branches) + len(self._ports) + 2 * len(self._omegas) + 2
+        self._state = (
+            np.zeros(inputs + len(self._clamped)),
+            np.zeros((len(partners), depth)),
+            np.zeros((2, len(partners), POLES.size)),
+            np.zeros((2, len(partners))),
+        )
+        self._amperes: dict[_Pole, float] = {}
+        self.out = np.empty((len(network.meters(network.before())), steps), np.float32)
+
+    def run(
+        self, switches: Conductances, parting: list[_Pole], damped: bool, done: int, stop: int
+    ) -> tuple[int, _Pole | None]:
+        """Up to `stop`, or until a parting pole's current passes zero: the step and the pole."""
+        matrix = self._matrix(switches, parting, damped)
+        amperes, zero = np.array([self._amperes.get(pole, 0.0) for pole in parting]), -1
+        while done < stop and zero < 0:
+            forcing = self._forcing(done, min(stop, done + CHUNK))
+            done, zero = step_network(
+                matrix, forcing, self._levels_v, *self._lines, *self._state, amperes, done, self.out
+            )
+        self._amperes = dict(zip(parting, amperes, strict=True))
+        return done, parting[zero] if zero >= 0 else None
+
+    def _forcing(self, first: int, stop: int) -> Floats:
+        """The steady state's cosines and sines, the injected current, and the arc's conductance."""
+        edges_s = np.arange(first, stop + 1, dtype=np.float64) * self._step_s
+        angles = np.outer(self._omegas, self._start_s + edges_s[:-1] + self._step_s / 2)
+        sources = (self._script.injected, self._script.arc)
+        given = [each[1](edges_s) if each else np.zeros(stop - first) for each in sources]
+        return np.vstack([np.cos(angles), np.sin(angles), *given])
+
+    def _matrix(self, switches: Conductances, parting: list[_Pole], damped: bool) -> Floats:
+        """As `step_network` takes it."""
+        network, branches, ports = self._network, self._branches, self._ports
+        before, histories = network.before(), len(branches) + len(ports)
+        more = np.zeros_like(self._nodal)
+        for switch, siemens in switches.items():
+            across = network.across(switch.start, switch.end)
+            more += across.T @ (siemens - before[switch]) @ across
+        none = np.zeros((len(more), 1))
+        injected = self._script.injected[0][:, None] if self._script.injected else none
+        drawn = np.hstack(
+            [branches.T, ports.T, more @ self._standing, -injected, none, self._clamped.T]
+        )
+        nodal = network.conductance(switches) + self._nodal + damped * self._damping
+        change = -np.linalg.solve(nodal, drawn)
+        standing = np.zeros_like(change)
+        standing[:, histories : histories + self._standing.shape[1]] = self._standing
+        from_volts, from_history = self._history
+        following = from_volts @ branches @ change
+        following[:, : len(branches)] += from_history
+        meters = network.meters(switches)
+        metered = meters @ change + (meters - network.meters(before)) @ standing
+        poles = [switches[s][pole] @ network.across(s.start, s.end) for s, pole in parting]
+        whole = np.vstack([*poles, self._clamped]) @ (change + standing)
+        return np.vstack([following, ports @ change, metered, whole])
+
+
+def _lumped(span: Span) -> tuple[Inductor, list[Capacitor]]:
+    """As a π section."""
     line = span.line
     hertz = np.array([line.frequency_hz or 1.0, LUMPED_HZ])
-    impedance, _ = line.type.constants(len(line.currents), line.frequency_hz, 2j * math.pi * hertz)
-    henry = impedance[1].imag / (2 * math.pi * LUMPED_HZ)
-    return Inductor(
-        span.start, span.end, impedance[0].real * span.length_km, henry * span.length_km
-    )
+    impedance, farad = line.type.constants(line.phases, line.frequency_hz, 2j * math.pi * hertz)
+    ohm, henry = impedance[0].real, impedance[1].imag / (2 * math.pi * LUMPED_HZ)
+    halves = [Capacitor(bus, EARTH, farad * span.length_km / 2) for bus in (span.start, span.end)]
+    return Inductor(span.start, span.end, ohm * span.length_km, henry * span.length_km), halves
 
 
 def _companions(
-    network: Network, more: list[Inductor], step_s: float
+    network: Network, inductors: list[Inductor], capacitors: list[Capacitor], step_s: float
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The trapezoidal rule: i = G·v + h, and the next h is P·v + Q·h. Gives v's map, G, P, Q."""
-    unit, parts = np.eye(network.phases), []
-    for inductor in network.inductors + more:
+    parts = []
+    for inductor in inductors:
         gain = np.linalg.inv(inductor.ohm + 2 / step_s * inductor.henry)
         carry = gain @ (2 / step_s * inductor.henry - inductor.ohm)
         across = network.across(inductor.start, inductor.end)
         parts.append((across, gain, gain + carry @ gain, carry))
-    for capacitor in network.capacitors:
+    for capacitor in capacitors:
         gain = 2 / step_s * capacitor.farad
-        parts.append((network.across(capacitor.start, capacitor.end), gain, -2 * gain, -unit))
-    squares = np.zeros((3, len(parts) * network.phases, len(parts) * network.phases))
-    for n, (_, *blocks) in enumerate(parts):
-        at = slice(n * network.phases, (n + 1) * network.phases)
+        across = network.across(capacitor.start, capacitor.end)
+        parts.append((across, gain, -2 * gain, -np.eye(len(gain))))
+    branches = np.vstack([part[0] for part in parts])
+    squares, first = np.zeros((3, len(branches), len(branches))), 0
+    for across, *blocks in parts:
+        at = slice(first, first := first + len(across))
         squares[:, at, at] = blocks
-    return np.vstack([part[0] for part in parts]), squares[0], squares[1], squares[2]
+    return branches, squares[0], squares[1], squares[2]
 
 
 def _ports(
     network: Network, spans: list[Span], step_s: float
 ) -> tuple[Floats, Floats, Floats, NDArray[np.int64], Floats]:
     """Each port's weights on the nodes, its two filters, the port at the far end, and its delay."""
-    n = network.phases
-    weights = np.zeros((len(spans), 2, n, network.buses * n))
-    surge, travel = np.zeros((2, len(spans), 2, n, POLES.size + 1))
-    delays_s = np.zeros((len(spans), 2, n))
-    for k, span in enumerate(spans):
-        weights[k] = [span.line.currents.T @ network.across(b) for b in (span.start, span.end)]
-        delays_s[k], terms = span.line.propagation(span.length_km)
-        surge[k] = _recursive(span.line.admittance_terms, step_s)
-        travel[k] = _recursive(terms, step_s)
-    partners = np.arange(delays_s.size).reshape(delays_s.shape)[:, ::-1]
+    weights: list[Floats] = []
+    surge: list[Floats] = []
+    travel: list[Floats] = []
+    partners: list[int] = []
+    delays_s: list[float] = []
+    for span in spans:
+        own_s, terms = span.line.propagation(span.length_km)
+        first, modes = len(partners), len(own_s)
+        for bus, far in ((span.start, first + modes), (span.end, first)):
+            weights.extend(span.line.currents.T @ network.across(bus))
+            surge.extend(_recursive(span.line.admittance_terms, step_s))
+            travel.extend(_recursive(terms, step_s))
+            partners.extend(range(far, far + modes))
+            delays_s.extend(own_s)
     return (
-        weights.reshape(-1, network.buses * n),
-        surge.reshape(-1, POLES.size + 1),
-        travel.reshape(-1, POLES.size + 1),
-        partners.flatten(),
-        np.maximum(delays_s.flatten(), step_s),
+        np.reshape(weights, (-1, network.buses * network.phases)),
+        np.reshape(surge, (-1, POLES.size + 1)),
+        np.reshape(travel, (-1, POLES.size + 1)),
+        np.array(partners, np.int64),
+        np.maximum(delays_s, step_s),
     )
 
 

@@ -27,14 +27,18 @@ def progress(words: str, total: int, unit: str) -> "tqdm[NoReturn]":
 
 
 def spread(
-    work: Callable[[_Task], _Result], tasks: Sequence[_Task], jobs: int | None, words: str
+    work: Callable[[_Task], _Result],
+    tasks: Sequence[_Task],
+    jobs: int | None,
+    words: str,
+    unit: str = "fault",
 ) -> list[_Result]:
-    """The result of each task, which is one fault, in order."""
+    """The result of each task, in order."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     context, results = multiprocessing.get_context("spawn"), []
     pool = ProcessPoolExecutor(min(jobs or cores or 1, len(tasks)), context, _start, (os.getpid(),))
     try:
-        with progress(words, len(tasks), "fault") as bar:
+        with progress(words, len(tasks), unit) as bar:
             for result in pool.map(work, tasks):
                 results.append(result)
                 bar.update()

@@ -1,0 +1,109 @@
+"""The disturbances that the options of `ied simulate` ask for."""
+
+import itertools
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ied.common.errors import InputError
+from sim_sources.emt.disturbances import (
+    Disturbance,
+    Energisation,
+    Fault,
+    Leak,
+    Lightning,
+    Load,
+    Trip,
+)
+from sim_sources.emt.live import moved_behind, random_faults
+from sim_sources.emt.system import System
+
+# Each option means something only beside the one that it maps to.
+NEEDS = {
+    "phase": "lightning_ka",
+    "second_ms": "second",
+    "second_km": "second",
+    "trip_ms": "trip",
+    "dead_ms": "trip",
+    "permanent": "dead_ms",
+}
+
+
+def disturbances_of(
+    system: System, options: Namespace, rng: np.random.Generator
+) -> Iterator[Disturbance]:
+    """What the options leave open is drawn at random."""
+    for key, other in NEEDS.items():
+        if _has(options, key) and not _has(options, other):
+            raise InputError(f"{_flag(key)}: needs {_flag(other)}")
+    keys = ("distance_km", "section", "ohm", "angle_deg", "behind")
+    given = {key: getattr(options, key) for key in keys}
+    given = {key: v for key, v in (given | {"type": options.fault}).items() if v is not None}
+    sequel = [key for key in ("leak_ms", "second", "trip") if _has(options, key)]
+    if options.energise or options.load:
+        if given.keys() - {"angle_deg"} or sequel or options.broker or options.lab:
+            flag = "--energise" if options.energise else "--load"
+            raise InputError(
+                f"{flag} takes only --angle-deg of a fault's options, and writes files"
+            )
+        load = Load(terminal=options.load, mw=options.mw, mvar=options.mvar, **given)
+        closing = Energisation(terminal=options.energise, **given)
+        return itertools.repeat(load if options.load else closing)
+    faults = _faults(system, options, given, rng)
+    if not _has(options, "lightning_ka"):
+        return (_with_sequel(fault, options) for fault in faults)
+    if given.keys() & {"type", "ohm"} or sequel or options.lab:
+        raise InputError("--lightning-ka takes only a fault's place and angle, and no --lab")
+    stroke = {"peak_ka": options.lightning_ka, "phase": options.phase}
+    return (
+        Lightning(distance_km=f.distance_km, section=f.section, angle_deg=f.angle_deg, **stroke)
+        for f in faults
+    )
+
+
+def _faults(
+    system: System, options: Namespace, given: dict[str, Any], rng: np.random.Generator
+) -> Iterator[Fault]:
+    placed = "distance_km" in given or _has(options, "second_km")
+    if system.teed and placed and not (options.section or options.behind):
+        raise InputError(f"--distance-km: needs --section, one of {list(system.legs())}")
+    leg = system.legs().get(options.section) if system.teed else None
+    for fault in random_faults(system, rng):
+        if leg:
+            fault = replace(fault, distance_km=round(rng.uniform(leg.near_km, leg.far_km), 3))
+        fault = moved_behind(system, fault, options.behind) if options.behind else fault
+        yield replace(fault, parallel=options.parallel, **given)
+
+
+def _with_sequel(fault: Fault, options: Namespace) -> Fault:
+    if options.second:
+        second = replace(fault, type=options.second)
+        if _has(options, "second_km"):
+            second = replace(second, distance_km=options.second_km, behind=None, parallel=False)
+        fault = replace(fault, second=second, **_seconds(options, second_after_s="second_ms"))
+    if options.leak_ms:
+        fault = replace(fault, leak=Leak(lasts_s=options.leak_ms / 1e3))
+    if options.trip:
+        times = _seconds(options, after_s="trip_ms", dead_s="dead_ms")
+        single_pole = options.trip == "single-pole"
+        fault = replace(
+            fault, trip=Trip(single_pole=single_pole, permanent=options.permanent, **times)
+        )
+    return fault
+
+
+def _seconds(options: Namespace, **keys: str) -> dict[str, Any]:
+    """Those of these options that were given, in seconds and under their fields' names."""
+    return {name: getattr(options, key) / 1e3 for name, key in keys.items() if _has(options, key)}
+
+
+def _has(options: Namespace, key: str) -> bool:
+    value = getattr(options, key)
+    return value is not None and value is not False
+
+
+def _flag(key: str) -> str:
+    return "--" + key.replace("_", "-")

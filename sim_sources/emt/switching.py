@@ -1,0 +1,178 @@
+"""A disturbance as a network and the order in which its switches move."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from sim_sources.emt.disturbances import (
+    LEAST_OHM,
+    Disturbance,
+    Energisation,
+    Fault,
+    Lightning,
+    Load,
+    Trip,
+    terminal_number,
+)
+from sim_sources.emt.layout import Place, lay_out, load_bus
+from sim_sources.emt.line_types import Floats
+from sim_sources.emt.modal import ModalLine
+from sim_sources.emt.network import EARTH, Network, Switch
+from sim_sources.emt.system import System
+
+# Each further terminal trips this much later, and recloses this much later.
+TRIP_LAG_S, RECLOSE_LAG_S = 0.005, 0.04
+# A breaker's poles close this far apart.
+POLE_SCATTER_S = 0.0007
+# As shares of the dead time: the secondary arc goes out at a current zero after the first, and
+# by the second if it has had none.
+ARC_OUT = (0.5, 0.8)
+# The time constants of a 1.2/50 µs impulse, and what makes its peak 1.
+TAIL_S, FRONT_S, IMPULSE_GAIN = 68.2e-6, 0.405e-6, 1.037
+
+Waveform = Callable[[Floats], Floats]
+"""From the times between the solver's steps to a value for each step."""
+
+
+@dataclass(frozen=True, slots=True)
+class Operation:
+    at_s: float
+    switch: Switch
+    pole: int
+    action: Literal["close", "open at a zero", "open"]
+
+
+@dataclass(frozen=True, slots=True)
+class Script:
+    """Its times count from the start of the disturbance."""
+
+    network: Network
+    operations: list[Operation]
+    angle_of: Floats
+    """The weights of the node voltages that the disturbance's angle refers to."""
+    lead_s: float = 0.0
+    """How long a leak comes before that angle."""
+    injected: tuple[Floats, Waveform] | None = None
+    """Each node's share of a current, and that current."""
+    arc: tuple[Floats, Waveform] | None = None
+    """The weights of the voltage across a conductance that changes, and that conductance."""
+
+
+def script_of(system: System, lines: dict[str, ModalLine], event: Disturbance) -> Script:
+    if isinstance(event, Fault):
+        return _faulted(system, lines, event)
+    if isinstance(event, Lightning):
+        return _struck(system, lines, event)
+    return _switched(system, lines, event)
+
+
+def last_change_s(system: System, event: Disturbance) -> float:
+    """From the start of a disturbance until its last switch is told to move."""
+    if not isinstance(event, Fault):
+        return 0.0
+    last_s = event.second_after_s if event.second else 0.0
+    if trip := event.trip:
+        followers = len(system.terminals) - 1
+        last_s += trip.after_s + followers * TRIP_LAG_S
+        if trip.dead_s is not None:
+            last_s += trip.dead_s + (trip.after_s if trip.permanent else followers * RECLOSE_LAG_S)
+    return last_s + (event.leak.lasts_s if event.leak else 0.0)
+
+
+def _switched(system: System, lines: dict[str, ModalLine], event: Energisation | Load) -> Script:
+    number, open_at = terminal_number(system, event.terminal), []
+    if isinstance(event, Energisation):
+        open_at = [event.terminal] if event.other_closed else [t.name for t in system.terminals]
+    layout = lay_out(system, lines, open_at=open_at)
+    network, switch = layout.network, layout.breakers[0][number]
+    if isinstance(event, Load):
+        siemens = np.eye(network.phases) / LEAST_OHM
+        switch = network.switch(switch.start, load_bus(network, system, event), siemens, False)
+    return Script(network, _closing(switch, 0.0), network.across(switch.start, switch.end)[0])
+
+
+def _struck(system: System, lines: dict[str, ModalLine], stroke: Lightning) -> Script:
+    place = Place(stroke.distance_km, stroke.section)
+    layout = lay_out(system, lines, [place])
+    across = layout.network.across(layout.taps[place][0])
+
+    def amperes(edges_s: Floats) -> Floats:
+        """The mean of each step, so that a long step still carries the stroke's charge."""
+        charge = FRONT_S * np.exp(-edges_s / FRONT_S) - TAIL_S * np.exp(-edges_s / TAIL_S)
+        return 1e3 * stroke.peak_ka * IMPULSE_GAIN * np.diff(charge) / np.diff(edges_s)
+
+    shares = stroke.shares(system.phases) @ across
+    return Script(layout.network, [], across[0], injected=(shares, amperes))
+
+
+def _faulted(system: System, lines: dict[str, ModalLine], first: Fault) -> Script:
+    faults = [(0.0, first), *([(first.second_after_s, first.second)] if first.second else [])]
+    places = [Place(fault.distance_km, fault.section, fault.behind) for _, fault in faults]
+    layout = lay_out(system, lines, places)
+    network, operations = layout.network, []
+    by_circuit: dict[int, list[tuple[float, Fault, Switch]]] = {}
+    for (at_s, fault), place in zip(faults, places, strict=True):
+        bus = layout.taps[place][fault.parallel]
+        switch = network.switch(bus, EARTH, fault.conductance(system.phases), False)
+        operations += _closing(switch, at_s)
+        if fault.behind is None:
+            by_circuit.setdefault(fault.parallel, []).append((at_s, fault, switch))
+        elif first.trip:
+            operations += _opening(switch, at_s + first.trip.after_s)
+    if first.trip:
+        for circuit, own in by_circuit.items():
+            operations += _tripping(system, first.trip, layout.breakers[circuit], own)
+    weights = first.across(system.phases) @ network.across(operations[0].switch.start)
+    if not (leak := first.leak):
+        return Script(network, operations, weights)
+
+    def siemens(edges_s: Floats) -> Floats:
+        grown = edges_s[:-1] / leak.lasts_s
+        return np.where(grown < 1, grown**2 / leak.ohm, 0.0)
+
+    later = [replace(each, at_s=each.at_s + leak.lasts_s) for each in operations]
+    return Script(network, later, weights, leak.lasts_s, arc=(weights, siemens))
+
+
+def _tripping(
+    system: System,
+    trip: Trip,
+    breakers: Sequence[Switch],
+    faults: Sequence[tuple[float, Fault, Switch]],
+) -> Iterator[Operation]:
+    """Of one circuit. A second fault after the contacts have parted trips all poles for good."""
+    parted_s = faults[0][0] + trip.after_s
+    phases = {phase for at_s, fault, _ in faults if at_s < parted_s for phase in fault.phases}
+    one = trip.single_pole and len(phases) == 1
+    poles = [n for n, phase in enumerate(system.phases) if phase in phases or not one]
+    late_s = [at_s for at_s, _, _ in faults if at_s >= parted_s]
+    for n, breaker in enumerate(breakers):
+        yield from _opening(breaker, parted_s + n * TRIP_LAG_S, poles)
+        for at_s in late_s:
+            yield from _opening(breaker, at_s + trip.after_s + n * TRIP_LAG_S)
+    if trip.dead_s is None or late_s:
+        return
+    closed_s = parted_s + trip.dead_s
+    for n, breaker in enumerate(breakers[:1] if trip.permanent else breakers):
+        for k, pole in enumerate(poles):
+            at_s = closed_s + n * RECLOSE_LAG_S + k * POLE_SCATTER_S
+            yield Operation(at_s, breaker, pole, "close")
+    if trip.permanent:
+        for n, breaker in enumerate(breakers):
+            yield from _opening(breaker, closed_s + trip.after_s + n * TRIP_LAG_S)
+        return
+    for _, _, switch in faults:
+        yield from _opening(switch, parted_s + ARC_OUT[0] * trip.dead_s)
+        latest_s = parted_s + ARC_OUT[1] * trip.dead_s
+        yield from (replace(each, action="open") for each in _opening(switch, latest_s))
+
+
+def _closing(switch: Switch, at_s: float) -> list[Operation]:
+    return [Operation(at_s, switch, pole, "close") for pole in range(len(switch.siemens))]
+
+
+def _opening(switch: Switch, at_s: float, poles: Sequence[int] = ()) -> list[Operation]:
+    poles = poles or range(len(switch.siemens))
+    return [Operation(at_s, switch, pole, "open at a zero") for pole in poles]
