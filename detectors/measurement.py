@@ -28,6 +28,8 @@ class Swing:
     """The largest change of any conductor."""
     steady: tuple[float, ...]
     """Each conductor's dc level, or its rms at the power frequency; 0 if that is lost in noise."""
+    mean: tuple[float, ...] = ()
+    """On a dc line, each conductor's mean change."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -97,6 +97,7 @@ class Change:
             noise=_products(quiet),
             peak=rounded(np.abs(during).max(keepdims=True)[0])[0],
             steady=rounded(self.steady[rows.start : rows.stop]),
+            mean=() if self._cycle else rounded(during.mean(axis=1)),
         )
 
 

@@ -20,6 +20,13 @@ def study(options: Namespace) -> None:
     from ied.testbench.studies.study import run_study
     from locator.fitting.calibration import CalibrationError
 
+    if options.name.casefold() == "blind":
+        from ied.testbench.blind.study import run_blind
+
+        run_blind(options)
+        return
+    if options.scenarios or options.write is not None:
+        raise InputError("--scenarios and --write are options of the blind study")
     try:
         run = Run(options.seed, options.faults, options.jobs, options.seeds)
         run_study(options.name, options.output, run, options.json)

@@ -1,0 +1,105 @@
+"""One scenario: its truth, the settings that its user would write, and its records."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ied.testbench.blind.dice import Dice
+from ied.testbench.blind.happenings import draw_happening
+from ied.testbench.blind.lines import draw_line
+from ied.testbench.blind.recording import draw_recorders
+from ied.testbench.record_sets import FIRST_RECORD_NS
+from ied.testbench.simulated import impedance_table, settings_document
+from locator.velocity import LIGHT_KM_PER_S
+from sim_sources.block import Block
+from sim_sources.emt.disturbances import Disturbance
+from sim_sources.emt.recorder import record
+from sim_sources.emt.simulator import Simulator, Waves
+from sim_sources.emt.switching import last_change_s
+from sim_sources.emt.system import System
+
+# How far a user's data may be off.
+SPEED_ERROR, LENGTH_ERROR, Z1_ERROR, Z0_ERROR = 0.015, 0.005, 0.05, 0.3
+# A recorder's memory holds this many samples after the trigger, so a fast one has short records.
+MOST_SAMPLES = 50_000
+BEFORE_S, AFTER_S = 0.075, 0.075
+# The solver takes at least this many steps in a sample, and none that is longer than the other.
+OVERSAMPLING, LONGEST_STEP_US = 3, 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    seed: int
+    number: int
+    system: System
+    happening: Disturbance | None
+    settings: dict[str, Any]
+    """All that the locator is told."""
+    missing: str | None
+    """The terminal that has no record."""
+    after_s: float
+    groups: tuple[str, ...]
+
+    def records(self) -> tuple[list[Block], int]:
+        """One for each terminal, and the true time of the happening."""
+        simulator, rng = Simulator(self.system), np.random.default_rng([self.seed, self.number, 1])
+        if self.happening:
+            waves = simulator.run(self.happening, self.after_s, oversampling=OVERSAMPLING)
+        else:
+            rows = len(self.system.channels) * len(self.system.terminals)
+            waves = Waves(simulator.steady(), 0.0, self.after_s, np.zeros((rows, 2), np.float32))
+        blocks = record(self.system, waves, BEFORE_S, rng, FIRST_RECORD_NS)
+        return blocks, FIRST_RECORD_NS + round(waves.fault_s * 1e9)
+
+
+def draw(seed: int, number: int) -> Scenario:
+    dice = Dice(np.random.default_rng([seed, number, 0]))
+    table, groups = draw_line(dice)
+    recorders = draw_recorders(dice, table)
+    system = System.model_validate(table | {"longest_step_us": LONGEST_STEP_US})
+    # No one sets a recorder to stop before the first echoes can have come.
+    longest_s = max(MOST_SAMPLES / system.recorder.rate_hz, 4 * system.length_km / LIGHT_KM_PER_S)
+    happening, own = draw_happening(dice, system, longest_s)
+    after_s = AFTER_S + (last_change_s(system, happening) if happening else 0.0)
+    settings = _as_a_user_has_them(dice, system, recorders.channels)
+    every = (*groups, *recorders.groups, *own)
+    return Scenario(
+        seed, number, system, happening, settings, recorders.missing, min(after_s, longest_s), every
+    )
+
+
+def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, Any]:
+    """The line's data with errors in it, and every other key at its default."""
+    document = settings_document(system)
+    document["velocity"] = {"km_per_s": _speed(dice, document["velocity"]["km_per_s"])}
+    length_km = dice.off_by(document.pop("length_km"), LENGTH_ERROR)
+    for section in document.get("sections", ()):
+        section["length_km"] = dice.off_by(section["length_km"], LENGTH_ERROR)
+        if "km_per_s" in section:
+            section["km_per_s"] = _speed(dice, section["km_per_s"])
+    if "sections" not in document:
+        document["length_km"] = length_km
+    if system.frequency_hz:
+        # With a cable in the line, a user gives the overhead part's values.
+        overhead = next(section.type for section in system.sections if section.type != "cable")
+        exact = impedance_table(system, overhead)
+        errors = {"1": dice.off_by(1.0, Z1_ERROR), "0": dice.off_by(1.0, Z0_ERROR)}
+        document["impedance"] = {
+            key: round(value * errors[key[1]], 6) if key[0] in "rx" else value
+            for key, value in exact.items()
+            if key[0] != "b"
+        }
+    for terminal in document["terminals"] if channels != "both" else ():
+        del terminal["currents" if channels == "voltages" else "voltages"]
+    return document
+
+
+def _speed(dice: Dice, km_per_s: float) -> float:
+    """No one writes a speed above that of light."""
+    return min(dice.off_by(km_per_s, SPEED_ERROR), LIGHT_KM_PER_S)
+
+
+def channels_of(system: System, block: Block, names: list[str]) -> Block:
+    rows = [system.channels.index(name) for name in names]
+    return replace(block, samples=block.samples[rows], steps=block.steps[rows])
