@@ -9,6 +9,7 @@ from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
 from locator.fronts.tree_fit import Fit, tree_fit
 from locator.line import Line
+from locator.measured import direct_current, lasting
 from locator.measured.breakers import Operation
 from locator.measured.classifiers import Typed, classify
 from locator.measured.cycles import Cycles
@@ -51,10 +52,17 @@ class Disturbance:
         """What each terminal's echoes show."""
         return Finder.of(self.line).views(self.arrivals)
 
-    @property
-    def miswired(self) -> bool:
-        """Whether the load before it shows that the ends' polarities cannot be compared."""
-        return bool(self.cycles and self.cycles.course.mismatch)
+    @cached_property
+    def miswired(self) -> Reason | None:
+        """How the load before it shows that the ends' polarities cannot be compared."""
+        if self.line.dc:
+            return direct_current.mismatch(self.line, self.measured)
+        return self.cycles.course.mismatch if self.cycles else None
+
+    @cached_property
+    def fleeting(self) -> lasting.Fleeting | None:
+        """Whether its waves left nothing behind."""
+        return None if self.operation else lasting.fleeting(self.line, self.measured, self.cycles)
 
     def was_open(self, terminal: int) -> bool:
         """Whether one of its poles was open, so that it saw the line only through the others."""

@@ -6,14 +6,22 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from locator.event import Candidate, FaultEvent, Span
+from locator.fronts.tree_fit import LENGTH_DOUBT
 from locator.graph import Graph, Position
 from locator.line import Line
+from locator.methods import IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
 from locator.reasons import reason
 from locator.verdict import with_reasons
+
+# A speed that is no surer than this share is a guess, on a line that has had no calibration.
+GUESSED = 0.01
+# Two stations' transformers and secondary cables differ in delay by this much, 95 times in 100.
+SENSORS_NS = 1_000.0
 
 
 def placed(line: Line, event: FaultEvent) -> FaultEvent:
     """`line` is the uniform one."""
+    event = _with_unchecked_data(line, event)
     if line.route.sections and not line.teed:
         event = _in_section(line, _listed_on_the_ground(line, event))
     if event.distance_km is None or event.uncertainty_km is None:
@@ -27,6 +35,17 @@ def placed(line: Line, event: FaultEvent) -> FaultEvent:
         listed = zip(towers, line.route.tower_sections, strict=True)
         towers = tuple(tower for tower, name in listed if name in on_way | {event.section})
     return _in_span(towers, event) if line.route.towers else event
+
+
+def _with_unchecked_data(line: Line, event: FaultEvent) -> FaultEvent:
+    """What no wave of one fault can show, and only a calibration on known faults takes out."""
+    by_waves = event.method not in (TAKAGI, IMPEDANCE_TWO_ENDED, NEURAL)
+    if event.uncertainty_km is None or not by_waves or line.velocity.doubt() < GUESSED:
+        return event
+    # The fit on a teed line has allowed for the lengths already.
+    length_km = 0.0 if line.teed else LENGTH_DOUBT * line.length_km / 2
+    unsure_km = math.hypot(event.uncertainty_km, length_km, SENSORS_NS * line.km_per_ns())
+    return replace(event, uncertainty_km=round(unsure_km, 4))
 
 
 def _in_span(towers: Sequence[tuple[float, str]], event: FaultEvent) -> FaultEvent:

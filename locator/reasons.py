@@ -63,6 +63,11 @@ SENTENCES = {
     "echo_polarity": "the echo comes again with the wrong polarity for that place",
     "echo_in_wake": "the only echo may be the earth mode, or the station's own ringing",
     "wrong_termination": "the echoes contradict the termination of {terminal}",
+    # What lasts
+    "nothing_lasts": "the waves left no lasting change, as from lightning with no flashover",
+    "little_lasts": "the waves left next to no lasting change, so they may be from lightning",
+    "drawn_from_behind": "the line's charge left through {terminal}, if currents count into the "
+    "line",
     # The power frequency
     "current_enters": "current enters the line and does not leave it",
     "current_passes": "the current that enters the line leaves it again",
@@ -80,6 +85,10 @@ SENTENCES = {
     "ratios",
     "phases_differ": "the ends' angles differed before the fault: check the order and polarity of "
     "the channels",
+    "ct_reversed": "the load at {terminal} is balanced only with the current of phase {phase} "
+    "reversed: check that transformer",
+    "rotation_differs": "the ends' phases turned in opposite orders before the fault: check the "
+    "order of the channels",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",
     "line_and_cable": "one [impedance] cannot stand for both line and cable",
@@ -104,6 +113,9 @@ SENTENCES = {
     "high_pass_type": "high-pass voltages alone do not prove the type; they point to {fault_type}",
     "neural_type": "the neural classifier says {fault_type}",
     "like_a_load": "all three phases changed a little, as when a load is switched",
+    "like_a_closing": "both poles moved alike on a line that may have been dead, as when it is "
+    "energised",
+    "load_moved": "no current rose and no voltage fell, as when another circuit is switched in",
     # The arbiter
     "disagree": "{first} and {second} disagree by {km:.3g} km",
     "chose_echo": "{method} chose among the echoes",

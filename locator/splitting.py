@@ -7,6 +7,8 @@ both ends saw, unless it came from a fault's clearing or while the line was out.
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from detectors import Arrival, Measurement
 from detectors.excerpt import CYCLE
 from locator.disturbance import Disturbance
@@ -16,13 +18,17 @@ from locator.fronts.crossing import Crossing, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
-from locator.measured import breakers
+from locator.measured import breakers, direct_current
 from locator.measured.breakers import Operation
 from locator.measured.end import fault_among
+from locator.measured.signals import SPREAD
 from locator.measured.stages import TOGETHER, Stage
 from locator.measured.survey import Outage, Survey
 from locator.reasons import Reason, reason
 from locator.settings import LocatorSettings
+
+# Clearing a fault never raises its current by this factor.
+STEP_UP = 1.3
 
 Member = Flag | Report
 
@@ -100,6 +106,9 @@ class Splitter:
             assert survey
             near = [pair for pair in free if self._during(stage, pair.first, TOGETHER)]
             best = max(near, key=lambda p: (p in announced, p.strength_db), default=None)
+            if not best and (found := self._flashover(stage, free)):
+                best, stage = found
+                near = [best]
             free = [pair for pair in free if pair not in near]
             anchors.append(_Anchor(survey.course.time_ns(stage.grown), stage, best))
         for pair in free:
@@ -110,6 +119,23 @@ class Splitter:
         if not (anchors or pairs or self._is_out() or self._is_dead()):
             anchors.append(_Anchor(min(map(self._time_ns, self._members))))
         return sorted(anchors, key=lambda anchor: anchor.time_ns)
+
+    def _flashover(self, stage: Stage, pairs: Sequence[Pair]) -> tuple[Pair, Stage] | None:
+        """A fault that began with no wave has one later, if its current then steps up."""
+        assert self.survey
+        course, balance = self.survey.course, self.survey.balance
+        if stage.kind != "inside" or not balance:
+            return None
+        stop = min(
+            (s.start for s in self.survey.stages if s.start > stage.start), default=course.count
+        )
+        drawn = np.abs(balance.sums).max(axis=0)
+        for pair in pairs:
+            at = round(course.sample_at(self._time_ns(pair.first), course.base))
+            before, after = drawn[stage.start : at - SPREAD], drawn[at : at + CYCLE]
+            if stage.grown < at < stop and after.max(initial=0) > STEP_UP * before.max(initial=0):
+                return pair, replace(stage, grown=at)
+        return None
 
     def _is_out(self) -> bool:
         """Whether a pole is still open after a trip, as far as the currents or contacts show."""
@@ -189,7 +215,7 @@ class Splitter:
             if stage and stage.breaker is not None:
                 operation = Operation(stage.breaker, stage.kind != "opening")
         else:
-            operation = breakers.operation(measured)
+            operation = breakers.operation(measured) or direct_current.energisation(line, measured)
         if operation and not any(
             each.strength > Strength.WEAK and not each.may_be_from(line, operation.terminal)
             for each in crossings

@@ -9,7 +9,8 @@ from locator.disturbance import Disturbance
 from locator.event import Evidence as Completeness
 from locator.event import FaultEvent
 from locator.evidence import Evidence, Hypotheses
-from locator.measured.classifiers import is_deep
+from locator.measured import direct_current
+from locator.measured.classifiers import is_deep, only_eased
 from locator.methods import IMPEDANCE_TWO_ENDED, TAKAGI
 from locator.reasons import Reason, reason
 
@@ -63,13 +64,22 @@ def _type(disturbance: Disturbance, ruling: Ruling) -> tuple[str | None, list[Re
     """Only a fault has a type, and this line's currents do not show a parallel circuit's."""
     places, operation = Hypotheses.of(disturbance.line), disturbance.operation
     unproven = any(each.code == "closed_unknown" for each in ruling.reasons) if operation else False
-    if ruling.left <= places.no_fault | places.parallel or unproven:
+    if ruling.left <= places.no_fault | places.parallel or unproven or disturbance.fleeting:
         return None, []
     typed = disturbance.typed
-    doubted = typed.fault_type == "ABC" and not ruling.left <= places.on_line
-    if doubted and not is_deep(disturbance.measured, disturbance.cycles):
-        return None, [*typed.notes, reason("like_a_load")]
+    if typed.fault_type and not ruling.left <= places.on_line and (code := _no_fault(disturbance)):
+        return None, [*typed.notes, reason(code)]
     return typed.fault_type, list(typed.notes)
+
+
+def _no_fault(disturbance: Disturbance) -> str | None:
+    """The reason's code, if switching would look the same."""
+    measured, cycles, named = disturbance.measured, disturbance.cycles, disturbance.typed.fault_type
+    if named == "ABC" and not is_deep(measured, cycles):
+        return "like_a_load"
+    if named == "PN" and not direct_current.is_full_band(disturbance.line, measured):
+        return "like_a_closing"
+    return "load_moved" if cycles and only_eased(cycles) else None
 
 
 def _completeness(disturbance: Disturbance) -> Completeness:

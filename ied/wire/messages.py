@@ -123,7 +123,7 @@ def _is_whole(m: Measurement) -> bool:
         if not len(swing.products) == len(swing.noise) == count > 0:
             return False
         rows += [(row, count) for row in (*swing.products, *swing.noise, swing.steady)]
-        rows.append(((swing.peak,), 1))
+        rows += [((swing.peak,), 1), (swing.mean, count if swing.mean else 0)]
     hertz = [m.nominal_hz, m.frequency_hz or 0] if windows else []
     return (
         all(0 <= count <= 3 for count in counts.values())

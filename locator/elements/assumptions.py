@@ -8,5 +8,5 @@ from locator.evidence import Evidence, Hypotheses
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     places = Hypotheses.of(disturbance.line)
-    allows = places.anything - places.no_fault
+    allows = places.anything if disturbance.fleeting else places.anything - places.no_fault
     yield Evidence(allows=allows if disturbance.line.parallel_circuit else allows - places.parallel)

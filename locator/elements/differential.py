@@ -30,13 +30,13 @@ STILL_UP, MOST_REACTIVE = 0.85, 1.5
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    if not (cycles := disturbance.cycles):
-        return
-    if cycles.course.mismatch:
-        yield Evidence(notes=(cycles.course.mismatch,))
-    if not (balance := cycles.balance):
+    if disturbance.miswired:
+        yield Evidence(notes=(disturbance.miswired,))
+    if not ((cycles := disturbance.cycles) and (balance := cycles.balance)):
         return
     places, strength = Hypotheses.of(disturbance.line), Strength.PROOF
+    if cycles.inside and disturbance.fleeting:
+        return  # a stroke's charge enters the line too
     if cycles.inside:
         allows, code = places.on_line, "current_enters"
         # A tap's transformer or generator feeds an external fault too, and no terminal meters it.

@@ -7,6 +7,7 @@ for the earth mode, which counts as far as errors in those two cancel between th
 On a teed line each section is tried in turn, with the terminals' phasors carried to its two ends.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -21,7 +22,7 @@ from locator.measured.end import Complexes
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, profile_for
 from locator.measured.profile import Constants, Profile, Signal
 from locator.measured.reduction import Reduced, reduced
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, without_earth
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, without_earth
 from locator.methods import IMPEDANCE_TWO_ENDED
 from locator.reasons import reason
 
@@ -55,19 +56,18 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if cycles.course.doubt_rad > MOST_DOUBT_RAD:
         return
     profile, notes = profile_for(line, cycles)
-    windows = cycles.windows(closed_at=cycles.whole_ends)
+    windows, values = _signals(cycles)
     if not (profile and windows.size):
         yield Evidence(notes=notes)
         return
     graph, branch, length_km = line.graph(), None, profile.length_km
+    solved = functools.partial(_solved, values, cycles.course.doubt_rad, profile, windows, graph)
     if line.teed:
-        tried = {
-            n: _solved(cycles, profile, windows, graph, n) for n in graph.spanned(cycles.whole_ends)
-        }
+        tried = {n: solved(n) for n in graph.spanned(cycles.whole_ends)}
         branch = min(tried, key=lambda n: tried[n].miss_km(graph.branches[n].length_km))
         found, length_km = tried[branch], graph.branches[branch].length_km
     else:
-        found = _solved(cycles, profile, windows, graph, None)
+        found = solved(None)
     if not abs(found.km - length_km / 2) <= length_km / 2 + found.doubt_km:
         yield Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
         return
@@ -77,18 +77,30 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     yield offered(line, IMPEDANCE_TWO_ENDED, place, found.doubt_km, Evidence(strength=strength))
 
 
+def _signals(cycles: Cycles) -> tuple[np.ndarray, Complexes]:
+    """The windows that it can use, and every terminal's phasors."""
+    course, windows = cycles.course, cycles.windows(closed_at=cycles.whole_ends)
+    if not windows.size and cycles.inside:
+        return cycles.brief_windows(), brief_phasors(course.increments)
+    # The change leaves out the load, and most of the transformers' errors with it. A leak at the
+    # same place drops out too. Across an open pole the state before was not the line's.
+    return windows, course.phasors if cycles.is_open[..., 0].any() else course.change
+
+
 def _solved(
-    cycles: Cycles, profile: Profile, windows: np.ndarray, graph: Graph, branch: int | None
+    values: Complexes,
+    doubt_rad: float,
+    profile: Profile,
+    windows: np.ndarray,
+    graph: Graph,
+    branch: int | None,
 ) -> _Solution:
     """On one section of a teed line, or else on the whole line.
 
     Its misfit is that of the aerial modes, which need the least of the line's data.
     """
-    course, span = cycles.course, slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
-    # The change leaves out the load, and most of the transformers' errors with it. A leak at the
-    # same place drops out too. Across an open pole the state before was not the line's.
-    values = (course.phasors if cycles.is_open[..., 0].any() else course.change)[..., span]
-    volts, amperes, at = values[:, VOLTS], values[:, AMPERES], windows - span.start
+    span = slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
+    volts, amperes, at = values[:, VOLTS, span], values[:, AMPERES, span], windows - span.start
     modes = [
         (
             without_earth(volts),
@@ -107,7 +119,7 @@ def _solved(
         if branch is not None:
             ends = reduced(graph, branch, constants, own_volts, own_amperes)
             length_km = graph.branches[branch].length_km
-        found.append(_meeting(length_km, at, course.doubt_rad, ends, constants, *doubts))
+        found.append(_meeting(length_km, at, doubt_rad, ends, constants, *doubts))
     # A mode that misfits by so much is, 95 times in 100, out by up to twice that.
     weights = np.array([1 / (each.doubt_km**2 + 3 * each.misfit_km**2) for each in found])
     shares = weights / weights.sum()

@@ -6,6 +6,7 @@ import numpy as np
 
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
+from locator.measured import direct_current
 from locator.measured.balance import OVERSHOOT
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
@@ -16,6 +17,8 @@ from locator.reasons import reason
 UP = 0.85
 # A sound line's closed poles carry currents within this factor of each other.
 UNBALANCED = 2.0
+# A sound phase's losses, and what the others hand over, are below this share of its charging.
+LEAST_LOSS = 0.25
 # A load's other sequences are below this share of its positive sequence.
 LOAD_UNBALANCE = 0.1
 
@@ -27,6 +30,10 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if not (operation := disturbance.operation):
         return
     name = line.terminals[operation.terminal]
+    if line.dc and operation.closed and direct_current.holds_its_charge(line, disturbance.measured):
+        because = reason("closed_sound", terminal=name)
+        yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
+        return
     if not operation.closed:
         if not cycles or _is_up(cycles, operation.terminal) is not False:
             because = reason("opened", terminal=name)
@@ -66,6 +73,23 @@ def _carries_no_fault(cycles: Cycles, end: int, amperes: Complexes) -> bool:
     )
 
 
+def _feeds_a_load(cycles: Cycles, end: int, windows: np.ndarray) -> bool:
+    """Whether a pole that is open at the other ends carries more than a leading current.
+
+    On a long line a fault can draw less than the line's charging, and shows only by its angle.
+    """
+    course = cycles.course
+    others = [n for n in course.has(AMPERES) if n != end]
+    if end not in course.has(VOLTS) or not others:
+        return False
+    radial = cycles.is_open[others][..., windows].all(axis=0) & cycles.was_open[end][:, None]
+    radial &= ~cycles.is_open[end][:, windows]
+    volts, amperes = (course.phasors[end, rows][:, windows] for rows in (VOLTS, AMPERES))
+    power = (volts * amperes.conj() * radial).sum(axis=1)
+    least = LEAST_LOSS * course.charging_a * (np.abs(volts) * radial).sum(axis=1)
+    return bool(course.charging_a and (np.maximum(power.real, power.imag) > least).any())
+
+
 def _is_sound(cycles: Cycles, end: int) -> bool | None:
     course, windows = cycles.course, cycles.windows(lasting=False)
     up = _is_up(cycles, end)
@@ -76,6 +100,8 @@ def _is_sound(cycles: Cycles, end: int) -> bool | None:
     load_a = np.abs(course.steady[end, AMPERES, 0]).max()
     large = sizes > OVERSHOOT * max(load_a, course.charging_a)
     if not (large.any() and closed.any()):
+        if _feeds_a_load(cycles, end, windows):
+            return None
         return True if cycles.balance or _carries_no_fault(cycles, end, amperes) else None
     if sizes.max() > UNBALANCED * sizes[closed].min() or not closed.all():
         return False

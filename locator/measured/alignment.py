@@ -1,7 +1,7 @@
 """Puts a terminal's samples on another's time: by the clocks, the load flow or the onsets."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,8 @@ KNOWN_X, GUESSED_X, COMPENSATED_X = 0.1, 0.35, 0.7
 LOAD_ANGLE_RAD = math.radians(30)
 # The ends' power and voltage before the fault agree within these shares, if they are wired right.
 POWER_SLACK, VOLTAGE_SLACK = 0.3, 0.25
+# The other sequences of a sound load are below this share of its own.
+BALANCED = 0.3
 # A free-running clock of 20 ppm drifts by about INSTRUMENT_RAD in this time.
 HOLDS_NS = 5 * 10**9
 # A phasor below this many times its noise, or this share of the largest phase, is an open pole's.
@@ -87,6 +89,10 @@ def align(
     if mismatch:
         return replace(first, mismatch=mismatch)
     if not (flow := _load_angle(line, base, turned(first.ahead_ns), loaded)):
+        # With no load flow to go by, only the first waves can show that a clock is out.
+        out_ns = by_onsets.ahead_ns - first.ahead_ns
+        if timed and first is not earlier and abs(out_ns) > same_onset_ns(line):
+            return replace(by_onsets, contradicted_ns=out_ns)
         return first
     if (
         first is not by_onsets
@@ -168,8 +174,34 @@ def _load_angle(
     return float(angle_rad), math.hypot(best[1], INSTRUMENT_RAD), hidden_rad
 
 
-def mismatch_of(line: Line, logs: Collection[TerminalLog], hertz: float) -> Reason | None:
-    """It needs no angle between the ends. A leak on one phase is no mismatch, so most must fail."""
+def mismatch_of(line: Line, logs: Mapping[int, TerminalLog], hertz: float) -> Reason | None:
+    """It needs no angle between the ends."""
+    for end, log in logs.items():
+        if phase := _reversed_phase(log):
+            return reason("ct_reversed", terminal=line.terminals[end], phase=phase)
+    for rows in (VOLTS, AMPERES):
+        turns = {_rotation(log.steady[rows]) for log in logs.values() if _loaded(log)[rows].all()}
+        if turns >= {1, 2}:
+            return reason("rotation_differs")
+    return _flows_differ(line, list(logs.values()), hertz)
+
+
+def _rotation(phasors: Complexes) -> int | None:
+    """1 for three balanced phases in the order ABC, 2 for ACB, and None for unbalanced ones."""
+    sequences = np.abs(np.fft.ifft(phasors))
+    main = int(sequences.argmax())
+    return main if main and np.delete(sequences, main).max() < BALANCED * sequences[main] else None
+
+
+def _reversed_phase(log: TerminalLog) -> str | None:
+    if not _loaded(log)[AMPERES].all():
+        return None
+    flipped = (1 - 2 * np.eye(3)) * log.steady[AMPERES]
+    return next((p for p, amperes in zip("ABC", flipped, strict=True) if _rotation(amperes)), None)
+
+
+def _flows_differ(line: Line, logs: Collection[TerminalLog], hertz: float) -> Reason | None:
+    """A leak on one phase is no mismatch, so most must fail."""
     loaded = np.array([_loaded(log) for log in logs])
     # A terminal of a teed line may well carry no load.
     carrying = np.count_nonzero(loaded[:, AMPERES], axis=0) >= 2

@@ -24,6 +24,8 @@ QUANTITIES: tuple[Quantity, ...] = ("voltage", "current")
 VOLTAGE_EARTH = 0.3
 # A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
 SAG, FIRST_SAG = 0.1, 0.25
+# A phasor that moves by less than this share has neither risen nor fallen.
+EASED = 0.02
 # Each phase of a fault that is closed onto draws at least this share of the largest current.
 LEAST_FAULTED = 0.1
 
@@ -77,6 +79,17 @@ def is_deep(measured: Measured, cycles: Cycles | None) -> bool:
         return any(np.abs(v.after).mean() < (1 - SAG) * np.abs(v.before).mean() for v in volts)
     firsts = [m.swing("voltage") for m in measured if m and alive(m, "voltage")]
     return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
+
+
+def only_eased(cycles: Cycles) -> bool:
+    """Whether the phasors show no current that rose and no voltage that fell."""
+    amperes = [end.amperes for end in cycles.ends if end.amperes]
+    rose = any(
+        (np.abs(a.after) > np.abs(a.before) + EASED * np.abs(a.before).max()).any() for a in amperes
+    )
+    volts = [end.volts for end in cycles.ends if end.volts]
+    fell = any((np.abs(v.after) < (1 - EASED) * np.abs(v.before)).any() for v in volts)
+    return bool(amperes) and not (rose or fell)
 
 
 def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:

@@ -56,8 +56,12 @@ class Course:
         measured: Sequence[Sequence[Measurement]],
         clocks_ns: Sequence[int] | None,
         earlier: Clocks | None = None,
+        mismatch: Reason | None = None,
     ) -> "Course | None":
-        """`clocks_ns` is how far each clock is known to be ahead, if they can be compared."""
+        """`clocks_ns` is how far each clock is known to be ahead, if they can be compared.
+
+        `earlier` and `mismatch` are from before a trip, since an open line has no load to go by.
+        """
         logs = {n: log for n, own in enumerate(measured) if own and (log := TerminalLog.of(own))}
         if not logs:
             return None
@@ -65,7 +69,7 @@ class Course:
         first = logs[base]
         logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
         kept = earlier.at(first.steady_ns, base) if earlier else {}
-        mismatch = mismatch_of(line, logs.values(), first.hertz)
+        mismatch = mismatch or mismatch_of(line, logs, first.hertz)
         aligned = {base: Alignment(0, 0.0)} | {
             n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base), kept.get(n), mismatch)
             for n, log in logs.items()
@@ -106,7 +110,7 @@ class Course:
             noise=noise,
             charging_a=charging_a(line, hertz) * _in_primary_amperes(line, samples, steady),
             transients=all(log.transients for log in logs.values()),
-            mismatch=next((each.mismatch for each in aligned.values() if each.mismatch), None),
+            mismatch=next((each.mismatch for each in aligned.values() if each.mismatch), mismatch),
             contradiction=next(
                 (
                     reason("clock_contradicted", terminal=line.terminals[n], out_ms=ns / 1e6)

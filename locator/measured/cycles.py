@@ -20,6 +20,8 @@ LASTING = 0.7
 MOST_WINDOWS = 7 * CYCLE // 4
 # A pole is seen to be open this many samples after it opened, once the filter has rung down.
 RINGING = 4
+# A brief phasor, and then its slope, read this many samples to either side.
+BRIEF_REACH = 5
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,16 @@ class Cycles:
             sizes = self._sizes()[at]
             at = at[sizes >= LASTING * sizes.max()]
         return np.asarray(at[:MOST_WINDOWS])
+
+    def brief_windows(self) -> NDArray[np.intp]:
+        """The middles of the brief phasors, for a fault too short for a phasor's own window."""
+        if not self.course.transients or self.is_open[..., : self.grown + 1].any():
+            return np.zeros(0, np.intp)
+        present = self.course.increments[~np.isnan(self.course.noise)]
+        over = np.asarray(self.is_open.any(axis=(0, 1)) | np.isnan(present).any(axis=0))
+        stop = min([self.stop, *(self.grown + np.flatnonzero(over[self.grown :]))])
+        at = np.arange(self.grown + BRIEF_REACH, stop - BRIEF_REACH)
+        return at if at.size >= CYCLE // 4 else at[:0]
 
     @cached_property
     def ends(self) -> list[End]:

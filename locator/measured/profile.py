@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.measurement import Swing
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.measured.signals import slope, without_earth
@@ -90,6 +91,16 @@ class Profile:
 def nominal_v(line: Line) -> float:
     """From phase to earth, or 0 if the line's rating is not known."""
     return 1e3 * (line.nominal_kv or 0.0) / math.sqrt(3)
+
+
+def is_rated(line: Line, voltages: Swing) -> bool:
+    """Whether the line's rated voltage stood in these channels before."""
+    return 0.5 * rated_v(line) < max(map(abs, voltages.steady)) < 2 * rated_v(line)
+
+
+def rated_v(line: Line) -> float:
+    """Of a pole, or the rms value of a phase. It is 0 if the rating is not known."""
+    return nominal_v(line) * (3**0.5 if line.dc else 1.0)
 
 
 def is_primary(line: Line, volts: float) -> bool:

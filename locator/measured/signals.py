@@ -58,6 +58,13 @@ def slope(values: _Signal) -> _Signal:
     return found
 
 
+def brief_phasors(values: Floats) -> Complexes:
+    """From seven samples about each one. They keep an offset, and the line's model carries it."""
+    smooth = np.full_like(values, np.nan)
+    smooth[..., 1:-1] = (values[..., :-2] + 2 * values[..., 1:-1] + values[..., 2:]) / 4
+    return np.asarray((smooth - 1j * slope(smooth)) / math.sqrt(2))
+
+
 def without_earth(values: _Signal) -> _Signal:
     """Three phases, along the axis before the last, without their zero sequence."""
     return values - values.mean(axis=-2, keepdims=True)  # type: ignore[no-any-return]

@@ -14,6 +14,7 @@ from locator.measured.cycles import Cycles
 from locator.measured.poles import Bools, open_poles
 from locator.measured.signals import AMPERES, SPREAD, known
 from locator.measured.stages import Stage, stages_of
+from locator.reasons import Reason
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +26,8 @@ class Outage:
     load_a: float = 0.0
     """What the line carried before, which tells an open pole's pick-up from a load."""
     clocks: Clocks | None = None
+    mismatch: Reason | None = None
+    """What that load showed to be miswired."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +45,8 @@ class Survey:
         clocks_ns: Sequence[int] | None,
         before: Outage,
     ) -> "Survey | None":
-        if line.dc or not (course := Course.of(line, measured, clocks_ns, before.clocks)):
+        earlier = (before.clocks, before.mismatch)
+        if line.dc or not (course := Course.of(line, measured, clocks_ns, *earlier)):
             return None
         is_open = open_poles(course, measured, before.load_a)
         balance = Balance.of(course, is_open)
@@ -81,4 +85,5 @@ class Survey:
             return Outage()
         load_a = float(known(np.abs(self.course.steady[:, AMPERES, 0])).max())
         clocks = before.clocks if before.poles else self.course.clocks()
-        return Outage(int(tripped.sum(axis=1).max()), max(load_a, before.load_a), clocks)
+        poles = int(tripped.sum(axis=1).max())
+        return Outage(poles, max(load_a, before.load_a), clocks, self.course.mismatch)

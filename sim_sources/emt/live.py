@@ -37,17 +37,23 @@ class Applied:
     time_ns: int
 
 
-def random_faults(system: System, rng: np.random.Generator) -> Iterator[Fault]:
-    """Of any type, from 2 to 98 % of the line, up to 100 Ω, and at least 10° off a voltage zero."""
+def random_faults(
+    system: System, rng: np.random.Generator, anywhere: bool = False
+) -> Iterator[Fault]:
+    """Of any type, and up to 100 Ω.
+
+    Unless `anywhere`, they are from 2 to 98 % of the line and at least 10° off a voltage zero.
+    """
+    share, degrees = (0.0, 0.0) if anywhere else (0.02, 10.0)
     while True:
         fault_type = str(rng.choice(FAULT_TYPES[system.kind]))
-        section, distance_km = _place(system, system.length_km * rng.uniform(0.02, 0.98))
+        section, distance_km = _place(system, system.length_km * rng.uniform(share, 1 - share))
         yield Fault(
             type=fault_type,
             section=section,
             distance_km=round(distance_km, 3),
             ohm=round(rng.uniform(0, 100), 1),
-            angle_deg=round(rng.uniform(10, 170) + 180 * int(rng.integers(2)), 1),
+            angle_deg=round(rng.uniform(degrees, 180 - degrees) + 180 * int(rng.integers(2)), 1),
         )
 
 

@@ -33,7 +33,9 @@ def test_it_answers_on_the_second_flag_with_the_time_of_the_fault():
     (event,) = locator.feed(second)
     assert (event.status, event.method) == ("located", "two_ended")
     assert event.time_ns == pytest.approx(EPOCH_NS + 50_000, abs=2, rel=0)
-    assert event.uncertainty_km == pytest.approx(0.02 * 49, rel=0.01)
+    # With no calibration: 2 % of the speed, 0.5 % of the length, and 1 µs between the sensors.
+    due_km = (0.02 * 49, 0.005 * 149, 0.149)
+    assert event.uncertainty_km == pytest.approx(sum(km**2 for km in due_km) ** 0.5, rel=0.01)
 
 
 @pytest.mark.parametrize(

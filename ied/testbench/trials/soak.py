@@ -55,7 +55,7 @@ class Soak:
 
     def _faults(self, rng: np.random.Generator) -> Iterator[Fault]:
         names = [terminal.name for terminal in self._system.terminals]
-        for fault in random_faults(self._system, rng):
+        for fault in random_faults(self._system, rng, anywhere=True):
             outside = rng.random() < EXTERNAL_SHARE
             yield (
                 moved_behind(self._system, fault, names[rng.integers(len(names))])

@@ -1,0 +1,42 @@
+"""The direction on a dc line, from the mean changes of the first milliseconds, at any rate.
+
+A fault on the line draws more current from every terminal, in the sense of its pole's voltage. A
+fault behind a terminal draws the line's charge out through that terminal.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from locator.disturbance import Disturbance
+from locator.evidence import Evidence, Hypotheses, Strength
+from locator.measured import direct_current
+from locator.measured.profile import is_rated
+from locator.reasons import reason
+
+# The faulted pole's mean change is at least this share of the largest change. A current that swings
+# about its old level, as after a stroke, has no direction.
+ONE_WAY = 0.3
+
+
+def examine(disturbance: Disturbance) -> Iterator[Evidence]:
+    line, places = disturbance.line, Hypotheses.of(disturbance.line)
+    if not line.dc or disturbance.miswired:
+        return
+    voltages = direct_current.swings(disturbance.measured, "voltage")
+    forward = {}
+    for end, currents in direct_current.swings(disturbance.measured, "current").items():
+        own = voltages.get(end)
+        if not (own and is_rated(line, own) and len(own.mean) == len(currents.mean)):
+            continue
+        drawn_a = direct_current.clear(currents, currents.mean) * np.sign(own.steady)
+        # The sound pole of a bipole follows the faulted one, and so moves the other way.
+        largest_a = drawn_a[np.abs(drawn_a).argmax()]
+        if abs(largest_a) > ONE_WAY * currents.peak:
+            forward[end] = bool(largest_a > 0)
+    for end in (end for end, each in forward.items() if not each):
+        because = reason("drawn_from_behind", terminal=line.terminals[end])
+        yield Evidence(strength=Strength.FAIR, allows=places.through_bus[end], because=because)
+    if sum(forward.values()) == len(line.terminals):
+        allows, because = places.on_line | places.no_fault, reason("change_from_line")
+        yield Evidence(strength=Strength.FAIR, allows=allows, because=because)

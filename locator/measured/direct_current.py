@@ -1,0 +1,89 @@
+"""What a dc line's levels before a disturbance, and their mean changes after it, show."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from detectors import Measurement
+from detectors.arrival import Quantity
+from detectors.measurement import Swing
+from locator.line import Line
+from locator.measured.breakers import Operation
+from locator.measured.end import Floats
+from locator.measured.profile import is_rated, rated_v
+from locator.reasons import Reason, reason
+
+# A level or a mean change counts from this many times the noise's rms value.
+CLEAR = 3.0
+# Transformers that carry one current agree within this share.
+ONE_LOAD = 0.05
+# A dead pole has less than the first share of its rating, and one that is charged the second.
+DEAD, CHARGED = 0.05, 0.2
+# A sound pole's mean voltage reaches this share within the first waves, unless it charges slowly.
+HELD = 0.7
+
+Measured = Sequence[Measurement | None]
+
+
+def swings(measured: Measured, quantity: Quantity) -> dict[int, Swing]:
+    """By terminal, of those that sent their mean changes."""
+    found = {end: m.swing(quantity) for end, m in enumerate(measured) if m}
+    return {end: swing for end, swing in found.items() if swing and swing.mean}
+
+
+def clear(swing: Swing, values: Sequence[float]) -> Floats:
+    """Its levels or its mean changes, with 0 for those that are lost in the noise."""
+    return np.where(np.square(values) > CLEAR**2 * np.diag(swing.noise), values, 0.0)
+
+
+def is_full_band(line: Line, measured: Measured) -> bool:
+    """Whether the channels hold the line's own levels. A high-pass channel has only its offset.
+
+    The rated voltage shows that, and so does one load current at both ends.
+    """
+    if any(is_rated(line, each) for each in swings(measured, "voltage").values()):
+        return True
+    loads = _loads(line, measured)
+    if loads is None or not loads.all():
+        return False
+    # Either sign will do, since a reversed transformer is no high-pass one.
+    sizes = np.abs(loads)
+    return bool((np.abs(2 * sizes.max(axis=0) - sizes.sum(axis=0)) < ONE_LOAD * sizes.max()).all())
+
+
+def _loads(line: Line, measured: Measured) -> Floats | None:
+    """By terminal and pole, if every terminal has the same poles' currents."""
+    loads = [clear(each, each.steady) for each in swings(measured, "current").values()]
+    whole = len(loads) == len(line.terminals) and len({len(each) for each in loads}) == 1
+    return np.array(loads) if whole else None
+
+
+def mismatch(line: Line, measured: Measured) -> Reason | None:
+    """A pole has one polarity at every terminal, and the current that enters it leaves it."""
+    levels = [s.steady for s in swings(measured, "voltage").values() if is_rated(line, s)]
+    if len({len(each) for each in levels}) == 1 and (np.ptp(levels, axis=0) > rated_v(line)).any():
+        return reason("voltages_differ")
+    loads = _loads(line, measured)
+    if loads is None or line.graph().taps() or not is_full_band(line, measured):
+        return None
+    # A reversed transformer leaves twice its own current.
+    sizes = np.abs(loads)
+    lost = np.abs(loads.sum(axis=0)) > sizes.min(axis=0) + ONE_LOAD * sizes.max(axis=0)
+    return reason("power_differs") if (lost & sizes.all(axis=0)).any() else None
+
+
+def energisation(line: Line, measured: Measured) -> Operation | None:
+    """The line was dead, and has been charged from the terminal that saw it first."""
+    rated = rated_v(line)
+    voltages = swings(measured, "voltage")
+    dead = all(max(map(abs, each.steady)) < DEAD * rated for each in voltages.values())
+    if not (dead and any(max(map(abs, each.mean)) > CHARGED * rated for each in voltages.values())):
+        return None
+    times_ns = {end: m.time_ns for end, m in enumerate(measured) if m}
+    return Operation(min(times_ns, key=times_ns.__getitem__), closed=True)
+
+
+def holds_its_charge(line: Line, measured: Measured) -> bool:
+    """Whether every pole's voltage came up, which a fault on it would have prevented."""
+    means = [np.abs(each.mean) for each in swings(measured, "voltage").values()]
+    return any(own.min() > HELD * rated_v(line) for own in means)

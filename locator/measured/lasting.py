@@ -1,0 +1,83 @@
+"""Whether anything is left of a disturbance once its first waves have passed.
+
+A fault goes on drawing at least the current of the wave that it launched. A stroke of lightning is
+over in 100 µs, and leaves only the line's own ringing.
+"""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from detectors import Measurement
+from detectors.measurement import Swing
+from locator.line import Line
+from locator.measured.cycles import Cycles
+from locator.measured.direct_current import is_full_band
+from locator.measured.profile import SURGE_OHM, is_rated
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, known
+
+# Of the first wave, a fault leaves a half or more in the current, and ringing less than this.
+CURRENT_SHARE = 0.15
+# A strong source holds the voltage up, so there a fault can leave as little as ringing does.
+VOLTAGE_SHARE = 0.03
+# A high-pass channel takes off the load as it does the fault's current. So an ac current must
+# have changed by less than the first share of its load, which must be the second share of its wave.
+OF_LOAD, LEAST_LOAD = 0.5, 0.02
+# A quarter of a cycle, in which a fault's change passes at least 0.7 of its peak.
+LEAST_SAMPLES = 4
+
+Fleeting = Literal["surely", "perhaps"]
+
+
+class _Change(NamedTuple):
+    """Peak values in volts. A current counts as the voltage of the wave that would carry it."""
+
+    first: float
+    lasting: float
+
+
+def fleeting(
+    line: Line, measured: Sequence[Measurement | None], cycles: Cycles | None
+) -> Fleeting | None:
+    """None if something lasts, or if the records cannot show it."""
+    if line.dc and not is_full_band(line, measured):
+        return None
+    if cycles and cycles.balance and cycles.balance.inside[:, cycles.windows(lasting=False)].any():
+        return None
+    volts, amperes = dict[int, _Change](), dict[int, _Change]()
+    for end, measurement in enumerate(measured):
+        for swing in measurement.swings if measurement else ():
+            if swing.band != "waves" or (size := _lasting(swing, cycles, end)) is None:
+                continue
+            steady = max(map(abs, swing.steady)) * (1.0 if line.dc else 2**0.5)
+            if swing.quantity == "voltage":
+                if is_rated(line, swing):
+                    volts[end] = _Change(swing.peak, size)
+            elif not line.dc and size > OF_LOAD * steady > 0:
+                return None
+            elif line.dc or steady > LEAST_LOAD * swing.peak:
+                amperes[end] = _Change(SURGE_OHM * swing.peak, SURGE_OHM * size)
+    changes = [*volts.values(), *amperes.values()]
+    share = CURRENT_SHARE if amperes else VOLTAGE_SHARE
+    if not changes or max(c.lasting for c in changes) >= share * max(c.first for c in changes):
+        return None
+    # A weak terminal feeds a fault next to no current, but then its voltage falls.
+    whole = volts.keys() & amperes.keys() or len(amperes) == len(line.terminals)
+    return "surely" if whole else "perhaps"
+
+
+def _lasting(swing: Swing, cycles: Cycles | None, end: int) -> float | None:
+    if swing.mean:
+        return max(map(abs, swing.mean))
+    rows = VOLTS if swing.quantity == "voltage" else AMPERES
+    if not cycles or end not in cycles.course.has(rows):
+        return None
+    course, windows = cycles.course, cycles.windows(lasting=False)
+    if windows.size:
+        return float(2**0.5 * np.abs(course.change[end, rows][:, windows]).max())
+    later = course.increments[end, rows, cycles.start + SPREAD + 1 : cycles.stop]
+    if np.count_nonzero(~np.isnan(later[0])) < LEAST_SAMPLES:
+        return None
+    # The mean of three neighbours takes off the line's own ringing.
+    return float(known(np.abs(later[:, :-2] + later[:, 1:-1] + later[:, 2:])).max() / 3)
