@@ -16,8 +16,9 @@ LEAK_SHARE = 0.25
 QUANTITY_SKEW_NS = 1_000.0
 # They also differ a little in speed, so the other quantity must be this many times sharper to win.
 OTHER_QUANTITY = 4.0
-# An echo within this many samples of its front moves it by about this share of one.
-MERGED_SAMPLES, MERGED_SHARE = 2.2, 0.6
+# An echo within so many samples of its front moves it by about this share of one. The nearer runs
+# into the front itself, and the further changes the height whose half is timed.
+MERGED = ((2.2, 0.6), (3.6, 0.2))
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,9 +33,10 @@ class Lag:
 
     def near_end(self, transit_ns: float) -> "Lag":
         """Less sure if the fault is so near a terminal that its echo runs into the front."""
-        if transit_ns - abs(self.lag_ns) >= MERGED_SAMPLES * self.period_ns:
-            return self
-        return replace(self, noise_ns=math.hypot(self.noise_ns, MERGED_SHARE * self.period_ns))
+        for samples, share in MERGED:
+            if transit_ns - abs(self.lag_ns) < samples * self.period_ns:
+                return replace(self, noise_ns=math.hypot(self.noise_ns, share * self.period_ns))
+        return self
 
     @property
     def rise_ns(self) -> float:

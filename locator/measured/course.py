@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -141,6 +141,11 @@ class Course:
     @cached_property
     def phasors(self) -> Complexes:
         return self.steady + self.change
+
+    def without(self, terminals: Sequence[int]) -> "Course":
+        noise = self.noise.copy()
+        noise[terminals] = np.nan
+        return replace(self, noise=noise)
 
     def clocks(self) -> Clocks:
         others = {n: self.alignments[n] for n in self.ends if n != self.base}

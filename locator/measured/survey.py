@@ -60,10 +60,13 @@ class Survey:
         return cls(course, is_open, balance, stages)
 
     def cycles(self, stage: Stage | None, start: int, stop: int | None) -> Cycles:
+        # A terminal whose breaker stays open has nothing to report, and is not waited for.
+        unheard = np.isnan(self.course.samples[..., start:]).all(axis=(1, 2))
+        idle = [n for n in self.course.ends if unheard[n] and self.is_open[n, :, start:].all()]
         return Cycles(
-            self.course,
+            self.course.without(idle) if idle else self.course,
             self.is_open,
-            self.balance,
+            None if idle else self.balance,
             start,
             stage.grown if stage else start,
             self.course.count if stop is None else stop,

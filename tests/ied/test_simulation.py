@@ -165,3 +165,28 @@ def test_the_headline_of_study_b_holds(tmp_path):
     figures = figures_of(tmp_path, "B", "--faults=60")
     assert figures["20 kHz, no filter", "within 7.5 km"]["default"] == 100
     assert figures["20 kHz, anti-alias filter", "mean error"]["default"] < 400
+
+
+def test_a_whole_sequence_is_written_and_located(ied, tmp_path):
+    fault = ("--fault=AG", "--distance-km=70", "--ohm=5", "--rate-hz=5000", "--before-ms=70")
+    sequel = ("--leak-ms=30", "--second=BG", "--trip=three-pole", "--dead-ms=200", "--permanent")
+    ied("simulate", "B", "-o", tmp_path, *fault, *sequel)
+    events = ied("locate", *(tmp_path / n for n in ("line.toml", "01_A.cfg", "01_B.cfg")), "--json")
+    assert (events[-1]["follows"], events[-1]["fault_type"]) == ("reclose", "ABG")
+    assert events[-1]["distance_km"] == pytest.approx(70, abs=5)
+    stroke = ("--lightning-ka=2", "--rate-hz=1e5", "--after-ms=1", "--force", "--json")
+    assert ied("simulate", "B", "-o", tmp_path, *stroke)[0]["distance_km"] == "none"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ("--dead-ms=300", "--dead-ms: needs --trip"),
+        ("--trip=three-pole --permanent", "--permanent: needs --dead-ms"),
+        ("--parallel", "a tower with two circuits"),
+        ("--lightning-ka=3 --fault=AG", "takes only a fault's place"),
+        ("--energise=A --trip=three-pole", "takes only --angle-deg"),
+    ],
+)
+def test_options_that_do_not_go_together(ied, tmp_path, options, cause):
+    assert cause in ied("simulate", "B", "-o", tmp_path, *options.split(), code=2)

@@ -1,0 +1,126 @@
+"""Lightning, switching, miswiring and brief faults, from the simulator through to the event."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ied.analysis import offline
+from ied.testbench.blind.scenario import channels_of
+from ied.testbench.simulated import line_settings, load_system
+from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Trip
+from sim_sources.emt.recorder import record
+from sim_sources.emt.simulator import Simulator
+from tests.sim_sources.test_switching import changed
+from tests.support import EPOCH_NS
+
+AG = Fault(type="AG", distance_km=60.0, ohm=10.0)
+PG = replace(AG, type="PG")
+
+
+def events(name, disturbance, rate_hz=200e3, seconds=0.04, only=None, sensors=({}, {}), edit=None):
+    sensors = [{"voltages_on": "line"} | each for each in sensors]
+    system = changed(load_system(name), sensors, longest_step_us=10.0).with_recorder(
+        rate_hz=rate_hz
+    )
+    waves = Simulator(system).run(disturbance, seconds, oversampling=3)
+    blocks = record(system, waves, 0.07, np.random.default_rng(0), EPOCH_NS)
+    settings = line_settings(system)
+    if only:
+        without = {"voltages" if only == "currents" else "currents": []}
+        terminals = [terminal.model_copy(update=without) for terminal in settings.terminals]
+        settings = settings.model_copy(update={"terminals": terminals})
+    recordings = [
+        offline.Recording(terminal, channels_of(system, block, terminal.channels))
+        for terminal, block in zip(
+            settings.terminals, map(edit or (lambda b: b), blocks), strict=True
+        )
+    ]
+    return offline.locate(settings, recordings)
+
+
+# Behind a smoothing reactor a stroke's charge drains for milliseconds, so dc needs its voltages.
+@pytest.mark.parametrize(
+    ("name", "fault", "only"),
+    [
+        ("B", AG, None),
+        ("B", AG, "currents"),
+        ("B", AG, "voltages"),
+        ("A", PG, None),
+        ("A", PG, "voltages"),
+    ],
+)
+def test_lightning_is_no_fault_and_a_weak_fault_at_the_same_place_is(name, fault, only):
+    stroke = Lightning(distance_km=60.0, phase=fault.phases, peak_ka=-2.0)
+    (event,) = events(name, stroke, only=only)
+    due = ("undetermined", "little_lasts") if only == "voltages" else ("external", "nothing_lasts")
+    assert (event.status, event.fault_type) == (due[0], None) and due[1] in event.reasons
+    (event,) = events(name, replace(fault, ohm=300.0), only=only)
+    assert event.fault_type == fault.type and event.distance_km == pytest.approx(60, abs=2)
+
+
+def test_the_offset_of_a_high_pass_dc_current_is_not_taken_for_its_load():
+    offsets_a = iter((400.0, 900.0))
+
+    def high_pass(block):
+        values = np.diff(block.values(), axis=1)
+        return replace(
+            block, samples=values * 20 + np.float32(next(offsets_a)), steps=0 * block.steps
+        )
+
+    (event,) = events("A", PG, only="currents", edit=high_pass)
+    assert event.distance_km == pytest.approx(60, abs=3)
+
+
+@pytest.mark.parametrize("only", [None, "currents"])
+def test_a_dc_line_that_is_energised_has_no_fault(only):
+    (event,) = events("A", Energisation(terminal="A"), only=only, seconds=0.02)
+    assert event.fault_type is None and event.status == ("undetermined" if only else "external")
+
+
+def test_a_slow_dc_record_tells_a_fault_behind_a_terminal_from_one_on_the_line():
+    (behind,) = events("A", replace(PG, behind="B", distance_km=0.0, ohm=1.0), rate_hz=5e3)
+    (inside,) = events("A", PG, rate_hz=5e3)
+    assert behind.status == "external" and "drawn_from_behind" in behind.reasons
+    assert inside.status == "undetermined" and "change_from_line" in inside.reasons
+
+
+@pytest.mark.parametrize(
+    ("name", "fault", "slip", "code"),
+    [
+        ("B", AG, {"reversed_cts": "A"}, "ct_reversed"),
+        ("B", AG, {"phase_order": "ACB"}, "rotation_differs"),
+        ("A", PG, {"reversed_cts": "P"}, "power_differs"),
+        ("A", PG, {"phase_order": "NP"}, "voltages_differ"),
+    ],
+)
+def test_a_miswired_terminal_is_named_and_the_waves_still_locate(name, fault, slip, code):
+    (event,) = events(name, fault, sensors=({}, slip))
+    assert code in event.reasons and event.distance_km == pytest.approx(60, abs=2)
+
+
+def test_a_reclose_that_holds_is_no_fault_for_a_reversed_ct():
+    fault = replace(AG, trip=Trip(dead_s=0.3))
+    _, *later = events("B", fault, 4e3, 0.5, sensors=({}, {"reversed_cts": "B"}))
+    assert later and not any(event.fault_type or event.distance_km for event in later)
+
+
+def test_a_flashover_that_only_doubles_its_leak_is_located_and_is_no_clearing():
+    (event,) = events("B", replace(AG, ohm=200.0, leak=Leak(lasts_s=0.05, ohm=450.0)), seconds=0.1)
+    assert (event.method, event.distance_km) == ("two_ended", pytest.approx(60, abs=1))
+
+
+def test_impedance_locates_in_a_record_of_one_cycle():
+    (event,) = events("B", AG, rate_hz=4e3, seconds=0.021)
+    assert event.method == "impedance_two_ended"
+    assert abs(event.distance_km - 60) < event.uncertainty_km < 10
+
+
+@pytest.mark.parametrize("permanent", [False, True])
+@pytest.mark.parametrize("single_pole", [False, True])
+def test_a_simulated_trip_and_reclose(single_pole, permanent):
+    trip = Trip(single_pole=single_pole, dead_s=0.3, permanent=permanent)
+    first, second = events("B", replace(AG, trip=trip), 10e3, 0.5)
+    assert first.distance_km == pytest.approx(60, abs=2) and second.follows == "reclose"
+    due = ("located", "AG") if permanent else ("external", None)
+    assert (second.status, second.fault_type) == due
