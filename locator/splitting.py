@@ -215,7 +215,11 @@ class Splitter:
             if stage and stage.breaker is not None:
                 operation = Operation(stage.breaker, stage.kind != "opening")
         else:
-            operation = breakers.operation(measured) or direct_current.energisation(line, measured)
+            operation = breakers.operation(measured)
+            # Channels that hold only the change look dead too, so the waves must agree.
+            closing = direct_current.energisation(line, measured)
+            if closing and all(each.may_be_from(line, closing.terminal) for each in crossings):
+                operation = operation or closing
         if operation and not any(
             each.strength > Strength.WEAK and not each.may_be_from(line, operation.terminal)
             for each in crossings

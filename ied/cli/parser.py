@@ -227,6 +227,9 @@ def new_parser() -> argparse.ArgumentParser:
     sub.add_argument("--scenarios", type=_number(int, 1, 10**6), metavar="N", help=words)
     words = "write this scenario of the blind study as records, and run nothing"
     sub.add_argument("--write", type=_number(int, 0), metavar="N", help=words)
+    sub.add_argument(
+        "--force", action="store_true", help="let that replace the files that are there"
+    )
     _train(command("train", "simulation", "train the neural classifier and locators"))
     sub = command("bench", "bench", "measure our speed against baselines, side by side")
     parts = "chain, detector, latency, reading, operators, start (the default); capacity, scale"

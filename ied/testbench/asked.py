@@ -67,9 +67,9 @@ def disturbances_of(
 def _faults(
     system: System, options: Namespace, given: dict[str, Any], rng: np.random.Generator
 ) -> Iterator[Fault]:
-    placed = "distance_km" in given or _has(options, "second_km")
-    if system.teed and placed and not (options.section or options.behind):
-        raise InputError(f"--distance-km: needs --section, one of {list(system.legs())}")
+    flag = next((_flag(key) for key in ("distance_km", "second_km") if _has(options, key)), None)
+    if system.teed and flag and not (options.section or options.behind):
+        raise InputError(f"{flag}: needs --section, one of {list(system.legs())}")
     leg = system.legs().get(options.section) if system.teed else None
     for fault in random_faults(system, rng):
         if leg:

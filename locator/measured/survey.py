@@ -61,8 +61,8 @@ class Survey:
 
     def cycles(self, stage: Stage | None, start: int, stop: int | None) -> Cycles:
         # A terminal whose breaker stays open has nothing to report, and is not waited for.
-        unheard = np.isnan(self.course.samples[..., start:]).all(axis=(1, 2))
-        idle = [n for n in self.course.ends if unheard[n] and self.is_open[n, :, start:].all()]
+        later, is_open = self.course.samples[..., start:], self.is_open[..., start:]
+        idle = [n for n in self.course.ends if np.isnan(later[n]).all() and is_open[n].all()]
         return Cycles(
             self.course.without(idle) if idle else self.course,
             self.is_open,

@@ -11,6 +11,7 @@ from ied.testbench.simulated import line_settings, load_system
 from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Trip
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
+from tests import networks
 from tests.sim_sources.test_switching import changed
 from tests.support import EPOCH_NS
 
@@ -18,11 +19,12 @@ AG = Fault(type="AG", distance_km=60.0, ohm=10.0)
 PG = replace(AG, type="PG")
 
 
-def events(name, disturbance, rate_hz=200e3, seconds=0.04, only=None, sensors=({}, {}), edit=None):
+def events(
+    system, disturbance, rate_hz=200e3, seconds=0.04, only=None, sensors=({}, {}), edit=None
+):
+    system = load_system(system) if isinstance(system, str) else system
     sensors = [{"voltages_on": "line"} | each for each in sensors]
-    system = changed(load_system(name), sensors, longest_step_us=10.0).with_recorder(
-        rate_hz=rate_hz
-    )
+    system = changed(system, sensors, longest_step_us=10.0).with_recorder(rate_hz=rate_hz)
     waves = Simulator(system).run(disturbance, seconds, oversampling=3)
     blocks = record(system, waves, 0.07, np.random.default_rng(0), EPOCH_NS)
     settings = line_settings(system)
@@ -124,3 +126,33 @@ def test_a_simulated_trip_and_reclose(single_pole, permanent):
     assert first.distance_km == pytest.approx(60, abs=2) and second.follows == "reclose"
     due = ("located", "AG") if permanent else ("external", None)
     assert (second.status, second.fault_type) == due
+
+
+def test_a_reclose_onto_a_fault_that_draws_less_than_the_load_is_not_called_sound():
+    trip = Trip(single_pole=True, dead_s=0.3, permanent=True)
+    _, second = events("B", replace(AG, ohm=600.0, trip=trip), 10e3, 0.5)
+    assert second.follows == "reclose" and second.status != "external"
+
+
+def test_the_parallel_circuits_reclose_gets_no_type():
+    fault = replace(AG, parallel=True, trip=Trip(single_pole=True, dead_s=0.3))
+    first, *later = events(networks.double(), fault, 10e3, 0.6)
+    assert first.status == "external" and later[-1].time_ns - first.time_ns > 3e8
+    assert later[-1].fault_type is None
+
+
+def test_dc_voltages_that_hold_only_the_change_are_not_an_energisation():
+    def change_alone(block):
+        values = block.values()
+        return replace(block, samples=values - values[:, :1000].mean(axis=1, keepdims=True))
+
+    (event,) = events("A", replace(PG, type="PN", ohm=1.0), only="voltages", edit=change_alone)
+    assert event.distance_km == pytest.approx(60, abs=2)
+
+
+def test_a_wrong_clock_on_a_tee_with_currents_alone_does_not_bring_a_fault_inside():
+    document = load_system("tee").model_dump()
+    document["terminals"][0]["clock_offset_ns"] = 15e6
+    fault = replace(AG, behind="B", distance_km=2.0)
+    found = events(changed(load_system("tee"), **document), fault, only="currents")
+    assert not any(event.status == "located" for event in found)

@@ -38,7 +38,7 @@ class Result(NamedTuple):
 def run_blind(options: Namespace) -> None:
     folder = options.output or Path("study-blind")
     if options.write is not None:
-        _write(draw(options.seed, options.write), folder)
+        _write(draw(options.seed, options.write), folder, options.force)
         return
     if options.faults and options.scenarios:
         raise InputError("--faults and --scenarios say the same here; give one of them")
@@ -119,11 +119,11 @@ def _row(result: Result) -> dict[str, Any]:
     }
 
 
-def _write(scenario: Scenario, folder: Path) -> None:
+def _write(scenario: Scenario, folder: Path, force: bool) -> None:
     system = scenario.system
     own = zip(record_names(system, scenario.number), system.terminals, strict=True)
     names = ["" if terminal.name == scenario.missing else name for name, terminal in own]
-    prepare(folder, tomlkit.dumps(scenario.settings), list(filter(None, names)), force=False)
+    prepare(folder, tomlkit.dumps(scenario.settings), list(filter(None, names)), force)
     blocks, happened_ns = scenario.records()
     write_records(folder, system, names, blocks)
     truth: dict[str, Any] = {"distance_km": "none"}
