@@ -115,7 +115,7 @@ SENTENCES = {
     "like_a_load": "all three phases changed a little, as when a load is switched",
     "like_a_closing": "both poles moved alike on a line that may have been dead, as when it is "
     "energised",
-    "load_moved": "no current rose and no voltage fell, as when another circuit is switched in",
+    "load_moved": "the current fell and the voltage held, as when another circuit is switched in",
     # The arbiter
     "disagree": "{first} and {second} disagree by {km:.3g} km",
     "chose_echo": "{method} chose among the echoes",

@@ -24,8 +24,8 @@ QUANTITIES: tuple[Quantity, ...] = ("voltage", "current")
 VOLTAGE_EARTH = 0.3
 # A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
 SAG, FIRST_SAG = 0.1, 0.25
-# A phasor that moves by less than this share has neither risen nor fallen.
-EASED = 0.02
+# Switching a circuit in moves the voltages by less than this share.
+LEAST_SAG = 0.02
 # Each phase of a fault that is closed onto draws at least this share of the largest current.
 LEAST_FAULTED = 0.1
 
@@ -82,14 +82,15 @@ def is_deep(measured: Measured, cycles: Cycles | None) -> bool:
 
 
 def only_eased(cycles: Cycles) -> bool:
-    """Whether the phasors show no current that rose and no voltage that fell."""
+    """Whether the current that changed most only fell, while no voltage did."""
     amperes = [end.amperes for end in cycles.ends if end.amperes]
-    rose = any(
-        (np.abs(a.after) > np.abs(a.before) + EASED * np.abs(a.before).max()).any() for a in amperes
-    )
+    if not amperes:
+        return False
+    phase = np.sum([np.abs(each.change).mean(axis=0) for each in amperes], axis=0).argmax()
+    rose = (np.abs(a.after[:, phase]).mean() > np.abs(a.before[:, phase]).mean() for a in amperes)
     volts = [end.volts for end in cycles.ends if end.volts]
-    fell = any((np.abs(v.after) < (1 - EASED) * np.abs(v.before)).any() for v in volts)
-    return bool(amperes) and not (rose or fell)
+    fell = ((np.abs(v.after) < (1 - LEAST_SAG) * np.abs(v.before)).any() for v in volts)
+    return not (any(rose) or any(fell))
 
 
 def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:
