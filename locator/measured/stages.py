@@ -56,11 +56,23 @@ def stages_of(
         found += _second_inception(course, is_open, min(stage.start for stage in found))
     stages: list[Stage] = []
     for stage in sorted((_snapped(each, onsets) for each in found), key=lambda each: each.start):
-        if stages and (joined := _joined(stages[-1], stage, balance)):
+        if stages and _resumes(course, stages[-1], stage):
+            stages[-1] = (
+                replace(stages[-1], kind="inside") if stage.kind == "inside" else stages[-1]
+            )
+        elif stages and (joined := _joined(stages[-1], stage, balance)):
             stages[-1] = joined
         else:
             stages.append(stage)
     return stages
+
+
+def _resumes(course: Course, last: Stage, new: Stage) -> bool:
+    """A change that comes back into view after lost samples looks like a jump, but is not new."""
+    if not {last.kind, new.kind} <= {"inside", "change"}:
+        return False
+    lately = slice(max(last.start, new.start - WINDOW - SPREAD), new.start + SPREAD)
+    return bool(np.isnan(course.samples[~np.isnan(course.noise)][:, lately]).any())
 
 
 def _joined(last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
