@@ -18,9 +18,10 @@ from detectors.frames import Framer
 from detectors.measurement import Measurement, Phasors
 from detectors.metering import phasors
 from detectors.metering.increments import LEAST_FRAMES, Change, rounded
+from detectors.metering.level_monitor import LevelMonitor
 from detectors.metering.transient_monitor import MEMORY, TransientMonitor
 from detectors.settings import DetectorSettings
-from detectors.windows import MEMORY_S, windows_at
+from detectors.windows import DC_CYCLE_S, MEMORY_S, windows_at
 
 # Long enough for a phase that began at its zero to show, and within a record of 5 ms.
 FIRST_WAVES_S = 0.004
@@ -99,6 +100,10 @@ class Meter:
                 round(cycles * phasors.CYCLE),
                 math.ceil(piece / chain.step) + 1,
             )
+        self._hold_off = math.ceil(max(1e-3 * settings.hold_off_ms, MEMORY_S) * frame_hz)
+        self._levels = None
+        if not cycle and (period := round(DC_CYCLE_S * frame_hz)) > 1:
+            self._levels = LevelMonitor(self._frames, self._groups, period, self._hold_off)
         self._onsets: list[_Onset] = []
         self._latest = -math.inf
         self.due_at = 0.0
@@ -125,6 +130,10 @@ class Meter:
                 self._onsets.append(_Onset(frame, self._frame_ns(frame), wave=False))
             # Half a cycle at a time costs far less than every block would.
             self.due_at = self._frames.count + chain.step * phasors.CYCLE / 2
+        elif self._levels:
+            for frame in self._levels.onsets():
+                self._onsets.append(_Onset(frame, self._frame_ns(frame), wave=False))
+            self.due_at = self._levels.due_at
         if self._onsets:
             self._onsets.sort(key=lambda onset: onset.frame)
             waves = [onset.frame for onset in self._onsets if onset.wave]
@@ -139,6 +148,8 @@ class Meter:
         if self._chain:
             self._chain.restart()
             self._monitor.restart()
+        elif self._levels:
+            self._levels.restart()
 
     def _frame_ns(self, frame: float) -> int:
         return self._time_ns(frame * self._frame - 0.5)
@@ -155,8 +166,7 @@ class Meter:
             return self._continuation(onset, ending) if ending or age >= self._phasor_wait else []
         reports = []
         if onset.reported is None:
-            known = not onset.wave and any(-1.5 < (at - onset.frame) / cycle < 0.4 for at in waves)
-            if known or min(age, onset.frame / 2) < LEAST_FRAMES:
+            if self._is_known(onset, waves) or min(age, onset.frame / 2) < LEAST_FRAMES:
                 self._onsets.remove(onset)
                 return []
             onset.reported, self._latest = self._first_waves(onset), onset.frame
@@ -170,6 +180,16 @@ class Meter:
                 peak = self._currents(onset.frame - cycle, onset.frame + self._phasor_wait)[1]
                 self._continue(replace(onset, least_change=max(2 * noise, SUBSIDING * peak)))
         return reports
+
+    def _is_known(self, onset: _Onset, waves: list[float]) -> bool:
+        """Whether a monitor has only noticed what a wave began."""
+        if onset.wave:
+            return False
+        if self._cycle:
+            return any(-1.5 < (at - onset.frame) / self._cycle < 0.4 for at in waves)
+        return any(
+            -self._hold_off < at - onset.frame < self._waves for at in (*waves, self._latest)
+        )
 
     def _continue(self, onset: _Onset) -> None:
         frame = onset.frame + float(AFTER[-1]) * (self._cycle or 0.0)

@@ -1,7 +1,8 @@
 """The direction on a dc line, from the mean changes of the first milliseconds, at any rate.
 
 A fault on the line draws more current from every terminal, in the sense of its pole's voltage. A
-fault behind a terminal draws the line's charge out through that terminal.
+fault behind a terminal draws the line's charge out through that terminal, while the others
+go on feeding, so currents alone show it by their opposite signs.
 """
 
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from locator.reasons import reason
 # The faulted pole's mean change is at least this share of the largest change. A current that swings
 # about its old level, as after a stroke, has no direction.
 ONE_WAY = 0.3
+# A current passes through if this share of the largest change has the other sign elsewhere.
+PASSING = 0.1
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -24,6 +27,9 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if not line.dc or disturbance.miswired:
         return
     voltages = direct_current.swings(disturbance.measured, "voltage")
+    if not voltages and _passes_through(disturbance):
+        allows, because = places.off_line, reason("current_passes")
+        yield Evidence(strength=Strength.FAIR, allows=allows, because=because)
     forward = {}
     for end, currents in direct_current.swings(disturbance.measured, "current").items():
         own = voltages.get(end)
@@ -40,3 +46,16 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if sum(forward.values()) == len(line.terminals):
         allows, because = places.on_line | places.no_fault, reason("change_from_line")
         yield Evidence(strength=Strength.FAIR, allows=allows, because=because)
+
+
+def _passes_through(disturbance: Disturbance) -> bool:
+    """The load must have shown that the terminals' polarities can be compared."""
+    line, measured = disturbance.line, disturbance.measured
+    if not direct_current.is_full_band(line, measured):
+        return False
+    swings = list(direct_current.swings(measured, "current").values())
+    means = np.array([direct_current.clear(each, each.mean) for each in swings])
+    end, pole = np.unravel_index(np.abs(means).argmax(), means.shape)
+    largest_a = means[end, pole]
+    opposite = means[:, pole] * largest_a < -PASSING * largest_a**2
+    return bool(abs(largest_a) > ONE_WAY * swings[end].peak and opposite.any())

@@ -156,3 +156,12 @@ def test_a_wrong_clock_on_a_tee_with_currents_alone_does_not_bring_a_fault_insid
     fault = replace(AG, behind="B", distance_km=2.0)
     found = events(changed(load_system("tee"), **document), fault, only="currents")
     assert not any(event.status == "located" for event in found)
+
+
+@pytest.mark.parametrize("only", [None, "currents"])
+@pytest.mark.parametrize("rate_hz", [3e3, 200e3])
+def test_a_fault_behind_a_dc_reactor_is_external_and_one_before_it_is_not(only, rate_hz):
+    (event,) = events("A", replace(PG, behind="B", distance_km=0.0), rate_hz, only=only)
+    assert event.status == "external"
+    (event,) = events("A", replace(PG, distance_km=480.0), rate_hz, only=only)
+    assert event.status != "external" and event.fault_type == "PG"
