@@ -57,6 +57,17 @@ class Line:
         """Whether it forks, to a third terminal or to a tap."""
         return bool(self.route.joins)
 
+    @property
+    def series_compensated(self) -> bool:
+        tables = (self.impedance, *(section.impedance for section in self.route.sections))
+        return any(table.series_compensated for table in tables if table)
+
+    def impedances(self) -> list[Impedance]:
+        """Of each of the graph's branches, or none at all if one is not known."""
+        own = [section.impedance for section in self.route.sections] or [None]
+        known = [z for each in own if (z := each or self.impedance)]
+        return known if len(known) == len(own) else []
+
     def graph(self) -> Graph:
         """With the sections' lengths along the ground."""
         if Graph not in self.memo:

@@ -91,7 +91,7 @@ SENTENCES = {
     "order of the channels",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",
-    "line_and_cable": "one [impedance] cannot stand for both line and cable",
+    "line_and_cable": "one [impedance] cannot stand for line and cable: give the cable its own",
     "series_capacitor": "a series capacitor misleads {method}",
     "untrained": "the phasors lie outside what the model was trained on, so it was not used",
     "networks_inside": "the phasors are like those of the faults that the model was trained on",

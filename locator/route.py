@@ -3,6 +3,8 @@
 import itertools
 from dataclasses import dataclass
 
+from locator.impedance import Impedance
+
 # Overhead lines differ in speed by less than this factor, and a cable by more.
 UNLIKE = 1.1
 
@@ -13,6 +15,8 @@ class Section:
     length_km: float
     km_per_s: float | None = None
     """None for the line's common speed."""
+    impedance: Impedance | None = None
+    """None for the line's common impedance."""
 
     def stretch(self, common_km_per_s: float) -> float:
         return common_km_per_s / (self.km_per_s or common_km_per_s)

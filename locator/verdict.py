@@ -29,8 +29,7 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
     places = Hypotheses.of(line)
     if ruling.status == "undetermined" and ruling.left == places.on_line | places.parallel:
         reasons += [reason("parallel_circuit")] * line.parallel_circuit
-    compensated = line.impedance and line.impedance.series_compensated
-    if compensated and ruling.method in (TAKAGI, IMPEDANCE_TWO_ENDED):
+    if line.series_compensated and ruling.method in (TAKAGI, IMPEDANCE_TWO_ENDED):
         reasons.append(reason("series_capacitor", method=ruling.method))
     listed = [estimate for each in evidence for estimate in each.listed]
     rivals = [rival for each in evidence for rival in each.rivals]

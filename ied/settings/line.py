@@ -120,6 +120,9 @@ class LineSettings(Table):
             problems.append(
                 f"sections: add up to {total_km:g} km, and length_km is {self.length_km:g}"
             )
+        bare = [section.name for section in self.sections if not section.impedance]
+        if not self.impedance and 0 < len(bare) < len(self.sections):
+            problems.append(f"sections: {bare[0]!r} has no impedance, and there is no [impedance]")
         if self.kind == "dc" and any(t.capacitor_behind_ohm for t in self.terminals):
             problems.append("terminals: capacitor_behind_ohm is for an ac line")
         if self.locator.method == "velocity_function" and not self.velocity.published:
@@ -157,6 +160,7 @@ class LineSettings(Table):
         """What the chosen methods at the power frequency need, and do not have."""
         method, classifier, model = self.locator.method, self.locator.classifier, self.locator.model
         whole = sum(len(terminal.channels) == 6 for terminal in self.terminals)
+        known = self.impedance or (self.sections and all(s.impedance for s in self.sections))
         by_wavelet = classifier.startswith("wavelet")
         ends = {TAKAGI: 1, IMPEDANCE_TWO_ENDED: len(self.terminals)}.get(method, 0)
         lacks = {
@@ -166,7 +170,7 @@ class LineSettings(Table):
             and classifier not in ("auto", "waves"),
             f"locator.classifier: {classifier} needs three voltages": by_wavelet
             and all(len(terminal.voltages) < 3 for terminal in self.terminals),
-            f"locator.method: {method} needs [impedance]": ends and not self.impedance,
+            f"locator.method: {method} needs [impedance]": ends and not known,
             f"locator.method: {method} needs all six channels at {ends} end(s)": whole < ends,
             "locator.model: is missing, and neural needs it": not model
             and "neural" in (method, classifier),

@@ -11,6 +11,7 @@ from ied.common.errors import InputError
 from ied.settings.tables import Row, inert
 from locator import Route, Section
 from locator.graph import Graph, Position
+from locator.impedance import Impedance
 from locator.velocity import FASTEST_KM_PER_S, SLOWEST_KM_PER_S
 
 MOST_TERMINALS = 6
@@ -35,11 +36,12 @@ class SectionSettings(Table):
     to: Name | None = None
     length_km: float = Field(ge=0.001, le=10_000)
     km_per_s: float | None = Field(default=None, ge=SLOWEST_KM_PER_S, le=FASTEST_KM_PER_S)
+    impedance: Impedance | None = None
 
 
 def route_of(terminals: Sequence[str], sections: Sequence[SectionSettings]) -> Route:
     """Raises ValueError, with the reason, unless the sections join the terminals into one line."""
-    plain = tuple(Section(s.name, s.length_km, s.km_per_s) for s in sections)
+    plain = tuple(Section(s.name, s.length_km, s.km_per_s, s.impedance) for s in sections)
     if not any(s.start or s.to for s in sections):
         if len(terminals) > 2:
             raise ValueError(f"a line of {len(terminals)} terminals needs them, with from and to")

@@ -39,7 +39,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         if not disturbance.was_open(end)
     }
     # A capacitor within the line, between the transformers, turns the reverse direction too.
-    if line.impedance and line.impedance.series_compensated:
+    if line.series_compensated:
         return
     if sum(each is True for each in forward.values()) == len(line.terminals):
         allows, because = places.on_line | places.no_fault, reason("change_from_line")

@@ -4,7 +4,8 @@ The ends are aligned, so the equation is complex and holds whatever lies behind 
 solved for the aerial modes, which know nothing of Z0 or of a parallel circuit's earth current, and
 for the earth mode, which counts as far as errors in those two cancel between the ends.
 
-On a teed line each section is tried in turn, with the terminals' phasors carried to its two ends.
+Where the line forks or its sections differ, each section is tried in turn, with the terminals'
+phasors carried to its two ends.
 """
 
 import functools
@@ -16,12 +17,13 @@ import numpy as np
 
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Strength
-from locator.graph import Graph, Position
+from locator.graph import Position
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
-from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, profile_for
+from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
 from locator.measured.profile import Constants, Profile, Signal
 from locator.measured.reduction import Reduced, reduced
+from locator.measured.sections import Sections
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, without_earth
 from locator.methods import IMPEDANCE_TWO_ENDED
 from locator.reasons import reason
@@ -44,9 +46,10 @@ class _Solution(NamedTuple):
     doubt_km: float
     misfit_km: float
 
-    def miss_km(self, length_km: float) -> float:
-        """With how far it lies outside a section of this length."""
-        return math.hypot(self.misfit_km, max(0.0, -self.km, self.km - length_km))
+    def miss_ohm(self, section: Profile) -> float:
+        """With how far it lies outside the section."""
+        outside_km = max(0.0, -self.km, self.km - section.length_km)
+        return section.aerial.ohm * math.hypot(self.misfit_km, outside_km)
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -55,26 +58,31 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         return
     if cycles.course.doubt_rad > MOST_DOUBT_RAD:
         return
-    profile, notes = profile_for(line, cycles)
+    sections, notes = sections_for(line, cycles)
     windows, values = _signals(cycles)
-    if not (profile and windows.size):
+    if not (sections and windows.size):
         yield Evidence(notes=notes)
         return
-    graph, branch, length_km = line.graph(), None, profile.length_km
-    solved = functools.partial(_solved, values, cycles.course.doubt_rad, profile, windows, graph)
-    if line.teed:
+    graph, branch, length_km = sections.graph, None, sections.length_km
+    solved = functools.partial(_solved, values, cycles.course.doubt_rad, sections, windows)
+    if line.teed or not sections.alike:
         tried = {n: solved(n) for n in graph.spanned(cycles.whole_ends)}
-        branch = min(tried, key=lambda n: tried[n].miss_km(graph.branches[n].length_km))
+        branch = min(tried, key=lambda n: tried[n].miss_ohm(sections.profiles[n]))
         found, length_km = tried[branch], graph.branches[branch].length_km
     else:
         found = solved(None)
     if not abs(found.km - length_km / 2) <= length_km / 2 + found.doubt_km:
         yield Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
         return
-    fits = found.misfit_km < FITS * profile.length_km
-    strength = Strength.FAIR if fits else Strength.WEAK
-    place = found.km if branch is None else Position(branch, min(max(found.km, 0.0), length_km))
-    yield offered(line, IMPEDANCE_TWO_ENDED, place, found.doubt_km, Evidence(strength=strength))
+    fits = found.misfit_km < FITS * sections.length_km
+    evidence = Evidence(strength=Strength.FAIR if fits else Strength.WEAK)
+    if branch is None:
+        yield offered(line, IMPEDANCE_TWO_ENDED, found.km, found.doubt_km, evidence)
+        return
+    position = Position(branch, min(max(found.km, 0.0), length_km))
+    place = position if line.teed else graph.distance_km(position)
+    doubt_km = sections.reach_km(position, found.doubt_km)
+    yield offered(line, IMPEDANCE_TWO_ENDED, place, doubt_km, evidence)
 
 
 def _signals(cycles: Cycles) -> tuple[np.ndarray, Complexes]:
@@ -90,12 +98,11 @@ def _signals(cycles: Cycles) -> tuple[np.ndarray, Complexes]:
 def _solved(
     values: Complexes,
     doubt_rad: float,
-    profile: Profile,
+    sections: Sections,
     windows: np.ndarray,
-    graph: Graph,
     branch: int | None,
 ) -> _Solution:
-    """On one section of a teed line, or else on the whole line.
+    """On one section, or else on the whole of a line that is uniform.
 
     Its misfit is that of the aerial modes, which need the least of the line's data.
     """
@@ -105,21 +112,26 @@ def _solved(
         (
             without_earth(volts),
             without_earth(amperes),
-            profile.aerial,
+            [each.aerial for each in sections.profiles],
             LINE_DOUBT,
             AERIAL_SIDE_DOUBT,
         )
     ]
     earth = (volts - modes[0][0], amperes - modes[0][1])
     if np.linalg.norm(earth[1].sum(axis=0)) > EARTHED * np.linalg.norm(amperes.sum(axis=0)):
-        modes.append((*earth, profile.earth, EARTH_DOUBT, EARTH_SIDE_DOUBT))
+        modes.append(
+            (*earth, [each.earth for each in sections.profiles], EARTH_DOUBT, EARTH_SIDE_DOUBT)
+        )
     found = []
     for own_volts, own_amperes, constants, *doubts in modes:
-        ends, length_km = Reduced(own_volts, own_amperes), profile.length_km
+        ends, length_km = Reduced(own_volts, own_amperes), sections.length_km
         if branch is not None:
-            ends = reduced(graph, branch, constants, own_volts, own_amperes)
-            length_km = graph.branches[branch].length_km
-        found.append(_meeting(length_km, at, doubt_rad, ends, constants, *doubts))
+            ends = reduced(sections.graph, branch, constants, own_volts, own_amperes)
+            length_km = sections.profiles[branch].length_km
+        if not sections.alike:
+            # Each kind of section has data of its own, whose errors do not cancel.
+            doubts[1] = math.hypot(*doubts)
+        found.append(_meeting(length_km, at, doubt_rad, ends, constants[branch or 0], *doubts))
     # A mode that misfits by so much is, 95 times in 100, out by up to twice that.
     weights = np.array([1 / (each.doubt_km**2 + 3 * each.misfit_km**2) for each in found])
     shares = weights / weights.sum()
@@ -131,7 +143,7 @@ def _solved(
         aerial.misfit_km**2 + other.misfit_km**2 + apart_km**2 + 1e-12
     )
     km = aerial.km + max(float(shares[-1]), by_noise) * apart_km
-    return _Solution(km, max(doubt_km, LEAST_DOUBT * profile.length_km), aerial.misfit_km)
+    return _Solution(km, max(doubt_km, LEAST_DOUBT * sections.length_km), aerial.misfit_km)
 
 
 def _meeting(

@@ -4,7 +4,8 @@ The fault is a resistance, whose current ΔI follows. On a short line x = Im(V·
 Any loop fits some place at the power frequency, but only the right one fits the transient too: a
 loop that holds a series capacitor or its varistor does not, and its misfit widens the uncertainty.
 
-On a teed line it reaches to the first junction, where another terminal's current joins.
+It reaches to the first junction, where another terminal's current joins, or to the first section
+with other constants.
 """
 
 import math
@@ -20,7 +21,7 @@ from locator.evidence import Evidence, Hypotheses, Strength
 from locator.line import Line
 from locator.measured.cycles import Cycles
 from locator.measured.end import Floats
-from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, profile_for
+from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
 from locator.measured.profile import Profile
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, without_earth
 from locator.methods import TAKAGI
@@ -41,14 +42,12 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles, fault_type = disturbance.line, disturbance.cycles, disturbance.typed.fault_type
     if not (cycles and cycles.whole_ends and fault_type):
         return
-    profile, notes = profile_for(line, cycles)
+    sections, notes = sections_for(line, cycles)
     yield Evidence(notes=notes)
-    if not profile:
+    if not sections:
         return
     for end in cycles.whole_ends:
-        far, leg = line.graph().first_fork(end), profile
-        if line.teed:
-            leg = replace(profile, length_km=float(line.graph().between(end, far).sum()))
+        leg, far = sections.leg(end)
         windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
         if windows.size and (found := _solved(cycles, leg, end, far, windows, fault_type)):
             yield _evidence(line, leg, end, far, *found, alone=len(cycles.whole_ends) == 1)
@@ -67,18 +66,19 @@ def _evidence(
     graph, length_km = line.graph(), profile.length_km
     if not -doubt_km <= km <= length_km + doubt_km:
         return Evidence()
-    place = graph.position(km, end, far) if line.teed else length_km - km if end else km
+    whole = not line.teed and far < len(line.terminals)
+    start_km = float(graph.to_node(end).sum())
+    place = graph.position(km, end, far) if line.teed else start_km - km if end else km
     found = offered(line, TAKAGI, place, doubt_km, Evidence(strength=Strength.WEAK), end)
-    capacitor_km = 0.0 if line.teed else line.capacitors_behind_ohm[far] / profile.aerial.x
-    if not found.estimate or doubt_km > MOST_UNCERTAIN * (
-        line.length_km if line.teed else length_km
-    ):
+    capacitor_km = line.capacitors_behind_ohm[far] / profile.aerial.x if whole else 0.0
+    if not found.estimate or doubt_km > MOST_UNCERTAIN * (length_km if whole else line.length_km):
         wide = reason("too_wide", method=TAKAGI, km=doubt_km)
         return Evidence(listed=found.listed, notes=(wide,) if alone and found.estimate else ())
     if km + doubt_km > length_km:
-        notes = (reason("beyond_reach", terminal=graph.nodes[far]),) * alone
-        # Past a junction it could be on any leg.
-        return Evidence(notes=notes) if line.teed else replace(found, notes=notes)
+        node = graph.nodes[far] if far < len(graph.nodes) else "the joint of two sections"
+        notes = (reason("beyond_reach", terminal=node),) * alone
+        # Past a junction it could be on any leg, and past a joint the constants are others.
+        return replace(found, notes=notes) if whole else Evidence(notes=notes)
     if (
         km + doubt_km > length_km - capacitor_km
         and misfit_km > LEAST_CAPACITOR_MISFIT * capacitor_km

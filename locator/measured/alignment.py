@@ -151,10 +151,13 @@ def _load_angle(
         primary = is_primary(line, float(np.abs(volts).max()))
         if primary and not (line.teed or np.isnan(amperes).any()):
             ohm, share = 1j * SURGE_OHM * math.sin(length_rad), GUESSED_X
-            if z := line.impedance:
-                ohm = complex(z.r1_ohm_per_km, z.x1_ohm_per_km) * line.length_km
+            if impedances := line.impedances():
+                ohm = sum(
+                    complex(z.r1_ohm_per_km, z.x1_ohm_per_km) * branch.length_km
+                    for z, branch in zip(impedances, line.graph().branches, strict=True)
+                )
                 ohm *= math.sin(length_rad) / length_rad
-                share = COMPENSATED_X if z.series_compensated else KNOWN_X
+                share = COMPENSATED_X if line.series_compensated else KNOWN_X
             across[phases] = math.cos(length_rad) - ohm * amperes[phases] / volts[phases]
             across_rad = float(np.abs(np.angle(across)).max())
             doubt_rad, hidden_rad = share * across_rad, (COMPENSATED_X - share) * across_rad

@@ -10,19 +10,21 @@ from locator.evidence import Evidence
 from locator.graph import Position
 from locator.line import Line
 from locator.measured.cycles import Cycles
-from locator.measured.profile import Profile, reads_primary
+from locator.measured.profile import reads_primary
+from locator.measured.sections import Sections
 from locator.measured.signals import VOLTS, known
 from locator.reasons import Reason, reason
+from locator.route import Route
 
 # A real line's positive sequence is known to this share, and no place is surer than the other
 # share of the line, 95 times in 100.
 LINE_DOUBT, LEAST_DOUBT = 0.06, 0.003
 
 
-def profile_for(line: Line, cycles: Cycles) -> tuple[Profile | None, tuple[Reason, ...]]:
+def sections_for(line: Line, cycles: Cycles) -> tuple[Sections | None, tuple[Reason, ...]]:
     """The line's model, or else why it does not fit these signals."""
     course = cycles.course
-    if not line.impedance or course.mismatch:
+    if not line.impedances() or course.mismatch:
         return None, ()
     for end in cycles.whole_ends:
         # Per-unit or secondary values would give an impedance, and a wrong one.
@@ -31,9 +33,10 @@ def profile_for(line: Line, cycles: Cycles) -> tuple[Profile | None, tuple[Reaso
         if not reads_primary(line, before, volts):
             read = {"kv": 3**0.5 * volts / 1e3, "nominal_kv": line.nominal_kv}
             return None, (reason("not_primary", terminal=line.terminals[end], **read),)
-    if line.route.rings(line.velocity.km_per_s):
+    sharing = tuple(section for section in line.route.sections if not section.impedance)
+    if Route(sharing).rings(line.velocity.km_per_s):
         return None, (reason("line_and_cable"),)
-    return Profile.of(line, course.hertz), ()
+    return Sections.of(line, course.hertz), ()
 
 
 def offered(
@@ -55,7 +58,7 @@ def offered(
             evidence = replace(evidence, notes=notes)
     else:
         estimate = phasor_estimate(line, method, place, doubt_km, end)
-    if line.impedance and line.impedance.series_compensated:
+    if line.series_compensated:
         return Evidence(listed=(estimate,))
     return replace(evidence, estimate=estimate, listed=(estimate,))
 
@@ -63,7 +66,10 @@ def offered(
 def phasor_estimate(
     line: Line, method: str, km: float, doubt_km: float, end: int | None = None
 ) -> Estimate:
-    """On the uniform line."""
+    """On the uniform line. A teed line keeps its distances along the ground."""
+    if not line.teed:
+        here, *edges = (line.uniform_km(km + n * doubt_km) for n in (0, -1, 1))
+        doubt_km = max(abs(edge - here) for edge in edges)
     return Estimate(
         method=method,
         distance_km=round(min(max(line.uniform_km(km), 0.0), line.length_km), 4),

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.measurement import Swing
+from locator.impedance import Impedance
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.measured.signals import slope, without_earth
@@ -19,8 +20,9 @@ from locator.velocity import LIGHT_KM_PER_S
 
 # An overhead line's zero-sequence susceptance, as a share of the positive.
 ZERO_SUSCEPTANCE = 0.67
-# The surge impedance of a usual overhead line, of one with a large bundle, and of a cable.
-SURGE_OHM, LEAST_SURGE_OHM, CABLE_SURGE_OHM = 300.0, 230.0, 25.0
+# The usual and the least surge impedance, of an overhead line and of a cable.
+SURGE_OHM, LEAST_SURGE_OHM = 300.0, 230.0
+USUAL_CABLE_OHM, LEAST_CABLE_OHM = 30.0, 25.0
 # A fault that is closed onto leaves this share of the rated voltage. Secondary values are less.
 LEAST_FAULTED = 0.03
 
@@ -36,6 +38,10 @@ class Constants:
     r: float
     x: float
     b: float
+
+    @property
+    def ohm(self) -> float:
+        return math.hypot(self.r, self.x)
 
     def volts_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
         """It takes samples or phasors. Their slope stands for j, so a transient is carried too."""
@@ -62,21 +68,26 @@ class Constants:
 
 @dataclass(frozen=True, slots=True)
 class Profile:
+    """A length of line with one set of constants."""
+
     length_km: float
     """Along the ground, not that of the uniform line."""
     aerial: Constants
     earth: Constants
 
     @classmethod
-    def of(cls, line: Line, hertz: float) -> "Profile":
-        """A susceptance that is not given follows from the speed, since v = ω/√(XB)."""
-        z = line.impedance
-        assert z
-        km_per_s = line.velocity.km_per_s
-        b1 = z.b1_us_per_km or 1e6 * (2 * math.pi * hertz / km_per_s) ** 2 / z.x1_ohm_per_km
-        b0 = z.b0_us_per_km or ZERO_SUSCEPTANCE * b1
+    def of(cls, length_km: float, z: Impedance, km_per_s: float, hertz: float) -> "Profile":
+        """A susceptance that is not given follows from the speed, since v = ω/√(XB).
+
+        A cable's waves run between core and sheath, and so do not meet its power frequency's X.
+        """
+        radians = 2 * math.pi * hertz / km_per_s
+        cable = is_cable(km_per_s)
+        usual = radians / USUAL_CABLE_OHM if cable else radians**2 / z.x1_ohm_per_km
+        b1 = z.b1_us_per_km or 1e6 * usual
+        b0 = z.b0_us_per_km or b1 * (1.0 if cable else ZERO_SUSCEPTANCE)
         return cls(
-            line.length_km if line.teed else line.route.real_km(line.length_km, km_per_s),
+            length_km,
             Constants(z.r1_ohm_per_km, z.x1_ohm_per_km, 1e-6 * b1),
             Constants(z.r0_ohm_per_km, z.x0_ohm_per_km, 1e-6 * b0),
         )
@@ -86,6 +97,10 @@ class Profile:
         aerial = without_earth(volts), without_earth(amperes)
         earth = self.earth.volts_at(km, volts - aerial[0], amperes - aerial[1])
         return np.asarray(self.aerial.volts_at(km, *aerial) + earth)
+
+
+def is_cable(km_per_s: float) -> bool:
+    return km_per_s * UNLIKE**2 < LIGHT_KM_PER_S
 
 
 def nominal_v(line: Line) -> float:
@@ -119,9 +134,7 @@ def charging_a(line: Line, hertz: float) -> float:
     common = line.velocity.km_per_s
     sections = [(s.length_km, s.km_per_s or common) for s in line.route.sections]
     farads = sum(
-        km
-        / km_per_s
-        / (CABLE_SURGE_OHM if km_per_s * UNLIKE**2 < LIGHT_KM_PER_S else LEAST_SURGE_OHM)
+        km / km_per_s / (LEAST_CABLE_OHM if is_cable(km_per_s) else LEAST_SURGE_OHM)
         for km, km_per_s in sections or [(line.length_km, common)]
     )
     return 2 * math.pi * hertz * farads * nominal_v(line)

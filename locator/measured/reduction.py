@@ -1,5 +1,6 @@
-"""A teed line's voltages and currents, carried along its sound sections to a faulted one's ends."""
+"""A line's voltages and currents, carried along its sound sections to a faulted one's ends."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,9 +22,9 @@ class Reduced:
 
 
 def reduced(
-    graph: Graph, branch: int, constants: Constants, volts: Complexes, amperes: Complexes
+    graph: Graph, branch: int, constants: Sequence[Constants], volts: Complexes, amperes: Complexes
 ) -> Reduced:
-    """`volts` and `amperes` are by terminal. A tap with no recorder is taken to draw nothing."""
+    """`constants` are by section, and the signals by terminal. A tap is taken to draw nothing."""
     apart: list[Complexes] = []
     drops = []
 
@@ -34,7 +35,7 @@ def reduced(
         for number in set(graph.meeting(node)) - {towards}:
             leg = graph.branches[number]
             if far := arriving(leg.start + leg.end - node, number):
-                legs.append(constants.phasors_at(leg.length_km, *far))
+                legs.append(constants[number].phasors_at(leg.length_km, *far))
                 drops.append(legs[-1][0] - far[0])
         if not legs:
             return None

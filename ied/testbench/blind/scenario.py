@@ -81,18 +81,24 @@ def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, 
     if "sections" not in document:
         document["length_km"] = length_km
     if system.frequency_hz:
-        # With a cable in the line, a user gives the overhead part's values.
         overhead = next(section.type for section in system.sections if section.type != "cable")
-        exact = impedance_table(system, overhead)
-        errors = {"1": dice.off_by(1.0, Z1_ERROR), "0": dice.off_by(1.0, Z0_ERROR)}
-        document["impedance"] = {
-            key: round(value * errors[key[1]], 6) if key[0] in "rx" else value
-            for key, value in exact.items()
-            if key[0] != "b"
-        }
+        document["impedance"] = _impedance(dice, system, overhead)
+        for section, own in zip(document.get("sections", ()), system.sections, strict=False):
+            if own.type == "cable":
+                section["impedance"] = _impedance(dice, system, own.type)
     for terminal in document["terminals"] if channels != "both" else ():
         del terminal["currents" if channels == "voltages" else "voltages"]
     return document
+
+
+def _impedance(dice: Dice, system: System, line_type: str) -> dict[str, Any]:
+    """The four series values, which every relay's settings have."""
+    errors = {"1": dice.off_by(1.0, Z1_ERROR), "0": dice.off_by(1.0, Z0_ERROR)}
+    return {
+        key: round(value * errors[key[1]], 6) if key[0] in "rx" else value
+        for key, value in impedance_table(system, line_type).items()
+        if key[0] != "b"
+    }
 
 
 def _speed(dice: Dice, km_per_s: float) -> float:
