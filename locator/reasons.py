@@ -115,7 +115,8 @@ SENTENCES = {
     "like_a_load": "all three phases changed a little, as when a load is switched",
     "like_a_closing": "both poles moved alike on a line that may have been dead, as when it is "
     "energised",
-    "load_moved": "the current fell and the voltage held, as when another circuit is switched in",
+    "voltage_returned": "a voltage came back, as it does when a pole is closed",
+    "load_moved": "the voltage held and the current moved as when another circuit is switched",
     # The arbiter
     "disagree": "{first} and {second} disagree by {km:.3g} km",
     "chose_echo": "{method} chose among the echoes",

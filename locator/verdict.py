@@ -9,8 +9,7 @@ from locator.disturbance import Disturbance
 from locator.event import Evidence as Completeness
 from locator.event import FaultEvent
 from locator.evidence import Evidence, Hypotheses
-from locator.measured import direct_current
-from locator.measured.classifiers import is_deep, only_eased
+from locator.measured.lookalikes import lookalike
 from locator.methods import IMPEDANCE_TWO_ENDED, TAKAGI
 from locator.reasons import Reason, reason
 
@@ -66,19 +65,11 @@ def _type(disturbance: Disturbance, ruling: Ruling) -> tuple[str | None, list[Re
     if ruling.left <= places.no_fault | places.parallel or unproven or disturbance.fleeting:
         return None, []
     typed = disturbance.typed
-    if typed.fault_type and not ruling.left <= places.on_line and (code := _no_fault(disturbance)):
-        return None, [*typed.notes, reason(code)]
+    if typed.fault_type and not ruling.left <= places.on_line:
+        seen = (disturbance.measured, disturbance.cycles)
+        if code := lookalike(disturbance.line, typed.fault_type, *seen):
+            return None, [*typed.notes, reason(code)]
     return typed.fault_type, list(typed.notes)
-
-
-def _no_fault(disturbance: Disturbance) -> str | None:
-    """The reason's code, if switching would look the same."""
-    measured, cycles, named = disturbance.measured, disturbance.cycles, disturbance.typed.fault_type
-    if named == "ABC" and not is_deep(measured, cycles):
-        return "like_a_load"
-    if named == "PN" and not direct_current.is_full_band(disturbance.line, measured):
-        return "like_a_closing"
-    return "load_moved" if cycles and only_eased(cycles) else None
 
 
 def _completeness(disturbance: Disturbance) -> Completeness:

@@ -79,7 +79,7 @@ def align(
         unsure_ns = sum(clock_deviation_ns(log.onset.clock_quality, 0) for log in (base, other))
         by_clocks = Alignment(clocks_ns, math.hypot(2 * unsure_ns * rad_per_ns, INSTRUMENT_RAD))
         first = min(by_clocks, by_onsets, key=lambda each: each.doubt_rad)
-    if earlier and (earlier.contradicted_ns or earlier.doubt_rad < first.doubt_rad):
+    if earlier and (earlier.contradicted_ns or earlier.doubt_rad <= first.doubt_rad):
         first = earlier
 
     def turned(ahead_ns: int) -> Complexes:

@@ -26,6 +26,9 @@ OVERSHOOT = 2.0
 FIRST_CHARGE = 0.4
 # A change below this share of the load, or this many times the noise, may be the grid's wandering.
 WANDER, NOISE_RATIO = 0.02, 3.0
+# A circuit on the same towers has up to this share of the line's capacitance, and drives a current
+# through it while the line's own voltage stays as it was.
+COUPLED = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,7 +78,8 @@ class Balance:
         charging = charging_a * np.where(moved, np.maximum(shares, 1.0), shares) * np.ones((3, 1))
         if moved.any() and not course.charging_a and is_open[..., 0].any():
             return None
-        explained = floor + OVERSHOOT * charging + course.doubt_rad / 2 * restraint
+        capacitive = np.maximum(OVERSHOOT * charging, COUPLED * charging_a)
+        explained = floor + capacitive + course.doubt_rad / 2 * restraint
         passing = (restraint > 2 * explained) & (operate < floor + charging + SLOPE / 2 * restraint)
         slopes = np.where(np.logical_or.accumulate(passing, axis=1), SATURATED_SLOPE, SLOPE)
         inside = operate > explained + slopes * restraint

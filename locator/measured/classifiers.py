@@ -22,10 +22,6 @@ from locator.settings import Classifier
 QUANTITIES: tuple[Quantity, ...] = ("voltage", "current")
 # Beside currents, the voltages' earth mode counts this much, since waves leak into it.
 VOLTAGE_EARTH = 0.3
-# A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
-SAG, FIRST_SAG = 0.1, 0.25
-# Switching a circuit in moves the voltages by less than this share.
-LEAST_SAG = 0.02
 # Each phase of a fault that is closed onto draws at least this share of the largest current.
 LEAST_FAULTED = 0.1
 
@@ -71,26 +67,6 @@ def classify(
     if neural and typed.fault_type not in (None, neural):
         return Typed(typed.fault_type, (reason("neural_type", fault_type=neural),))
     return Typed(neural) if neural and not typed.fault_type else typed
-
-
-def is_deep(measured: Measured, cycles: Cycles | None) -> bool:
-    """Whether a voltage fell further than a switched load would take it."""
-    if volts := [end.volts for end in (cycles.ends if cycles else ()) if end.volts]:
-        return any(np.abs(v.after).mean() < (1 - SAG) * np.abs(v.before).mean() for v in volts)
-    firsts = [m.swing("voltage") for m in measured if m and alive(m, "voltage")]
-    return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
-
-
-def only_eased(cycles: Cycles) -> bool:
-    """Whether the current that changed most only fell, while no voltage did."""
-    amperes = [end.amperes for end in cycles.ends if end.amperes]
-    if not amperes:
-        return False
-    phase = np.sum([np.abs(each.change).mean(axis=0) for each in amperes], axis=0).argmax()
-    rose = (np.abs(a.after[:, phase]).mean() > np.abs(a.before[:, phase]).mean() for a in amperes)
-    volts = [end.volts for end in cycles.ends if end.volts]
-    fell = ((np.abs(v.after) < (1 - LEAST_SAG) * np.abs(v.before)).any() for v in volts)
-    return not (any(rose) or any(fell))
 
 
 def _by_phasors(line: Line, cycles: Cycles | None) -> Typed:

@@ -39,7 +39,7 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
     peaks = np.maximum.accumulate(known(np.abs(amperes)), axis=-1)
     load = np.maximum(before.max(axis=1, keepdims=True), load_a)
     least = np.maximum(
-        LEAST_SHARE * load, np.minimum(HUM * course.charging_a, SUBSIDENCE * peaks[..., -1])
+        LEAST_SHARE * load, np.minimum(HUM * course.charging_a, SUBSIDENCE * peaks.max())
     )
     # Noise swings by about six times its rms value, and is all that an idle channel has.
     least = np.maximum(

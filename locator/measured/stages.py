@@ -137,7 +137,10 @@ def _changes(course: Course, is_open: Bools) -> Iterator[Stage]:
     increments = known(course.increments[:, rows] / least[..., None])
     # What one terminal has reported may look different once the others' reports of it are in.
     sizes *= np.isfinite(course.samples[~np.isnan(course.noise)]).all(axis=0)
-    for at, phases in _jumps(sizes.max(axis=0), sizes.max(axis=0) > 1, 0.5):
+    # While a pole is open, the other phases take up to all of its load.
+    shifted = is_open.any(axis=(0, 1)) & ~is_open[..., 0].any() & (rows == AMPERES)
+    counts = sizes.max(axis=0) > np.where(shifted, 1 / share, 1)
+    for at, phases in _jumps(sizes.max(axis=0), counts, 0.5):
         start = _beginning(increments[:, phases].reshape(-1, course.count), at)
         yield Stage("change", start, start)
 

@@ -7,6 +7,7 @@ import pytest
 
 from ied.analysis import offline
 from ied.testbench.blind.scenario import channels_of
+from ied.testbench.blind.study import result_of
 from ied.testbench.simulated import line_settings, load_system
 from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Trip
 from sim_sources.emt.recorder import record
@@ -165,3 +166,20 @@ def test_a_fault_behind_a_dc_reactor_is_external_and_one_before_it_is_not(only, 
     assert event.status == "external"
     (event,) = events("A", replace(PG, distance_km=480.0), rate_hz, only=only)
     assert event.status != "external" and event.fault_type == "PG"
+
+
+# Scenarios of the blind study, by their seed and number.
+POLES_MOVE = {
+    "a long line is energised": (1, 133),
+    "three terminals reclose one by one": (1, 1161),
+    "a reclose in voltages alone": (2, 430),
+    "the parallel circuit drives a current through its capacitance": (2, 568),
+    "the load shifts in a dead time": (2, 748),
+    "the parallel circuit recloses, seen from one end": (2, 1482),
+}
+
+
+@pytest.mark.parametrize("case", POLES_MOVE)
+def test_a_pole_that_moves_on_this_circuit_or_the_next_gets_no_type(case):
+    found = result_of(POLES_MOVE[case]).score
+    assert not (found.phantom or found.wrong)

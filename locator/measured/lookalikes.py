@@ -1,0 +1,75 @@
+"""Switching that moves the same phases as a fault would, and so must not be given its type."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from detectors import Measurement
+from locator.line import Line
+from locator.measured import direct_current
+from locator.measured.cycles import Cycles
+from locator.measured.end import alive
+from locator.measured.profile import SURGE_OHM, is_primary
+
+# A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
+SAG, FIRST_SAG = 0.1, 0.25
+# Switching a circuit in moves the voltages by less than this share.
+LEAST_SAG = 0.02
+
+Measured = Sequence[Measurement | None]
+
+
+def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None) -> str | None:
+    """The reason's code, if switching would look the same as a fault of this type."""
+    if named == "ABC" and not _is_deep(measured, cycles):
+        return "like_a_load"
+    if named == "PN" and not direct_current.is_full_band(line, measured):
+        return "like_a_closing"
+    if cycles and _came_up(cycles):
+        return "voltage_returned"
+    return "load_moved" if cycles and (_only_eased(cycles) or _is_slight(line, cycles)) else None
+
+
+def _is_deep(measured: Measured, cycles: Cycles | None) -> bool:
+    """Whether a voltage fell further than a switched load would take it."""
+    if volts := [end.volts for end in (cycles.ends if cycles else ()) if end.volts]:
+        return any(np.abs(v.after).mean() < (1 - SAG) * np.abs(v.before).mean() for v in volts)
+    firsts = [m.swing("voltage") for m in measured if m and alive(m, "voltage")]
+    return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
+
+
+def _only_eased(cycles: Cycles) -> bool:
+    """Whether the current that changed most only fell, while no voltage did."""
+    amperes = [end.amperes for end in cycles.ends if end.amperes]
+    if not amperes:
+        return False
+    phase = np.sum([np.abs(each.change).mean(axis=0) for each in amperes], axis=0).argmax()
+    rose = (np.abs(a.after[:, phase]).mean() > np.abs(a.before[:, phase]).mean() for a in amperes)
+    volts = [end.volts for end in cycles.ends if end.volts]
+    fell = ((np.abs(v.after) < (1 - LEAST_SAG) * np.abs(v.before)).any() for v in volts)
+    return not (any(rose) or any(fell))
+
+
+def _came_up(cycles: Cycles) -> bool:
+    """Whether a voltage that was down now stands, with the others, as when a pole is closed."""
+    volts = [end.volts for end in cycles.ends if end.volts]
+    if not volts:
+        return False
+    before = np.array([np.abs(each.before).mean(axis=0) for each in volts])
+    after = np.array([np.abs(each.after).mean(axis=0) for each in volts])
+    standing = (1 - 2 * SAG) * after.max()
+    return bool(before.min() < standing < after.min())
+
+
+def _is_slight(line: Line, cycles: Cycles) -> bool:
+    """Whether no voltage moved, and no current by more than the line's natural load."""
+    if not cycles.ends:
+        return False
+    for end in cycles.ends:
+        if not (end.volts and end.amperes):
+            return False
+        level = float(np.abs(end.volts.before).max())
+        volts, amperes = (np.abs(q.change).mean(axis=0).max() for q in (end.volts, end.amperes))
+        if not is_primary(line, level) or volts > LEAST_SAG * level or amperes > level / SURGE_OHM:
+            return False
+    return True
