@@ -51,7 +51,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
 def _passes_through(disturbance: Disturbance) -> bool:
     """The load must have shown that the terminals' polarities can be compared."""
     line, measured = disturbance.line, disturbance.measured
-    if not direct_current.is_full_band(line, measured):
+    if line.graph().taps() or not direct_current.is_full_band(line, measured):
         return False
     swings = list(direct_current.swings(measured, "current").values())
     means = np.array([direct_current.clear(each, each.mean) for each in swings])
