@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.excerpt import CYCLE
+from locator.measured.alignment import MOST_KEPT
 from locator.measured.course import Course
 from locator.measured.end import Floats
 from locator.measured.poles import Bools
@@ -58,7 +59,7 @@ class Balance:
         charging_a = float(np.median(standing))
         if (
             charging_a
-            > max(0.7 * np.median(loads), OVERSHOOT * course.charging_a)
+            > max(MOST_KEPT * np.median(loads), OVERSHOOT * course.charging_a)
             > 0
             < course.charging_a
         ):

@@ -24,6 +24,8 @@ Kind = Literal["inside", "change", "closing", "opening"]
 JUMP, MEMORY = 2.5, 4 * CYCLE
 # A lasting change of these shares is a fault's or a large load's, and not the grid's wandering.
 LEAST_CURRENT, LEAST_VOLTAGE = 0.2, 0.05
+# As one pole opens, the current of another grows by less than this factor.
+TAKEN_UP = 2.0
 # A fault's inception kinks the current by at least this share of the change that went before it.
 KINK = 0.05
 # Stages that begin within this many samples are one. A flag's time is no surer near a voltage zero.
@@ -60,7 +62,7 @@ def stages_of(
             stages[-1] = (
                 replace(stages[-1], kind="inside") if stage.kind == "inside" else stages[-1]
             )
-        elif stages and (joined := _joined(stages[-1], stage, balance)):
+        elif stages and (joined := _joined(course, stages[-1], stage, balance)):
             stages[-1] = joined
         else:
             stages.append(stage)
@@ -75,12 +77,14 @@ def _resumes(course: Course, last: Stage, new: Stage) -> bool:
     return bool(np.isnan(course.samples[~np.isnan(course.noise)][:, lately]).any())
 
 
-def _joined(last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
+def _joined(course: Course, last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
     """The two as one stage, or None if the new one stands alone."""
     since = new.start - last.grown
     if new.kind == "opening":
         sudden = last.kind == "change" and new.start - last.start <= CYCLE
-        return replace(new, start=last.start, grown=last.start) if sudden else last
+        if not sudden or _rose(course, last.start, new):
+            return last
+        return replace(new, start=last.start, grown=last.start)
     if last.kind == "opening" and since <= CYCLE and new.kind != "closing":
         return new if new.kind == "inside" else last
     if new.kind == "closing" and since <= TOGETHER and last.kind != "opening":
@@ -107,6 +111,15 @@ def _joined(last: Stage, new: Stage, balance: Balance | None) -> Stage | None:
     elif new.start - last.start <= TOGETHER:
         return last
     return None
+
+
+def _rose(course: Course, start: int, opening: Stage) -> bool:
+    """Whether a phase's current rose before the poles opened, which only a new fault explains."""
+    amperes = known(np.abs(course.samples[opening.breaker or 0, AMPERES]))
+    before = amperes[:, max(0, start - TOGETHER - CYCLE) : max(0, start - TOGETHER)]
+    during = amperes[:, start : opening.start + SPREAD + CYCLE]
+    most = TAKEN_UP * before.max(axis=1, initial=0) + np.sqrt(2) * course.charging_a
+    return bool(before.size and (during.max(axis=1, initial=0) > most).any())
 
 
 def _operations(is_open: Bools, tripped: bool) -> Iterator[Stage]:

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ied.analysis import offline
-from ied.testbench.blind.scenario import channels_of
-from ied.testbench.blind.study import result_of
+from ied.testbench.blind.scenario import channels_of, draw
+from ied.testbench.blind.study import events_of, result_of
 from ied.testbench.simulated import line_settings, load_system
 from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Trip
 from sim_sources.emt.recorder import record
@@ -100,6 +100,32 @@ def test_a_slow_dc_record_tells_a_fault_behind_a_terminal_from_one_on_the_line()
 def test_a_miswired_terminal_is_named_and_the_waves_still_locate(name, fault, slip, code):
     (event,) = events(name, fault, sensors=({}, slip))
     assert code in event.reasons and event.distance_km == pytest.approx(60, abs=2)
+
+
+def test_a_reversed_end_is_named_when_the_load_is_reactive():
+    document = load_system("B").model_dump()
+    for terminal, per_unit in zip(document["terminals"], (1.1, 0.9), strict=True):
+        terminal["source"] |= {"angle_deg": 0.0, "per_unit": per_unit}
+    system = changed(load_system("B"), **document)
+    (sound,) = events(system, AG, 4e3)
+    (miswired,) = events(system, AG, 4e3, sensors=({"reversed_cts": "ABC"}, {}))
+    assert sound.status == "located" and "power_differs" not in sound.reasons
+    assert miswired.status != "external" and "power_differs" in miswired.reasons
+
+
+def test_phases_that_are_turned_on_a_long_line_are_not_taken_for_a_wrong_clock():
+    scenario = draw(2026, 304)
+    assert scenario.happening.behind and scenario.system.terminals[1].sensors.phase_order == "BCA"
+    (event,) = events_of(scenario, scenario.records()[0])
+    assert "phases_differ" in event.reasons and event.status != "located"
+
+
+def test_a_second_fault_just_before_the_trip_is_not_the_opening_of_a_sound_line():
+    fault = replace(
+        AG, second=replace(AG, type="CG"), second_after_s=0.05, trip=Trip(after_s=0.055)
+    )
+    found = events("B", fault, 20e3, 0.15, sensors=({}, {"reversed_cts": "B"}))
+    assert len(found) == 2 and not any(event.status == "external" for event in found)
 
 
 def test_a_reclose_that_holds_is_no_fault_for_a_reversed_ct():
