@@ -1,7 +1,7 @@
 """The course of a sequence: every terminal's samples and phasors, on one grid of time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -21,6 +21,8 @@ from locator.reasons import Reason, reason
 MOST_SAMPLES = 4096
 # Secondary currents reach neither: their load is 5 A at most, and their faults 20 times that.
 PRIMARY_LOAD_A, PRIMARY_PEAK_A = 10.0, 300.0
+# One terminal's load is under this many times all the others', with room for a tap's.
+MOST_LOAD = 2.0
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,7 @@ class Course:
         `earlier` and `mismatch` are from before a trip, since an open line has no load to go by.
         """
         logs = {n: log for n, own in enumerate(measured) if own and (log := TerminalLog.of(own))}
+        logs = {n: log for n, log in logs.items() if not _began_in_fault(line, logs, n, clocks_ns)}
         if not logs:
             return None
         base = min(logs, key=lambda n: logs[n].onset.clock_quality > 11)
@@ -160,6 +163,24 @@ class Course:
 
     def time_ns(self, sample: float) -> int:
         return self.start_ns + round(sample * self.period_ns)
+
+
+def _began_in_fault(
+    line: Line, logs: Mapping[int, TerminalLog], end: int, clocks_ns: Sequence[int] | None
+) -> bool:
+    """After lost samples, a terminal can take a fault for its load, and the clearing for an onset.
+
+    Its samples then begin after another's onset, with a current that the others did not carry.
+    """
+    own, others = logs[end], {n: log for n, log in logs.items() if n != end}
+    if not clocks_ns or not any(
+        own.span_ns()[0] - clocks_ns[end] > log.onsets_ns[0] - clocks_ns[n]
+        for n, log in others.items()
+    ):
+        return False
+    loads_a = sum(np.abs(log.steady[AMPERES]) for log in others.values())
+    most_a = MOST_LOAD * loads_a + charging_a(line, own.hertz)
+    return bool((np.abs(own.steady[AMPERES]) > most_a).any())
 
 
 def _ahead_ns(line: Line, clocks_ns: Sequence[int] | None, end: int, base: int) -> int | None:
