@@ -14,12 +14,15 @@ from ied.station.store import queries
 from ied.testbench.trials.chaos import Chaos
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
+from locator.locator import MOST_SEQUENCES
 
 # A stated uncertainty holds 95 times in 100, so one error in twenty may pass it, but not twice.
 WRONG_BEYOND = 2.0
 RECOVERY_S = 5.0
 # Below this length a run is all warm-up, and its memory is only reported.
 MOST_GROWTH_MB, WARM_AFTER_S = 5.0, 600.0
+# A locator keeps its latest sequences, and the flags of each take up to this much.
+SEQUENCE_MB = 0.1
 # A fault that began this long before an injected failure was still being measured.
 MEASURING_S = 0.2
 # Blocks that are lost this soon after a stall are put down to it.
@@ -87,7 +90,8 @@ def judge(
     failures += [
         f"{name} grew by {growth_mb} MB"
         for name, figures in memory.items()
-        if run.seconds >= WARM_AFTER_S and (growth_mb := figures["growth_mb"] or 0) > MOST_GROWTH_MB
+        if round(run.seconds) >= WARM_AFTER_S
+        and (growth_mb := figures["growth_mb"] or 0) > _most_growth_mb(name, faults["applied"])
     ]
     latencies_ms = [t.latency_ms for t in run.tally.truths if t.latency_ms is not None]
     return {
@@ -188,6 +192,12 @@ def _blocks(run: SoakRun) -> dict[str, int]:
         if any(abs(loss["at_s"] - stall["at_s"]) < AFTER_STALL_S for stall in run.watch.stalls)
     )
     return {"made": made, "lost_in_stalls": 0 if run.chaos else in_stalls, "lost": lost} | fates
+
+
+def _most_growth_mb(name: str, faults: int) -> float:
+    """Growth counts from the first third, when a locator may still have room for more sequences."""
+    filled = max(0.0, min(faults, MOST_SEQUENCES) - faults / 3)
+    return MOST_GROWTH_MB + SEQUENCE_MB * filled * name.endswith("locator")
 
 
 def _percentiles(values: Sequence[float]) -> dict[str, float]:

@@ -36,18 +36,30 @@ def test_a_short_soak_with_chaos():
     assert done.returncode == (not verdict["passed"])
 
 
-def judged(answers, behind=None, injections=None, used=10, growth_mb=0.0, stalls=()):
+def judged(
+    answers,
+    behind=None,
+    injections=None,
+    used=10,
+    growth_mb=0.0,
+    stalls=(),
+    name="it",
+    faults=1,
+    seconds=1800,
+):
     tally = Tally(line_settings(load_system("B")))
-    tally.truths = [Truth(Fault(type="AG", distance_km=50, behind=behind), EPOCH_NS, 100.0, 1.0, 8)]
+    tally.truths = [
+        Truth(Fault(type="AG", distance_km=50, behind=behind), EPOCH_NS, 100.0, 1.0, 8)
+    ] * faults
     tally.blocks["A"] = 10
     watch = SimpleNamespace(
         counts=defaultdict(Counter, A=Counter(blocks=used)),
-        memory=lambda: {"it": {"peak_mb": 100, "growth_mb": growth_mb}},
+        memory=lambda: {name: {"peak_mb": 100, "growth_mb": growth_mb}},
         stalls=[{"at_s": at_s} for at_s in stalls],
         losses=[{"at_s": 50, "blocks": 10 - used}],
     )
     chaos = injections and SimpleNamespace(injections=injections, withheld=0, added=0)
-    verdict = judge(SoakRun(1800, tally, watch, chaos, 0), answers)
+    verdict = judge(SoakRun(seconds, tally, watch, chaos, 0), answers)
     assert ("FAILED" in in_words(verdict)) == bool(verdict["failures"]) != verdict["passed"]
     return verdict["failures"]
 
@@ -87,6 +99,15 @@ def judged(answers, behind=None, injections=None, used=10, growth_mb=0.0, stalls
 )
 def test_each_kind_of_failure_fails(answers, options, failures):
     assert judged(answers, **options) == failures
+
+
+@pytest.mark.parametrize(
+    ("name", "faults", "fails"),
+    [("B locator", 300, False), ("B locator", 900, True), ("station", 300, True)],
+)
+def test_only_a_locator_that_is_still_filling_may_grow(name, faults, fails):
+    found = judged([], growth_mb=12.0, name=name, faults=faults, seconds=599.9)
+    assert (f"{name} grew by 12.0 MB" in found) == fails
 
 
 def test_the_frequency_drifts_with_no_step_between_blocks():
