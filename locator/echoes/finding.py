@@ -14,7 +14,7 @@ from locator.echoes.reflections import Sighting, estimate, sight
 from locator.echoes.screening import OBJECTED, Seen, objections
 from locator.echoes.views import CLEAR_RATIO, View
 from locator.event import Candidate, Estimate
-from locator.fronts.lags import LOWEST_RATE_HZ
+from locator.fronts.lags import LOWEST_RATE_HZ, may_be_an_echo
 from locator.line import Line
 from locator.reasons import Reason, reason
 
@@ -65,8 +65,7 @@ class Finder:
             self.view(end, arrival)
             for end, arrival in enumerate(arrivals)
             if arrival and arrival.traces and arrival.rate_hz >= LOWEST_RATE_HZ
-            # After a gap, what it took for the first front may itself be an echo.
-            if arrival.since_gap_ns is None or arrival.since_gap_ns >= 2.1 * self._line.transit_ns()
+            if not may_be_an_echo(arrival, self._line.transit_ns())
         ]
 
     def find(self, views: Sequence[View], earthed: bool = True) -> tuple[list[Finding], Finding]:

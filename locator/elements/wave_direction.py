@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
-from locator.fronts.lags import LOWEST_RATE_HZ, came_from_behind
+from locator.fronts.lags import LOWEST_RATE_HZ, came_from_behind, may_be_an_echo
 from locator.methods import ONE_ENDED, TWO_ENDED
 from locator.reasons import reason
 
@@ -43,6 +43,8 @@ def _from_behind(disturbance: Disturbance, end: int) -> bool | None:
     """Ringing can turn a front's polarity, so one end's fronts count only if they are borne out."""
     arrival, measurement = disturbance.arrivals[end], disturbance.measured[end]
     if not arrival or disturbance.was_open(end):
+        return None
+    if may_be_an_echo(arrival, disturbance.line.transit_ns()):
         return None
     by_fronts, flow = came_from_behind(arrival), measurement.flow if measurement else None
     if flow is not None and abs(flow) >= LEAST_FLOW and arrival.rate_hz >= LOWEST_RATE_HZ:

@@ -68,6 +68,11 @@ def driven(arrival: Arrival) -> list[Front]:
     return [f for f in fronts if abs(f.main_size) >= LEAK_SHARE * largest[f.quantity]]
 
 
+def may_be_an_echo(arrival: Arrival, transit_ns: float) -> bool:
+    """Within a round trip after a gap, what passes for the first front may be a later one."""
+    return arrival.since_gap_ns is not None and arrival.since_gap_ns < 2.1 * transit_ns
+
+
 def came_from_behind(arrival: Arrival) -> bool | None:
     """A wave from the bus moves voltage and current alike. None if the fronts do not agree."""
     fronts = [front for front in driven(arrival) if front.snr_db >= POLARITY_DB]
