@@ -7,9 +7,9 @@ import numpy as np
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.measured import direct_current
-from locator.measured.balance import OVERSHOOT
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
+from locator.measured.profile import OVERSHOOT
 from locator.measured.signals import AMPERES, VOLTS
 from locator.reasons import reason
 

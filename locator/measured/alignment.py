@@ -11,7 +11,7 @@ from locator.fronts.lags import clock_deviation_ns, clock_has_failed
 from locator.fronts.pairing import same_onset_ns
 from locator.line import Line
 from locator.measured.end import Complexes
-from locator.measured.profile import SURGE_OHM, charging_a, is_primary
+from locator.measured.profile import SURGE_OHM, charging_a, doubles_load, is_primary
 from locator.measured.signals import AMPERES, VOLTS
 from locator.measured.terminal_log import TerminalLog
 from locator.reasons import Reason, reason
@@ -25,8 +25,6 @@ KNOWN_X, GUESSED_X, COMPENSATED_X = 0.1, 0.35, 0.7
 LOAD_ANGLE_RAD = math.radians(30)
 # The ends' power and voltage before the fault agree within these shares, if they are wired right.
 POWER_SLACK, VOLTAGE_SLACK = 0.3, 0.25
-# A loaded line keeps less than this share of the sum of its ends' flows.
-MOST_KEPT = 0.7
 # The other sequences of a sound load are below this share of its own.
 BALANCED = 0.3
 # A free-running clock of 20 ppm drifts by about INSTRUMENT_RAD in this time.
@@ -90,9 +88,9 @@ def align(
     loaded = _loaded(base) & _loaded(other)
     if mismatch:
         return replace(first, mismatch=mismatch)
+    out_ns = by_onsets.ahead_ns - first.ahead_ns
     if not (flow := _load_angle(line, base, turned(first.ahead_ns), loaded)):
         # With no load flow to go by, only the first waves can show that a clock is out.
-        out_ns = by_onsets.ahead_ns - first.ahead_ns
         if timed and first is not earlier and abs(out_ns) > same_onset_ns(line):
             return replace(by_onsets, contradicted_ns=out_ns)
         return first
@@ -104,9 +102,8 @@ def align(
             return first
         return Alignment(first.ahead_ns - round(flow[0] / rad_per_ns), flow[1])
     # Clocks that put the waves within a transit of each other are not a quarter of a cycle out.
-    lag_ns = abs(by_onsets.ahead_ns - first.ahead_ns)
-    borne_out = timed and first is not by_onsets and lag_ns <= line.transit_ns() + base.period_ns
-    if borne_out and abs(flow[0]) > math.pi / 2:
+    borne_out = timed and abs(out_ns) <= line.transit_ns() + base.period_ns
+    if borne_out and first is not by_onsets and abs(flow[0]) > math.pi / 2:
         return replace(first, mismatch=reason("phases_differ"))
     # The load flow gives the offset within a cycle, and the onsets say which cycle.
     angle_rad, doubt_rad, _ = _load_angle(line, base, turned(by_onsets.ahead_ns), loaded) or flow
@@ -229,7 +226,6 @@ def _flows_differ(line: Line, logs: Collection[TerminalLog], hertz: float) -> Re
     least = level * charging_a(line, hertz) * is_primary(line, level)
     apart = np.abs(powers.real.sum(axis=0)) / np.maximum(np.abs(powers).max(axis=0), least)
     # A reversed end doubles a reactive load too, beyond what the line's own reactance takes.
-    kept = np.abs(powers.sum(axis=0))
-    doubled = (kept > np.maximum(MOST_KEPT * np.abs(powers).sum(axis=0), 2 * least)) & (least > 0)
+    doubled = doubles_load(np.abs(powers.sum(axis=0)), np.abs(powers).sum(axis=0), least)
     failed = np.count_nonzero((apart > POWER_SLACK) | doubled)
     return reason("power_differs") if 2 * failed > apart.size else None

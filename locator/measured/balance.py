@@ -11,18 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from detectors.excerpt import CYCLE
-from locator.measured.alignment import MOST_KEPT
 from locator.measured.course import Course
 from locator.measured.end import Floats
 from locator.measured.poles import Bools
+from locator.measured.profile import OVERSHOOT, doubles_load
 from locator.measured.signals import AMPERES, VOLTS, WINDOW, known, recent_peak, slope
 
 # Protection transformers of class 10P may each be out by a tenth.
 SLOPE = 0.15
 # Once a fault current has passed through, a transformer may saturate on it.
 SATURATED_SLOPE = 0.5
-# The voltage along the line, and so its charging current, swings up to twice as far as at its ends.
-OVERSHOOT = 2.0
 # The charge that the line gives up at once shows in a phasor as this share of a lasting current.
 FIRST_CHARGE = 0.4
 # A change below this share of the load, or this many times the noise, may be the grid's wandering.
@@ -55,14 +53,9 @@ class Balance:
             return None
         change, steady = course.change[:, AMPERES], course.steady[:, AMPERES]
         standing, loads = np.abs(steady[..., 0].sum(axis=0)), np.abs(steady[..., 0]).sum(axis=0)
-        # The middle phase, since one may have been leaking. A reversed end doubles the load.
+        # The middle phase, since one may have been leaking.
         charging_a = float(np.median(standing))
-        if (
-            charging_a
-            > max(MOST_KEPT * np.median(loads), OVERSHOOT * course.charging_a)
-            > 0
-            < course.charging_a
-        ):
+        if doubles_load(charging_a, float(np.median(loads)), course.charging_a):
             return None
         charging_a = max(charging_a, course.charging_a)
         # A fault that was there before and goes away changes the currents too, but is no new one.

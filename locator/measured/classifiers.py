@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detectors import Measurement
 from detectors.arrival import Quantity
 from detectors.measurement import Band
 from locator.line import Line
 from locator.measured import fault_type
-from locator.measured.balance import OVERSHOOT
 from locator.measured.cycles import Cycles
-from locator.measured.end import WANDER, Complexes, End, alive
+from locator.measured.end import WANDER, Complexes, End, Measured, alive
 from locator.measured.fault_type import RINGING, SMOOTH, WAVY, Limits, Movement
+from locator.measured.profile import OVERSHOOT
 from locator.measured.signals import AMPERES, SPREAD
 from locator.reasons import Reason, reason
 from locator.settings import Classifier
@@ -25,7 +24,6 @@ VOLTAGE_EARTH = 0.3
 # Each phase of a fault that is closed onto draws at least this share of the largest current.
 LEAST_FAULTED = 0.1
 
-Measured = Sequence[Measurement | None]
 # By quantity, and then by the number of the end.
 _Movements = dict[Quantity, dict[int, Movement]]
 

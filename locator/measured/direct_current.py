@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detectors import Measurement
 from detectors.arrival import Quantity
 from detectors.measurement import Swing
 from locator.line import Line
 from locator.measured.breakers import Operation
-from locator.measured.end import Floats
+from locator.measured.end import Floats, Measured
 from locator.measured.profile import is_rated, rated_v
 from locator.reasons import Reason, reason
 
@@ -21,8 +20,6 @@ ONE_LOAD = 0.05
 DEAD, CHARGED = 0.05, 0.2
 # A sound pole's mean voltage reaches this share within the first waves, unless it charges slowly.
 HELD = 0.7
-
-Measured = Sequence[Measurement | None]
 
 
 def swings(measured: Measured, quantity: Quantity) -> dict[int, Swing]:

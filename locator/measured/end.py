@@ -12,6 +12,7 @@ from detectors.arrival import Quantity
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
+Measured = Sequence[Measurement | None]
 
 # A change in a phasor below this share of it may be the grid's own wandering.
 WANDER = 0.002

@@ -1,22 +1,17 @@
 """Switching that moves the same phases as a fault would, and so must not be given its type."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from detectors import Measurement
 from locator.line import Line
 from locator.measured import direct_current
 from locator.measured.cycles import Cycles
-from locator.measured.end import alive
+from locator.measured.end import Measured, alive
 from locator.measured.profile import SURGE_OHM, is_primary
 
 # A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
 SAG, FIRST_SAG = 0.1, 0.25
 # Switching a circuit in moves the voltages by less than this share.
 LEAST_SAG = 0.02
-
-Measured = Sequence[Measurement | None]
 
 
 def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None) -> str | None:

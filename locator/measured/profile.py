@@ -25,6 +25,10 @@ SURGE_OHM, LEAST_SURGE_OHM = 300.0, 230.0
 USUAL_CABLE_OHM, LEAST_CABLE_OHM = 30.0, 25.0
 # A fault that is closed onto leaves this share of the rated voltage. Secondary values are less.
 LEAST_FAULTED = 0.03
+# The voltage along the line, and so its charging current, swings up to twice as far as at its ends.
+OVERSHOOT = 2.0
+# A loaded line keeps less than this share of the sum of its ends' flows.
+MOST_KEPT = 0.7
 
 # Samples or phasors, and one distance or an array of them.
 Signal = NDArray[Any]
@@ -138,3 +142,11 @@ def charging_a(line: Line, hertz: float) -> float:
         for km, km_per_s in sections or [(line.length_km, common)]
     )
     return 2 * math.pi * hertz * farads * nominal_v(line)
+
+
+def doubles_load(kept: Floats | float, flows: Floats | float, charging: float) -> NDArray[np.bool_]:
+    """Whether the line seems to keep more of its ends' flows than it can, as with a reversed end.
+
+    All are currents or all are powers. `charging` is 0 where the values are not primary.
+    """
+    return np.asarray((kept > np.maximum(MOST_KEPT * flows, OVERSHOOT * charging)) & (charging > 0))
