@@ -196,8 +196,10 @@ def _blocks(run: SoakRun) -> dict[str, int]:
 
 def _most_growth_mb(name: str, faults: int) -> float:
     """Growth counts from the first third, when a locator may still have room for more sequences."""
+    if not name.endswith("locator"):
+        return MOST_GROWTH_MB
     filled = max(0.0, min(faults, MOST_SEQUENCES) - faults / 3)
-    return MOST_GROWTH_MB + SEQUENCE_MB * filled * name.endswith("locator")
+    return MOST_GROWTH_MB + SEQUENCE_MB * filled
 
 
 def _percentiles(values: Sequence[float]) -> dict[str, float]:
