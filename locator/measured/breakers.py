@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors import Measurement
-from locator.measured.end import alive, has_power_frequency
+from locator.measured.end import Measured, alive, has_power_frequency
 from locator.measured.fault_type import Movement
 
 # An auxiliary contact moves within this time of its pole.
@@ -24,7 +24,7 @@ class Operation(NamedTuple):
     closed: bool
 
 
-def operation(measured: Sequence[Measurement | None]) -> Operation | None:
+def operation(measured: Measured) -> Operation | None:
     for end, measurement in enumerate(measured):
         states = measurement.breaker if measurement else ()
         for (_, before), (after_ns, after) in itertools.pairwise(states):

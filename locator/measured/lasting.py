@@ -4,16 +4,15 @@ A fault goes on drawing at least the current of the wave that it launched. A str
 over in 100 µs, and leaves only the line's own ringing.
 """
 
-from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from detectors import Measurement
 from detectors.measurement import Swing
 from locator.line import Line
 from locator.measured.cycles import Cycles
 from locator.measured.direct_current import is_full_band
+from locator.measured.end import Measured
 from locator.measured.profile import SURGE_OHM, is_rated
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, known
 
@@ -37,9 +36,7 @@ class _Change(NamedTuple):
     lasting: float
 
 
-def fleeting(
-    line: Line, measured: Sequence[Measurement | None], cycles: Cycles | None
-) -> Fleeting | None:
+def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting | None:
     """None if something lasts, or if the records cannot show it."""
     if line.dc and not is_full_band(line, measured):
         return None

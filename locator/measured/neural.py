@@ -4,16 +4,14 @@ The inputs are the twelve rms magnitudes three cycles after the onset: each end'
 its currents. Every network is 12–h–n with tanh in the hidden layer, on inputs scaled (x − μ)/2σ.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from detectors import Measurement
 from detectors.table import Table
-from locator.measured.end import Floats
+from locator.measured.end import Floats, Measured
 
 INPUTS, CYCLES = 12, 3.0
 Group = Literal["one_phase", "two_phases", "two_and_earth", "three_phases"]
@@ -32,7 +30,7 @@ def signs_of(fault_type: str) -> tuple[float, ...]:
     return tuple(1.0 if letter in fault_type else -1.0 for letter in "ABCG")
 
 
-def inputs_of(measured: Sequence[Measurement | None]) -> Floats | None:
+def inputs_of(measured: Measured) -> Floats | None:
     """None until both ends' phasors have come."""
     windows = [
         phasors.magnitudes
