@@ -28,7 +28,7 @@ class Excerpt:
 
     @classmethod
     def of(
-        cls, values: NDArray[np.float64], after_ns: int, phasor_filter: PhasorFilter
+        cls, values: NDArray[np.float64], after_ns: int, phasor_filter: PhasorFilter = "cosine"
     ) -> "Excerpt":
         peaks = np.abs(values).max(axis=1).tolist()
         steps = tuple(float(f"{max(peak, 1e-20) / _FULL_SCALE:.3g}") for peak in peaks)

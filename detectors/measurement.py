@@ -45,6 +45,12 @@ class Phasors:
         return np.asarray(self.magnitudes * np.exp(1j * np.radians(self.angles_deg)))
 
 
+@dataclass(frozen=True, slots=True)
+class Transient:
+    period_ns: float
+    excerpt: Excerpt
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Measurement:
     """A disturbance is reported with its first waves, and again when its phasors are in."""
@@ -68,6 +74,8 @@ class Measurement:
     wave from the line, and None unless both are clear."""
     excerpt: Excerpt | None = None
     """On an ac line: the cycles before the onset, and all that has come since."""
+    transient: Transient | None = None
+    """On a dc line: how each channel has changed, from just before the onset on."""
     continues: bool = False
     """It has no onset of its own. The currents are still changing after an earlier one."""
     breaker: tuple[tuple[int, int], ...] = ()

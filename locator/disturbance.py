@@ -57,7 +57,7 @@ class Disturbance:
         """How the load before it shows that the ends' polarities cannot be compared."""
         if self.line.dc:
             return direct_current.mismatch(self.line, self.measured)
-        return self.cycles.course.mismatch if self.cycles else None
+        return self.cycles.course.miswired if self.cycles else None
 
     @cached_property
     def fleeting(self) -> lasting.Fleeting | None:

@@ -97,6 +97,7 @@ class Line:
                 name=self.name,
                 length_km=float(self.graph().between(*ends) @ self.stretches()),
                 velocity=self.velocity,
+                dc=self.dc,
                 terminals=tuple(self.terminals[end] for end in ends),
                 delays_ns=tuple(self.delays_ns[end] for end in ends),
             )

@@ -196,7 +196,7 @@ class Splitter:
                 reason("silent", terminal=name) for name in line.terminals if name not in used
             ]
         elif any(flags) or not number:
-            notes = _why_no_pair(flags)
+            notes = _why_no_pair(line, flags)
         measured = tuple(
             _measurement(own, name, flag) for name, flag in zip(line.terminals, flags, strict=True)
         )
@@ -260,9 +260,9 @@ def _measurement(members: Sequence[Member], terminal: str, wave: Flag | None) ->
     return first
 
 
-def _why_no_pair(flags: Sequence[Flag | None]) -> list[Reason]:
+def _why_no_pair(line: Line, flags: Sequence[Flag | None]) -> list[Reason]:
     present = [flag for flag in flags if flag]
-    reasons = [each for flag in present for each in unfit(flag.terminal, flag.arrival)]
+    reasons = [each for flag in present for each in unfit(line, flag.terminal, flag.arrival)]
     if not present:
         return [reason("no_wave")]
     if len(present) == 1:

@@ -10,7 +10,7 @@ from locator.event import Evidence as Completeness
 from locator.event import FaultEvent
 from locator.evidence import Evidence, Hypotheses
 from locator.measured.lookalikes import lookalike
-from locator.methods import IMPEDANCE_TWO_ENDED, TAKAGI
+from locator.methods import TAKAGI
 from locator.reasons import Reason, reason
 
 
@@ -28,7 +28,7 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
     places = Hypotheses.of(line)
     if ruling.status == "undetermined" and ruling.left == places.on_line | places.parallel:
         reasons += [reason("parallel_circuit")] * line.parallel_circuit
-    if line.series_compensated and ruling.method in (TAKAGI, IMPEDANCE_TWO_ENDED):
+    if line.series_compensated and ruling.method == TAKAGI:
         reasons.append(reason("series_capacitor", method=ruling.method))
     listed = [estimate for each in evidence for estimate in each.listed]
     rivals = [rival for each in evidence for rival in each.rivals]

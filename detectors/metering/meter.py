@@ -15,8 +15,9 @@ import numpy as np
 from detectors.arrival import Quantity
 from detectors.excerpt import Excerpt
 from detectors.frames import Framer
-from detectors.measurement import Measurement, Phasors
+from detectors.measurement import Measurement, Phasors, Transient
 from detectors.metering import phasors
+from detectors.metering.decimator import decimate
 from detectors.metering.increments import LEAST_FRAMES, Change, rounded
 from detectors.metering.level_monitor import LevelMonitor
 from detectors.metering.transient_monitor import MEMORY, TransientMonitor
@@ -44,6 +45,8 @@ CHANGING, SUBSIDING = 0.1, 0.02
 OVERLAP_CYCLES = 1.75
 # The reports that may follow one onset. They last about a second.
 MOST_CONTINUED = 16
+# A dc line's transient has at most this many samples, and this share of them before the onset.
+TRANSIENT_SAMPLES, TRANSIENT_LEAD = 128, 0.2
 
 
 @dataclass(slots=True)
@@ -77,6 +80,7 @@ class Meter:
         self._groups = {quantity: each for quantity, each in rows.items() if each}
         self._frame = windows_at(rate_hz, frequency_hz, settings).frame
         frame_hz = rate_hz / self._frame
+        self._frame_period_ns = 1e9 / frame_hz
         self._cycle = cycle = frame_hz / frequency_hz if frequency_hz else None
         self._waves = math.ceil(FIRST_WAVES_S * frame_hz)
         self._flow_frames = min(max(math.ceil(FLOW_S * frame_hz), LEAST_FRAMES), self._waves)
@@ -248,7 +252,17 @@ class Meter:
             nominal_hz=self._frequency_hz or 0.0,
             flow=change.flow(conductors, self._flow_frames) if both else None,
             excerpt=self._excerpt(onset, self._wait),
+            transient=self._transient(onset) if both and not self._cycle else None,
         )
+
+    def _transient(self, onset: _Onset) -> Transient:
+        change = self._change(onset, self._wait)
+        lead = min(change.onset, round(TRANSIENT_LEAD * self._wait))
+        values = change.values[:, change.onset - lead :]
+        step = math.ceil(values.shape[1] / TRANSIENT_SAMPLES)
+        first = int(onset.frame) - lead + step / 2
+        after_ns = self._frame_ns(first) - onset.time_ns
+        return Transient(step * self._frame_period_ns, Excerpt.of(decimate(values, step), after_ns))
 
     def _with_phasors(self, onset: _Onset) -> Measurement:
         assert onset.reported and self._cycle and self._frequency_hz

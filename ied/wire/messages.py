@@ -21,6 +21,7 @@ MAX_MESSAGE_BYTES = 1 << 18
 MOST_FRONTS = 8
 MOST_WINDOWS = 64
 MOST_EXCERPT_SAMPLES = 256
+SHORTEST_PERIOD_NS, LONGEST_PERIOD_NS = 1e4, 1e9 / CYCLE
 LONGEST_UNCERTAINTY_NS = 1e12
 
 
@@ -136,18 +137,21 @@ def _is_whole(m: Measurement) -> bool:
         and abs(m.flow or 0) <= 1
         and len(m.breaker) <= MOST_WINDOWS
         and all(abs(after_ns) < 10**10 and 0 <= poles < 8 for after_ns, poles in m.breaker)
-        and _has_whole_excerpt(m)
+        and _has_whole_samples(m)
     )
 
 
-def _has_whole_excerpt(m: Measurement) -> bool:
-    return m.excerpt is None or (
-        len(m.excerpt.steps) == m.voltages + m.currents > 0
-        and all(0 < step < 1e20 for step in m.excerpt.steps)
-        and 0 < m.excerpt.values().shape[1] <= MOST_EXCERPT_SAMPLES
-        and 1 <= m.nominal_hz <= 1e3
-        and abs(m.excerpt.after_ns) * m.nominal_hz < 1e9 * MOST_EXCERPT_SAMPLES / CYCLE
-    )
+def _has_whole_samples(m: Measurement) -> bool:
+    sent = [(m.excerpt, 1e9 / CYCLE / max(m.nominal_hz, 0.1))] if m.excerpt else []
+    sent += [(m.transient.excerpt, m.transient.period_ns)] if m.transient else []
+    return all(
+        len(excerpt.steps) == m.voltages + m.currents > 0
+        and all(0 < step < 1e20 for step in excerpt.steps)
+        and 0 < excerpt.values().shape[1] <= MOST_EXCERPT_SAMPLES
+        and SHORTEST_PERIOD_NS <= period_ns <= LONGEST_PERIOD_NS
+        and abs(excerpt.after_ns) < period_ns * MOST_EXCERPT_SAMPLES
+        for excerpt, period_ns in sent
+    ) and (not m.excerpt or m.nominal_hz <= 1e3)
 
 
 class MeasurementMessage(_FromTerminal):

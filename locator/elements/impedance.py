@@ -6,21 +6,30 @@ for the earth mode, which counts as far as errors in those two cancel between th
 
 Where the line forks or its sections differ, each section is tried in turn, with the terminals'
 phasors carried to its two ends.
+
+The same equation is fitted to the samples themselves where the phasors give no sharp answer: on a
+dc line, past a series capacitor, and where the transformers' errors outweigh the line's own drop.
 """
 
 import functools
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from detectors import Measurement
+from locator.arbiter import MOST_UNCERTAIN
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Strength
 from locator.graph import Position
+from locator.line import Line
+from locator.measured import transients
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
+from locator.measured.meeting import Problem, meeting
 from locator.measured.profile import Constants, Profile, Signal
 from locator.measured.reduction import Reduced, reduced
 from locator.measured.sections import Sections
@@ -39,6 +48,8 @@ EARTHED = 0.1
 MOST_DOUBT_RAD = 0.3
 # Where the equation leaves more than this share of the line unexplained, the model lacks something.
 FITS = 0.01
+# The fit of the samples is never surer than this share of the line.
+TRANSIENT_DOUBT = 0.01
 
 
 class _Solution(NamedTuple):
@@ -54,15 +65,47 @@ class _Solution(NamedTuple):
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles = disturbance.line, disturbance.cycles
+    if line.dc and not (disturbance.miswired or disturbance.operation):
+        yield _of_dc(line, disturbance.measured)
     if not cycles or len(cycles.whole_ends) < len(line.terminals):
         return
-    if cycles.course.doubt_rad > MOST_DOUBT_RAD:
-        return
     sections, notes = sections_for(line, cycles)
-    windows, values = _signals(cycles)
-    if not (sections and windows.size):
+    if not sections:
         yield Evidence(notes=notes)
         return
+    found = Evidence() if line.series_compensated else _by_phasors(line, sections, cycles)
+    if cycles.inside and _doubt_km(found) > MOST_UNCERTAIN * line.length_km:
+        fitted = _by_transient(line, transients.of_ac(line, sections, cycles))
+        if not found.estimate or _doubt_km(fitted) <= MOST_UNCERTAIN * line.length_km:
+            found = replace(fitted, notes=fitted.notes if fitted.estimate else found.notes)
+    yield found
+
+
+def _doubt_km(evidence: Evidence) -> float:
+    return evidence.estimate.uncertainty_km if evidence.estimate else math.inf
+
+
+def _of_dc(line: Line, measured: tuple[Measurement | None, ...]) -> Evidence:
+    """The fit is slow, and holds while the echoes come in."""
+    kept: tuple[object, Evidence] = line.memo.get(Problem, (None, Evidence()))
+    if kept[0] != measured:
+        line.memo[Problem] = kept = measured, _by_transient(line, transients.of_dc(line, measured))
+    return kept[1]
+
+
+def _by_transient(line: Line, problem: Problem | None) -> Evidence:
+    if not problem:
+        return Evidence()
+    position, doubt_km = meeting(problem)
+    place = position if line.teed else problem.graph.distance_km(position)
+    doubt_km = math.hypot(doubt_km, TRANSIENT_DOUBT * line.length_km)
+    return offered(line, IMPEDANCE_TWO_ENDED, place, doubt_km, Evidence(strength=Strength.FAIR))
+
+
+def _by_phasors(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
+    windows, values = _signals(cycles)
+    if cycles.course.doubt_rad > MOST_DOUBT_RAD or not windows.size:
+        return Evidence()
     graph, branch, length_km = sections.graph, None, sections.length_km
     solved = functools.partial(_solved, values, cycles.course.doubt_rad, sections, windows)
     if line.teed or not sections.alike:
@@ -72,17 +115,15 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     else:
         found = solved(None)
     if not abs(found.km - length_km / 2) <= length_km / 2 + found.doubt_km:
-        yield Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
-        return
+        return Evidence(notes=(reason("meet_nowhere"),) if cycles.inside else ())
     fits = found.misfit_km < FITS * sections.length_km
     evidence = Evidence(strength=Strength.FAIR if fits else Strength.WEAK)
     if branch is None:
-        yield offered(line, IMPEDANCE_TWO_ENDED, found.km, found.doubt_km, evidence)
-        return
+        return offered(line, IMPEDANCE_TWO_ENDED, found.km, found.doubt_km, evidence)
     position = Position(branch, min(max(found.km, 0.0), length_km))
     place = position if line.teed else graph.distance_km(position)
     doubt_km = sections.reach_km(position, found.doubt_km)
-    yield offered(line, IMPEDANCE_TWO_ENDED, place, doubt_km, evidence)
+    return offered(line, IMPEDANCE_TWO_ENDED, place, doubt_km, evidence)
 
 
 def _signals(cycles: Cycles) -> tuple[np.ndarray, Complexes]:

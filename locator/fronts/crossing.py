@@ -110,7 +110,10 @@ def crossings_of(
         ahead_ns = dict(zip(line.terminals, clocks_ns, strict=True))
         hub = min(
             pair.flags,
-            key=lambda f: (bool(unfit(f.terminal, f.arrival)), f.time_ns - ahead_ns[f.terminal]),
+            key=lambda f: (
+                bool(unfit(line, f.terminal, f.arrival)),
+                f.time_ns - ahead_ns[f.terminal],
+            ),
         )
         pairs = [each for f in pair.flags if (each := candidate(line, hub, f, clocks_ns))]
     found = [crossing_of(line, each, locked_ns) for each in pairs]
@@ -158,10 +161,11 @@ def _rank(line: Line, lag: Lag) -> float:
     return math.hypot(SIGMAS * lag.cost_ns(line.velocity.quantity), max(0.0, speed_ns - shared_ns))
 
 
-def unfit(name: str, arrival: Arrival) -> list[Reason]:
+def unfit(line: Line, name: str, arrival: Arrival) -> list[Reason]:
     """What is wrong with one end's time by itself."""
     reasons = [reason("clock_failed", terminal=name)] if clock_has_failed(arrival) else []
-    if arrival.rate_hz < LOWEST_RATE_HZ:
+    # A dc fault sends a step of the whole voltage, which even a slow recorder shows as a front.
+    if arrival.rate_hz < LOWEST_RATE_HZ and not line.dc:
         reasons.append(reason("too_slow", rate_hz=arrival.rate_hz, terminal=name))
     return reasons
 
@@ -172,7 +176,7 @@ def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list
     transit_ns = line.transit_ns() * (1 + TRANSIT_SLACK)
     ends = zip(line.terminals, (first, second), (second, first), (-lag_ns, lag_ns), strict=True)
     for name, end, other, later_ns in ends:
-        reasons += unfit(name, end)
+        reasons += unfit(line, name, end)
         if end.since_gap_ns is not None:
             # The first front came at most a transit before the other end's, if that is a first too.
             needed_ns = later_ns + transit_ns

@@ -57,6 +57,12 @@ def classify(
         ),
         "waves": lambda: _first_waves(line, measured, classifier == "waves"),
     }
+    if cycles and (miswired := cycles.course.miswired):
+        # No load shows which terminal names its phases rightly, and only the phasors are rewired.
+        if miswired.code in ("rotation_differs", "phases_differ"):
+            readers["phasors"] = Typed
+        elif miswired.code == "ct_reversed":
+            readers |= {"waves": Typed} | ({} if cycles.course.rewired else {"phasors": Typed})
     if classifier != "auto":
         return readers[classifier]()
     if not ends or any(m and m.currents == 3 for m in measured):

@@ -1,7 +1,9 @@
 """The course of a sequence: every terminal's samples and phasors, on one grid of time."""
 
+import functools
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,10 +11,12 @@ import numpy as np
 
 from detectors import Measurement
 from detectors.excerpt import CYCLE
+from locator.fronts.lags import clock_has_failed
 from locator.line import Line
 from locator.measured.alignment import Alignment, Clocks, align, mismatch_of
 from locator.measured.end import Complexes, Floats
 from locator.measured.profile import charging_a, reads_primary
+from locator.measured.rewiring import Logs, with_currents_reversed, with_phases_exchanged
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
 from locator.measured.terminal_log import TerminalLog
 from locator.reasons import Reason, reason
@@ -48,6 +52,8 @@ class Course:
     """The most that the sound line can draw, or 0 if the currents are not primary."""
     transients: bool
     mismatch: Reason | None
+    rewired: Reason | None
+    """The mismatch that these signals had, before one terminal's were put right."""
     contradiction: Reason | None
     """Set if the load flow shows a clock to be wrong."""
 
@@ -72,12 +78,11 @@ class Course:
         first = logs[base]
         logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
         kept = earlier.at(first.steady_ns, base) if earlier else {}
-        mismatch = mismatch or mismatch_of(line, logs, first.hertz)
-        aligned = {base: Alignment(0, 0.0)} | {
-            n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base), kept.get(n), mismatch)
-            for n, log in logs.items()
-            if n != base
-        }
+        aligning = functools.partial(_aligned, line, base, clocks_ns, kept)
+        aligned, found = aligning(logs, mismatch)
+        rewired = None
+        if found and not mismatch and (mended := _mended(line, logs, aligning)):
+            (logs, aligned), rewired, found = mended, found, None
         spans = [
             np.subtract(log.span_ns(), aligned[n].ahead_ns + first.steady_ns)
             for n, log in logs.items()
@@ -113,7 +118,8 @@ class Course:
             noise=noise,
             charging_a=charging_a(line, hertz) * _in_primary_amperes(line, samples, steady),
             transients=all(log.transients for log in logs.values()),
-            mismatch=next((each.mismatch for each in aligned.values() if each.mismatch), mismatch),
+            mismatch=found,
+            rewired=rewired,
             contradiction=next(
                 (
                     reason("clock_contradicted", terminal=line.terminals[n], out_ms=ns / 1e6)
@@ -126,6 +132,10 @@ class Course:
     @property
     def count(self) -> int:
         return int(self.samples.shape[-1])
+
+    @property
+    def miswired(self) -> Reason | None:
+        return self.mismatch or self.rewired
 
     @property
     def doubt_rad(self) -> float:
@@ -163,6 +173,45 @@ class Course:
 
     def time_ns(self, sample: float) -> int:
         return self.start_ns + round(sample * self.period_ns)
+
+
+def _aligned(
+    line: Line,
+    base: int,
+    clocks_ns: Sequence[int] | None,
+    kept: Mapping[int, Alignment],
+    logs: Logs,
+    mismatch: Reason | None,
+) -> tuple[dict[int, Alignment], Reason | None]:
+    """Each terminal's alignment with the base, and why their signals are not those of one line."""
+    first = logs[base]
+    mismatch = mismatch or mismatch_of(line, logs, first.hertz)
+    aligned = {base: Alignment(0, 0.0)} | {
+        n: align(line, first, log, _ahead_ns(line, clocks_ns, n, base), kept.get(n), mismatch)
+        for n, log in logs.items()
+        if n != base
+    }
+    return aligned, next((each.mismatch for each in aligned.values() if each.mismatch), mismatch)
+
+
+def _mended(
+    line: Line,
+    logs: Logs,
+    aligning: Callable[[Logs, None], tuple[dict[int, Alignment], Reason | None]],
+) -> tuple[dict[int, TerminalLog], dict[int, Alignment]] | None:
+    """The first rewiring with which the load is that of one line, and the clocks agree.
+
+    A wrong clock turns the angles as an exchange of phases does, so that needs good clocks.
+    """
+    if len(logs) < len(line.terminals):
+        return None
+    timed = not any(clock_has_failed(log.onset) for log in logs.values())
+    exchanges = with_phases_exchanged(logs) if timed else ()
+    for tried in itertools.chain(with_currents_reversed(logs), exchanges):
+        aligned, mismatch = aligning(tried, None)
+        if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
+            return tried, aligned
+    return None
 
 
 def _began_in_fault(

@@ -13,6 +13,7 @@ from locator.measured.cycles import Cycles
 from locator.measured.profile import reads_primary
 from locator.measured.sections import Sections
 from locator.measured.signals import VOLTS, known
+from locator.methods import TAKAGI
 from locator.reasons import Reason, reason
 from locator.route import Route
 
@@ -49,7 +50,7 @@ def offered(
 ) -> Evidence:
     """With this distance along the ground, or this position on a teed line.
 
-    Behind a series capacitor it is only listed.
+    Takagi's is only listed where a series capacitor may be in its loop.
     """
     if isinstance(place, Position):
         estimate = forks.at(line, place, phasor_estimate(line, method, 0.0, doubt_km, end))
@@ -58,7 +59,7 @@ def offered(
             evidence = replace(evidence, notes=notes)
     else:
         estimate = phasor_estimate(line, method, place, doubt_km, end)
-    if line.series_compensated:
+    if line.series_compensated and method == TAKAGI:
         return Evidence(listed=(estimate,))
     return replace(evidence, estimate=estimate, listed=(estimate,))
 

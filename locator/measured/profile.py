@@ -54,16 +54,16 @@ class Constants:
     def amperes_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
         return self._carried(km, amperes, self.b * slope(volts))
 
-    def phasors_at(self, km: float, volts: Signal, amperes: Signal) -> tuple[Signal, Signal]:
+    def phasors_at(self, km: Km, volts: Signal, amperes: Signal) -> tuple[Signal, Signal]:
         """Both, for steady phasors. Unlike the slope, it loses no samples at their ends."""
         return (
-            self._carried(km, volts, complex(self.r, self.x) * amperes),
+            self._carried(km, volts, (self.r + 1j * self.x) * amperes),
             self._carried(km, amperes, 1j * self.b * volts),
         )
 
     def _carried(self, km: Km, start: Signal, fall_per_km: Signal) -> Signal:
         """The terms of higher order in γx are taken at the power frequency."""
-        angle = np.sqrt(complex(self.r, self.x) * 1j * self.b) * km
+        angle = np.sqrt((self.r + 1j * self.x) * 1j * self.b) * km
         cosh, sinh = np.cosh(angle), np.sinc(1j * angle / np.pi)
         if not np.iscomplexobj(start):
             cosh, sinh = cosh.real, sinh.real

@@ -89,4 +89,4 @@ class Survey:
         load_a = float(known(np.abs(self.course.steady[:, AMPERES, 0])).max())
         clocks = before.clocks if before.poles else self.course.clocks()
         poles = int(tripped.sum(axis=1).max())
-        return Outage(poles, max(load_a, before.load_a), clocks, self.course.mismatch)
+        return Outage(poles, max(load_a, before.load_a), clocks, self.course.miswired)

@@ -85,7 +85,7 @@ def test_a_slow_dc_record_tells_a_fault_behind_a_terminal_from_one_on_the_line()
     (behind,) = events("A", replace(PG, behind="B", distance_km=0.0, ohm=1.0), rate_hz=5e3)
     (inside,) = events("A", PG, rate_hz=5e3)
     assert behind.status == "external" and "drawn_from_behind" in behind.reasons
-    assert inside.status == "undetermined" and "change_from_line" in inside.reasons
+    assert abs(inside.distance_km - 60) < inside.uncertainty_km < 25
 
 
 @pytest.mark.parametrize(

@@ -85,13 +85,35 @@ def test_takagi_picks_among_the_echoes():
 
 
 @pytest.mark.parametrize(
-    ("gains", "cause"),
-    [([1, 1, 1, -1, -1, -1], "polarity"), ([0.5, 0.5, 0.5, 1, 1, 1], "voltages differed")],
+    ("slip", "cause"),
+    [
+        ({"gains": [0.5, 0.5, 0.5, 1, 1, 1]}, "voltages_differ"),
+        ({"gains": [1, 1, 1, 3, 3, 3]}, "power_differs"),
+        ({"order": [0, 2, 1, 3, 4, 5]}, "rotation_differs"),
+    ],
 )
-def test_a_miswired_end_gives_no_distance(gains, cause):
-    event = event_of(FAULT, spoil=lambda a, b: [a, rows(b, gains=gains)])
-    assert event.status == "undetermined"
-    assert cause in words(event)
+def test_an_end_that_no_rewiring_puts_right_gives_no_distance(slip, cause):
+    event = event_of(FAULT, spoil=lambda a, b: [a, rows(b, **slip)])
+    assert event.status == "undetermined" and cause in event.reasons
+
+
+@pytest.mark.parametrize("end", [0, 1])
+@pytest.mark.parametrize(
+    ("slip", "cause", "fault_type"),
+    [
+        ({"gains": [1, 1, 1, -1, -1, -1]}, "power_differs", "BG"),
+        ({"gains": [1, 1, 1, 1, -1, 1]}, "ct_reversed", "BG"),
+        ({"order": [0, 2, 1, 3, 5, 4]}, "rotation_differs", None),
+        ({"order": [1, 0, 2, 4, 3, 5]}, "rotation_differs", None),
+    ],
+)
+def test_a_miswired_end_is_named_and_put_right(slip, cause, fault_type, end):
+    def spoil(*ends):
+        return [rows(own, **slip) if n == end else own for n, own in enumerate(ends)]
+
+    event = event_of(FAULT, spoil=spoil)
+    assert (event.distance_km, event.fault_type) == (pytest.approx(61, abs=0.3), fault_type)
+    assert cause in event.reasons
 
 
 def test_secondary_values_give_no_distance():
@@ -101,8 +123,12 @@ def test_secondary_values_give_no_distance():
     assert "need primary values" in words(event)
 
 
-def test_impedance_does_not_decide_behind_a_series_capacitor_or_with_cable():
-    assert event_of(FAULT, impedance={"series_compensated": True}).status == "undetermined"
+def test_one_end_does_not_decide_behind_a_series_capacitor():
+    event = event_of(FAULT, ends=1, impedance={"series_compensated": True})
+    assert event.status == "undetermined"
+
+
+def test_one_impedance_does_not_stand_for_line_and_cable():
     route = Route((Section("line", 170.0), Section("cable", 10.0, 150_000.0)))
     assert event_of(FAULT, line={"route": route}).status == "undetermined"
 

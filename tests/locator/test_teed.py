@@ -151,7 +151,7 @@ def test_a_reversed_terminal_is_named_and_no_fault_is_put_on_the_line():
         return a, rows(b, gains=[1, 1, 1, -1, -1, -1]), c
 
     event = event_of(Fault(type="AG", distance_km=5.0, behind="A"), name="tee", ends=3, spoil=spoil)
-    assert (event.status, "power_differs" in event.reasons) == ("undetermined", True)
+    assert (event.status, "power_differs" in event.reasons) == ("external", True)
 
 
 def test_a_span_is_found_among_the_towers_of_its_own_leg():
