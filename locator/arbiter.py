@@ -12,6 +12,7 @@ from locator import forks
 from locator.event import Estimate, Status
 from locator.evidence import Allowed, Evidence, Hypotheses
 from locator.line import Line
+from locator.methods import IMPEDANCE_TWO_ENDED
 from locator.reasons import Reason, reason
 
 # A distance less sure than this share of the line is no help to a crew.
@@ -106,7 +107,8 @@ def _weighed(
             continue
         first = lead.method if _by_phasors(lead) else "the waves"
         remarks = remarks or [reason("disagree", first=first, second=estimate.method, km=apart_km)]
-        if not weaker:
+        # Both ends' phasors need no sharp time, so they show a clock that is silently wrong.
+        if not weaker or estimate.method == IMPEDANCE_TWO_ENDED:
             reach_km = max(reach_km, apart_km)
     best = _combined([(e, each.strength < leader.strength) for each, e in agreeing])
     best = replace(best, uncertainty_km=round(max(best.uncertainty_km, reach_km), 4))

@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from detectors import Arrival, Measurement
 from locator.echoes.finding import Finder
+from locator.echoes.reflecting import reflects
 from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
 from locator.fronts.tree_fit import Fit, tree_fit
@@ -62,7 +65,26 @@ class Disturbance:
     @cached_property
     def fleeting(self) -> lasting.Fleeting | None:
         """Whether its waves left nothing behind."""
-        return None if self.operation else lasting.fleeting(self.line, self.measured, self.cycles)
+        if self.operation:
+            return None
+        found = lasting.fleeting(self.line, self.measured, self.cycles)
+        return found or ("unreflected" if self._is_unreflected() else None)
+
+    def _is_unreflected(self) -> bool:
+        """High-pass voltages cannot show what lasts, so there the echoes must show a fault."""
+        line = self.line
+        if not lasting.has_only_high_pass_voltages(line, self.measured):
+            return False
+        if self.crossing:
+            km = self.crossing.estimates[0].distance_km
+            ways_km = [km, line.length_km - km]
+        elif self.tree_fit:
+            graph = line.graph()
+            ends = [graph.to_node(end) for end in range(len(line.terminals))]
+            ways_km = (np.abs(graph.to(self.tree_fit.position) - ends) @ line.stretches()).tolist()
+        else:
+            return False
+        return reflects(line, self.arrivals, ways_km) is False
 
     def was_open(self, terminal: int) -> bool:
         """Whether one of its poles was open, so that it saw the line only through the others."""

@@ -66,6 +66,8 @@ SENTENCES = {
     # What lasts
     "nothing_lasts": "the waves left no lasting change, as from lightning with no flashover",
     "little_lasts": "the waves left next to no lasting change, so they may be from lightning",
+    "nothing_reflects": "no echo comes back from the place of the waves, so they may be from "
+    "lightning",
     "drawn_from_behind": "the line's charge left through {terminal}, if currents count into the "
     "line",
     # The power frequency
@@ -115,6 +117,7 @@ SENTENCES = {
     "like_a_load": "all three phases changed a little, as when a load is switched",
     "like_a_closing": "both poles moved alike on a line that may have been dead, as when it is "
     "energised",
+    "like_a_dead_line": "nothing shows that the line was live, so it may have been energised",
     "voltage_returned": "a voltage came back, as it does when a pole is closed",
     "load_moved": "the voltage held and the current moved as when another circuit is switched",
     # The arbiter

@@ -18,7 +18,7 @@ from locator.fronts.crossing import Crossing, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
-from locator.measured import breakers, direct_current
+from locator.measured import breakers
 from locator.measured.breakers import Operation
 from locator.measured.end import fault_among
 from locator.measured.signals import SPREAD
@@ -217,7 +217,7 @@ class Splitter:
         else:
             operation = breakers.operation(measured)
             # Channels that hold only the change look dead too, so the waves must agree.
-            closing = direct_current.energisation(line, measured)
+            closing = breakers.energisation(line, measured)
             if closing and all(each.may_be_from(line, closing.terminal) for each in crossings):
                 operation = operation or closing
         if operation and not any(

@@ -60,7 +60,9 @@ class LevelMonitor:
             return None
         steady = frames[:, : STEADY * period]
         moved &= np.ptp(means[:, :STEADY], axis=1) < CALM * least
-        moved &= np.abs(level) > CLEAR * steady.std(axis=1)
+        # The ripple repeats with each period, and is no noise however large a resonance makes it.
+        noise = (steady[:, period:] - steady[:, :-period]).std(axis=1) / 2**0.5
+        moved &= np.abs(level) > CLEAR * np.minimum(noise, steady.std(axis=1))
         if not moved.any():
             return None
         row = int(np.argmax(moved * np.abs(later[:, 0]) / np.maximum(least, 1e-30)))

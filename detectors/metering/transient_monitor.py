@@ -19,7 +19,8 @@ WINDOWS = 3
 MARGIN, MEMORY = 3.0, 2 * CYCLE
 # …and a share of the fundamental: that of a step of 3 % in the voltages or 15 % in the currents.
 FLOORS = {"voltage": 0.01, "current": 0.05}
-# A quantity whose steady TM is more than this share is not a sine, and is not watched.
+# A quantity whose steady TM is more than this share is not a sine, as an idle line's current may
+# not be. It fires only once its fundamental has also grown by the margin.
 ROUGHEST = 0.1
 
 _ANGLES = 2 * np.pi * np.arange(CYCLE) / CYCLE
@@ -56,7 +57,8 @@ def first_transient(
                 if past[k] < steady:
                     calmest, steady = k, past[k]
             size = levels[floors.size + group, origin + first + calmest]
-            if steady >= ROUGHEST * size:
+            grown = levels[floors.size + group, origin + n] > MARGIN * (size + steady)
+            if steady >= ROUGHEST * size and not (grown and size > 0):
                 continue
             above = 0
             for level in past[-WINDOWS:]:

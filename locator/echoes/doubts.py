@@ -6,7 +6,7 @@ from locator.echoes import earth_mode
 from locator.echoes.lattice import SLOWER, Place, echo_doubt, is_round_trip, priors, stretches_of
 from locator.echoes.reflections import Sighting
 from locator.echoes.screening import repeat_of, telling
-from locator.echoes.views import CLEAR_RATIO, LARGEST, MATCHED, SEEN, SET, UNKNOWN, View
+from locator.echoes.views import CLEAR_RATIO, GUESSED, LARGEST, MATCHED, SEEN, SET, UNKNOWN, View
 from locator.fronts.lags import came_from_behind
 from locator.line import Line
 from locator.reasons import Reason, reason
@@ -71,7 +71,9 @@ def doubt_about(
         return reason("echoes_too_large")
     if not (line.dc or expected or (repeats and unrivalled)):
         return reason("echoes_by_chance")
-    if not sided and all(weight >= UNKNOWN for _, weight in likely):
+    # Currents alone cannot tell a bus with other lines from one with a transformer.
+    by_currents = all(trace.quantity == "current" for trace in view.traces)
+    if not sided and all(weight >= (GUESSED if by_currents else UNKNOWN) for _, weight in likely):
         return reason("echoes_ambiguous")
     return None
 

@@ -19,8 +19,9 @@ from locator.line import Line
 from locator.reasons import Reason, reason
 
 MOST_CANDIDATES = 5
-# The second-best place must score no more than this share of the best.
-RIVAL = 0.7
+# The second-best place must score no more than this share of the best. Two ac buses send twice
+# as many echoes from other lines, and two of those that fit by chance seem to bear each other out.
+RIVAL, RIVAL_OF_TWO_BUSES = 0.7, 0.45
 # The echoes bear out a place that scores this share of their best.
 SUPPORT = 0.4
 
@@ -104,7 +105,8 @@ def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) ->
         for (place, _), found in zip(seen, estimates, strict=True)
     )
     doubt = doubt_about(line, views, *seen[0], earthed) or weighed[0][2]
-    if len(candidates) > 1 and candidates[1].score > RIVAL:
+    most = RIVAL_OF_TWO_BUSES if len(views) == 2 and not line.dc else RIVAL
+    if len(candidates) > 1 and candidates[1].score > most:
         doubt = reason("echoes_ambiguous")
     rivals = tuple(
         found

@@ -35,7 +35,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         own = voltages.get(end)
         if not (own and is_rated(line, own) and len(own.mean) == len(currents.mean)):
             continue
-        drawn_a = direct_current.clear(currents, currents.mean) * np.sign(own.steady)
+        drawn_a = direct_current.mean_changes(currents) * np.sign(own.steady)
         # The sound pole of a bipole follows the faulted one, and so moves the other way.
         largest_a = drawn_a[np.abs(drawn_a).argmax()]
         if abs(largest_a) > ONE_WAY * currents.peak:
@@ -54,7 +54,7 @@ def _passes_through(disturbance: Disturbance) -> bool:
     if line.graph().taps() or not direct_current.is_full_band(line, measured):
         return False
     swings = list(direct_current.swings(measured, "current").values())
-    means = np.array([direct_current.clear(each, each.mean) for each in swings])
+    means = np.array([direct_current.mean_changes(each) for each in swings])
     end, pole = np.unravel_index(np.abs(means).argmax(), means.shape)
     largest_a = means[end, pole]
     opposite = means[:, pole] * largest_a < -PASSING * largest_a**2

@@ -20,6 +20,8 @@ from locator.reasons import reason
 SHORT_RAD = 0.3
 # These samples and the filter's delay are a quarter of a cycle, in which any fault draws current.
 LEAST_SAMPLES = 3
+# With the ends aligned so poorly that the slope passes this, a fault's current can seem to leave.
+MOST_SLOPE = 0.75
 # By then a fault on the line has drawn at least this share of what its first waves carried.
 WAVE_SHARE = 0.5
 # From an rms value to its peak, and twice that for the line's own reactance in the fault's loop.
@@ -57,6 +59,8 @@ def _outside(disturbance: Disturbance, cycles: Cycles, balance: Balance) -> str 
     if np.count_nonzero(restraint.any(axis=0)) < LEAST_SAMPLES:
         return None
     slope = SLOPE + cycles.course.doubt_rad / 2
+    if slope > MOST_SLOPE:
+        return None
     if restraint.max() > 3 * balance.floor and operate.max() < slope * restraint.max():
         return "current_passes"
     # The rest must be the line's own charging, which only a short line tells from a weak fault.

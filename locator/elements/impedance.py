@@ -29,7 +29,7 @@ from locator.measured import transients
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
-from locator.measured.meeting import Problem, meeting
+from locator.measured.meeting import RIVAL_COST, Meeting, meeting
 from locator.measured.profile import Constants, Profile, Signal
 from locator.measured.reduction import Reduced, reduced
 from locator.measured.sections import Sections
@@ -50,6 +50,10 @@ MOST_DOUBT_RAD = 0.3
 FITS = 0.01
 # The fit of the samples is never surer than this share of the line.
 TRANSIENT_DOUBT = 0.01
+# It has the better model, and so stands for the phasors unless it is this much less sure.
+WIDER = 1.5
+# Shorter lines have too little reactance to be worth a series capacitor.
+LEAST_COMPENSATED_KM = 100.0
 
 
 class _Solution(NamedTuple):
@@ -74,9 +78,11 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(notes=notes)
         return
     found = Evidence() if line.series_compensated else _by_phasors(line, sections, cycles)
-    if cycles.inside and _doubt_km(found) > MOST_UNCERTAIN * line.length_km:
-        fitted = _by_transient(line, transients.of_ac(line, sections, cycles))
-        if not found.estimate or _doubt_km(fitted) <= MOST_UNCERTAIN * line.length_km:
+    sound = found.strength == Strength.FAIR and _doubt_km(found) <= MOST_UNCERTAIN * line.length_km
+    if cycles.inside and not sound:
+        fitted = _of_ac(line, sections, cycles)
+        most_km = min(MOST_UNCERTAIN * line.length_km, WIDER * _doubt_km(found))
+        if not found.estimate or _doubt_km(fitted) <= most_km:
             found = replace(fitted, notes=fitted.notes if fitted.estimate else found.notes)
     yield found
 
@@ -87,18 +93,26 @@ def _doubt_km(evidence: Evidence) -> float:
 
 def _of_dc(line: Line, measured: tuple[Measurement | None, ...]) -> Evidence:
     """The fit is slow, and holds while the echoes come in."""
-    kept: tuple[object, Evidence] = line.memo.get(Problem, (None, Evidence()))
+    kept: tuple[object, Evidence] = line.memo.get(Meeting, (None, Evidence()))
     if kept[0] != measured:
-        line.memo[Problem] = kept = measured, _by_transient(line, transients.of_dc(line, measured))
+        problem = transients.of_dc(line, measured)
+        line.memo[Meeting] = kept = measured, _at(line, meeting(problem)) if problem else Evidence()
     return kept[1]
 
 
-def _by_transient(line: Line, problem: Problem | None) -> Evidence:
-    if not problem:
-        return Evidence()
-    position, doubt_km = meeting(problem)
-    place = position if line.teed else problem.graph.distance_km(position)
-    doubt_km = math.hypot(doubt_km, TRANSIENT_DOUBT * line.length_km)
+def _of_ac(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
+    """A long line may have a capacitor that its settings do not name, if that fits far better."""
+    found, named = list[Meeting](), line.series_compensated
+    for compensated in {named, named or line.length_km > LEAST_COMPENSATED_KM}:
+        if problem := transients.of_ac(line, sections, cycles, compensated):
+            own = meeting(problem)
+            found.append(own._replace(cost=own.cost + RIVAL_COST * compensated))
+    return _at(line, min(found, key=lambda each: each.cost)) if found else Evidence()
+
+
+def _at(line: Line, found: Meeting) -> Evidence:
+    place = found.position if line.teed else line.graph().distance_km(found.position)
+    doubt_km = math.hypot(found.doubt_km, TRANSIENT_DOUBT * line.length_km)
     return offered(line, IMPEDANCE_TWO_ENDED, place, doubt_km, Evidence(strength=Strength.FAIR))
 
 

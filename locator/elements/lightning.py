@@ -12,4 +12,5 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         allows = Hypotheses.of(disturbance.line).off_line
         yield Evidence(strength=Strength.STRONG, allows=allows, because=reason("nothing_lasts"))
     elif disturbance.fleeting:
-        yield Evidence(notes=(reason("little_lasts"),))
+        code = "little_lasts" if disturbance.fleeting == "perhaps" else "nothing_reflects"
+        yield Evidence(notes=(reason(code),))

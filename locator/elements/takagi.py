@@ -50,6 +50,8 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         leg, far = sections.leg(end)
         windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
         if windows.size and (found := _solved(cycles, leg, end, far, windows, fault_type)):
+            km, doubt_km, misfit_km = found
+            found = km, math.hypot(doubt_km, LEAST_DOUBT * line.length_km), misfit_km
             yield _evidence(line, leg, end, far, *found, alone=len(cycles.whole_ends) == 1)
 
 
@@ -116,7 +118,6 @@ def _solved(
     doubt_km = math.hypot(
         angle_rad * abs(products[near].real.mean()) / slope,
         (EARTH_DOUBT if loops.sum() else LINE_DOUBT) * distance_km,
-        LEAST_DOUBT * profile.length_km,
         spread_km,
         2 * misfit_km,
     )

@@ -25,6 +25,9 @@ KNOWN_X, GUESSED_X, COMPENSATED_X = 0.1, 0.35, 0.7
 LOAD_ANGLE_RAD = math.radians(30)
 # The ends' power and voltage before the fault agree within these shares, if they are wired right.
 POWER_SLACK, VOLTAGE_SLACK = 0.3, 0.25
+# A sound line's currents sum to less than this many times the charging at its rating, and this
+# share of the currents themselves.
+MOST_CHARGING, CT_SLACK = 1.3, 0.3
 # The other sequences of a sound load are below this share of its own.
 BALANCED = 0.3
 # A free-running clock of 20 ppm drifts by about INSTRUMENT_RAD in this time.
@@ -191,6 +194,35 @@ def mismatch_of(line: Line, logs: Mapping[int, TerminalLog], hertz: float) -> Re
         if turns >= {1, 2}:
             return reason("rotation_differs")
     return _flows_differ(line, list(logs.values()), hertz)
+
+
+def keeps_its_load(
+    line: Line, logs: Mapping[int, TerminalLog], aligned: Mapping[int, Alignment]
+) -> bool:
+    """Whether the currents before the fault summed to more than the line's charging can be.
+
+    It needs no voltages, but clocks that the first waves bear out.
+    """
+    first = next(iter(logs.values()))
+    onsets_ns = [log.onset.time_ns - aligned[n].ahead_ns for n, log in logs.items()]
+    if (
+        len(logs) < len(line.terminals)
+        or line.graph().taps()
+        or any(log.onset.fired != "wave" for log in logs.values())
+        or max(onsets_ns) - min(onsets_ns) > line.transit_ns() + first.period_ns
+        or max(each.doubt_rad for each in aligned.values()) > LOAD_ANGLE_RAD
+    ):
+        return False
+    times_ns = {n: onsets_ns[0] + aligned[n].ahead_ns for n in logs}
+    amperes = np.array(
+        [log.steady_at(times_ns[n], first.hertz)[AMPERES] for n, log in logs.items()]
+    )
+    noise = np.linalg.norm([log.noise[AMPERES] for log in logs.values()], axis=0)
+    most = MOST_CHARGING * charging_a(line, first.hertz) + CT_SLACK * np.abs(amperes).sum(axis=0)
+    # One phase may be leaking.
+    return (
+        bool(line.nominal_kv) and np.count_nonzero(np.abs(amperes.sum(axis=0)) > most + noise) > 1
+    )
 
 
 def _rotation(phasors: Complexes) -> int | None:

@@ -7,14 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors import Measurement
+from detectors.measurement import Swing
+from locator.line import Line
 from locator.measured.end import Measured, alive, has_power_frequency
 from locator.measured.fault_type import Movement
+from locator.measured.profile import rated_v
 
 # An auxiliary contact moves within this time of its pole.
 CONTACT_NS = 40_000_000
 ALL_POLES = 0b111
-# A current whose peak is this many times its rms is a high-pass recorder's pulse.
+# A signal whose peak is this many times its rms is a high-pass recorder's pulse.
 PULSE = 4.0
+# A dead conductor has less than the first share of its rating, and one that is charged the second.
+DEAD, CHARGED = 0.05, 0.2
 
 
 class Operation(NamedTuple):
@@ -36,6 +41,25 @@ def operation(measured: Measured) -> Operation | None:
     closed = [n for n, m in enumerate(measured) if m and not m.breaker and _began_to_carry(m)]
     # Two breakers do not close in the same instant: that is a fault on a line with no load.
     return Operation(closed[0], closed=True) if len(closed) == 1 else None
+
+
+def energisation(line: Line, measured: Measured) -> Operation | None:
+    """The line's voltage was nil, and has come up from the terminal that saw it first."""
+    rated = rated_v(line)
+    voltages = [swing for m in measured if m and (swing := m.swing("voltage"))]
+    dead = all(max(map(abs, each.steady)) < DEAD * rated for each in voltages)
+    if not (dead and any(_lasting_v(line, each) > CHARGED * rated for each in voltages)):
+        return None
+    times_ns = {end: m.time_ns for end, m in enumerate(measured) if m}
+    return Operation(min(times_ns, key=times_ns.__getitem__), closed=True)
+
+
+def _lasting_v(line: Line, voltages: Swing) -> float:
+    """The largest mean change on dc. On ac it is the rms, unless that is of a high-pass pulse."""
+    if line.dc:
+        return max(map(abs, voltages.mean), default=0.0)
+    rms_v = float(np.sqrt(np.diag(voltages.products).max()))
+    return rms_v * (voltages.peak < PULSE * rms_v)
 
 
 def all_stay_open(measured: Sequence[Sequence[Measurement]]) -> bool:

@@ -1,7 +1,6 @@
 """The course of a sequence: every terminal's samples and phasors, on one grid of time."""
 
 import functools
-import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +12,10 @@ from detectors import Measurement
 from detectors.excerpt import CYCLE
 from locator.fronts.lags import clock_has_failed
 from locator.line import Line
-from locator.measured.alignment import Alignment, Clocks, align, mismatch_of
+from locator.measured.alignment import Alignment, Clocks, align, keeps_its_load, mismatch_of
 from locator.measured.end import Complexes, Floats
 from locator.measured.profile import charging_a, reads_primary
-from locator.measured.rewiring import Logs, with_currents_reversed, with_phases_exchanged
+from locator.measured.rewiring import Logs, rewirings, suspects
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
 from locator.measured.terminal_log import TerminalLog
 from locator.reasons import Reason, reason
@@ -191,7 +190,10 @@ def _aligned(
         for n, log in logs.items()
         if n != base
     }
-    return aligned, next((each.mismatch for each in aligned.values() if each.mismatch), mismatch)
+    mismatch = next((each.mismatch for each in aligned.values() if each.mismatch), mismatch)
+    if not (mismatch or kept) and keeps_its_load(line, logs, aligned):
+        mismatch = reason("phases_differ")
+    return aligned, mismatch
 
 
 def _mended(
@@ -199,18 +201,21 @@ def _mended(
     logs: Logs,
     aligning: Callable[[Logs, None], tuple[dict[int, Alignment], Reason | None]],
 ) -> tuple[dict[int, TerminalLog], dict[int, Alignment]] | None:
-    """The first rewiring with which the load is that of one line, and the clocks agree.
+    """The one rewiring of a terminal with which the load is that of one line, and the clocks agree.
 
     A wrong clock turns the angles as an exchange of phases does, so that needs good clocks.
     """
     if len(logs) < len(line.terminals):
         return None
     timed = not any(clock_has_failed(log.onset) for log in logs.values())
-    exchanges = with_phases_exchanged(logs) if timed else ()
-    for tried in itertools.chain(with_currents_reversed(logs), exchanges):
-        aligned, mismatch = aligning(tried, None)
-        if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
-            return tried, aligned
+    for end in suspects(logs):
+        found = []
+        for log in rewirings(logs[end], exchanges=timed):
+            aligned, mismatch = aligning(tried := {**logs, end: log}, None)
+            if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
+                found.append((tried, aligned))
+        if found:
+            return found[0] if len(found) == 1 else None
     return None
 
 

@@ -7,17 +7,15 @@ import numpy as np
 from detectors.arrival import Quantity
 from detectors.measurement import Swing
 from locator.line import Line
-from locator.measured.breakers import Operation
 from locator.measured.end import Floats, Measured
 from locator.measured.profile import is_rated, rated_v
 from locator.reasons import Reason, reason
 
-# A level or a mean change counts from this many times the noise's rms value.
-CLEAR = 3.0
+# A level and a mean change count from these many times the noise's rms value. The mean of the
+# slowest recorder's eight samples has about a third of that noise.
+CLEAR, CLEAR_MEAN = 3.0, 1.2
 # Transformers that carry one current agree within this share.
 ONE_LOAD = 0.05
-# A dead pole has less than the first share of its rating, and one that is charged the second.
-DEAD, CHARGED = 0.05, 0.2
 # A sound pole's mean voltage reaches this share within the first waves, unless it charges slowly.
 HELD = 0.7
 
@@ -28,9 +26,13 @@ def swings(measured: Measured, quantity: Quantity) -> dict[int, Swing]:
     return {end: swing for end, swing in found.items() if swing and swing.mean}
 
 
-def clear(swing: Swing, values: Sequence[float]) -> Floats:
-    """Its levels or its mean changes, with 0 for those that are lost in the noise."""
-    return np.where(np.square(values) > CLEAR**2 * np.diag(swing.noise), values, 0.0)
+def mean_changes(swing: Swing) -> Floats:
+    return _clear(swing, swing.mean, CLEAR_MEAN)
+
+
+def _clear(swing: Swing, values: Sequence[float], ratio: float) -> Floats:
+    """With 0 for the values that are lost in the noise."""
+    return np.where(np.square(values) > ratio**2 * np.diag(swing.noise), values, 0.0)
 
 
 def is_full_band(line: Line, measured: Measured) -> bool:
@@ -50,7 +52,7 @@ def is_full_band(line: Line, measured: Measured) -> bool:
 
 def _loads(line: Line, measured: Measured) -> Floats | None:
     """By terminal and pole, if every terminal has the same poles' currents."""
-    loads = [clear(each, each.steady) for each in swings(measured, "current").values()]
+    loads = [_clear(each, each.steady, CLEAR) for each in swings(measured, "current").values()]
     whole = len(loads) == len(line.terminals) and len({len(each) for each in loads}) == 1
     return np.array(loads) if whole else None
 
@@ -67,17 +69,6 @@ def mismatch(line: Line, measured: Measured) -> Reason | None:
     sizes = np.abs(loads)
     lost = np.abs(loads.sum(axis=0)) > sizes.min(axis=0) + ONE_LOAD * sizes.max(axis=0)
     return reason("power_differs") if (lost & sizes.all(axis=0)).any() else None
-
-
-def energisation(line: Line, measured: Measured) -> Operation | None:
-    """The line was dead, and has been charged from the terminal that saw it first."""
-    rated = rated_v(line)
-    voltages = swings(measured, "voltage")
-    dead = all(max(map(abs, each.steady)) < DEAD * rated for each in voltages.values())
-    if not (dead and any(max(map(abs, each.mean)) > CHARGED * rated for each in voltages.values())):
-        return None
-    times_ns = {end: m.time_ns for end, m in enumerate(measured) if m}
-    return Operation(min(times_ns, key=times_ns.__getitem__), closed=True)
 
 
 def holds_its_charge(line: Line, measured: Measured) -> bool:

@@ -12,7 +12,7 @@ from detectors.measurement import Swing
 from locator.line import Line
 from locator.measured.cycles import Cycles
 from locator.measured.direct_current import is_full_band
-from locator.measured.end import Measured
+from locator.measured.end import Measured, has_power_frequency
 from locator.measured.profile import SURGE_OHM, is_rated
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, known
 
@@ -26,7 +26,7 @@ OF_LOAD, LEAST_LOAD = 0.5, 0.02
 # A quarter of a cycle, in which a fault's change passes at least 0.7 of its peak.
 LEAST_SAMPLES = 4
 
-Fleeting = Literal["surely", "perhaps"]
+Fleeting = Literal["surely", "perhaps", "unreflected"]
 
 
 class _Change(NamedTuple):
@@ -62,6 +62,13 @@ def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting 
     # A weak terminal feeds a fault next to no current, but then its voltage falls.
     whole = volts.keys() & amperes.keys() or len(amperes) == len(line.terminals)
     return "surely" if whole else "perhaps"
+
+
+def has_only_high_pass_voltages(line: Line, measured: Measured) -> bool:
+    reports = [m for m in measured if m]
+    if not reports or any(m.currents for m in reports):
+        return False
+    return not (is_full_band(line, measured) if line.dc else any(map(has_power_frequency, reports)))
 
 
 def _lasting(swing: Swing, cycles: Cycles | None, end: int) -> float | None:

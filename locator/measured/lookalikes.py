@@ -5,10 +5,10 @@ import numpy as np
 from locator.line import Line
 from locator.measured import direct_current
 from locator.measured.cycles import Cycles
-from locator.measured.end import Measured, alive
+from locator.measured.end import WANDER, Measured, Windows, alive, has_power_frequency
 from locator.measured.profile import SURGE_OHM, is_primary
 
-# A three-phase fault takes more than these shares off the voltage, for good and in its first waves.
+# A three-phase fault takes more than these shares off the voltage, for good and in its first cycle.
 SAG, FIRST_SAG = 0.1, 0.25
 # Switching a circuit in moves the voltages by less than this share.
 LEAST_SAG = 0.02
@@ -18,19 +18,42 @@ def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None)
     """The reason's code, if switching would look the same as a fault of this type."""
     if named == "ABC" and not _is_deep(measured, cycles):
         return "like_a_load"
+    # Three poles that close together send no earth mode.
+    live = line.dc or cycles or any(m and has_power_frequency(m) for m in measured)
+    if not (live or named.endswith("G")):
+        return "like_a_dead_line"
     if named == "PN" and not direct_current.is_full_band(line, measured):
         return "like_a_closing"
-    if cycles and _came_up(cycles):
+    if cycles and (_came_up(cycles) or _recovered(named, cycles)):
         return "voltage_returned"
     return "load_moved" if cycles and (_only_eased(cycles) or _is_slight(line, cycles)) else None
 
 
 def _is_deep(measured: Measured, cycles: Cycles | None) -> bool:
-    """Whether a voltage fell further than a switched load would take it."""
+    """Whether a voltage fell further than a switched load would take it, and stayed down.
+
+    The first waves cannot show that, since a capacitor bank empties its bus for a moment too.
+    """
     if volts := [end.volts for end in (cycles.ends if cycles else ()) if end.volts]:
         return any(np.abs(v.after).mean() < (1 - SAG) * np.abs(v.before).mean() for v in volts)
-    firsts = [m.swing("voltage") for m in measured if m and alive(m, "voltage")]
+    firsts = [m.swing("voltage", "approximation") for m in measured if m and alive(m, "voltage")]
     return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
+
+
+def _recovered(named: str, cycles: Cycles) -> bool:
+    """Whether these phases' voltage rose at every terminal, and their current at none.
+
+    A fault can raise the voltage too, but only by its current through a series capacitor.
+    """
+    rows = ["ABC".index(phase) for phase in named.removesuffix("G")]
+
+    def rose(own: Windows) -> bool:
+        after, before = (np.abs(each[:, rows]).mean() for each in (own.after, own.before))
+        return bool(after > (1 + WANDER) * before)
+
+    volts = [rose(end.volts) for end in cycles.ends if end.volts]
+    amperes = (rose(end.amperes) for end in cycles.ends if end.amperes)
+    return bool(volts) and all(volts) and not any(amperes)
 
 
 def _only_eased(cycles: Cycles) -> bool:

@@ -27,6 +27,9 @@ STEADY_DOUBT, STEADY_DROP_DOUBT = 0.001, 0.02
 INDEPENDENT = 5.0
 # The smoothing reaches this many of its widths to either side.
 REACH = 3.0
+# A place is ruled out, 95 times in 100, if its sum of squares is this much above the best one's.
+RIVAL_COST = 4.0
+# The most moves, the step for the slopes, and the gain in that sum below which the fit has settled.
 ROUNDS, NUDGE, SETTLED = 12, 1e-2, 0.05
 SHARES_OF_MOVE = (1.0, 0.5, 0.25, 0.1, 0.0)
 
@@ -83,17 +86,21 @@ class Meeting(NamedTuple):
     doubt_km: float
     """95 times in 100."""
     cost: float
+    """The sum of the squares of all that misses, each in units of its doubt."""
 
 
-def meeting(problem: Problem) -> tuple[Position, float]:
+def meeting(problem: Problem) -> Meeting:
     """The best place of all sections, with a doubt that reaches to any that is nearly as good."""
     graph, fit = problem.graph, _Fit(problem)
     best, *others = sorted(
         map(fit.on, graph.spanned(range(len(problem.terminals)))), key=lambda each: each.cost
     )
-    rivals = (each for each in others if each.cost < best.cost + 4)
-    reach_km = [graph.apart_km(best.position, each.position) for each in rivals]
-    return best.position, max([best.doubt_km, *reach_km])
+    reach_km = [
+        graph.apart_km(best.position, each.position) + each.doubt_km * math.sqrt(1 - worse)
+        for each in others
+        if (worse := (each.cost - best.cost) / RIVAL_COST) < 1
+    ]
+    return best._replace(doubt_km=max([best.doubt_km, *reach_km]))
 
 
 class _Fit:

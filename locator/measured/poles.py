@@ -42,9 +42,7 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
         LEAST_SHARE * load, np.minimum(HUM * course.charging_a, SUBSIDENCE * peaks.max())
     )
     # Noise swings by about six times its rms value, and is all that an idle channel has.
-    least = np.maximum(
-        math.sqrt(2) * least, 2 * LEAST_RATIO * noise * (before < LEAST_RATIO * noise)
-    )
+    least = np.maximum(math.sqrt(2) * least, 2 * LEAST_RATIO * noise * (before < noise))
     found = np.zeros(amperes.shape, bool)
     if course.count >= STRETCH:
         swings = np.ptp(sliding_window_view(amperes, STRETCH, axis=-1), axis=-1)

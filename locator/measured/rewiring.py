@@ -13,21 +13,20 @@ from locator.measured.terminal_log import TerminalLog
 Logs = Mapping[int, TerminalLog]
 
 
-def with_currents_reversed(logs: Logs) -> Iterator[dict[int, TerminalLog]]:
-    """With one current of one terminal reversed, or all three.
+def suspects(logs: Logs) -> list[int]:
+    """The load cannot tell which of two terminals has all its currents reversed.
 
-    The load cannot tell which of two terminals has all three reversed. A fault on the line is
-    forward at both, so the terminal that sees it behind is tried first.
+    A fault on the line is forward at both, so a terminal that sees it behind comes first.
     """
-    for end in sorted(logs, key=lambda end: _forward(logs[end])):
-        for signs in (*(1 - 2 * np.eye(3)), -np.ones(3)):
-            yield {**logs, end: _rewired(logs[end], np.arange(6), np.r_[1, 1, 1, signs])}
+    return sorted(logs, key=lambda end: _forward(logs[end]))
 
 
-def with_phases_exchanged(logs: Logs) -> Iterator[dict[int, TerminalLog]]:
-    """With one terminal's voltages and currents in another order."""
-    for end, order in itertools.product(logs, [*itertools.permutations(range(3))][1:]):
-        yield {**logs, end: _rewired(logs[end], np.r_[order, np.add(order, 3)], np.ones(6))}
+def rewirings(log: TerminalLog, exchanges: bool) -> Iterator[TerminalLog]:
+    """With one current reversed or all three, and with its phases in each other order."""
+    for signs in (*(1 - 2 * np.eye(3)), -np.ones(3)):
+        yield _rewired(log, np.arange(6), np.r_[1, 1, 1, signs])
+    for order in [*itertools.permutations(range(3))][1:] if exchanges else ():
+        yield _rewired(log, np.r_[order, np.add(order, 3)], np.ones(6))
 
 
 def _rewired(log: TerminalLog, rows: np.ndarray, signs: np.ndarray) -> TerminalLog:

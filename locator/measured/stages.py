@@ -114,8 +114,8 @@ def _joined(course: Course, last: Stage, new: Stage, balance: Balance | None) ->
 
 
 def _rose(course: Course, start: int, opening: Stage) -> bool:
-    """Whether a phase's current rose before the poles opened, which only a new fault explains."""
-    amperes = known(np.abs(course.samples[opening.breaker or 0, AMPERES]))
+    """Whether any current rose before the poles opened, which only a new fault explains."""
+    amperes = known(np.abs(course.samples[:, AMPERES])).reshape(-1, course.count)
     before = amperes[:, max(0, start - TOGETHER - CYCLE) : max(0, start - TOGETHER)]
     during = amperes[:, start : opening.start + SPREAD + CYCLE]
     most = TAKEN_UP * before.max(axis=1, initial=0) + np.sqrt(2) * course.charging_a

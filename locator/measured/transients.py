@@ -30,7 +30,7 @@ DC_OHM_PER_KM, DC_RESISTANCE_DOUBT, DC_HERTZ = 0.03, 1.0, 100.0
 DC_SMOOTHING_S, OF_TRANSIT = 5e-4, 0.5
 
 
-def of_ac(line: Line, sections: Sections, cycles: Cycles) -> Problem | None:
+def of_ac(line: Line, sections: Sections, cycles: Cycles, compensated: bool) -> Problem | None:
     """From the first onset, since a capacitor remembers, up to the first pole that opens."""
     course = cycles.course
     moved = np.flatnonzero(np.nan_to_num(course.increments).any(axis=(0, 1)))
@@ -46,7 +46,7 @@ def of_ac(line: Line, sections: Sections, cycles: Cycles) -> Problem | None:
         return None
     lengths_km = [each.length_km for each in sections.profiles]
     constants = [each.aerial for each in sections.profiles]
-    ohm = float(np.dot(lengths_km, [each.x for each in constants])) * line.series_compensated
+    ohm = float(np.dot(lengths_km, [each.x for each in constants])) * compensated
     siemens = float(np.dot(lengths_km, [each.b for each in constants]))
     span, period_s = slice(first, stop), course.period_ns / 1e9
     times_s = np.arange(stop, dtype=np.float64) * period_s
