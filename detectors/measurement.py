@@ -47,6 +47,8 @@ class Phasors:
 
 @dataclass(frozen=True, slots=True)
 class Transient:
+    """A dc line's samples, less their levels before. A dc line has no cycle to set their rate."""
+
     period_ns: float
     excerpt: Excerpt
 

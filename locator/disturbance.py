@@ -7,7 +7,7 @@ import numpy as np
 
 from detectors import Arrival, Measurement
 from locator.echoes.finding import Finder
-from locator.echoes.reflecting import reflects
+from locator.echoes.reflecting import is_unreflected
 from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
 from locator.fronts.tree_fit import Fit, tree_fit
@@ -68,23 +68,24 @@ class Disturbance:
         if self.operation:
             return None
         found = lasting.fleeting(self.line, self.measured, self.cycles)
-        return found or ("unreflected" if self._is_unreflected() else None)
+        if found == "perhaps":
+            return "surely" if self._is_unreflected() else found
+        # High-pass voltages cannot show what lasts, so there only the echoes can.
+        if not found and lasting.has_only_high_pass_voltages(self.line, self.measured):
+            return "unreflected" if self._is_unreflected() else None
+        return found
 
     def _is_unreflected(self) -> bool:
-        """High-pass voltages cannot show what lasts, so there the echoes must show a fault."""
         line = self.line
-        if not lasting.has_only_high_pass_voltages(line, self.measured):
-            return False
         if self.crossing:
             km = self.crossing.estimates[0].distance_km
-            ways_km = [km, line.length_km - km]
-        elif self.tree_fit:
-            graph = line.graph()
-            ends = [graph.to_node(end) for end in range(len(line.terminals))]
-            ways_km = (np.abs(graph.to(self.tree_fit.position) - ends) @ line.stretches()).tolist()
-        else:
+            return is_unreflected(line, self.arrivals, [km, line.length_km - km])
+        if not self.tree_fit:
             return False
-        return reflects(line, self.arrivals, ways_km) is False
+        graph = line.graph()
+        ends = [graph.to_node(end) for end in range(len(line.terminals))]
+        ways_km = np.abs(graph.to(self.tree_fit.position) - ends) @ line.stretches()
+        return is_unreflected(line, self.arrivals, ways_km.tolist())
 
     def was_open(self, terminal: int) -> bool:
         """Whether one of its poles was open, so that it saw the line only through the others."""

@@ -76,6 +76,8 @@ SENTENCES = {
     "no_lasting_current": "no current left the line after the waves",
     "reactive_current": "the phasors show a reactor or a capacitor switched on the line, and no "
     "fault",
+    "load_switched": "the currents changed a little and alike in all phases, as when a load is "
+    "switched",
     "change_from_behind": "the phasors put it behind {terminal}, if currents count into the line",
     "change_from_line": "at every end the change came from the line",
     "within_reach": "by its impedance the fault is on the line",
@@ -91,6 +93,7 @@ SENTENCES = {
     "reversed: check that transformer",
     "rotation_differs": "the ends' phases turned in opposite orders before the fault: check the "
     "order of the channels",
+    "rewired": "one terminal's phasors were put right, in the only way that fits the load",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",
     "line_and_cable": "one [impedance] cannot stand for line and cable: give the cable its own",

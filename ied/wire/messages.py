@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from detectors import Arrival, EarthFront, Measurement, Trace
 from detectors.echoes import MOST_ECHOES
-from detectors.excerpt import CYCLE
+from detectors.excerpt import CYCLE, Excerpt
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
@@ -21,7 +21,8 @@ MAX_MESSAGE_BYTES = 1 << 18
 MOST_FRONTS = 8
 MOST_WINDOWS = 64
 MOST_EXCERPT_SAMPLES = 256
-SHORTEST_PERIOD_NS, LONGEST_PERIOD_NS = 1e4, 1e9 / CYCLE
+# Of a dc line's transient. No detector's frames are faster or slower.
+SHORTEST_PERIOD_NS, LONGEST_PERIOD_NS = 1e4, 1e7
 LONGEST_UNCERTAINTY_NS = 1e12
 
 
@@ -141,17 +142,24 @@ def _is_whole(m: Measurement) -> bool:
     )
 
 
-def _has_whole_samples(m: Measurement) -> bool:
-    sent = [(m.excerpt, 1e9 / CYCLE / max(m.nominal_hz, 0.1))] if m.excerpt else []
-    sent += [(m.transient.excerpt, m.transient.period_ns)] if m.transient else []
-    return all(
+def _is_whole_excerpt(m: Measurement, excerpt: Excerpt, period_ns: float) -> bool:
+    return (
         len(excerpt.steps) == m.voltages + m.currents > 0
         and all(0 < step < 1e20 for step in excerpt.steps)
         and 0 < excerpt.values().shape[1] <= MOST_EXCERPT_SAMPLES
-        and SHORTEST_PERIOD_NS <= period_ns <= LONGEST_PERIOD_NS
         and abs(excerpt.after_ns) < period_ns * MOST_EXCERPT_SAMPLES
-        for excerpt, period_ns in sent
-    ) and (not m.excerpt or m.nominal_hz <= 1e3)
+    )
+
+
+def _has_whole_samples(m: Measurement) -> bool:
+    if m.excerpt and not (
+        1 <= m.nominal_hz <= 1e3 and _is_whole_excerpt(m, m.excerpt, 1e9 / CYCLE / m.nominal_hz)
+    ):
+        return False
+    return m.transient is None or (
+        SHORTEST_PERIOD_NS <= m.transient.period_ns <= LONGEST_PERIOD_NS
+        and _is_whole_excerpt(m, m.transient.excerpt, m.transient.period_ns)
+    )
 
 
 class MeasurementMessage(_FromTerminal):

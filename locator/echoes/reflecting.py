@@ -15,21 +15,24 @@ DELAY_SLACK, STATIONS_NS = 0.02, 4_000.0
 QUIET = 0.08
 
 
-def reflects(
+def is_unreflected(
     line: Line, arrivals: Sequence[Arrival | None], ways_km: Sequence[float]
-) -> bool | None:
-    """`ways_km` are from each terminal to the place. None if no terminal could have heard it."""
-    heard = False
+) -> bool:
+    """Whether no terminal heard an echo from the place, though one could have.
+
+    `ways_km` are from each terminal to the place.
+    """
+    listened = False
     for arrival, way_km in zip(arrivals, ways_km, strict=True):
         due_ns = 2 * line.travel_ns(way_km)
         if arrival and arrival.traces is None:
-            return None
+            return False
         for trace in arrival.traces or () if arrival and arrival.traced_ns > due_ns else ():
-            heard |= trace.noise < QUIET
             reach_ns = 2 * trace.scale_ns + DELAY_SLACK * due_ns + STATIONS_NS
             if any(
                 abs(echo.delay_ns - due_ns) < reach_ns and abs(echo.size) > CLEAR_RATIO * echo.noise
                 for echo in trace.echoes
             ):
-                return True
-    return False if heard else None
+                return False
+            listened |= trace.noise < QUIET
+    return listened

@@ -96,7 +96,8 @@ def _of_dc(line: Line, measured: tuple[Measurement | None, ...]) -> Evidence:
     kept: tuple[object, Evidence] = line.memo.get(Meeting, (None, Evidence()))
     if kept[0] != measured:
         problem = transients.of_dc(line, measured)
-        line.memo[Meeting] = kept = measured, _at(line, meeting(problem)) if problem else Evidence()
+        found = meeting(problem) if problem else None
+        line.memo[Meeting] = kept = measured, _at(line, found) if found else Evidence()
     return kept[1]
 
 
@@ -104,8 +105,8 @@ def _of_ac(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
     """A long line may have a capacitor that its settings do not name, if that fits far better."""
     found, named = list[Meeting](), line.series_compensated
     for compensated in {named, named or line.length_km > LEAST_COMPENSATED_KM}:
-        if problem := transients.of_ac(line, sections, cycles, compensated):
-            own = meeting(problem)
+        problem = transients.of_ac(line, sections, cycles, compensated)
+        if problem and (own := meeting(problem)):
             found.append(own._replace(cost=own.cost + RIVAL_COST * compensated))
     return _at(line, min(found, key=lambda each: each.cost)) if found else Evidence()
 

@@ -1,7 +1,6 @@
 """Puts a terminal's samples on another's time: by the clocks, the load flow or the onsets."""
 
 import math
-from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from locator.fronts.lags import clock_deviation_ns, clock_has_failed
 from locator.fronts.pairing import same_onset_ns
 from locator.line import Line
 from locator.measured.end import Complexes
-from locator.measured.profile import SURGE_OHM, charging_a, doubles_load, is_primary
+from locator.measured.profile import SURGE_OHM, charging_a, is_primary
 from locator.measured.signals import AMPERES, VOLTS
 from locator.measured.terminal_log import TerminalLog
 from locator.reasons import Reason, reason
@@ -23,17 +22,8 @@ INSTRUMENT_RAD = math.radians(2)
 KNOWN_X, GUESSED_X, COMPENSATED_X = 0.1, 0.35, 0.7
 # No line is run with more than this angle across it.
 LOAD_ANGLE_RAD = math.radians(30)
-# The ends' power and voltage before the fault agree within these shares, if they are wired right.
-POWER_SLACK, VOLTAGE_SLACK = 0.3, 0.25
-# A sound line's currents sum to less than this many times the charging at its rating, and this
-# share of the currents themselves.
-MOST_CHARGING, CT_SLACK = 1.3, 0.3
-# The other sequences of a sound load are below this share of its own.
-BALANCED = 0.3
 # A free-running clock of 20 ppm drifts by about INSTRUMENT_RAD in this time.
 HOLDS_NS = 5 * 10**9
-# A phasor below this many times its noise, or this share of the largest phase, is an open pole's.
-LEAST_RATIO, LEAST_SHARE = 3.0, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,7 +78,7 @@ def align(
     def turned(ahead_ns: int) -> Complexes:
         return other.steady_at(base.steady_ns + ahead_ns, base.hertz)
 
-    loaded = _loaded(base) & _loaded(other)
+    loaded = base.loaded() & other.loaded()
     if mismatch:
         return replace(first, mismatch=mismatch)
     out_ns = by_onsets.ahead_ns - first.ahead_ns
@@ -129,13 +119,6 @@ def _between_onsets_ns(
         return main_ns
     apart_ns = [main_ns, *(b - a for a in base.onsets_ns for b in other.onsets_ns)]
     return next((ns for ns in apart_ns if abs(ns - clocks_ns) <= same_onset_ns(line)), main_ns)
-
-
-def _loaded(log: TerminalLog) -> np.ndarray:
-    """Which of the six rows carried a steady sine."""
-    sizes = np.abs(log.steady)
-    largest = np.repeat([sizes[VOLTS].max(), sizes[AMPERES].max()], 3)
-    return np.asarray((sizes > LEAST_RATIO * log.noise) & (sizes > LEAST_SHARE * largest))
 
 
 def _load_angle(
@@ -182,82 +165,3 @@ def _load_angle(
     mean = np.mean(best[0] / np.abs(best[0]))
     angle_rad = np.angle(mean * np.exp(1j * np.median(np.angle(best[0] * mean.conj()))))
     return float(angle_rad), math.hypot(best[1], INSTRUMENT_RAD), hidden_rad
-
-
-def mismatch_of(line: Line, logs: Mapping[int, TerminalLog], hertz: float) -> Reason | None:
-    """It needs no angle between the ends."""
-    for end, log in logs.items():
-        if phase := _reversed_phase(log):
-            return reason("ct_reversed", terminal=line.terminals[end], phase=phase)
-    for rows in (VOLTS, AMPERES):
-        turns = {_rotation(log.steady[rows]) for log in logs.values() if _loaded(log)[rows].all()}
-        if turns >= {1, 2}:
-            return reason("rotation_differs")
-    return _flows_differ(line, list(logs.values()), hertz)
-
-
-def keeps_its_load(
-    line: Line, logs: Mapping[int, TerminalLog], aligned: Mapping[int, Alignment]
-) -> bool:
-    """Whether the currents before the fault summed to more than the line's charging can be.
-
-    It needs no voltages, but clocks that the first waves bear out.
-    """
-    first = next(iter(logs.values()))
-    onsets_ns = [log.onset.time_ns - aligned[n].ahead_ns for n, log in logs.items()]
-    if (
-        len(logs) < len(line.terminals)
-        or line.graph().taps()
-        or any(log.onset.fired != "wave" for log in logs.values())
-        or max(onsets_ns) - min(onsets_ns) > line.transit_ns() + first.period_ns
-        or max(each.doubt_rad for each in aligned.values()) > LOAD_ANGLE_RAD
-    ):
-        return False
-    times_ns = {n: onsets_ns[0] + aligned[n].ahead_ns for n in logs}
-    amperes = np.array(
-        [log.steady_at(times_ns[n], first.hertz)[AMPERES] for n, log in logs.items()]
-    )
-    noise = np.linalg.norm([log.noise[AMPERES] for log in logs.values()], axis=0)
-    most = MOST_CHARGING * charging_a(line, first.hertz) + CT_SLACK * np.abs(amperes).sum(axis=0)
-    # One phase may be leaking.
-    return (
-        bool(line.nominal_kv) and np.count_nonzero(np.abs(amperes.sum(axis=0)) > most + noise) > 1
-    )
-
-
-def _rotation(phasors: Complexes) -> int | None:
-    """1 for three balanced phases in the order ABC, 2 for ACB, and None for unbalanced ones."""
-    sequences = np.abs(np.fft.ifft(phasors))
-    main = int(sequences.argmax())
-    return main if main and np.delete(sequences, main).max() < BALANCED * sequences[main] else None
-
-
-def _reversed_phase(log: TerminalLog) -> str | None:
-    if not _loaded(log)[AMPERES].all():
-        return None
-    flipped = (1 - 2 * np.eye(3)) * log.steady[AMPERES]
-    return next((p for p, amperes in zip("ABC", flipped, strict=True) if _rotation(amperes)), None)
-
-
-def _flows_differ(line: Line, logs: Collection[TerminalLog], hertz: float) -> Reason | None:
-    """A leak on one phase is no mismatch, so most must fail."""
-    loaded = np.array([_loaded(log) for log in logs])
-    # A terminal of a teed line may well carry no load.
-    carrying = np.count_nonzero(loaded[:, AMPERES], axis=0) >= 2
-    phases, ends = loaded[:, VOLTS].all(axis=0) & carrying, np.array([log.steady for log in logs])
-    if not phases.any():
-        return None
-    volts, amperes = ends[:, VOLTS][:, phases], ends[:, AMPERES][:, phases]
-    if np.median(np.abs(volts).min(axis=0) / np.abs(volts).max(axis=0)) < 1 - VOLTAGE_SLACK:
-        return reason("voltages_differ")
-    if len(logs) < len(line.terminals) or line.graph().taps() or np.isnan(amperes).any():
-        return None
-    powers = volts * amperes.conj()
-    # With next to no load, the line's own losses are a large share of the power.
-    level = float(np.abs(volts).max())
-    least = level * charging_a(line, hertz) * is_primary(line, level)
-    apart = np.abs(powers.real.sum(axis=0)) / np.maximum(np.abs(powers).max(axis=0), least)
-    # A reversed end doubles a reactive load too, beyond what the line's own reactance takes.
-    doubled = doubles_load(np.abs(powers.sum(axis=0)), np.abs(powers).sum(axis=0), least)
-    failed = np.count_nonzero((apart > POWER_SLACK) | doubled)
-    return reason("power_differs") if 2 * failed > apart.size else None

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,14 +10,14 @@ import numpy as np
 
 from detectors import Measurement
 from detectors.excerpt import CYCLE
-from locator.fronts.lags import clock_has_failed
 from locator.line import Line
-from locator.measured.alignment import Alignment, Clocks, align, keeps_its_load, mismatch_of
+from locator.measured.alignment import Alignment, Clocks, align
 from locator.measured.end import Complexes, Floats
 from locator.measured.profile import charging_a, reads_primary
-from locator.measured.rewiring import Logs, rewirings, suspects
+from locator.measured.rewiring import Logs, put_right
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, phasors
 from locator.measured.terminal_log import TerminalLog
+from locator.measured.wiring import draws_too_much, mismatch_of
 from locator.reasons import Reason, reason
 
 # Four seconds, which is far more than a terminal reports on end.
@@ -80,7 +80,7 @@ class Course:
         aligning = functools.partial(_aligned, line, base, clocks_ns, kept)
         aligned, found = aligning(logs, mismatch)
         rewired = None
-        if found and not mismatch and (mended := _mended(line, logs, aligning)):
+        if found and not mismatch and (mended := put_right(line, logs, aligning)):
             (logs, aligned), rewired, found = mended, found, None
         spans = [
             np.subtract(log.span_ns(), aligned[n].ahead_ns + first.steady_ns)
@@ -191,32 +191,9 @@ def _aligned(
         if n != base
     }
     mismatch = next((each.mismatch for each in aligned.values() if each.mismatch), mismatch)
-    if not (mismatch or kept) and keeps_its_load(line, logs, aligned):
+    if not (mismatch or kept) and draws_too_much(line, logs, aligned):
         mismatch = reason("phases_differ")
     return aligned, mismatch
-
-
-def _mended(
-    line: Line,
-    logs: Logs,
-    aligning: Callable[[Logs, None], tuple[dict[int, Alignment], Reason | None]],
-) -> tuple[dict[int, TerminalLog], dict[int, Alignment]] | None:
-    """The one rewiring of a terminal with which the load is that of one line, and the clocks agree.
-
-    A wrong clock turns the angles as an exchange of phases does, so that needs good clocks.
-    """
-    if len(logs) < len(line.terminals):
-        return None
-    timed = not any(clock_has_failed(log.onset) for log in logs.values())
-    for end in suspects(logs):
-        found = []
-        for log in rewirings(logs[end], exchanges=timed):
-            aligned, mismatch = aligning(tried := {**logs, end: log}, None)
-            if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
-                found.append((tried, aligned))
-        if found:
-            return found[0] if len(found) == 1 else None
-    return None
 
 
 def _began_in_fault(

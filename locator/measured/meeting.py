@@ -31,6 +31,7 @@ REACH = 3.0
 RIVAL_COST = 4.0
 # The most moves, the step for the slopes, and the gain in that sum below which the fit has settled.
 ROUNDS, NUDGE, SETTLED = 12, 1e-2, 0.05
+# The parts of each move that are tried. The last stays put, to show the gain.
 SHARES_OF_MOVE = (1.0, 0.5, 0.25, 0.1, 0.0)
 
 
@@ -89,12 +90,16 @@ class Meeting(NamedTuple):
     """The sum of the squares of all that misses, each in units of its doubt."""
 
 
-def meeting(problem: Problem) -> Meeting:
+def meeting(problem: Problem) -> Meeting | None:
     """The best place of all sections, with a doubt that reaches to any that is nearly as good."""
-    graph, fit = problem.graph, _Fit(problem)
-    best, *others = sorted(
-        map(fit.on, graph.spanned(range(len(problem.terminals)))), key=lambda each: each.cost
-    )
+    graph = problem.graph
+    try:
+        # Signals that are not a line's, such as dead channels, leave nothing to solve.
+        with np.errstate(all="raise", under="ignore"):
+            found = [*map(_Fit(problem).on, graph.spanned(range(len(problem.terminals))))]
+    except (ArithmeticError, ValueError, np.linalg.LinAlgError):
+        return None
+    best, *others = sorted(found, key=lambda each: each.cost)
     reach_km = [
         graph.apart_km(best.position, each.position) + each.doubt_km * math.sqrt(1 - worse)
         for each in others
@@ -121,6 +126,7 @@ class _Fit:
         first_s = min(each.times_s[0] for each in terminals)
         last_s = max(each.times_s[-1] for each in terminals)
         step = 2 * math.pi / (1.25 * (last_s - first_s) + 2 * REACH * problem.smoothing_s)
+        # The smoothing leaves next to nothing above these frequencies.
         omegas = np.arange(step / 2, 1.2 * REACH / problem.smoothing_s, step)
         self._omegas = np.r_[omegas, 2 * math.pi * problem.steady_hertz]
         self._forth = [

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from detectors import Measurement
 from detectors.excerpt import CYCLE
-from locator.measured.alignment import LEAST_RATIO, LEAST_SHARE
 from locator.measured.course import Course
 from locator.measured.signals import AMPERES, known
+from locator.measured.terminal_log import LEAST_RATIO, LEAST_SHARE
 
 Bools = NDArray[np.bool_]
 

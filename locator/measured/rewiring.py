@@ -1,29 +1,51 @@
 """Puts a miswired terminal right, where the load before the fault shows just one way to do so."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from detectors.excerpt import CYCLE
+from locator.fronts.lags import clock_has_failed
+from locator.line import Line
+from locator.measured.alignment import Alignment
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, known, slope, without_earth
 from locator.measured.terminal_log import TerminalLog
+from locator.reasons import Reason
 
 Logs = Mapping[int, TerminalLog]
+Aligned = dict[int, Alignment]
 
 
-def suspects(logs: Logs) -> list[int]:
-    """The load cannot tell which of two terminals has all its currents reversed.
+def put_right(
+    line: Line, logs: Logs, aligning: Callable[[Logs, None], tuple[Aligned, Reason | None]]
+) -> tuple[dict[int, TerminalLog], Aligned] | None:
+    """The one rewiring of a terminal with which the load is that of one line, and the clocks agree.
 
-    A fault on the line is forward at both, so a terminal that sees it behind comes first.
+    A wrong clock turns the angles as an exchange of phases does, so that needs good clocks.
     """
-    return sorted(logs, key=lambda end: _forward(logs[end]))
+    if len(logs) < len(line.terminals):
+        return None
+    timed = not any(clock_has_failed(log.onset) for log in logs.values())
+    for end in sorted(logs, key=lambda end: _forward(logs[end])):
+        found = []
+        for log in _rewirings(logs[end], exchanges=timed):
+            aligned, mismatch = aligning(tried := {**logs, end: log}, None)
+            if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
+                found.append((tried, aligned))
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
 
 
-def rewirings(log: TerminalLog, exchanges: bool) -> Iterator[TerminalLog]:
-    """With one current reversed or all three, and with its phases in each other order."""
-    for signs in (*(1 - 2 * np.eye(3)), -np.ones(3)):
+def _rewirings(log: TerminalLog, exchanges: bool) -> Iterator[TerminalLog]:
+    """With one current reversed or all three, and with its phases in each other order.
+
+    The load cannot tell which terminal has all three reversed, nor that from a load on the line.
+    But a fault on the line is forward at every terminal that is wired right.
+    """
+    for signs in (*(1 - 2 * np.eye(3)), *[-np.ones(3)] * (_forward(log) <= 0)):
         yield _rewired(log, np.arange(6), np.r_[1, 1, 1, signs])
     for order in [*itertools.permutations(range(3))][1:] if exchanges else ():
         yield _rewired(log, np.r_[order, np.add(order, 3)], np.ones(6))

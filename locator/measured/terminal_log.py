@@ -17,6 +17,8 @@ GUARD = CYCLE // 4 + 1
 LEAST_STEADY = CYCLE // 2
 # No grid runs further from its nominal frequency than this share. More is a bad measurement.
 MOST_DRIFT = 0.05
+# A phasor below this many times its noise, or this share of the largest phase, is an open pole's.
+LEAST_RATIO, LEAST_SHARE = 3.0, 0.1
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +75,12 @@ class TerminalLog:
             phasor_filter=first.excerpt.phasor_filter if first.excerpt else "cosine",
             transients=all(m.excerpt for m in usable),
         )
+
+    def loaded(self) -> np.ndarray:
+        """Which of the six rows carried a steady sine."""
+        sizes = np.abs(self.steady)
+        largest = np.repeat([sizes[VOLTS].max(), sizes[AMPERES].max()], 3)
+        return np.asarray((sizes > LEAST_RATIO * self.noise) & (sizes > LEAST_SHARE * largest))
 
     def span_ns(self) -> tuple[int, int]:
         ends = (start + round((v.shape[1] - 1) * self.period_ns) for start, v in self.pieces)

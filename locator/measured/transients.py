@@ -26,6 +26,8 @@ RESISTANCE_DOUBT = 0.15
 # to 22 m have 230 to 310 Ω each, and the skin effect leaves their resistance a guess.
 DC_OHM, DC_DOUBT, DC_CABLE_DOUBT = 270.0, 0.08, 0.2
 DC_OHM_PER_KM, DC_RESISTANCE_DOUBT, DC_HERTZ = 0.03, 1.0, 100.0
+# No line carries this much, so such currents are not in amperes.
+MOST_DC_LOAD_A = 15_000.0
 # The smoothing takes off most of a dc line's ringing, which many places would fit.
 DC_SMOOTHING_S, OF_TRANSIT = 5e-4, 0.5
 
@@ -95,6 +97,8 @@ def of_dc(line: Line, measured: Measured) -> Problem | None:
 def _of_bipole(line: Line, measurement: Measurement, transit_s: float) -> TerminalTransient | None:
     volts, amperes = measurement.swing("voltage"), measurement.swing("current")
     if not ((transient := measurement.transient) and volts and amperes and is_rated(line, volts)):
+        return None
+    if max(map(abs, amperes.steady)) > MOST_DC_LOAD_A:
         return None
     values, period_s = transient.excerpt.values(), transient.period_ns / 1e9
     if not (measurement.voltages == measurement.currents == 2 and values.shape[1] > 1):

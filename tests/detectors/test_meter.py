@@ -141,3 +141,40 @@ def test_the_wavelet_detector_has_no_blind_pair_of_phases(weights):
 def test_the_wavelet_detector_refuses_a_rate_that_is_too_low():
     with pytest.raises(ValueError, match="needs 7680 Hz"):
         measured(three_phase(3840, 0.1), 3840, method="wavelet")
+
+
+def test_a_fault_fires_the_monitor_on_an_idle_line_whose_current_is_mostly_harmonics():
+    clean = three_phase(2e3, 0.2, noise=0)
+    samples = clean + three_phase(2e3, 0.2, 180.0, 0)
+    assert measured(samples, 2e3, method="gmr")[1] == []
+    samples[0] += 30 * clean[0] * np.clip((np.arange(400) - 200) / 30, 0, 1)
+    assert measured(samples, 2e3, method="gmr")[1][0].fired == "transient_monitor"
+
+
+def dc_measurements(rate_hz, ripple, size):
+    """A bipole's voltages and currents, of which the first falls to half within 4 ms."""
+    t = np.arange(round(0.15 * rate_hz)) / rate_hz
+    samples = np.c_[[1.0, -1, 1, -1]] * (1 + ripple * np.sin(2 * np.pi * 600 * t))
+    samples[0] -= 0.5 * np.clip((t - ONSET_S) / 0.004, 0, 1)
+    samples += 1e-3 * np.random.default_rng(0).standard_normal(samples.shape)
+    settings = DetectorSettings(method="gmr")
+    detector = Detector(rate_hz=rate_hz, voltages=2, currents=2, settings=settings)
+    for at in range(0, t.size, size):
+        detector.feed(samples[:, at : at + size], EPOCH_NS + round(1e9 * at / rate_hz))
+    detector.pause()
+    return detector.measurements()
+
+
+def test_a_dc_level_that_falls_is_noticed_through_a_resonant_ripple():
+    (found,) = dc_measurements(6e3, 0.4, 900)
+    assert (found.time_ns - EPOCH_NS) / 1e9 == pytest.approx(ONSET_S, abs=0.003)
+
+
+@pytest.mark.parametrize("rate_hz", [2e3, 25e3, 200e3])
+def test_a_dc_transient_is_true_in_time_at_any_block_size(rate_hz):
+    (found,) = dc_measurements(rate_hz, 0.0, 37)
+    assert [found] == dc_measurements(rate_hz, 0.0, 10**6)
+    excerpt, values = found.transient.excerpt, found.transient.excerpt.values()
+    times_ns = excerpt.after_ns + found.transient.period_ns * np.arange(values.shape[1])
+    ramp = np.clip(((times_ns + (found.time_ns - EPOCH_NS)) / 1e9 - ONSET_S) / 0.004, 0, 1)
+    assert values.shape[1] <= 128 and values[0] == pytest.approx(-0.5 * ramp, abs=0.005)

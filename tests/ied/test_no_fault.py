@@ -9,10 +9,11 @@ from ied.analysis import offline
 from ied.testbench.blind.scenario import channels_of, draw
 from ied.testbench.blind.study import events_of, result_of
 from ied.testbench.simulated import line_settings, load_system
-from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Trip
+from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Load, Trip
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
 from tests import networks
+from tests.locator import scenes
 from tests.sim_sources.test_switching import changed
 from tests.support import EPOCH_NS
 
@@ -56,8 +57,8 @@ def events(
 def test_lightning_is_no_fault_and_a_weak_fault_at_the_same_place_is(name, fault, only):
     stroke = Lightning(distance_km=60.0, phase=fault.phases, peak_ka=-2.0)
     (event,) = events(name, stroke, only=only)
-    due = ("undetermined", "little_lasts") if only == "voltages" else ("external", "nothing_lasts")
-    assert (event.status, event.fault_type) == (due[0], None) and due[1] in event.reasons
+    assert (event.status, event.fault_type) == ("external", None)
+    assert "nothing_lasts" in event.reasons
     (event,) = events(name, replace(fault, ohm=300.0), only=only)
     assert event.fault_type == fault.type and event.distance_km == pytest.approx(60, abs=2)
 
@@ -209,3 +210,27 @@ POLES_MOVE = {
 def test_a_pole_that_moves_on_this_circuit_or_the_next_gets_no_type(case):
     found = result_of(POLES_MOVE[case]).score
     assert not (found.phantom or found.wrong)
+
+
+def test_high_pass_voltages_tell_lightning_from_a_fault_by_its_echo():
+    options = {"only": "voltages", "sensors": ({"high_pass_khz": 5.0},) * 2, "rate_hz": 1e6}
+    stroke = Lightning(distance_km=60.0, phase="A", peak_ka=-2.0)
+    (event,) = events("B", stroke, seconds=0.012, **options)
+    assert event.status == "undetermined" and "nothing_reflects" in event.reasons
+    (event,) = events("B", replace(AG, ohm=200.0), seconds=0.012, **options)
+    assert event.distance_km == pytest.approx(60, abs=1)
+
+
+def test_a_small_load_that_one_end_notices_is_no_fault_but_a_weak_fault_may_be():
+    def from_a(happening):
+        return scenes.event_of(happening, ends=1, rate_hz=1e5)
+
+    event = from_a(Load(terminal="B", mw=100.0, mvar=30.0))
+    assert event.status == "external" and "load_switched" in event.reasons
+    assert from_a(Fault(type="ABC", distance_km=170.0, ohm=200.0)).status != "external"
+
+
+@pytest.mark.parametrize("only", [None, "currents", "voltages"])
+def test_a_short_record_of_an_energisation_has_no_type_and_no_distance(only):
+    (event,) = events("B", Energisation(terminal="A"), 1e6, 0.008, only)
+    assert (event.fault_type, event.distance_km) == (None, None)

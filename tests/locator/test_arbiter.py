@@ -130,3 +130,12 @@ def test_every_reason_has_a_sentence_and_is_used():
     assert set(re.findall(r'reason\(\s*"(\w+)"', source)) <= SENTENCES.keys()
     unused = [code for code in SENTENCES if f'"{code.removeprefix("follows_")}"' not in source]
     assert unused == []
+
+
+def test_both_ends_phasors_widen_waves_that_they_dispute():
+    phasors = places(106, 2, Strength.WEAK, "impedance_two_ended")
+    assert answer(places(100, 0.3, Strength.STRONG), phasors) == (100, 6)
+    assert answer(places(106, 2, method="impedance_two_ended"), places(150, 1, Strength.WEAK)) == (
+        106,
+        2,
+    )

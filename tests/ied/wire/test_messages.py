@@ -13,10 +13,11 @@ from ied.wire import topics
 from ied.wire.block_codec import MalformedError, decode_block, encode_block
 from ied.wire.messages import EventMessage, FlagMessage, MeasurementMessage, decode
 from ied.wire.payloads import event_payload, flag_payload
+from locator import Report
 from sim_sources.block import Block
 from sim_sources.emt.disturbances import Fault
 from tests.locator.flags import fault, flag, outcome
-from tests.locator.scenes import reports_of
+from tests.locator.scenes import reports_of, sent_of
 from tests.locator.test_echoes import flags_of
 
 blocks = st.builds(
@@ -126,6 +127,24 @@ def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
     with contextlib.suppress(MalformedError):
         report = decode(MeasurementMessage, json.dumps(message).encode()).flag()
         events = outcome([report, *others], line)
+        assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
+
+
+@settings(max_examples=100)
+@given(st.data(), junk)
+def test_no_dc_transient_that_decodes_can_crash_the_locator(data, value):
+    own, sent = sent_of(Fault(type="PG", distance_km=60.0), name="A")
+    report, *others = [each for each in sent if isinstance(each, Report)]
+    message = json.loads(flag_payload("test", report, 0))
+    transient = message["measurement"]["transient"]
+    place = data.draw(st.sampled_from([transient, transient["excerpt"]]))
+    key = data.draw(st.sampled_from(sorted(place)))
+    if key == "steps":
+        place, key = place[key], data.draw(st.integers(0, 3))
+    place[key] = value
+    with contextlib.suppress(MalformedError):
+        report = decode(MeasurementMessage, json.dumps(message).encode()).flag()
+        events = outcome([report, *others], own.line)
         assert [decode(EventMessage, event_payload(event, False, "")) for event in events]
 
 
