@@ -35,10 +35,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
         return
     if not operation.closed:
-        if not cycles or (
-            _is_up(cycles, operation.terminal) is not False
-            and not _is_one_pole(cycles, operation.terminal)
-        ):
+        if not cycles or _is_up(cycles, operation.terminal) is not False:
             because = reason("opened", terminal=name)
             yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
         return
@@ -49,11 +46,6 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     else:
         code = "closed_unknown" if sound is None else "closed_onto_fault"
         yield Evidence(notes=(reason(code, terminal=name),))
-
-
-def _is_one_pole(cycles: Cycles, end: int) -> bool:
-    """No one opens a single pole of a sound line, but a fault's current can cancel its load."""
-    return not cycles.was_open.any() and cycles.is_open[end][:, cycles.span].any(axis=1).sum() == 1
 
 
 def _is_up(cycles: Cycles, end: int) -> bool | None:

@@ -40,8 +40,9 @@ def test_it_shows_progress_and_scores_the_cases_that_it_held_back(trained):
 def test_the_live_locator_uses_the_model_that_the_settings_name(ied, tmp_path, trained):
     files = simulate(ied, tmp_path, trained[0], "--ohm=7")
     (event,) = json_lines(run_ied("replay", *files, "--json").stdout)
-    assert (event["method"], event["fault_type"]) == ("neural", "BG")
-    assert abs(event["distance_km"] - 111) < event["uncertainty_km"] < 15
+    (neural,) = [each for each in event["estimates"] if each["method"] == "neural"]
+    assert event["fault_type"] == "BG"
+    assert all(abs(e["distance_km"] - 111) < e["uncertainty_km"] < 15 for e in (event, neural))
     assert event["estimates"] == ied("locate", *files, "--json")[0]["estimates"]
 
 
@@ -52,7 +53,9 @@ def test_it_says_when_the_inputs_are_outside_its_training(ied, tmp_path, trained
     (system := tmp_path / "e.toml").write_text(BUILT_IN["E"].read_text().replace(old, new))
     files = simulate(ied, tmp_path, trained[0], "--ohm", ohm, system=system)
     (event,) = ied("locate", *files, "--json")
-    assert (event["status"], event["fault_type"]) == ("undetermined", "BG")
+    assert (event["method"], event["fault_type"]) == ("impedance_two_ended", "BG")
+    assert abs(event["distance_km"] - 111) < event["uncertainty_km"]
+    assert "neural" not in {each["method"] for each in event["estimates"]}
     assert "outside what the model was trained on" in " ".join(event["warnings"])
 
 
