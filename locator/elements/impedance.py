@@ -69,7 +69,9 @@ class _Solution(NamedTuple):
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles = disturbance.line, disturbance.cycles
-    if line.dc and not (disturbance.miswired or disturbance.operation):
+    # The fit of the samples is slow, and is left out where it could not give the distance.
+    wanted = disturbance.settings.method in ("auto", IMPEDANCE_TWO_ENDED)
+    if line.dc and wanted and not (disturbance.miswired or disturbance.operation):
         yield _of_dc(line, disturbance.measured)
     if not cycles or len(cycles.whole_ends) < len(line.terminals):
         return
@@ -79,7 +81,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         return
     found = Evidence() if line.series_compensated else _by_phasors(line, sections, cycles)
     sound = found.strength == Strength.FAIR and _doubt_km(found) <= MOST_UNCERTAIN * line.length_km
-    if cycles.inside and not sound:
+    if cycles.inside and wanted and not sound:
         fitted = _of_ac(line, sections, cycles)
         most_km = min(MOST_UNCERTAIN * line.length_km, WIDER * _doubt_km(found))
         if not found.estimate or _doubt_km(fitted) <= most_km:
