@@ -8,7 +8,7 @@ Where the line forks or its sections differ, each section is tried in turn, with
 phasors carried to its two ends.
 
 The same equation is fitted to the samples themselves where the phasors give no sharp answer: on a
-dc line, past a series capacitor, and where the transformers' errors outweigh the line's own drop.
+dc line, past a series capacitor, and where they meet badly or too uncertainly.
 """
 
 import functools
