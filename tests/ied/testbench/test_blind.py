@@ -78,8 +78,8 @@ def test_scoring(happening, answers, due):
 def test_a_small_study_holds_the_headline(ied, tmp_path):
     *groups, whole = ied("study", "blind", "--scenarios=40", "--seed=7", "-o", tmp_path, "--json")
     assert whole["group"] == "all" and whole["scenarios"] == 40
-    assert whole["decided"] >= 28 and whole["wrong"] + whole["phantom"] <= 1
-    assert whole["covered"] >= 0.8
+    assert whole["decided"] >= 33 and whole["wrong"] + whole["phantom"] <= 1
+    assert whole["covered"] >= 0.85
     assert sum(row["scenarios"] for row in groups if row["group"] in ("ac", "dc")) == 40
     rows = list(csv.DictReader((tmp_path / "scenarios.csv").read_text().splitlines()))
     assert sum(int(row["decided"]) for row in rows) == whole["decided"]
