@@ -32,6 +32,9 @@ function drawMarks(plot, marks) {
   ctx.restore();
 }
 
+// An event is drawn again with each revision, which must not undo the reader's zoom.
+let chosenZoom = {};
+
 // Returns the charts.
 function drawWaveforms(place, view) {
   const { records, layout } = view, plots = [];
@@ -40,7 +43,11 @@ function drawWaveforms(place, view) {
     return Float64Array.from({ length: count }, (_, n) => record.start_us + (n * 1e6) / record.rate_hz);
   });
   const whole = [Math.min(...times.map((t) => t[0])), Math.max(...times.map((t) => t.at(-1)))];
-  const zoom = ([min, max]) => plots.forEach((plot) => plot.setScale("x", { min, max }));
+  const show = ([min, max]) => plots.forEach((plot) => plot.setScale("x", { min, max }));
+  const zoom = (range) => {
+    chosenZoom = { number: view.event.number, range };
+    show(range);
+  };
   const fronts = records.flatMap((record) => record.marks.map((mark) => mark.at_us));
   const slack_us = 40e6 / Math.min(...records.map((record) => record.rate_hz));
   const first_us = Math.min(...fronts), span_us = view.lattice.end_us;
@@ -103,6 +110,7 @@ function drawWaveforms(place, view) {
       plots.push(chart(holder, options, [times[n], ...channels.map(samplesOf)]));
     }
   });
-  zoom(ranges["Echoes"] ?? whole);
+  const kept = chosenZoom.number === view.event.number && chosenZoom.range;
+  show(kept || (ranges["Echoes"] ?? whole));
   return plots;
 }

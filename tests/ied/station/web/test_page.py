@@ -50,6 +50,10 @@ def test_the_demo_takes_a_fault_from_the_page_and_shows_it(browser, tmp_path):
         browser.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 40, steps=3)
         browser.mouse.up()
         until(lambda: spans_us(browser) == pytest.approx([before[0] / 10] * 4, rel=0.1))
+        number = int(browser.url.rpartition("event=")[2])
+        zoomed = spans_us(browser)
+        browser.evaluate("(n) => { delete state.drawn.event; return showChosen(n); }", number)
+        assert spans_us(browser) == pytest.approx(zoomed)
 
         with browser.expect_download() as download:
             browser.click(".files >> text=zip")
