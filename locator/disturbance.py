@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from detectors import Arrival, Measurement
 from locator.echoes.finding import Finder
 from locator.echoes.reflecting import is_unreflected
@@ -82,9 +80,7 @@ class Disturbance:
             return is_unreflected(line, self.arrivals, [km, line.length_km - km])
         if not self.tree_fit:
             return False
-        graph = line.graph()
-        ends = [graph.to_node(end) for end in range(len(line.terminals))]
-        ways_km = np.abs(graph.to(self.tree_fit.position) - ends) @ line.stretches()
+        ways_km = line.graph().to_terminals(self.tree_fit.position) @ line.stretches()
         return is_unreflected(line, self.arrivals, ways_km.tolist())
 
     def was_open(self, terminal: int) -> bool:

@@ -104,6 +104,10 @@ class Graph:
         """How much of each section lies between two nodes."""
         return np.abs(self.to_node(one) - self.to_node(other))
 
+    def to_terminals(self, position: Position) -> Floats:
+        """For each terminal, how much of each section lies between it and a position."""
+        return np.abs(self.to(position) - [self.to_node(n) for n in range(len(self.terminals))])
+
     def distance_km(self, position: Position) -> float:
         """From the first terminal."""
         return float(self.to(position).sum())

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from locator import forks
 from locator.disturbance import Disturbance
 from locator.event import Candidate
@@ -30,7 +28,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     )
     timed = forks.at(line, fit.position, timed)
     estimate, notes = forks.with_hidden_legs(line, timed, {n for c in crossings for n in c.ends})
-    way_km = np.abs(graph.to(fit.position) - graph.to_node(first.ends[0])) @ line.stretches()
+    way_km = graph.to_terminals(fit.position)[first.ends[0]] @ line.stretches()
     travel_ns = line.travel_ns(float(way_km), fit.lag.mode) + line.delays_ns[first.ends[0]]
     yield Evidence(
         strength=min(each.strength for each in crossings),

@@ -82,8 +82,7 @@ def tree_fit(line: Line, crossings: Sequence[Crossing]) -> Fit:
 
 def lags_km(line: Line, crossings: Sequence[Crossing], position: Position) -> Floats:
     """What each section adds to each crossing's lag, in km at the common speed."""
-    graph = line.graph()
-    ways_km = np.abs([graph.to(position) - graph.to_node(n) for n in range(len(line.terminals))])
+    ways_km = line.graph().to_terminals(position)
     lags = [ways_km[each.ends[1]] - ways_km[each.ends[0]] for each in crossings]
     return np.asarray(np.array(lags) * line.stretches())
 

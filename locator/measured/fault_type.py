@@ -16,6 +16,7 @@ from locator.measured.end import Floats
 
 ALPHAS = np.array([np.roll([2, -1, -1], k) for k in range(3)]) / 6**0.5
 BETAS = np.array([np.roll([0, 1, -1], k) for k in range(3)]) / 2**0.5
+AERIAL = np.array([ALPHAS[0], BETAS[0]])
 # By the phase that is left out.
 PAIRS = ("BC", "CA", "AB")
 
@@ -76,8 +77,7 @@ class Movement:
 def phases(movement: Movement, earth: float, limits: Limits) -> str | None:
     """`earth` may come from another quantity, since an unearthed end has no such current."""
     alphas, betas = movement.along(ALPHAS), movement.along(BETAS)
-    modes = np.array([ALPHAS[0], BETAS[0]])
-    lesser = np.sqrt(max(np.linalg.eigvalsh(modes @ movement.products @ modes.T)[0], 0))
+    lesser = np.sqrt(max(np.linalg.eigvalsh(AERIAL @ movement.products @ AERIAL.T)[0], 0))
     if earth < max(NO_EARTH, 0.15 * lesser):
         if alphas.min() < limits.alpha[0]:
             return PAIRS[alphas.argmin()]

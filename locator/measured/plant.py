@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from locator.measured.end import Complexes, Floats
-from locator.measured.fault_type import ALPHAS, BETAS
+from locator.measured.fault_type import AERIAL
 from locator.measured.meeting import Signals
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS
 
-AERIAL = np.array([ALPHAS[0], BETAS[0]])
 # The trapezoidal rule's step, made exact at the power frequency.
 _STEP = 2 * math.tan(STEP_RAD / 2)
 # The bank's reactance is guessed as this share of the line's, and its varistor is guessed to

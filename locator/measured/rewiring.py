@@ -28,9 +28,10 @@ def put_right(
     if len(logs) < len(line.terminals):
         return None
     timed = not any(clock_has_failed(log.onset) for log in logs.values())
-    for end in sorted(logs, key=lambda end: _forward(logs[end])):
+    forward = {end: _forward(log) for end, log in logs.items()}
+    for end in sorted(logs, key=forward.__getitem__):
         found = []
-        for log in _rewirings(logs[end], exchanges=timed):
+        for log in _rewirings(logs[end], behind=forward[end] <= 0, exchanges=timed):
             aligned, mismatch = aligning(tried := {**logs, end: log}, None)
             if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
                 found.append((tried, aligned))
@@ -39,14 +40,16 @@ def put_right(
     return None
 
 
-def _rewirings(log: TerminalLog, exchanges: bool) -> Iterator[TerminalLog]:
+def _rewirings(log: TerminalLog, behind: bool, exchanges: bool) -> Iterator[TerminalLog]:
     """With one current reversed or all three, and with its phases in each other order.
 
     The load cannot tell which terminal has all three reversed, nor that from a load on the line.
     But a fault on the line is forward at every terminal that is wired right.
     """
-    for signs in (*(1 - 2 * np.eye(3)), *[-np.ones(3)] * (_forward(log) <= 0)):
+    for signs in 1 - 2 * np.eye(3):
         yield _rewired(log, np.arange(6), np.r_[1, 1, 1, signs])
+    if behind:
+        yield _rewired(log, np.arange(6), np.repeat([1.0, -1.0], 3))
     for order in [*itertools.permutations(range(3))][1:] if exchanges else ():
         yield _rewired(log, np.r_[order, np.add(order, 3)], np.ones(6))
 
