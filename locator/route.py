@@ -7,6 +7,8 @@ from locator.impedance import Impedance
 
 # Overhead lines differ in speed by less than this factor, and a cable by more.
 UNLIKE = 1.1
+# No overhead line is as slow as this, and no cable as fast.
+CABLE_KM_PER_S = 240_000.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +22,9 @@ class Section:
 
     def stretch(self, common_km_per_s: float) -> float:
         return common_km_per_s / (self.km_per_s or common_km_per_s)
+
+    def is_cable(self, common_km_per_s: float) -> bool:
+        return (self.km_per_s or common_km_per_s) < CABLE_KM_PER_S
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from detectors import DetectorSettings
+from detectors.protection.settings import ProtectionSettings
 from detectors.table import Table
 from ied.common.errors import InputError
 from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits
@@ -84,6 +85,7 @@ class LineSettings(Table):
     towers: str | None = Field(default=None, min_length=1)
     detector: DetectorSettings = DetectorSettings()
     locator: LocatorSettings = LocatorSettings()
+    protection: ProtectionSettings | None = None
     service: ServiceSettings = ServiceSettings()
     gtnet: list[Gtnet] = Field(default=[], max_length=2 * MOST_TERMINALS)
     sampled_values: list[SampledValues] = Field(default=[], max_length=MOST_TERMINALS)

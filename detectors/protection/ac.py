@@ -1,0 +1,209 @@
+"""The elements of one ac terminal, frame by frame."""
+
+import math
+
+import numpy as np
+
+from detectors._kernel import F64, I64, lean_kernel
+from detectors.protection import frames as bits
+from detectors.protection.closing import CLOSING_STATE, closed_onto_fault
+from detectors.protection.direction import DIRECTION, incremental_direction, wave_direction
+from detectors.protection.distance import DISTANCE_STATE, charge_capacitor, within_reach
+from detectors.protection.frames import FRAME_MS
+from detectors.protection.modal import (
+    a_cycle_ago,
+    butterworth,
+    gather,
+    in_modes,
+    low_pass,
+    phases_named,
+    to_modes,
+)
+from detectors.protection.model import BASE_OHM, LineModel
+from detectors.protection.poles import POLES, watch_poles
+from detectors.protection.settings import ProtectionSettings
+from detectors.protection.start import START, start
+from detectors.protection.state import Record, fields, preset
+
+# The replica holds below the line's first resonance, so the filter lies under a share of that.
+FILTER_HZ, UNDER_RESONANCE = 250.0, 0.5
+# Lightning that leaves no fault brings less than this charge, in ms of the base current. A lasting
+# current brings more, within a memory of the next figure in ms.
+LIGHTNING_MS, LASTING_MS = 0.6, 4.0
+FLOWING_FRAMES = 8
+# A line also gives up its own charge as its voltage falls, by up to this many times the change.
+DISCHARGE = 1.5
+# The usual reaches. That to earth allows for a Z0 that is 30 % out.
+REACH, EARTH_REACH = 0.75, 0.65
+# The change at the reach must pass the old voltage by this, in per unit.
+MARGIN = 0.15
+# Through a reversed CT, a fault behind looks like one ahead whose source is the whole line and more.
+STRONG = 0.7
+
+AC = fields(
+    "cycle count was_healthy charge_needed capacitance peak line earth_frames flowing largest tripped",
+    modes=(3, 3),
+    scales=(2,),
+    filter=(3,),
+    memory=(2, 6, 2),
+    last=(2, 3),
+    replica=(3, 2),
+    now=(6,),
+    raw=(2, 6),
+    filtered=(2, 6),
+    charge=(2,),
+    squares=(3, 3),
+    start=START,
+    poles=POLES,
+    wave=DIRECTION,
+    direction=DIRECTION,
+    distance=DISTANCE_STATE,
+    closing=CLOSING_STATE,
+)
+CHANGE, BEFORE = 0, 1
+
+
+def ac_state(
+    model: LineModel, end: int, settings: ProtectionSettings, on: frozenset[str], smear: int
+) -> np.ndarray:
+    """`on` names the elements that run. A front is `smear` frames wider for the sampling."""
+    state = np.zeros(1, AC)
+    s, loop, cycle = state[0], model.loops[end], model.cycle_frames
+    z1, z0, turn = loop.z1_ohm / BASE_OHM, loop.z0_ohm / BASE_OHM, 2 * math.pi / cycle
+    transit_s, left = model.furthest_s(end), 1 - loop.compensation
+    lasting_a = settings.permissive.pickup_a
+    preset(
+        s,
+        cycle=cycle,
+        modes=to_modes(3),
+        scales=[1 / model.peak_v, 1 / model.base_a],
+        filter=butterworth(min(FILTER_HZ, UNDER_RESONANCE / (4 * transit_s))),
+        replica=[[z.real, z.imag / turn] for z in np.array([z1, z1, z0]) / abs(z1)],
+        capacitance=DISCHARGE * model.capacitance_ms,
+        charge_needed=LIGHTNING_MS,
+        line=abs(z1) * left,
+        earth_frames=earth_frames(model) + smear,
+    )
+    if lasting_a:
+        gain_ms = abs(LASTING_MS / (1 + 1j * turn * LASTING_MS / FRAME_MS))
+        s["charge_needed"] = math.sqrt(2) * lasting_a / model.base_a * gain_ms
+    s["start"]["quiet_frames"] = s["poles"]["cycle"] = cycle
+    if "wave_direction" in on:
+        s["wave"]["frames"] = settings.wave_direction.window_us / 1e3 / FRAME_MS + smear
+    if "direction" in on:
+        reverse_ohm = settings.direction.reverse_ohm
+        preset(
+            s["direction"],
+            frames=cycle,
+            forward_above=settings.direction.forward_ohm / BASE_OHM,
+            reverse_below=-(0.3 * s["line"] if reverse_ohm is None else reverse_ohm / BASE_OHM),
+        )
+    if "distance" in on:
+        preset(
+            s["distance"],
+            frames=0.6 * cycle,
+            reach=abs(z1) * (settings.distance.reach or REACH),
+            earth_reach=abs(z1) * (settings.distance.earth_reach or EARTH_REACH),
+            margin=MARGIN,
+            capacitor=loop.compensation * z1.imag * turn,
+        )
+    if "closing" in on:
+        least_ohm = min(stretch.surge_ohm for stretch in model.stretches)
+        # The rms of a wave of the full voltage, and of the charging current with a margin.
+        inrush = BASE_OHM / least_ohm + 1.2 * turn * model.capacitance_ms / FRAME_MS
+        preset(
+            s["closing"],
+            impedance=min(1.25 * loop.furthest_ohm + 15, least_ohm / 1.5) / BASE_OHM,
+            pickup=(settings.closing.pickup_a or inrush * model.base_a) / model.base_a,
+        )
+    return state
+
+
+def earth_frames(model: LineModel) -> float:
+    """The earth mode can take a third longer than the aerial ones, and rises over 0.3 ms."""
+    longest_s = max(model.furthest_s(end) for end in range(len(model.terminals)))
+    return (1e3 * longest_s / 3 + 0.3) / FRAME_MS
+
+
+@lean_kernel
+def run_ac(
+    state: np.ndarray, history: F64, means: F64, lags: I64, given: int, poles: int, out: np.ndarray
+) -> int:
+    """Fills `out`, and gives the count of frames before the first with a missing sample.
+
+    `given` has the bits that the samples do not show, and `poles` those that are open.
+    """
+    s = state[0]
+    for n in range(len(means)):
+        frame = out[n]
+        for channel in range(6):
+            if np.isnan(means[n, 0, channel]):
+                return n
+            frame.values[channel] = means[n, 0, channel]
+        in_modes(s.modes, frame.values, s.scales, s.now)
+        frame.word = _decide(s, history, poles) | given
+        frame.lag_ns = lags[n]
+    return len(means)
+
+
+@lean_kernel
+def _decide(s: Record, history: F64, open_poles: int) -> int:
+    at = int(s.count)
+    s.count += 1
+    for column in range(6):
+        history[at % len(history), column] = s.now[column]
+    word = watch_poles(s.poles, s.start, s.now)
+    if not word & bits.VOLTAGE_LOST:
+        word |= closed_onto_fault(s.closing, s.poles, s.now, open_poles) << bits.CLOSING
+    if at <= s.cycle + 1:
+        return word
+    _take_changes(s, history, at)
+    change, age = s.raw[CHANGE], s.start.age + 1
+    word |= start(s.start, change)
+    word |= wave_direction(s.wave, s.start, change)
+    word |= incremental_direction(s.direction, s.start, s.filtered[CHANGE])
+    if not s.start.age:
+        s.was_healthy = word & bits.HEALTHY > 0 and not s.poles.unbalanced
+        s.peak = s.largest = s.tripped = 0
+    gather(s.squares, 0.97 if s.start.age else 0.0, change[3:])
+    charge_capacitor(s.distance, change, s.start.age > 0)
+    lasting = _current_lasts(s, change)
+    if word & (bits.ANY_REVERSE | bits.FAULTY_INPUTS) or not (word & bits.FORWARD and s.was_healthy):
+        return word | int(s.tripped)
+    # The current of a CT that saturates falls away, and the replica makes a spike of that.
+    current = math.hypot(s.last[CHANGE, 0], s.last[CHANGE, 1])
+    s.largest = max(s.largest, current)
+    watching = age <= s.distance.frames and current > 0.9 * s.largest
+    if watching and within_reach(s.distance, s.filtered[CHANGE], s.filtered[BEFORE]) and lasting:
+        strong = s.direction.voltage < (STRONG * s.line) ** 2 * s.direction.current
+        phases = phases_named(s.squares, age > s.earth_frames)
+        s.tripped = int(s.tripped) | phases << bits.DISTANCE | bits.STRONG_SOURCE * strong
+    return word | bits.KEY * (lasting and age <= s.cycle) | int(s.tripped)
+
+
+@lean_kernel
+def _take_changes(s: Record, history: F64, at: int) -> None:
+    """The change from a cycle before and the old value: raw, and filtered with replica currents."""
+    for column in range(6):
+        s.raw[BEFORE, column] = a_cycle_ago(history, at, s.cycle, column)
+        s.raw[CHANGE, column] = s.now[column] - s.raw[BEFORE, column]
+        for kind in range(2):
+            value = low_pass(s.filter, s.memory[kind, column], s.raw[kind, column])
+            s.filtered[kind, column] = value
+    for kind in range(2):
+        for mode in range(3):
+            current = s.filtered[kind, 3 + mode]
+            slope, s.last[kind, mode] = current - s.last[kind, mode], current
+            s.filtered[kind, 3 + mode] = s.replica[mode, 0] * current + s.replica[mode, 1] * slope
+
+
+@lean_kernel
+def _current_lasts(s: Record, change: F64) -> bool:
+    for mode in range(2):
+        s.charge[mode] += FRAME_MS * (change[3 + mode] - s.charge[mode] / LASTING_MS)
+    s.peak = max(s.peak, math.hypot(s.filtered[CHANGE, 0], s.filtered[CHANGE, 1]))
+    charge = math.hypot(s.charge[0], s.charge[1])
+    # One wild sample brings a charge too, but no current after it.
+    flows = change[3] * s.charge[0] + change[4] * s.charge[1] > 0.1 * charge**2 / LASTING_MS
+    s.flowing = s.flowing + 1 if flows else 0
+    return bool(s.flowing >= FLOWING_FRAMES and charge > s.charge_needed + s.capacitance * s.peak)

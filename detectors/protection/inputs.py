@@ -1,0 +1,50 @@
+"""Which elements a terminal can run, and why it cannot run the others."""
+
+from collections.abc import Sequence
+
+from detectors.protection.model import LineModel
+from detectors.protection.settings import ProtectionSettings
+
+AC_ELEMENTS = ("direction", "wave_direction", "distance", "differential", "permissive", "closing")
+DC_ELEMENTS = ("rocov", "pole_wave", "differential")
+LOWEST_RATE_HZ = 4e3
+# Below this, a recorder's own filter makes lightning's pulse as long as a fault's wave.
+ROCOV_RATE_HZ = 1e5
+# Within this time, lightning must not come back from another joint or end of the line.
+CONFIRMING_S = 1e-3
+
+Channels = tuple[int, int]
+"""The counts of a terminal's voltages and currents."""
+
+
+def elements_of(
+    model: LineModel,
+    settings: ProtectionSettings,
+    channels: Sequence[Channels],
+    end: int,
+    rate_hz: float | None = None,
+) -> tuple[frozenset[str], dict[str, str]]:
+    """Those that run, and for each other one that is enabled, what it needs."""
+    ac, voltages = bool(model.frequency_hz), channels[end][0]
+    wanted = [e for e in (AC_ELEMENTS if ac else DC_ELEMENTS) if getattr(settings, e).enabled]
+    whole = (3, 3) if ac else (max(voltages, 1),) * 2
+    both = "three voltages and three currents" if ac else "each pole's voltage and current"
+    directions = {"direction", "wave_direction", "pole_wave"} & {*wanted}
+    lacks = {
+        f"{LOWEST_RATE_HZ:g} samples a second": ((rate_hz or 1e9) < LOWEST_RATE_HZ, wanted),
+        both: (channels[end] != whole, wanted),
+        f"{both} at every terminal": ({*channels} != {whole}, ["differential", "permissive"]),
+        "[impedance]": (not model.has_impedance, ["distance"]),
+        "the direction element": ("direction" not in wanted, ["distance", "permissive"]),
+        "the pole wave element": ("pole_wave" not in wanted, ["rocov"]),
+        "a directional element": (not directions, ["differential"]),
+        f"{ROCOV_RATE_HZ:g} samples a second": ((rate_hz or 1e9) < ROCOV_RATE_HZ, ["rocov"]),
+        f"a wave to take {CONFIRMING_S * 1e3:g} ms to the line's first joint or end and back": (
+            2 * model.at(end).transit_s < CONFIRMING_S,
+            ["rocov"],
+        ),
+    }
+    needs: dict[str, str] = {}
+    for what, (lacking, elements) in lacks.items():
+        needs = {element: what for element in elements if lacking and element in wanted} | needs
+    return frozenset(wanted) - needs.keys(), needs

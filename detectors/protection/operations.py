@@ -1,0 +1,31 @@
+"""What the protection tells the rest: trips, pick-ups, and the edges of its status signals."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Trip:
+    terminal: str
+    element: str
+    time_ns: int
+    """Of the latest sample that the decision needed, with the channel's delay if another's."""
+    phases: str
+    """All that the element has named so far, as in "A", "BC" or "PN"."""
+
+
+@dataclass(frozen=True, slots=True)
+class Pickup:
+    terminal: str
+    element: str
+    time_ns: int
+    direction: Literal["forward", "reverse"] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    """A status signal rises or falls."""
+
+    signal: str
+    time_ns: int
+    on: bool

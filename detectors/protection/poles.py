@@ -1,0 +1,63 @@
+"""The state of each ac pole: live, dead, or carrying current with its voltage lost."""
+
+from detectors._kernel import F64, lean_kernel
+from detectors.protection.frames import CURRENTS_UNBALANCED, HEALTHY, VOLTAGE_LOST
+from detectors.protection.modal import in_phase
+from detectors.protection.state import Record, fields
+
+# In per unit, the peaks of a live pole's voltage and of a current that flows.
+LIVE, FLOWING = 0.7, 0.025
+# A sine has a peak in every half cycle, so this share of a cycle without one is a real absence.
+ABSENT = 0.75
+# One reversed CT gives the load an earth mode with 0.8 of the aerial modes' square.
+UNBALANCED = 0.15
+# A leak that grows into a fault also unbalances the load. So once the CTs have been seen to be
+# right, the unbalance must last for this many cycles.
+LASTING = 30
+
+POLES = fields(
+    "cycle lost explained earth aerial balanced unbalanced",
+    without_voltage=(3,),
+    without_current=(3,),
+    smooth=(3,),
+)
+
+
+@lean_kernel
+def watch_poles(s: Record, start: Record, now: F64) -> int:
+    """`without_voltage` and `without_current` count the frames since each pole last had any."""
+    live, absent = 0, ABSENT * s.cycle
+    # Whatever takes a phase's voltage away on the line also changes its current.
+    s.explained = max(s.explained, start.by_current)
+    for phase in range(3):
+        s.smooth[phase] += (in_phase(phase, now[3], now[4], now[5]) - s.smooth[phase]) / 8
+        has_voltage = abs(in_phase(phase, now[0], now[1], now[2])) > LIVE
+        has_current = abs(s.smooth[phase]) > FLOWING
+        s.without_voltage[phase] = 0 if has_voltage else s.without_voltage[phase] + 1
+        s.without_current[phase] = 0 if has_current else s.without_current[phase] + 1
+        live += s.without_voltage[phase] < absent
+        if has_current and s.without_voltage[phase] > absent and not s.explained:
+            s.lost = 1
+    if live == 3 and not start.age:
+        s.lost = s.explained = 0
+        _weigh_currents(s, now)
+    unbalanced = s.unbalanced > (LASTING if s.balanced > s.cycle else 0.25) * s.cycle
+    return HEALTHY * (live == 3) | VOLTAGE_LOST * int(s.lost) | CURRENTS_UNBALANCED * unbalanced
+
+
+@lean_kernel
+def _weigh_currents(s: Record, now: F64) -> None:
+    """`balanced` counts all frames that were, and `unbalanced` those in a row that were not."""
+    s.earth += (((s.smooth[0] + s.smooth[1] + s.smooth[2]) / 3) ** 2 - s.earth) / s.cycle
+    s.aerial += (now[3] ** 2 + now[4] ** 2 - s.aerial) / s.cycle
+    if s.aerial > FLOWING**2:
+        s.unbalanced = s.unbalanced + 1 if s.earth > UNBALANCED * s.aerial else 0
+        s.balanced += not s.unbalanced
+
+
+@lean_kernel
+def is_dead(s: Record, phase: int, is_open: bool) -> bool:
+    """A contact that shows the pole open stands in for the voltage, which may be the bus's."""
+    absent = ABSENT * s.cycle
+    no_voltage = is_open or s.without_voltage[phase] > absent
+    return bool(no_voltage and s.without_current[phase] > absent)

@@ -1,0 +1,172 @@
+"""A line's protection, at those of its terminals whose samples it is fed.
+
+Each terminal runs its own elements and makes frames. With the other terminals' frames it also runs
+the elements that compare them. One object can stand for all terminals, as it does for files.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from detectors._kernel import F32
+from detectors.protection import frames as bits
+from detectors.protection.frames import FRAME_NS, Frames
+from detectors.protection.inputs import Channels, elements_of
+from detectors.protection.model import LineModel
+from detectors.protection.relay import Relay
+from detectors.protection.scheme import PATIENCE, Scheme
+from detectors.protection.settings import ProtectionSettings
+from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Signals, Told
+
+# COMTRADE's code for a clock within 10 µs, which is a tenth of a frame.
+WORST_CLOCK = 5
+UNIT_ELEMENTS = frozenset({"differential", "permissive"})
+# An alarm for a passing cause stands for this many frames, so that a status can show it.
+LINGER = 20_000
+
+ALARMS = {
+    "gap": "samples were lost, so all elements are blocked until they have armed again",
+    "channel": "another terminal's frames do not come in time, so the differential and the "
+    "permissive scheme are blocked",
+    "clock": "the clock is not within 10 µs, so the differential and the permissive scheme are "
+    "blocked",
+    "disagreement": "the terminals' load flows do not fit the line, so only closing and rocov can "
+    "trip: check the wiring, the ratios and the clocks",
+    "voltage": "a voltage is lost, so all elements are blocked",
+    "currents": "the load's currents do not add up to zero, so only closing can trip: check the CTs",
+    "saturation": "a CT seems saturated, so the differential is blocked in that phase",
+}
+
+
+@dataclass(slots=True)
+class _End:
+    signals: Signals
+    rate_hz: float = 0.0
+    relay: Relay | None = None
+    word: int = 0
+    began: int = 0
+    stop: int = 0
+    """The frame after its latest."""
+    changes: list[tuple[int, int, int]] = field(default_factory=list)
+    """The frames whose words are yet to be told: each one's number, word and lag."""
+    until: dict[str, int] = field(default_factory=dict)
+    """The frame up to which each passing alarm stands."""
+
+
+class Protection:
+    def __init__(
+        self,
+        model: LineModel,
+        settings: ProtectionSettings,
+        channels: Sequence[Channels],
+        shared_clock: bool = False,
+    ) -> None:
+        self._model, self._settings, self._channels = model, settings, channels
+        self._shared_clock, self._delay_ns = shared_clock, round(1e6 * settings.channel_delay_ms)
+        self._pickups = AC_PICKUPS if model.frequency_hz else DC_PICKUPS
+        self._ends: dict[int, _End] = {}
+        on = elements_of(model, settings, channels, 0)[0] & UNIT_ELEMENTS
+        self._scheme = Scheme(model, settings, on, channels[0][0]) if on else None
+
+    @property
+    def compares(self) -> bool:
+        """Whether it has a use for the other terminals' frames."""
+        return self._scheme is not None
+
+    def feed(
+        self, end: int, samples: F32, time_ns: int, rate_hz: float, clock: int, open_poles: int
+    ) -> list[Frames]:
+        """The voltages and then the currents, a row each. It gives the frames for the others."""
+        own = self._ends.get(end)
+        if not own or own.rate_hz != rate_hz:
+            own = self._open(end, rate_hz)
+        if not own.relay:
+            return []
+        good = self._shared_clock or clock <= WORST_CLOCK
+        runs = own.relay.feed(samples, time_ns, good, open_poles)
+        for frames in runs:
+            if frames.first != own.stop:
+                own.until["gap"] = frames.first + LINGER if 0 < own.stop < frames.first else 0
+                own.began = frames.first
+            own.stop, words = frames.stop, frames.rows["word"].tolist()
+            if words.count(own.word) < len(words):
+                lags_ns = frames.rows["lag_ns"]
+                for n in np.flatnonzero(np.diff(words, prepend=own.word)).tolist():
+                    own.changes.append((frames.first + n, words[n], int(lags_ns[n])))
+                own.word = words[-1]
+            self.hear(end, frames)
+        return runs
+
+    def hear(self, end: int, frames: Frames) -> None:
+        if self._scheme:
+            self._scheme.hear(end, frames)
+
+    def decide(self) -> list[tuple[int, Told]]:
+        """What the frames so far have newly brought, each with its terminal's number."""
+        steps, told = self._scheme.advance() if self._scheme else [], []
+        for end, own in self._ends.items():
+            for change in own.changes:
+                told += [(end, each) for each in self._own_change(own, *change)]
+            own.changes.clear()
+            for frame, word, lags_ns in steps:
+                lag_ns = max(ns + self._delay_ns * (n != end) for n, ns in enumerate(lags_ns))
+                told += [(end, each) for each in self._unit_change(own, frame, word, lag_ns)]
+        return told
+
+    def needs(self, end: int) -> dict[str, str]:
+        """What each element lacks that cannot run there."""
+        rate_hz = self._ends[end].rate_hz if end in self._ends else None
+        return elements_of(self._model, self._settings, self._channels, end, rate_hz)[1]
+
+    def alarms(self, end: int) -> list[str]:
+        """The keys of ALARMS that stand at a terminal."""
+        if not (own := self._ends.get(end)) or not own.stop:
+            return []
+        scheme = self._scheme
+        standing = {name: own.stop < until for name, until in own.until.items()} | {
+            "channel": scheme and own.stop - max(scheme.compared, own.began) > PATIENCE,
+            "clock": scheme and not own.word & bits.CLOCK_GOOD,
+            "disagreement": self._agreed(own.stop) is False,
+            "voltage": own.word & bits.VOLTAGE_LOST,
+            "currents": own.word & bits.CURRENTS_UNBALANCED,
+        }
+        return [name for name in ALARMS if standing.get(name)]
+
+    def _open(self, end: int, rate_hz: float) -> _End:
+        model, settings = self._model, self._settings
+        signals = Signals(model.terminals[end], "ABC" if model.frequency_hz else "PN")
+        own = self._ends.setdefault(end, _End(signals))
+        on, _ = elements_of(model, settings, self._channels, end, rate_hz)
+        own.relay = Relay(model, end, settings, on, rate_hz, self._channels[end]) if on else None
+        own.rate_hz = rate_hz
+        return own
+
+    def _agreed(self, frame: int) -> bool | None:
+        verdicts = reversed(self._scheme.verdicts) if self._scheme else ()
+        return next((agreed for since, agreed in verdicts if since <= frame), None)
+
+    def _own_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Told]:
+        time_ns, told = frame * FRAME_NS + lag_ns, []
+        for bit, (element, sense) in self._pickups.items():
+            told += own.signals.picked_up(element, sense, bool(word & bit), time_ns)
+        # Until the load has shown the CTs' polarity, only a strong source behind does.
+        agreed = self._agreed(frame)
+        trusted = self._settings.polarity_checked or word & bits.STRONG_SOURCE
+        distance = word >> bits.DISTANCE if agreed or (agreed is None and trusted) else 0
+        masks = {"distance": distance, "closing": word >> bits.CLOSING, "rocov": word >> bits.ROCOV}
+        for element, mask in masks.items():
+            told += own.signals.tripped(element, mask & 0b111, time_ns)
+        return told
+
+    def _unit_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Told]:
+        time_ns, signals = frame * FRAME_NS + lag_ns, own.signals
+        if word & bits.SATURATED:
+            own.until["saturation"] = frame + LINGER
+        elif word >> bits.DIFFERENTIAL:
+            own.until.pop("saturation", None)  # it was the beginning of a fault on the line
+        return [
+            *signals.picked_up("differential", None, bool(word & bits.OPERATING), time_ns),
+            *signals.tripped("differential", word >> bits.DIFFERENTIAL & 0b111, time_ns),
+            *signals.tripped("permissive", word >> bits.PERMISSIVE & 0b111, time_ns),
+        ]

@@ -1,0 +1,110 @@
+"""Lines up the terminals' frames, and runs the elements that compare them."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors._kernel import I64, lean_kernel
+from detectors.protection.agreement import Agreement
+from detectors.protection.frames import ARMED, CLOCK_GOOD, CT_OPEN, FRAME, HEALTHY, STARTED, Frames
+from detectors.protection.model import LineModel
+from detectors.protection.settings import ProtectionSettings
+from detectors.protection.unit import run_unit, unit_state
+
+# In frames: a terminal's are kept for the first, and another's are waited for during the second.
+KEPT, PATIENCE = 8192, 2500
+# The agreement is checked this often until it holds, and then this often.
+SOON, SELDOM = 10, 1000
+# A leak that grows into a fault also upsets it. So it must then fail this many times in a row.
+FAILURES = 5
+
+
+class Step(NamedTuple):
+    """A frame at which the word changed."""
+
+    frame: int
+    word: int
+    lags_ns: list[int]
+
+
+@lean_kernel
+def _file(ring: np.ndarray, numbers: I64, first: int, rows: np.ndarray) -> None:
+    for n in range(len(rows)):
+        slot = (first + n) % len(ring)
+        ring[slot], numbers[slot] = rows[n], first + n
+
+
+class Scheme:
+    def __init__(
+        self, model: LineModel, settings: ProtectionSettings, on: frozenset[str], conductors: int
+    ) -> None:
+        ends, self._taps = len(model.terminals), model.referral.on_frames()
+        self._fresh = unit_state(model, settings, on, conductors)
+        self._agreement = Agreement(model, float(self._fresh[0]["element"]["pickup"]), conductors)
+        size = max(math.ceil(model.cycle_frames), self._agreement.frames, self._taps.shape[2]) + 2
+        self._modes, self._referred = np.zeros((2, ends, size, 6))
+        self._rings, self._numbers = np.zeros((ends, KEPT), FRAME), np.full((ends, KEPT), -1)
+        self._stops = [0] * ends
+        self._state, self._span = self._fresh.copy(), np.zeros(4, np.int64)
+        self._failures = self._since = 0
+        self.verdicts: deque[tuple[int, bool]] = deque(maxlen=8)
+        """From which frame on the terminals agreed, or did not."""
+        self.compared = 0
+        """The frame after the last that all terminals had."""
+
+    def hear(self, end: int, frames: Frames) -> None:
+        if frames.first < self._stops[end] - PATIENCE or not self._stops[end]:
+            self._numbers[end] = -1  # its stream has started again
+            self._stops[end] = 0
+            self._restart(frames.first)
+        _file(self._rings[end], self._numbers[end], frames.first, frames.rows)
+        self._stops[end] = max(self._stops[end], frames.stop)
+
+    def advance(self) -> list[Step]:
+        """Through all frames that every terminal has sent."""
+        steps, span, stop = [], self._span, min(self._stops)
+        if span[0] < stop - KEPT:
+            self._restart(stop - KEPT)
+        while (at := int(span[0])) < stop:
+            buffers = (self._rings, self._numbers, self._taps, self._modes, self._referred)
+            word = run_unit(self._state, *buffers, span)
+            if span[0] == at:
+                self._skip(at, stop)
+                continue
+            self.compared = after = int(span[0])
+            if word != span[2]:
+                span[2], lags_ns = word, self._rings["lag_ns"][:, (after - 1) % KEPT].tolist()
+                steps.append(Step(after - 1, word, lags_ns))
+            if word & CT_OPEN:
+                self._conclude(after, False)
+            if after == span[1]:
+                self._check(after)
+        return steps
+
+    def _skip(self, at: int, stop: int) -> None:
+        """To the next frame that all terminals have."""
+        wanted = np.arange(at, stop)
+        whole = (self._numbers[:, wanted % KEPT] == wanted).all(axis=0)
+        self._restart(at + int(whole.argmax()) if whole.any() else stop)
+
+    def _restart(self, frame: int) -> None:
+        self._state, self._since, self._failures = self._fresh.copy(), frame, 0
+        self._span[[0, 1, 3]] = frame, frame + self._agreement.frames, 0
+
+    def _check(self, frame: int) -> None:
+        words, span = self._rings["word"][:, (frame - 1) % KEPT], self._span
+        wanted = ARMED | HEALTHY | CLOCK_GOOD
+        if (words & (wanted | STARTED) == wanted).all():
+            count = frame - self._since
+            latest = np.arange(count - self._agreement.frames, count) % self._modes.shape[1]
+            holds = self._agreement.holds(self._modes[:, latest])
+            self._failures = 0 if holds else self._failures + 1
+            self._conclude(frame, holds or (span[3] > 0 and self._failures < FAILURES))
+        span[1] = frame + (SELDOM if span[3] or self._failures > FAILURES else SOON)
+
+    def _conclude(self, frame: int, agreed: bool) -> None:
+        self._span[3] = agreed
+        if not self.verdicts or self.verdicts[-1][1] != agreed:
+            self.verdicts.append((frame, bool(agreed)))

@@ -1,0 +1,208 @@
+"""The elements that compare the terminals, frame by frame: the differential and the scheme."""
+
+import math
+
+import numpy as np
+
+from detectors._kernel import F64, I64, lean_kernel
+from detectors.protection import frames as bits
+from detectors.protection.ac import LIGHTNING_MS, earth_frames
+from detectors.protection.dc import STEADY_FRAMES
+from detectors.protection.differential import DIFFERENTIAL_STATE, ct_is_open, fast_stage, measure, slow_stage
+from detectors.protection.frames import FRAME_MS
+from detectors.protection.modal import (
+    a_cycle_ago,
+    gather,
+    in_modes,
+    phases_named,
+    poles_named,
+    to_modes,
+)
+from detectors.protection.model import LineModel
+from detectors.protection.settings import ProtectionSettings
+from detectors.protection.state import Record, fields, preset
+
+MOST_ENDS = 6
+# The least operating current, in per unit.
+PICKUP = 0.12
+# In frames: the fast stage holds for the first, of which the second with every terminal started.
+# That rides over a clock that is out by less than the load flow can show.
+HOLDING, TOGETHER = 5, 2
+# A terminal that a fault hardly moves is waited for this long, while the voltages change by less
+# than the next figure, in per unit.
+WAITING, HARDLY = 20, 0.15
+# One wave starts all terminals within its transit and this many frames.
+COINCIDENT = 30
+# The keys must be there together for this many frames, against a current reversal.
+KEYED = 10
+# The aerial modes name phases for this many frames after a trip. Once a pole has opened they would
+# mislead, so only the slow stage adds a phase after that.
+NAMING = 100
+# A trip is over when nothing has operated for this many frames.
+TRIP_FRAMES = 1000
+# A line's earth mode has this share of the aerial modes' capacitance.
+EARTH_CAPACITANCE = 0.65
+
+UNIT = fields(
+    "cycle conductors count differential permissive earth_frames transit_frames "
+    "together keyed saturated idle began apart voltage load tripped since",
+    modes=(3, 3),
+    scales=(2,),
+    totals=(MOST_ENDS, 2, 3),
+    changes=(MOST_ENDS, 2, 3),
+    steady=(MOST_ENDS, 2, 3),
+    started=(MOST_ENDS,),
+    squares=(3, 3),
+    element=DIFFERENTIAL_STATE,
+)
+
+
+def unit_state(
+    model: LineModel, settings: ProtectionSettings, on: frozenset[str], conductors: int
+) -> np.ndarray:
+    state = np.zeros(1, UNIT)
+    s, pickup_a = state[0], settings.differential.pickup_a
+    preset(
+        s,
+        cycle=model.cycle_frames,
+        conductors=conductors,
+        differential="differential" in on,
+        permissive="permissive" in on,
+        earth_frames=earth_frames(model),
+        transit_frames=2e3 * model.referral.delay_s / FRAME_MS,
+        modes=to_modes(conductors),
+        scales=[1 / model.peak_v, 1 / model.base_a],
+    )
+    peak = math.sqrt(2) if model.frequency_hz else 1.0
+    preset(
+        s["element"],
+        pickup=peak * pickup_a / model.base_a if pickup_a else PICKUP,
+        slope=settings.differential.slope,
+        # No load flow shows a dc line's clocks, but no error in them adds to lightning's charge.
+        least_charge=0.0 if model.frequency_hz else LIGHTNING_MS,
+    )
+    return state
+
+
+@lean_kernel
+def run_unit(
+    state: np.ndarray,
+    rings: np.ndarray,
+    numbers: I64,
+    taps: F64,
+    modes: F64,
+    referred: F64,
+    span: I64,
+) -> int:
+    """Takes frames from span[0] on, and leaves there the next that it wants. It stops at span[1],
+    at a frame that some terminal lacks, or after one whose word is not span[2]. span[3] says
+    whether the terminals agree. It gives the last word.
+    """
+    s, word, ends = state[0], span[2], len(rings)
+    while span[0] < span[1] and word == span[2]:
+        slot = span[0] % rings.shape[1]
+        for end in range(ends):
+            if numbers[end, slot] != span[0]:
+                return int(word)
+        every, some, smear = -1, 0, 0
+        for end in range(ends):
+            frame = rings[end, slot]
+            numbers[end, slot] = -1
+            every, some = every & frame.word, some | frame.word
+            smear = max(smear, frame.word >> bits.SMEAR)
+            s.started[end] = s.started[end] + 1 if frame.word & bits.STARTED else 0
+            in_modes(s.modes, frame.values, s.scales, modes[end, int(s.count) % modes.shape[1]])
+        ready = _refer(s, taps, modes, referred)
+        s.count, span[0] = s.count + 1, span[0] + 1
+        word = _decide(s, ends, every, some, smear, span[3] > 0) if ready else 0
+    return int(word)
+
+
+@lean_kernel
+def _refer(s: Record, taps: F64, modes: F64, referred: F64) -> bool:
+    """Whether there is enough history for the changes."""
+    at, size = int(s.count), modes.shape[1]
+    whole = at + 1 - taps.shape[2]
+    for end in range(len(taps)):
+        for column in range(6):
+            part, mode, total = 1 - column // 3, column % 3, 0.0
+            for back in range(taps.shape[2]):
+                total += taps[end, column // 3, back] * modes[end, (at - back) % size, column]
+            total *= EARTH_CAPACITANCE if column == 2 else 1.0
+            s.totals[end, part, mode] = referred[end, at % size, column] = total
+            if s.cycle:
+                s.steady[end, part, mode] = a_cycle_ago(referred[end], at, s.cycle, column)
+            else:
+                steady = s.steady[end, part, mode]
+                s.steady[end, part, mode] += (total - steady) / min(max(whole, 1), STEADY_FRAMES)
+            s.changes[end, part, mode] = total - s.steady[end, part, mode]
+        if s.cycle and s.started[end]:
+            moved = 0.0
+            for mode in range(2):
+                old = a_cycle_ago(modes[end], at, s.cycle, mode)
+                moved += (modes[end, at % size, mode] - old) ** 2
+            s.voltage = max(s.voltage, math.sqrt(moved))
+    return bool(whole > s.cycle + 2)
+
+
+@lean_kernel
+def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: bool) -> int:
+    element, totals, changes = s.element, s.totals[:ends], s.changes[:ends]
+    measure(element, totals, changes, not some & bits.STARTED)
+    element.frames = HOLDING + smear
+    _follow_starts(s, ends, every, some)
+    fast = fast_stage(element)
+    slow, saturated = slow_stage(element, totals, changes) if s.cycle else (0, False)
+    gather(s.squares, 0.97 if element.held > 1 or s.keyed else 0.0, element.change)
+    s.keyed = s.keyed + 1 if every & bits.KEY and not some & bits.ANY_REVERSE else 0
+    s.idle = 0 if fast or slow or s.keyed else s.idle + 1
+    s.tripped *= s.idle < TRIP_FRAMES
+    s.since = s.since + 1 if s.tripped else 0
+    s.saturated = s.saturated + 1 if saturated and some & bits.ANY_REVERSE else 0
+    word = bits.OPERATING * fast | bits.SATURATED * (s.saturated >= KEYED and not s.tripped)
+    if s.cycle and ct_is_open(element, totals, s.steady[:ends]):
+        word |= bits.CT_OPEN * (not (s.tripped or s.together))
+    sound = bits.ARMED | bits.CLOCK_GOOD
+    if not agreed or every & sound != sound or some & bits.FAULTY_INPUTS:
+        return word | int(s.tripped)
+    # A CT that is opened also leaves a current, but only the load's, and with no direction.
+    real = some & bits.ANY_FORWARD > 0 or element.size > 1.3 * s.load
+    unmoved = s.cycle > 0 and element.held >= WAITING and s.voltage < HARDLY and real
+    consent = not some & bits.ANY_REVERSE and (s.together >= TOGETHER or unmoved)
+    if not s.cycle:
+        consent &= every & bits.WAVE_FORWARD > 0 or (s.together >= WAITING and not s.apart)
+    elif fast and s.together < s.cycle and some & bits.ANY_REVERSE and not some & bits.ANY_FORWARD:
+        s.apart = 1  # a fault on the line is ahead of some terminal
+    tripped = int(s.tripped)
+    if s.differential:
+        named = _named(s, element.held - smear) if fast and consent and s.since < NAMING else 0
+        tripped |= (named | slow * (s.together > 0 and not s.apart)) << bits.DIFFERENTIAL
+    if s.permissive and s.keyed == KEYED:
+        tripped |= _named(s, s.earth_frames) << bits.PERMISSIVE
+    s.tripped = tripped
+    return word | tripped
+
+
+@lean_kernel
+def _follow_starts(s: Record, ends: int, every: int, some: int) -> None:
+    """A clock that is out by whole cycles passes every check but this: the starts lie apart."""
+    if not some & bits.STARTED:
+        s.apart = s.began = s.voltage = 0
+        s.load *= 0.999
+        for end in range(ends):
+            s.load = max(s.load, math.hypot(s.totals[end, 0, 0], s.totals[end, 0, 1]))
+    s.together = s.together + 1 if every & bits.STARTED else 0
+    if s.together == 1 and not s.began:
+        s.began = 1
+        for end in range(ends):
+            if s.started[end] > s.transit_frames + COINCIDENT and (
+                s.voltage > HARDLY or not s.cycle
+            ):
+                s.apart = 1
+
+
+@lean_kernel
+def _named(s: Record, age: float) -> int:
+    if s.conductors == 3:
+        return phases_named(s.squares, age >= s.earth_frames)
+    return poles_named(s.squares, age >= s.earth_frames) if s.conductors == 2 else 1
