@@ -7,6 +7,7 @@ from detectors.arrival import Arrival, EarthFront, Echo, Front, Trace
 from detectors.measurement import Measurement, Phasors, Swing
 from detectors.recipe import Recipe, RecipeStream
 from detectors.settings import DetectorSettings
+from detectors.stream_info import StreamInfo
 
 if TYPE_CHECKING:
     from detectors.detector import Detector
@@ -34,6 +35,7 @@ __all__ = [
     "Phasors",
     "Recipe",
     "RecipeStream",
+    "StreamInfo",
     "Swing",
     "Trace",
 ]

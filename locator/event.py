@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from detectors import Arrival, Measurement
+from detectors.protection.operations import Pickup, Trip
 
 Status = Literal["located", "external", "undetermined"]
 Evidence = Literal["fronts", "first_waves", "phasors"]
@@ -36,6 +37,21 @@ class Report:
     @property
     def time_ns(self) -> int:
         return self.measurement.time_ns
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Action:
+    """What a terminal's protection did. It is fed to the locator as a flag is."""
+
+    id: str
+    terminal: str
+    trips: tuple[Trip, ...] = ()
+    pickups: tuple[Pickup, ...] = ()
+    stream: str = ""
+
+    @property
+    def time_ns(self) -> int:
+        return (self.trips or self.pickups)[0].time_ns
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -95,3 +111,5 @@ class FaultEvent:
     id: str = ""
     revision: int = 0
     """Of two events with the same id, the higher revision holds."""
+    trips: tuple[Trip, ...] = ()
+    pickups: tuple[Pickup, ...] = ()

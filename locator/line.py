@@ -36,6 +36,8 @@ class Line:
     """The series capacitor on the bus side of each terminal's transformers."""
     parallel_circuit: bool = False
     """Whether another circuit runs between the same buses."""
+    plugins: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False)
+    """The users' own locating elements, by name."""
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )

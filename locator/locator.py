@@ -5,13 +5,14 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from locator.event import FaultEvent, Flag, Report
+from locator.event import Action, FaultEvent, Flag, Report
 from locator.fronts.pairing import ZONE_NS
 from locator.fronts.xor_clock import State, XorClock
 from locator.history import History
 from locator.line import Line
 from locator.sequence import Sequence
 from locator.settings import LocatorSettings
+from locator.trip_log import TripLog
 
 # How far back a late or repeated flag is still recognised.
 MOST_SEQUENCES = 256
@@ -36,12 +37,16 @@ class Locator:
         self._slots: dict[int, list[Sequence]] = {}
         self._open: list[Sequence] = []
         self._seen: set[tuple[str, str]] = set()
+        # A lone flag must have timed out before a trip is taken to have no event.
+        self._trips = TripLog(line.name, 2 * self._time_out_ns)
         self.repeats = 0
 
-    def feed(self, flag: Flag | Report, now_ns: int = 0) -> list[FaultEvent]:
+    def feed(self, flag: Flag | Report | Action, now_ns: int = 0) -> list[FaultEvent]:
         """The events that are new or revised."""
         if flag.terminal not in self._line.terminals:
             raise ValueError(f"the terminals are {self._line.terminals}; got {flag.terminal!r}")
+        if isinstance(flag, Action):
+            return self._trips.add(flag, now_ns)
         if (flag.terminal, flag.id) in self._seen:
             self.repeats += 1
             return []
@@ -56,11 +61,13 @@ class Locator:
             self._open = [*self._counting(), sequence]
         if sequence not in (filed := self._slots.setdefault(slot, [])):
             filed.append(sequence)
-        return sequence.add(flag, now_ns) + self._forget_oldest()
+        self._trips.note(flag)
+        return self._trips.joined(sequence.add(flag, now_ns) + self._forget_oldest(), now_ns)
 
     def deadline_ns(self) -> int | None:
         """When `tick` next has something to do."""
-        return min((sequence.clock.deadline_ns for sequence in self._counting()), default=None)
+        deadlines_ns = [sequence.clock.deadline_ns for sequence in self._counting()]
+        return min([*deadlines_ns, *self._trips.deadlines_ns()], default=None)
 
     def tick(self, now_ns: float) -> list[FaultEvent]:
         """The events of the sequences whose other end has stayed silent for too long."""
@@ -70,7 +77,7 @@ class Locator:
                 # Ends whose clocks disagree flag together, but at times that do not match.
                 others = (s for s in self._counting() if not s.terminals() & sequence.terminals())
                 events += sequence.time_out(list(itertools.islice(others, LATEST)))
-        return events
+        return self._trips.joined(events, now_ns) + self._trips.tick(now_ns)
 
     def finish(self) -> list[FaultEvent]:
         """No more flags will come."""

@@ -3,4 +3,4 @@
 TWO_ENDED, ECHO_SPEED, EARTH_MODE = "two_ended", "two_ended_echo_speed", "earth_mode"
 ONE_ENDED, UNSYNCHRONISED = "one_ended", "unsynchronised"
 TAKAGI, IMPEDANCE_TWO_ENDED = "takagi", "impedance_two_ended"
-NEURAL = "neural"
+NEURAL, PLUGIN = "neural", "plugin"

@@ -123,6 +123,8 @@ SENTENCES = {
     "like_a_dead_line": "nothing shows that the line was live, so it may have been energised",
     "voltage_returned": "a voltage came back, as it does when a pole is closed",
     "load_moved": "the voltage held and the current moved as when another circuit is switched",
+    "plugin_failed": "the plugin {name} failed: {error}",
+    "trip_alone": "the protection tripped, but no wave or phasors came to locate the fault by",
     # The arbiter
     "disagree": "{first} and {second} disagree by {km:.3g} km",
     "chose_echo": "{method} chose among the echoes",

@@ -20,6 +20,7 @@ Method = Literal[
     "takagi",
     "impedance_two_ended",
     "neural",
+    "plugin",
 ]
 Classifier = Literal["auto", "waves", "phasors", "wavelet", "wavelet_published", "neural"]
 

@@ -10,7 +10,7 @@ from locator.event import Evidence as Completeness
 from locator.event import FaultEvent
 from locator.evidence import Evidence, Hypotheses
 from locator.measured.lookalikes import lookalike
-from locator.methods import TAKAGI
+from locator.methods import PLUGIN, TAKAGI
 from locator.reasons import Reason, reason
 
 
@@ -22,7 +22,7 @@ def by_waves(disturbance: Disturbance) -> list[Evidence]:
 def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
     line, method = disturbance.line, disturbance.settings.method
     evidence = [*waves, *(e for examine in elements.BY_MEASUREMENTS for e in examine(disturbance))]
-    ruling = rule(line, evidence, method)
+    ruling = rule(line, evidence, line.plugins[0][0] if method == PLUGIN else method)
     fault_type, reasons = _type(disturbance, ruling)
     reasons = [*disturbance.notes, *ruling.reasons, *reasons]
     places = Hypotheses.of(line)

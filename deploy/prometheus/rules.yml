@@ -45,6 +45,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }}: flags, events or waveforms were let go before they were stored"
+      - alert: IedProtectionBlocked
+        expr: ied_protection_alarm == 1
+        for: 5s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.line }} {{ $labels.terminal }}: elements of the protection are blocked ({{ $labels.cause }})"
       - alert: IedStoreFailing
         expr: ied_store_alarm == 1
         labels: { severity: critical }

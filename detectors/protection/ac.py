@@ -33,15 +33,19 @@ LIGHTNING_MS, LASTING_MS = 0.6, 4.0
 FLOWING_FRAMES = 8
 # A line also gives up its own charge as its voltage falls, by up to this many times the change.
 DISCHARGE = 1.5
+# Closing onto a trapped charge changes the voltage by this much, in per unit.
+RECHARGE = 2.0
 # The usual reaches. That to earth allows for a Z0 that is 30 % out.
 REACH, EARTH_REACH = 0.75, 0.65
 # The change at the reach must pass the old voltage by this, in per unit.
 MARGIN = 0.15
-# Through a reversed CT, a fault behind looks like one ahead whose source is the whole line and more.
+# Through a reversed CT, a fault behind looks like one ahead, with a source of the line's impedance
+# or more. A source under this share of that is strong.
 STRONG = 0.7
 
 AC = fields(
-    "cycle count was_healthy charge_needed capacitance peak line earth_frames flowing largest tripped",
+    "cycle count was_healthy charge_needed capacitance peak line earth_frames "
+    "flowing largest tripped",
     modes=(3, 3),
     scales=(2,),
     filter=(3,),
@@ -164,11 +168,15 @@ def _decide(s: Record, history: F64, open_poles: int) -> int:
     word |= incremental_direction(s.direction, s.start, s.filtered[CHANGE])
     if not s.start.age:
         s.was_healthy = word & bits.HEALTHY > 0 and not s.poles.unbalanced
-        s.peak = s.largest = s.tripped = 0
+        s.largest = s.tripped = 0
+        # Transformers on the bus do not show the change that closing a pole brings to the line.
+        s.peak = RECHARGE * (word & bits.ANY_NO_CURRENT > 0)
     gather(s.squares, 0.97 if s.start.age else 0.0, change[3:])
     charge_capacitor(s.distance, change, s.start.age > 0)
     lasting = _current_lasts(s, change)
-    if word & (bits.ANY_REVERSE | bits.FAULTY_INPUTS) or not (word & bits.FORWARD and s.was_healthy):
+    if word & (bits.ANY_REVERSE | bits.FAULTY_INPUTS) or not (
+        word & bits.FORWARD and s.was_healthy
+    ):
         return word | int(s.tripped)
     # The current of a CT that saturates falls away, and the replica makes a spike of that.
     current = math.hypot(s.last[CHANGE, 0], s.last[CHANGE, 1])

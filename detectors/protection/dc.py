@@ -15,8 +15,9 @@ from detectors.protection.direction import DIRECTION, wave_direction
 from detectors.protection.frames import FRAME_MS
 from detectors.protection.modal import gather, in_modes, poles_named, to_modes
 from detectors.protection.model import BASE_OHM, LineModel
+from detectors.protection.poles import FLOWING
 from detectors.protection.settings import ProtectionSettings
-from detectors.protection.start import START, start
+from detectors.protection.start import LEAST_CURRENT, START, start
 from detectors.protection.state import Record, fields, preset
 
 # A frame's parts, of 5 µs each.
@@ -127,16 +128,16 @@ def _decide(s: Record, sign: float, rise: float, highest: float) -> int:
     healthy = LOWEST < voltage < HIGHEST and abs(s.steady[2]) < 1 - LOWEST
     if not s.start.age:
         s.was_healthy, s.steep_age, s.rise, s.peak, s.mean, s.tripped = healthy, 0, 0, 0, 0, 0
-    word |= bits.HEALTHY * healthy
+    word |= bits.HEALTHY * int(healthy)
     if not s.was_healthy:
-        return word | bits.VOLTAGE_LOST * (abs(s.steady[3]) > 0.05)
+        return word | bits.VOLTAGE_LOST * int(abs(s.steady[3]) > FLOWING)
     # Only a disturbance's first front is known to be no sum of reflections.
     if 0 < s.start.age <= 2:
         s.rise = max(s.rise, rise - OVER_NOISE * math.sqrt(s.rise_noise))
     if s.steep_age or s.rise > _threshold(s, s.least_wave):
         s.steep_age += 1
         _confirm(s, sign, highest, word & bits.WAVE_FORWARD > 0)
-    return word | bits.STEEP * (s.steep_age > 0) | int(s.tripped) << bits.ROCOV
+    return word | bits.STEEP * int(s.steep_age > 0) | int(s.tripped) << bits.ROCOV
 
 
 @lean_kernel
@@ -156,6 +157,8 @@ def _confirm(s: Record, sign: float, highest: float, forward: bool) -> None:
         s.peak = max(s.peak, highest - sign * (s.surge * s.steady[3] - s.steady[0]) / 2)
         s.mean += s.incoming[0] / CONFIRMING
     stays = s.steep_age >= CONFIRMING and s.mean > max(s.least_wave, STAYS * s.peak)
-    if stays and forward and s.rise > _threshold(s, s.peak):
+    # A divider that fails shows a falling voltage too, but draws no current through the reactor.
+    drawn = forward and sign * s.change[3] > LEAST_CURRENT
+    if stays and drawn and s.rise > _threshold(s, s.peak):
         told = s.steep_age >= s.earth_frames or s.peak > BOTH_POLES_WAVE
         s.tripped = poles_named(s.squares, told) if s.conductors == 2 else 1 + (sign < 0)

@@ -86,7 +86,7 @@ def fast_stage(s: Record) -> bool:
 
 
 @lean_kernel
-def slow_stage(s: Record, totals: F64, changes: F64) -> tuple[int, bool]:
+def slow_stage(s: Record, totals: F64, changes: F64, inrush: float) -> tuple[int, bool]:
     """The faulted phases, and whether a CT seems to be saturated.
 
     Saturation only takes away from a current that passes through. So it can neither make every
@@ -110,7 +110,7 @@ def slow_stage(s: Record, totals: F64, changes: F64) -> tuple[int, bool]:
         s.phase_restraint[phase] = max(restraint, KEEP_RESTRAINT * s.phase_restraint[phase])
         s.through[phase] = max((flowing - abs(change)) / 2, KEEP_THROUGH * s.through[phase])
         threshold = 2 * (s.pickup + OVER_NOISE * math.sqrt(s.noise)) + s.phase_restraint[phase]
-        operates = abs(change) > threshold and total / change > 0.5 and fed / change > 0.5
+        operates = abs(change) > threshold + inrush and total / change > 0.5 and fed / change > 0.5
         stressed = 2 * s.through[phase] > max(s.through[0], s.through[1], s.through[2])
         believed = all_feed or abs(change) > (STRESSED if stressed else SPARED) * s.through[phase]
         s.slow[phase] = s.slow[phase] + 1 if operates and believed else 0

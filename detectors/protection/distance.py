@@ -1,9 +1,9 @@
 """The incremental distance element, which underreaches and so needs no channel.
 
 A fault at the reach or beyond can change the voltage there by no more than its peak before. So the
-fault is nearer if the change that the line's replica gives at the reach, Δv − m·|Z1|·ΔiZ, is larger.
-The voltage of the instant would be a lower threshold, but a fault's resistance turns the change
-ahead of it, and the element would overreach after each zero.
+fault is nearer if the change that the line's replica gives at the reach, Δv − m·|Z1|·ΔiZ, is
+larger. The voltage of the instant would be a lower threshold, but a fault's resistance turns the
+change ahead of it, and the element would overreach after each zero.
 """
 
 import math
@@ -22,7 +22,7 @@ DISTANCE_STATE = fields("frames reach earth_reach margin capacitor", held=(6,), 
 
 @lean_kernel
 def charge_capacitor(s: Record, change: F64, started: bool) -> None:
-    """`across` is the change of the voltage across all series capacitors that the fault may feed."""
+    """`across` is the change of the voltage across the series capacitors that a fault may feed."""
     for mode in range(3):
         s.across[mode] = started * (s.across[mode] + s.capacitor * change[3 + mode])
 

@@ -3,12 +3,15 @@
 Frame k is the mean of the 100 µs up to k × 100 µs since 1970, so all terminals share one grid.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 FRAME_NS = 100_000
+# In place of a frame's number, where there is none yet.
+NEVER = -(2**62)
 FRAME_MS = FRAME_NS / 1e6
 # Three voltages and then three currents, in V and A. A dc line leaves some at zero.
 FRAME = np.dtype([("values", "<f4", (6,)), ("word", "<i4"), ("lag_ns", "<i4")])
@@ -17,16 +20,18 @@ ARMED, STARTED, HEALTHY, CLOCK_GOOD = 1, 1 << 1, 1 << 2, 1 << 3
 WAVE_FORWARD, WAVE_REVERSE, FORWARD, REVERSE = 1 << 4, 1 << 5, 1 << 6, 1 << 7
 KEY, STRONG_SOURCE, STEEP = 1 << 8, 1 << 9, 1 << 10
 VOLTAGE_LOST, CURRENTS_UNBALANCED = 1 << 11, 1 << 12
-# Each of these is the place of three bits, one for each phase or pole that the element trips.
-DISTANCE, CLOSING, ROCOV = 13, 16, 19
+# Each of these is the place of three bits, one for each phase or pole: those that an element trips,
+# and those that carry no current.
+DISTANCE, CLOSING, ROCOV, NO_CURRENT = 13, 16, 19, 22
 # From here up is a number: the frames by which the terminal's sampling widens a front.
-SMEAR = 24
+SMEAR = 25
 
 # The word of the elements that compare the terminals.
 OPERATING, SATURATED, CT_OPEN = 1, 1 << 1, 1 << 2
 DIFFERENTIAL, PERMISSIVE = 3, 6
 
 ANY_FORWARD, ANY_REVERSE = WAVE_FORWARD | FORWARD, WAVE_REVERSE | REVERSE
+ANY_NO_CURRENT = 0b111 << NO_CURRENT
 FAULTY_INPUTS = VOLTAGE_LOST | CURRENTS_UNBALANCED
 
 
@@ -41,3 +46,15 @@ class Frames:
     @property
     def stop(self) -> int:
         return self.first + len(self.rows)
+
+
+def joined(runs: Sequence[Frames]) -> list[Frames]:
+    """Those that follow each other without a gap, as one."""
+    groups: list[list[Frames]] = []
+    for frames in runs:
+        if not groups or groups[-1][-1].stop != frames.first:
+            groups.append([])
+        groups[-1].append(frames)
+    # NumPy joins bytes several times as fast as it joins records.
+    bodies = (bytearray().join(each.rows.data for each in group) for group in groups)
+    return [Frames(g[0].first, np.frombuffer(b, FRAME)) for g, b in zip(groups, bodies, strict=True)]

@@ -1,7 +1,7 @@
 """The state of each ac pole: live, dead, or carrying current with its voltage lost."""
 
 from detectors._kernel import F64, lean_kernel
-from detectors.protection.frames import CURRENTS_UNBALANCED, HEALTHY, VOLTAGE_LOST
+from detectors.protection.frames import CURRENTS_UNBALANCED, HEALTHY, NO_CURRENT, VOLTAGE_LOST
 from detectors.protection.modal import in_phase
 from detectors.protection.state import Record, fields
 
@@ -26,7 +26,7 @@ POLES = fields(
 @lean_kernel
 def watch_poles(s: Record, start: Record, now: F64) -> int:
     """`without_voltage` and `without_current` count the frames since each pole last had any."""
-    live, absent = 0, ABSENT * s.cycle
+    live, word, absent = 0, 0, ABSENT * s.cycle
     # Whatever takes a phase's voltage away on the line also changes its current.
     s.explained = max(s.explained, start.by_current)
     for phase in range(3):
@@ -36,13 +36,15 @@ def watch_poles(s: Record, start: Record, now: F64) -> int:
         s.without_voltage[phase] = 0 if has_voltage else s.without_voltage[phase] + 1
         s.without_current[phase] = 0 if has_current else s.without_current[phase] + 1
         live += s.without_voltage[phase] < absent
+        word |= int(s.without_current[phase] > absent) << NO_CURRENT + phase
         if has_current and s.without_voltage[phase] > absent and not s.explained:
             s.lost = 1
     if live == 3 and not start.age:
         s.lost = s.explained = 0
         _weigh_currents(s, now)
     unbalanced = s.unbalanced > (LASTING if s.balanced > s.cycle else 0.25) * s.cycle
-    return HEALTHY * (live == 3) | VOLTAGE_LOST * int(s.lost) | CURRENTS_UNBALANCED * unbalanced
+    word |= HEALTHY * (live == 3) | VOLTAGE_LOST * int(s.lost)
+    return word | CURRENTS_UNBALANCED * int(unbalanced)
 
 
 @lean_kernel

@@ -11,19 +11,21 @@ import numpy as np
 
 from detectors._kernel import F32
 from detectors.protection import frames as bits
-from detectors.protection.frames import FRAME_NS, Frames
-from detectors.protection.inputs import Channels, elements_of
+from detectors.protection.frames import FRAME_NS, NEVER, Frames
+from detectors.protection.inputs import AC_ELEMENTS, DC_ELEMENTS, Channels, elements_of
 from detectors.protection.model import LineModel
 from detectors.protection.relay import Relay
-from detectors.protection.scheme import PATIENCE, Scheme
+from detectors.protection.scheme import Scheme
 from detectors.protection.settings import ProtectionSettings
-from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Signals, Told
+from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Signals, Told, signal_names
 
 # COMTRADE's code for a clock within 10 µs, which is a tenth of a frame.
 WORST_CLOCK = 5
 UNIT_ELEMENTS = frozenset({"differential", "permissive"})
 # An alarm for a passing cause stands for this many frames, so that a status can show it.
 LINGER = 20_000
+# The channel counts as lost when nothing has been compared for this many frames.
+PATIENCE = 2500
 
 ALARMS = {
     "gap": "samples were lost, so all elements are blocked until they have armed again",
@@ -34,7 +36,7 @@ ALARMS = {
     "disagreement": "the terminals' load flows do not fit the line, so only closing and rocov can "
     "trip: check the wiring, the ratios and the clocks",
     "voltage": "a voltage is lost, so all elements are blocked",
-    "currents": "the load's currents do not add up to zero, so only closing can trip: check the CTs",
+    "currents": "the load's currents are unbalanced, so only closing can trip: check the CTs",
     "saturation": "a CT seems saturated, so the differential is blocked in that phase",
 }
 
@@ -45,8 +47,8 @@ class _End:
     rate_hz: float = 0.0
     relay: Relay | None = None
     word: int = 0
-    began: int = 0
-    stop: int = 0
+    began: int = NEVER
+    stop: int = NEVER
     """The frame after its latest."""
     changes: list[tuple[int, int, int]] = field(default_factory=list)
     """The frames whose words are yet to be told: each one's number, word and lag."""
@@ -61,11 +63,16 @@ class Protection:
         settings: ProtectionSettings,
         channels: Sequence[Channels],
         shared_clock: bool = False,
+        plugins: Sequence[str] = (),
     ) -> None:
         self._model, self._settings, self._channels = model, settings, channels
         self._shared_clock, self._delay_ns = shared_clock, round(1e6 * settings.channel_delay_ms)
         self._pickups = AC_PICKUPS if model.frequency_hz else DC_PICKUPS
         self._ends: dict[int, _End] = {}
+        self._told: list[tuple[int, Told]] = []
+        self.phases = "ABC" if model.frequency_hz else "PN"
+        self.elements = ("start", *(AC_ELEMENTS if model.frequency_hz else DC_ELEMENTS), *plugins)
+        self.signals = signal_names(self._pickups, self.elements, self.phases)
         on = elements_of(model, settings, channels, 0)[0] & UNIT_ELEMENTS
         self._scheme = Scheme(model, settings, on, channels[0][0]) if on else None
 
@@ -78,6 +85,8 @@ class Protection:
         self, end: int, samples: F32, time_ns: int, rate_hz: float, clock: int, open_poles: int
     ) -> list[Frames]:
         """The voltages and then the currents, a row each. It gives the frames for the others."""
+        if samples.shape[0] != sum(self._channels[end]):
+            raise ValueError(f"expected {sum(self._channels[end])} rows; got {samples.shape}")
         own = self._ends.get(end)
         if not own or own.rate_hz != rate_hz:
             own = self._open(end, rate_hz)
@@ -87,7 +96,9 @@ class Protection:
         runs = own.relay.feed(samples, time_ns, good, open_poles)
         for frames in runs:
             if frames.first != own.stop:
-                own.until["gap"] = frames.first + LINGER if 0 < own.stop < frames.first else 0
+                own.until["gap"] = (
+                    frames.first + LINGER if NEVER < own.stop < frames.first else NEVER
+                )
                 own.began = frames.first
             own.stop, words = frames.stop, frames.rows["word"].tolist()
             if words.count(own.word) < len(words):
@@ -102,9 +113,17 @@ class Protection:
         if self._scheme:
             self._scheme.hear(end, frames)
 
+    def tripped_by(
+        self, end: int, element: str, trips: Sequence[tuple[int, int]], now_ns: int
+    ) -> None:
+        """A user's element gave these times and phases, in samples that have just been fed."""
+        signals = self._ends[end].signals
+        self._told += [(end, each) for each in signals.pulsed(element, trips, now_ns)]
+
     def decide(self) -> list[tuple[int, Told]]:
         """What the frames so far have newly brought, each with its terminal's number."""
-        steps, told = self._scheme.advance() if self._scheme else [], []
+        steps = self._scheme.advance() if self._scheme else []
+        told, self._told = self._told, []
         for end, own in self._ends.items():
             for change in own.changes:
                 told += [(end, each) for each in self._own_change(own, *change)]
@@ -114,6 +133,9 @@ class Protection:
                 told += [(end, each) for each in self._unit_change(own, frame, word, lag_ns)]
         return told
 
+    def started(self, end: int) -> bool:
+        return bool(self._ends[end].word & bits.STARTED)
+
     def needs(self, end: int) -> dict[str, str]:
         """What each element lacks that cannot run there."""
         rate_hz = self._ends[end].rate_hz if end in self._ends else None
@@ -121,7 +143,7 @@ class Protection:
 
     def alarms(self, end: int) -> list[str]:
         """The keys of ALARMS that stand at a terminal."""
-        if not (own := self._ends.get(end)) or not own.stop:
+        if not (own := self._ends.get(end)) or own.stop == NEVER:
             return []
         scheme = self._scheme
         standing = {name: own.stop < until for name, until in own.until.items()} | {
@@ -135,8 +157,7 @@ class Protection:
 
     def _open(self, end: int, rate_hz: float) -> _End:
         model, settings = self._model, self._settings
-        signals = Signals(model.terminals[end], "ABC" if model.frequency_hz else "PN")
-        own = self._ends.setdefault(end, _End(signals))
+        own = self._ends.setdefault(end, _End(Signals(model.terminals[end], self.phases)))
         on, _ = elements_of(model, settings, self._channels, end, rate_hz)
         own.relay = Relay(model, end, settings, on, rate_hz, self._channels[end]) if on else None
         own.rate_hz = rate_hz

@@ -47,7 +47,7 @@ class Relay:
     def feed(self, samples: F32, time_ns: int, clock_good: bool, open_poles: int) -> list[Frames]:
         """The frames that these samples complete, in a run for each stretch between gaps."""
         first, means, lags = self._sampler.feed(samples, time_ns)
-        given, runs = CLOCK_GOOD * clock_good | self._smear << SMEAR, []
+        given, runs = CLOCK_GOOD * clock_good | self._smear << SMEAR, list[Frames]()
         while len(means):
             if first != self._next:
                 self._state = self._fresh.copy()

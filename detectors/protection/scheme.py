@@ -7,14 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors._kernel import I64, lean_kernel
+from detectors.modes import LARGEST_SAMPLE
 from detectors.protection.agreement import Agreement
-from detectors.protection.frames import ARMED, CLOCK_GOOD, CT_OPEN, FRAME, HEALTHY, STARTED, Frames
+from detectors.protection.frames import (
+    ANY_NO_CURRENT,
+    ARMED,
+    CLOCK_GOOD,
+    CT_OPEN,
+    FRAME,
+    HEALTHY,
+    NEVER,
+    STARTED,
+    Frames,
+)
 from detectors.protection.model import LineModel
 from detectors.protection.settings import ProtectionSettings
 from detectors.protection.unit import run_unit, unit_state
 
-# In frames: a terminal's are kept for the first, and another's are waited for during the second.
-KEPT, PATIENCE = 8192, 2500
+# Each terminal's frames wait for the others' in a ring of this many.
+KEPT = 4096
 # The agreement is checked this often until it holds, and then this often.
 SOON, SELDOM = 10, 1000
 # A leak that grows into a fault also upsets it. So it must then fail this many times in a row.
@@ -34,6 +45,9 @@ def _file(ring: np.ndarray, numbers: I64, first: int, rows: np.ndarray) -> None:
     for n in range(len(rows)):
         slot = (first + n) % len(ring)
         ring[slot], numbers[slot] = rows[n], first + n
+        for value in rows[n].values:
+            if not abs(value) < LARGEST_SAMPLE:
+                numbers[slot] = NEVER
 
 
 class Scheme:
@@ -45,22 +59,22 @@ class Scheme:
         self._agreement = Agreement(model, float(self._fresh[0]["element"]["pickup"]), conductors)
         size = max(math.ceil(model.cycle_frames), self._agreement.frames, self._taps.shape[2]) + 2
         self._modes, self._referred = np.zeros((2, ends, size, 6))
-        self._rings, self._numbers = np.zeros((ends, KEPT), FRAME), np.full((ends, KEPT), -1)
-        self._stops = [0] * ends
+        self._rings, self._numbers = np.zeros((ends, KEPT), FRAME), np.full((ends, KEPT), NEVER)
+        self._stops = [NEVER] * ends
         self._state, self._span = self._fresh.copy(), np.zeros(4, np.int64)
         self._failures = self._since = 0
         self.verdicts: deque[tuple[int, bool]] = deque(maxlen=8)
         """From which frame on the terminals agreed, or did not."""
-        self.compared = 0
+        self.compared = NEVER
         """The frame after the last that all terminals had."""
 
     def hear(self, end: int, frames: Frames) -> None:
-        if frames.first < self._stops[end] - PATIENCE or not self._stops[end]:
-            self._numbers[end] = -1  # its stream has started again
-            self._stops[end] = 0
+        if frames.first < self._stops[end] or self._stops[end] == NEVER:
+            self._numbers[end] = NEVER  # its stream has started again
+            self.verdicts.clear()
             self._restart(frames.first)
         _file(self._rings[end], self._numbers[end], frames.first, frames.rows)
-        self._stops[end] = max(self._stops[end], frames.stop)
+        self._stops[end] = frames.stop
 
     def advance(self) -> list[Step]:
         """Through all frames that every terminal has sent."""
@@ -96,7 +110,9 @@ class Scheme:
     def _check(self, frame: int) -> None:
         words, span = self._rings["word"][:, (frame - 1) % KEPT], self._span
         wanted = ARMED | HEALTHY | CLOCK_GOOD
-        if (words & (wanted | STARTED) == wanted).all():
+        # The buses of a line that has been opened need not agree.
+        opened = span[3] and np.bitwise_and.reduce(words) & ANY_NO_CURRENT
+        if (words & (wanted | STARTED) == wanted).all() and not opened:
             count = frame - self._since
             latest = np.arange(count - self._agreement.frames, count) % self._modes.shape[1]
             holds = self._agreement.holds(self._modes[:, latest])

@@ -1,6 +1,7 @@
 """Turns the changes of a terminal's words into pick-ups, trips and the edges of status signals."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from typing import Literal
 
 from detectors.protection import frames as bits
@@ -8,20 +9,36 @@ from detectors.protection.operations import Edge, Pickup, Trip
 
 Told = Trip | Pickup | Edge
 _Sense = Literal["forward", "reverse"] | None
+_Pickups = dict[int, tuple[str, _Sense]]
 
-_SHARED: dict[int, tuple[str, _Sense]] = {bits.STARTED: ("start", None)}
-AC_PICKUPS = _SHARED | {
+_SHARED: _Pickups = {bits.STARTED: ("start", None)}
+AC_PICKUPS: _Pickups = _SHARED | {
     bits.WAVE_FORWARD: ("wave_direction", "forward"),
     bits.WAVE_REVERSE: ("wave_direction", "reverse"),
     bits.FORWARD: ("direction", "forward"),
     bits.REVERSE: ("direction", "reverse"),
     bits.KEY: ("permissive", None),
 }
-DC_PICKUPS = _SHARED | {
+DC_PICKUPS: _Pickups = _SHARED | {
     bits.WAVE_FORWARD: ("pole_wave", "forward"),
     bits.WAVE_REVERSE: ("pole_wave", "reverse"),
     bits.STEEP: ("rocov", None),
 }
+# A user's element gives only the moment of a trip, which then stands for this long.
+PULSE_NS = 100_000_000
+_NO_TRIP = ("start", "direction", "wave_direction", "pole_wave")
+
+
+def signal_names(pickups: _Pickups, elements: Sequence[str], phases: str) -> tuple[str, ...]:
+    return (
+        *(_pickup_name(*each) for each in (*pickups.values(), ("differential", None))),
+        *(f"{element} trip" for element in elements if element not in _NO_TRIP),
+        *(f"trip {phase}" for phase in phases),
+    )
+
+
+def _pickup_name(element: str, sense: _Sense) -> str:
+    return f"{element} {sense or 'picked up'}"
 
 
 class Signals:
@@ -31,9 +48,10 @@ class Signals:
         self._terminal, self._phases = terminal, phases
         self._on: set[str] = set()
         self._tripping: dict[str, int] = defaultdict(int)
+        self._pulsed_ns: dict[str, int] = {}
 
     def picked_up(self, element: str, sense: _Sense, on: bool, time_ns: int) -> list[Told]:
-        edges = self._set(f"{element} {sense or 'picked up'}", on, time_ns)
+        edges = self._set(_pickup_name(element, sense), on, time_ns)
         return edges + [Pickup(self._terminal, element, time_ns, sense)] * (bool(edges) and on)
 
     def tripped(self, element: str, mask: int, time_ns: int) -> list[Told]:
@@ -49,6 +67,18 @@ class Signals:
         for n, phase in enumerate(self._phases):
             on = any(each >> n & 1 for each in self._tripping.values())
             told += self._set(f"trip {phase}", on, time_ns)
+        return told
+
+    def pulsed(self, element: str, trips: Sequence[tuple[int, int]], now_ns: int) -> list[Told]:
+        """`trips` are times with their phases, none of them before `now_ns`."""
+        told: list[Told] = []
+        for time_ns, mask in ((now_ns, 0), *trips):
+            last_ns = self._pulsed_ns.get(element, time_ns)
+            if not 0 <= time_ns - last_ns < PULSE_NS:
+                told += self.tripped(element, 0, min(last_ns + PULSE_NS, time_ns))
+            if mask:
+                told += self.tripped(element, self._tripping[element] | mask, time_ns)
+                self._pulsed_ns[element] = time_ns
         return told
 
     def _set(self, signal: str, on: bool, time_ns: int) -> list[Told]:

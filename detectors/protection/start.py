@@ -31,4 +31,4 @@ def start(s: Record, change: F64) -> int:
         s.learnt = min(s.learnt + 1, REMEMBERING)
         s.voltage_noise += (voltage - s.voltage_noise) / s.learnt
         s.current_noise += (current - s.current_noise) / s.learnt
-    return ARMED * armed | STARTED * (s.age > 0)
+    return int(ARMED * armed | STARTED * (s.age > 0))

@@ -8,7 +8,14 @@ from detectors._kernel import F64, I64, lean_kernel
 from detectors.protection import frames as bits
 from detectors.protection.ac import LIGHTNING_MS, earth_frames
 from detectors.protection.dc import STEADY_FRAMES
-from detectors.protection.differential import DIFFERENTIAL_STATE, ct_is_open, fast_stage, measure, slow_stage
+from detectors.protection.differential import (
+    DIFFERENTIAL_STATE,
+    SLOW_FRAMES,
+    ct_is_open,
+    fast_stage,
+    measure,
+    slow_stage,
+)
 from detectors.protection.frames import FRAME_MS
 from detectors.protection.modal import (
     a_cycle_ago,
@@ -40,12 +47,15 @@ KEYED = 10
 NAMING = 100
 # A trip is over when nothing has operated for this many frames.
 TRIP_FRAMES = 1000
+# After a phase was open at every terminal, only the slow stage trips for this long. Its pick-up is
+# then raised by the mean current that would charge the line to three times its voltage.
+CLOSING_CYCLES = 3
 # A line's earth mode has this share of the aerial modes' capacitance.
 EARTH_CAPACITANCE = 0.65
 
 UNIT = fields(
     "cycle conductors count differential permissive earth_frames transit_frames "
-    "together keyed saturated idle began apart voltage load tripped since",
+    "together keyed saturated idle began apart voltage load tripped since closing inrush",
     modes=(3, 3),
     scales=(2,),
     totals=(MOST_ENDS, 2, 3),
@@ -68,6 +78,7 @@ def unit_state(
         conductors=conductors,
         differential="differential" in on,
         permissive="permissive" in on,
+        inrush=3 * model.capacitance_ms / (SLOW_FRAMES * FRAME_MS),
         earth_frames=earth_frames(model),
         transit_frames=2e3 * model.referral.delay_s / FRAME_MS,
         modes=to_modes(conductors),
@@ -107,9 +118,9 @@ def run_unit(
         every, some, smear = -1, 0, 0
         for end in range(ends):
             frame = rings[end, slot]
-            numbers[end, slot] = -1
+            numbers[end, slot] = bits.NEVER
             every, some = every & frame.word, some | frame.word
-            smear = max(smear, frame.word >> bits.SMEAR)
+            smear = max(smear, frame.word >> bits.SMEAR & 0b111)
             s.started[end] = s.started[end] + 1 if frame.word & bits.STARTED else 0
             in_modes(s.modes, frame.values, s.scales, modes[end, int(s.count) % modes.shape[1]])
         ready = _refer(s, taps, modes, referred)
@@ -151,8 +162,10 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
     measure(element, totals, changes, not some & bits.STARTED)
     element.frames = HOLDING + smear
     _follow_starts(s, ends, every, some)
-    fast = fast_stage(element)
-    slow, saturated = slow_stage(element, totals, changes) if s.cycle else (0, False)
+    # Transformers on the buses show a switched-off line as live, and its inrush then as a fault.
+    s.closing = CLOSING_CYCLES * s.cycle if every & bits.ANY_NO_CURRENT else max(s.closing - 1, 0)
+    fast, inrush = fast_stage(element) and not s.closing, s.inrush * (s.closing > 0)
+    slow, saturated = slow_stage(element, totals, changes, inrush) if s.cycle else (0, False)
     gather(s.squares, 0.97 if element.held > 1 or s.keyed else 0.0, element.change)
     s.keyed = s.keyed + 1 if every & bits.KEY and not some & bits.ANY_REVERSE else 0
     s.idle = 0 if fast or slow or s.keyed else s.idle + 1

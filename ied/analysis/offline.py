@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import TypeVar
 
 from detectors.metering.meter import DELAY_S, FIRST_WAVES_S
+from ied.analysis.tripping import Played, play
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings, TerminalSettings
 from ied.terminal.terminal import Terminal, new_detector
 from ied.wire.block_codec import MalformedError
 from ied.wire.messages import EventMessage
 from locator import FaultEvent, Flag, Locator, Report
+from locator.event import Action
 from locator.reasons import SENTENCES
 from sim_sources import read_record
 from sim_sources.block import Block
@@ -78,29 +80,52 @@ def detect(
 def locate(
     settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
 ) -> list[EventMessage]:
-    return judge(settings, recordings, [detect(settings, each, block_ms) for each in recordings])
+    flags = [detect(settings, each, block_ms) for each in recordings]
+    return judge(settings, recordings, flags, protect(settings, recordings, block_ms))
+
+
+def protect(
+    settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
+) -> list[Played]:
+    """One for each recording, or none without `[protection]`."""
+    records = {each.terminal.name: (each.block, each.poles) for each in recordings}
+    return [*play(settings, records, block_ms).values()] if settings.protection else []
+
+
+def with_actions(
+    flags: Sequence[Sequence[Flag | Report]], played: Sequence[Played]
+) -> list[list[Flag | Report | Action]]:
+    """All that each terminal sends to the locator."""
+    return [
+        [*own, *(done.actions(own[0].stream if own else "") if done else ())]
+        for own, done in itertools.zip_longest(flags, played)
+    ]
 
 
 def judge(
     settings: LineSettings,
     recordings: Sequence[Recording],
     flags: Sequence[Sequence[Flag | Report]],
+    played: Sequence[Played] = (),
 ) -> list[EventMessage]:
     """Each recording's flags reach the locator as they would if all were played together."""
     timed = [
         (flag.time_ns + _made_after_ns(flag) - recording.block.time_ns, flag)
-        for recording, own in zip(recordings, flags, strict=True)
+        for recording, own in zip(recordings, with_actions(flags, played), strict=True)
         for flag in own
     ]
     locator = Locator(settings.line(), settings.locator)
     events = []
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)
-    return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()))
+    notes = tuple(warning for each in played for warning in each.warnings)
+    return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()), notes)
 
 
-def _made_after_ns(flag: Flag | Report) -> int:
+def _made_after_ns(flag: Flag | Report | Action) -> int:
     """How long after its onset a terminal has seen all that it tells of."""
+    if isinstance(flag, Action):
+        return 0
     if isinstance(flag, Flag):
         return round(flag.arrival.traced_ns)
     windows = flag.measurement.after

@@ -8,7 +8,7 @@ from ied.common.errors import InputError
 from ied.common.printing import show
 from ied.testbench.bench.figure import Benchmark
 
-USUAL = ("chain", "detector", "latency", "reading", "operators", "start")
+USUAL = ("chain", "detector", "latency", "trip", "reading", "operators", "start")
 PARTS = (*USUAL, "capacity", "scale")
 
 

@@ -26,14 +26,15 @@ def locate(options: Namespace) -> None:
         raise InputError(f"{options.report}: give a name that ends in .html")
     settings, recordings = read_inputs(options)
     flags = [offline.detect(settings, each, options.block_ms) for each in recordings]
-    events = offline.judge(settings, recordings, flags)
+    played = offline.protect(settings, recordings, options.block_ms)
+    events = offline.judge(settings, recordings, flags, played)
     for event in events:
         show_event(event.model_dump(), settings.terminals[0].name, options.json)
     if options.report:
         from ied.station.web.report import report_of
 
-        every = [flag for own in flags for flag in own]
-        write_whole(options.report, report_of(settings, recordings, every, events))
+        every = [flag for own in offline.with_actions(flags, played) for flag in own]
+        write_whole(options.report, report_of(settings, recordings, every, events, played))
 
 
 def init(options: Namespace) -> None:

@@ -24,7 +24,10 @@ def bridge(options: Namespace) -> None:
             raise InputError(f"{options.icd}: give a name that ends in .icd")
         line = settings.line()
         sections = [section.name for section in line.route.sections if line.teed]
-        write_whole(options.icd, icd(settings.goose, line.name, line.terminals, sections))
+        write_whole(
+            options.icd,
+            icd(settings.goose, line.name, line.terminals, sections, bool(settings.protection)),
+        )
         return
     _check(settings, options)
     broker = broker_of(options)

@@ -232,7 +232,9 @@ def new_parser() -> argparse.ArgumentParser:
     )
     _train(command("train", "simulation", "train the neural classifier and locators"))
     sub = command("bench", "bench", "measure our speed against baselines, side by side")
-    parts = "chain, detector, latency, reading, operators, start (the default); capacity, scale"
+    parts = (
+        "chain, detector, latency, trip, reading, operators, start (the default); capacity, scale"
+    )
     sub.add_argument("parts", nargs="*", metavar="PART", help=parts)
     sub.add_argument("--quick", action="store_true", help="only see that it runs")
     _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))

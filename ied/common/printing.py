@@ -39,8 +39,21 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
     if event["status"] == "undetermined" and event["candidates"]:
         places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
         text += f"\n  candidates: {', '.join(places)}"
+    text += "".join(f"\n  {words}" for words in trips_in_words(event))
     text += "".join(f"\n  warning: {warning}" for warning in event["warnings"])
     show(event, "\n".join(map(plain, text.split("\n"))), as_json)
+
+
+def trips_in_words(event: dict[str, Any]) -> list[str]:
+    """Each terminal's first trip, with all the phases that were named there."""
+    by_terminal: dict[str, list[dict[str, Any]]] = {}
+    for trip in event.get("trips", ()):
+        by_terminal.setdefault(trip["terminal"], []).append(trip)
+    return [
+        f"trip at {name}: {''.join(p for p in 'ABCPN' if any(p in t['phases'] for t in own))} by "
+        f"{own[0]['element']}, at {(own[0]['time_ns'] - event['time_ns']) / 1e6:+.2f} ms"
+        for name, own in by_terminal.items()
+    ]
 
 
 def table(rows: Iterable[Iterable[object]]) -> str:

@@ -2,24 +2,27 @@
 
 import asyncio
 import contextlib
+import gc
 import heapq
 import logging
+import math
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Coroutine, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+from detectors.protection.operations import Trip
 from ied.common.errors import InputError
-from ied.lab.outputs import Watch, write_goose, write_points
+from ied.lab.outputs import GooseOutput, Output, PointsOutput
+from ied.lab.prompt import PromptProtection
+from ied.lab.protection_trip import ProtectionTripLogic
 from ied.lab.receivers import GtnetReceiver, SvReceiver
 from ied.lab.trip import Signals, TripLogic
 from ied.lab.wires import GtnetWire, ethernet
 from ied.service.feeder import Feeder
 from ied.service.metrics import Metrics
 from ied.service.process import HEARTBEAT_S
-from ied.settings.lab import output_names
 from ied.settings.line import LineSettings
 from ied.wire import topics
 from ied.wire.block_codec import LATEST_NS, MalformedError
@@ -34,18 +37,28 @@ from sim_sources.lab.sampled_values import decode_sv
 
 log = logging.getLogger(__name__)
 
-COUNTS = ("packets", "malformed", "ignored_packets", *sequencer.COUNTS, "dropped", "trips")
+COUNTS = (
+    "packets",
+    "malformed",
+    "ignored_packets",
+    *sequencer.COUNTS,
+    "dropped",
+    "trips",
+    "test_samples",
+)
 # A link that is silent for this long has been paused.
 SILENCE_S = 0.25
 # Two seconds of both terminals.
 MOST_BLOCKS = 4000
 # A verdict on samples that are not this recent is of another source, such as a replay.
 RECENT_NS = 2 * 10**9
+TEST_BIT = "Sampled Values with the test bit count as missing, unless bridge.test_mode is true"
 
 
 class Bridge:
     def __init__(self, line: LineSettings, address: Address) -> None:
-        self._line, self._logic = line, TripLogic(line)
+        self._line = line
+        self._logic = ProtectionTripLogic(line) if line.protection else TripLogic(line)
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
         handlers: dict[str, Callable[[bytes], None]] = {topics.commands(line.name): self._commanded}
         for end, terminal in enumerate(line.terminals):
@@ -58,7 +71,9 @@ class Bridge:
         self._wires: list[GtnetWire] = []
         self._blocks: deque[tuple[str, Block]] = deque()
         self._gathered = asyncio.Event()
-        self._changes: list[asyncio.Event] = []
+        self._outputs: list[Output] = []
+        self._protection: PromptProtection | None = None
+        self._ticking: asyncio.TimerHandle | None = None
         self._heard_s: dict[sequencer.Sequencer, float] = {}
         self._latest_ns: dict[str, int] = {}
         self._complaints: set[str] = set()
@@ -78,11 +93,11 @@ class Bridge:
             fed = [s.terminal for s in line.sampled_values]
             await feeder.await_service(fed + [t for r in self._links for t in r.points.terminals])
             # A recorded fault must not trip what is live, so a capture opens no socket.
-            jobs = (
-                [self._play(captures)] if captures else [*await self._open(stack), self._forward()]
-            )
+            if not captures:
+                await self._open(stack)
+            job = self._play(captures) if captures else self._forward()
             log.info("%s bridge: ready; metrics at %s", line.name, url)
-            tasks = [asyncio.create_task(job) for job in (*jobs, self._watch(url, not captures))]
+            tasks = [asyncio.create_task(each) for each in (job, self._watch(url, not captures))]
             try:
                 done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
                 done.pop().result()
@@ -90,8 +105,13 @@ class Bridge:
                 for task in tasks:
                     task.cancel()
 
-    async def _open(self, stack: contextlib.AsyncExitStack) -> list[Coroutine[Any, Any, None]]:
-        """Opens the sockets, and gives the jobs that write to them."""
+    async def _open(self, stack: contextlib.AsyncExitStack) -> None:
+        """Opens the sockets, and starts to write to them."""
+        if self._line.protection:
+            sequencers = [each.sequencer for each in self._links]
+            sequencers += [each.sequencer for each in self._streams]
+            self._protection = PromptProtection(self._line, sequencers, self._tripped)
+            gc.freeze()  # or a collection would walk the compiler's objects during a fault
         by_interface = defaultdict(list)
         for receiver in self._streams:
             by_interface[receiver.stream.interface or ""].append(receiver)
@@ -107,19 +127,14 @@ class Bridge:
             await stack.enter_async_context(wire.opened())
             self._wires.append(wire)
         links = zip(self._line.gtnet, self._links, self._wires, strict=True)
-        names = output_names([terminal.name for terminal in self._line.terminals])
-        jobs = [
-            write_points(self._watched(), names, k, r.points, w) for k, r, w in links if k.outputs
-        ]
+        names = self._line.output_names()
+        self._outputs = [PointsOutput(names, k, r.points, w) for k, r, w in links if k.outputs]
         if goose and raw:
-            jobs.append(
-                write_goose(self._watched(), goose, raw, partial(self._complain, "dropped"))
-            )
-        return jobs
-
-    def _watched(self) -> Watch:
-        self._changes.append((watch := Watch(self._logic)).changed)
-        return watch
+            self._outputs.append(GooseOutput(goose, raw, partial(self._complain, "dropped")))
+        for output in self._outputs:
+            output.show(self._logic.signals)
+            stack.callback(output.close)
+        stack.callback(self._outputs.clear)
 
     def _on_packet(self, receiver: GtnetReceiver, packet: bytes) -> None:
         self.counts["packets"] += 1
@@ -156,6 +171,8 @@ class Bridge:
         self._queue(stream.end(cause))
 
     def _queue(self, blocks: sequencer.Blocks) -> None:
+        if self._protection:
+            self._protection.soon()
         for name, block in blocks:
             self._latest_ns[name] = block.time_ns
             self._blocks.append((name, block))
@@ -193,10 +210,17 @@ class Bridge:
                         )
                         self.counts["ignored_packets"] += wire.strangers - 1
                         wire.strangers = 0
+                if self.counts["test_samples"] and "test_samples" not in self._complaints:
+                    self._complaints.add("test_samples")
+                    log.warning("%s bridge: %s", self._line.name, TEST_BIT)
                 signals = self._logic.signals
                 state = "tripped" if signals.trip else "armed" if signals.armed else "disarmed"
                 status = StatusMessage(
-                    online=True, state=state, metrics_url=metrics_url, counts=self.counts
+                    online=True,
+                    state=state,
+                    metrics_url=metrics_url,
+                    counts=self.counts,
+                    alarms=self._protection.warnings() if self._protection else (),
                 )
                 self._feeder.link.retain(topics.bridge_status(self._line.name), status.encode())
             await asyncio.sleep(0.05)
@@ -240,14 +264,28 @@ class Bridge:
     def _command(self, word: str) -> None:
         self._apply(partial(self._logic.command, word))
 
-    def _apply(self, change: Callable[[], None]) -> None:
+    def _tripped(self, trips: Sequence[Trip]) -> None:
+        """With none, it only lets the breakers' times run."""
+        logic, now_s = self._logic, time.monotonic()
+        assert isinstance(logic, ProtectionTripLogic)
+        self._apply(
+            partial(logic.tripped, trips, now_s) if trips else partial(logic.tick, now_s),
+            bool(trips),
+        )
+        if self._ticking:
+            self._ticking.cancel()
+        if logic.due_s < math.inf:
+            wait_s = max(logic.due_s - now_s, 0.001)
+            self._ticking = asyncio.get_running_loop().call_later(wait_s, self._tripped, ())
+
+    def _apply(self, change: Callable[[], None], at_once: bool = False) -> None:
         before = self._logic.signals
         change()
         if (signals := self._logic.signals) == before:
             return
+        for output in self._outputs:
+            output.show(signals, at_once)
         self.counts["trips"] += signals.trip and not before.trip
-        for changed in self._changes:
-            changed.set()
         if self._resetting:
             self._resetting.cancel()
         if (ms := self._line.bridge.reset_after_ms) and signals != Signals(armed=signals.armed):

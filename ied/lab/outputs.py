@@ -1,17 +1,16 @@
 """Writes the signals to the lab: at each change, and again while they stand."""
 
 import asyncio
-import contextlib
 import socket
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from ied.lab.goose import Publisher, encode_goose
 from ied.lab.receivers import PointMap
-from ied.lab.trip import TripLogic
+from ied.lab.trip import Signals
 from ied.lab.wires import GtnetWire
 from ied.settings.lab import Goose, Gtnet, mac_bytes
 from sim_sources.lab.ethernet import GOOSE, Frame, own_address
@@ -20,46 +19,72 @@ from sim_sources.lab.ethernet import GOOSE, Frame, own_address
 REPEAT_S = 0.1
 
 
-@dataclass(frozen=True, slots=True)
-class Watch:
-    logic: TripLogic
-    changed: asyncio.Event = field(default_factory=asyncio.Event)
+class Output(ABC):
+    def __init__(self) -> None:
+        self._signals, self._free_s = Signals(), 0.0
+        self._timer: asyncio.TimerHandle | None = None
 
-    async def until_change(self, most_s: float) -> None:
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(most_s):
-                await self.changed.wait()
-        self.changed.clear()
+    @abstractmethod
+    def _send(self, signals: Signals) -> tuple[float, float]:
+        """Gives the least time until the next write, and the further time until a repeat."""
+
+    def show(self, signals: Signals, at_once: bool = False) -> None:
+        """A write that jumps the limit on their rate makes the next one wait the longer."""
+        self._signals, wait_s = signals, self._free_s - time.monotonic()
+        if at_once or wait_s <= 0:
+            self._write()
+        else:
+            self._write_after(wait_s)
+
+    def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    def _write(self) -> None:
+        pause_s, repeat_s = self._send(self._signals)
+        self._free_s = max(self._free_s, now_s := time.monotonic()) + pause_s
+        self._write_after(self._free_s - now_s + repeat_s)
+
+    def _write_after(self, wait_s: float) -> None:
+        self.close()
+        self._timer = asyncio.get_running_loop().call_later(wait_s, self._write)
 
 
-async def write_points(
-    watch: Watch, names: Sequence[str], link: Gtnet, points: PointMap, wire: GtnetWire
-) -> None:
+class PointsOutput(Output):
     """Every write has all the points. Writing too fast can crash the card."""
-    while True:
-        values = dict(zip(names, watch.logic.signals.values(), strict=False))
-        column = np.array([[values.get(point.name, 0)] for point in link.outputs])
-        wire.send(points.outputs.encode(column / points.output_scales))
-        await asyncio.sleep(1 / link.most_packets_per_s + 0.001)  # a timer can be 1 ms early
-        await watch.until_change(REPEAT_S)
+
+    def __init__(
+        self, names: Sequence[str], link: Gtnet, points: PointMap, wire: GtnetWire
+    ) -> None:
+        super().__init__()
+        self._names, self._link, self._points, self._wire = names, link, points, wire
+
+    def _send(self, signals: Signals) -> tuple[float, float]:
+        values = dict(zip(self._names, signals.values(), strict=True))
+        column = np.array([[values.get(point.name, 0)] for point in self._link.outputs])
+        self._wire.send(self._points.outputs.encode(column / self._points.output_scales))
+        return 1 / self._link.most_packets_per_s + 0.001, REPEAT_S  # a timer can be 1 ms early
 
 
-async def write_goose(
-    watch: Watch, goose: Goose, raw: socket.socket, complain: Callable[[str], None]
-) -> None:
-    publisher = Publisher(goose)
-    while True:
+class GooseOutput(Output):
+    def __init__(self, goose: Goose, raw: socket.socket, complain: Callable[[str], None]) -> None:
+        super().__init__()
+        self._goose, self._raw, self._complain = goose, raw, complain
+        self._publisher = Publisher(goose)
+
+    def _send(self, signals: Signals) -> tuple[float, float]:
+        goose = self._goose
         frame = Frame(
             destination=mac_bytes(goose.destination),
-            source=own_address(raw),
+            source=own_address(self._raw),
             kind=GOOSE,
             appid=goose.appid,
-            apdu=encode_goose(publisher.next(watch.logic.signals, time.time_ns())),
+            apdu=encode_goose(self._publisher.next(signals, time.time_ns())),
             tag=goose.priority << 13 | goose.vlan,
             simulated=goose.simulation,
         )
         try:
-            raw.send(frame.encode())
+            self._raw.send(frame.encode())
         except OSError as error:
-            complain(f"GOOSE cannot be sent: {error.strerror}")
-        await watch.until_change(publisher.wait_ms / 1e3)
+            self._complain(f"GOOSE cannot be sent: {error.strerror}")
+        return 0.0, self._publisher.wait_ms / 1e3

@@ -13,7 +13,7 @@ from ied.settings.line import LineSettings
 from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.gtnet import Layout
-from sim_sources.lab.sampled_values import GLOBAL_CLOCK, LOCAL_CLOCK, UNUSABLE, Asdu
+from sim_sources.lab.sampled_values import GLOBAL_CLOCK, LOCAL_CLOCK, TEST, UNUSABLE, Asdu
 from sim_sources.lab.sequencer import Blocks, Piece, Sequencer
 from sim_sources.lab.slips import Slips
 
@@ -118,6 +118,7 @@ class SvReceiver:
         self.sequencer = Sequencer(stream.rate_hz, {stream.terminal: range(len(rows))}, counts)
         self._number = self._heard_ns = 0
         self._simulating = False
+        self._unusable = UNUSABLE if line.bridge.test_mode else UNUSABLE | TEST
 
     def feed(self, asdu: Asdu, simulated: bool, now_ns: int) -> Blocks:
         stream, blocks = self.stream, []
@@ -133,9 +134,11 @@ class SvReceiver:
                 f"settings have {len(stream.channels)}, and wrap the counter at {stream.modulus}"
             )
         words = self._words.unpack(asdu.data)
+        unusable = self._unusable
         values = np.array(
-            [math.nan if words[at + 1] & UNUSABLE else words[at] * scale for at, scale in self._own]
+            [math.nan if words[at + 1] & unusable else words[at] * scale for at, scale in self._own]
         )
+        self._counts["test_samples"] += any(words[at + 1] & unusable & TEST for at, _ in self._own)
         # The counter says where in the second it is, and the receiver's clock which second.
         expected = self._number + 1
         if not self.sequencer.running:

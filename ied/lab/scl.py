@@ -1,5 +1,6 @@
 """The SCL file that describes our GOOSE, for a subscriber to import."""
 
+import itertools
 from collections.abc import Sequence
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
@@ -25,6 +26,18 @@ NODES = {
     "PTRC": {"Beh": "ENS", "Tr": "ACT"},
     "RFLO": {"Beh": "ENS", "FltDiskm": "MV"},
 }
+# With the protection on, each terminal has these nodes, numbered from 2, and these members.
+POLES = ("phsA", "phsB", "phsC")
+BREAKER_NODES = {
+    "BreakerPTRC": ("Trip", {"Beh": "ENS", "Tr": "ACT"}),
+    "BreakerRREC": ("Reclose", {"Beh": "ENS", "OpCls": "ACT"}),
+    "BreakerGGIO": ("Lock-out", {"Beh": "ENS", "Ind1": "SPS"}),
+}
+BREAKER_MEMBERS = (
+    *(("PTRC", "Tr", pole, "ST") for pole in POLES),
+    ("RREC", "OpCls", "general", "ST"),
+    ("GGIO", "Ind1", "stVal", "ST"),
+)
 # Each class's main attribute, its type and its functional constraint.
 CLASSES = {
     "ENS": ("stVal", {"bType": "Enum", "type": "Behaviour"}, "ST"),
@@ -35,7 +48,13 @@ CLASSES = {
 }
 
 
-def icd(goose: Goose, line: str, terminals: Sequence[str], sections: Sequence[str] = ()) -> str:
+def icd(
+    goose: Goose,
+    line: str,
+    terminals: Sequence[str],
+    sections: Sequence[str] = (),
+    protected: bool = False,
+) -> str:
     """`sections` are those of a teed line, whose data set has more flags and the section."""
     first, second, *more = (f"Flag at {name}" for name in terminals)
     codes = ", ".join(f"{code} {name or 'none'}" for code, name in enumerate(TYPES))
@@ -54,19 +73,26 @@ def icd(goose: Goose, line: str, terminals: Sequence[str], sections: Sequence[st
     device = SubElement(server, "LDevice", inst=DEVICE)
     zero = SubElement(device, "LN0", lnClass="LLN0", inst="", lnType="LLN0")
     data_set = SubElement(zero, "DataSet", name=DATA_SET)
-    for node, thing, attribute, fc in (
-        *MEMBERS,
-        *(("GGIO", thing, "stVal", "ST") for thing in added),
-    ):
-        names = {"lnClass": node, "lnInst": "1", "doName": thing, "daName": attribute, "fc": fc}
+    members = [(1, *each) for each in (*MEMBERS, *(("GGIO", a, "stVal", "ST") for a in added))]
+    breakers = dict(enumerate(terminals if protected else (), 2))
+    members += [(n, *each) for n in breakers for each in BREAKER_MEMBERS]
+    for n, node, thing, attribute, fc in members:
+        names = {"lnClass": node, "lnInst": str(n), "doName": thing, "daName": attribute, "fc": fc}
         SubElement(data_set, "FCDA", names, ldInst=DEVICE)
     control = {"name": CONTROL, "datSet": DATA_SET, "appID": goose.ied_name, "type": "GOOSE"}
     SubElement(zero, "GSEControl", control, confRev=str(goose.revision))
     nodes = {n: SubElement(device, "LN", lnClass=n, inst="1", lnType=n) for n in list(NODES)[1:]}
     for thing, meaning in (meanings | added).items():
         SubElement(nodes["GGIO"], "DOI", name=thing, desc=meaning)
+    for (n, name), (node, (meaning, _)) in itertools.product(
+        breakers.items(), BREAKER_NODES.items()
+    ):
+        own = {"lnClass": node.removeprefix("Breaker"), "inst": str(n), "lnType": node}
+        SubElement(device, "LN", own, desc=f"{meaning} at {name}")
     classes = {thing: "INS" if thing.startswith("IntIn") else "SPS" for thing in added}
-    _templates(SubElement(root, "DataTypeTemplates"), NODES | {"GGIO": NODES["GGIO"] | classes})
+    types = NODES | {"GGIO": NODES["GGIO"] | classes}
+    types |= {node: things for node, (_, things) in BREAKER_NODES.items() if protected}
+    _templates(SubElement(root, "DataTypeTemplates"), types)
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, "unicode")}\n'
 
@@ -89,12 +115,14 @@ def _communication(root: Element, goose: Goose) -> None:
 
 def _templates(templates: Element, nodes: dict[str, dict[str, str]]) -> None:
     for node, things in nodes.items():
-        kind = SubElement(templates, "LNodeType", id=node, lnClass=node)
+        kind = SubElement(templates, "LNodeType", id=node, lnClass=node.removeprefix("Breaker"))
         for thing, cdc in things.items():
             SubElement(kind, "DO", name=thing, type=cdc)
     for cdc, (attribute, types, fc) in CLASSES.items():
         kind = SubElement(templates, "DOType", id=cdc, cdc=cdc)
         SubElement(kind, "DA", types, name=attribute, fc=fc, dchg="true")
+        for pole in POLES if cdc == "ACT" and "BreakerPTRC" in nodes else ():
+            SubElement(kind, "DA", types, name=pole, fc=fc, dchg="true")
         SubElement(kind, "DA", name="q", bType="Quality", fc=fc, qchg="true")
         SubElement(kind, "DA", name="t", bType="Timestamp", fc=fc)
     plate = SubElement(templates, "DOType", id="LPL", cdc="LPL")

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ied.common.errors import InputError
+from ied.lab.breakers import Breakers
 from ied.lab.goose import control_of, decode_goose
 from ied.lab.receivers import PointMap, counts_of
 from ied.lab.trip import TYPES
@@ -25,13 +26,13 @@ from ied.settings.lab import (
     FAULT_TYPE,
     RESET,
     TRIP,
+    TRIP_POLES,
     Gtnet,
-    output_names,
     point_of,
 )
 from ied.settings.line import LineSettings
 from sim_sources.emt.disturbances import Disturbance
-from sim_sources.emt.live import Applied, LiveLine
+from sim_sources.emt.live import OVERSAMPLING, Applied, LiveLine
 from sim_sources.emt.system import System
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame, own_address
@@ -42,6 +43,8 @@ from sim_sources.lab.sequencer import BLOCK_S, LEAST_BLOCK
 REPORT_S, PATIENCE_S = 0.25, 1.5
 # The reset point is raised for this long after that.
 RESET_S = 0.02
+# With breakers to obey, the solver must redo a whole dead time before their contacts move.
+LOOP_OVERSAMPLING, LOOP_STEP_US = 2, 25.0
 # As in the protection profile of IEC 61869-9.
 ASDUS = 2
 SV_DESTINATION, SV_APPID, SV_TAG = bytes.fromhex("010CCD040001"), 0x4000, 0x8000
@@ -53,6 +56,7 @@ Values = dict[str, NDArray[np.float32]]
 @dataclass(slots=True)
 class _Open:
     applied: Applied
+    breakers: Breakers
     trip_ms: float | None = None
     located_km: float | None = None
     located_type: str | None = None
@@ -85,13 +89,19 @@ class StandIn:
         if len(system.terminals) != len(line.terminals):
             raise InputError(f"{line.name}: terminals: the system has {len(system.terminals)}")
         self._system = system.with_recorder(rate_hz=rates.pop(), common_grid=True)
+        self._oversampling = LOOP_OVERSAMPLING if line.protection else OVERSAMPLING
+        if line.protection:
+            self._system = self._system.model_copy(update={"longest_step_us": LOOP_STEP_US})
         self._line, self._interface, self._report = line, interface, report
         whole = math.lcm(ASDUS, *(link.samples_per_packet for link in line.gtnet))
-        samples = max(LEAST_BLOCK, BLOCK_S * self._system.recorder.rate_hz)
+        # A long burst costs less, but would hold up the protection.
+        least = 1 if line.protection else LEAST_BLOCK
+        samples = max(least, BLOCK_S * self._system.recorder.rate_hz)
         self._size = whole * max(1, round(samples / whole))
-        self._names = output_names([terminal.name for terminal in line.terminals])
+        self._names = line.output_names()
         self._signals: dict[str, float] = {}
         self._open: _Open | None = None
+        self._live: LiveLine | None = None
         self._resetting_ns = 0
 
     async def run(
@@ -100,8 +110,9 @@ class StandIn:
         rng: np.random.Generator,
         seconds: float,
     ) -> None:
-        live, rate_hz = LiveLine(self._system, schedule, rng), self._system.recorder.rate_hz
-        live.on_applied = self._applied
+        live = LiveLine(self._system, schedule, rng, oversampling=self._oversampling)
+        rate_hz = self._system.recorder.rate_hz
+        live.on_applied, self._live = self._applied, live
         async with contextlib.AsyncExitStack() as stack:
             senders = await self._connect(stack)
             # The counter of Sampled Values starts with the second.
@@ -116,6 +127,7 @@ class StandIn:
                     send(values, first.index, epoch_ns)
                 if self._settled():
                     self._close()
+            self._live = None
             while self._open:
                 await asyncio.sleep(RESET_S)
                 if self._settled():
@@ -155,7 +167,12 @@ class StandIn:
         table, size = np.zeros((len(link.points), self._size)), link.samples_per_packet
         for name, rows in points.terminals.items():
             table[rows] = values[name]
-        raised = [ARM, *(point_of(name, BREAKER) for name in points.terminals)]
+        closed = (
+            name
+            for name in points.terminals
+            if not self._is_open(name, epoch_ns + round(index * 1e9 / link.rate_hz))
+        )
+        raised = [ARM, *(point_of(name, BREAKER) for name in closed)]
         raised += [RESET] * (time.time_ns() < self._resetting_ns)
         table[[points.rows[name] for name in raised if name in points.rows]] = 1
         table /= points.scales
@@ -164,6 +181,11 @@ class StandIn:
             wire.send(
                 points.samples.encode(table[:, at : at + size], (index + at) // size, time_ns)
             )
+
+    def _is_open(self, name: str, time_ns: int) -> bool:
+        if not ((fault := self._open) and self._live and self._live.busy):
+            return False
+        return fault.breakers.shows_open(name, (time_ns - fault.applied.time_ns) / 1e9)
 
     def _send_frames(self, raw: socket.socket, values: Values, index: int, epoch_ns: int) -> None:
         for stream in self._line.sampled_values:
@@ -202,12 +224,19 @@ class StandIn:
                     self._heard(self._names, [v for v in pdu.values if isinstance(v, int | float)])
 
     def _heard(self, names: Sequence[str], values: Sequence[float]) -> None:
-        tripped = self._signals.get(TRIP)
-        self._signals |= zip(names, values, strict=False)
+        heard = dict(zip(names, values, strict=False))
+        risen = {name for name, value in heard.items() if value and not self._signals.get(name)}
+        self._signals |= heard
         if not (fault := self._open):
             return
-        if fault.trip_ms is None and self._signals.get(TRIP) and not tripped:
-            fault.trip_ms = round((time.time_ns() - fault.applied.time_ns) / 1e6, 2)
+        after_s = (time.time_ns() - fault.applied.time_ns) / 1e9
+        if fault.trip_ms is None and any(
+            name == TRIP or name.endswith(TRIP_POLES) for name in risen
+        ):
+            fault.trip_ms = round(1e3 * after_s, 2)
+        # A dc line's current has no zero at which a breaker could open.
+        if self._live and self._line.frequency_hz and fault.breakers.obey(risen, after_s):
+            self._live.obey(fault.breakers.orders, fault.breakers.lasts_s())
         # Points that are still latched from an earlier fault say nothing of this one.
         if fault.trip_ms is not None or not self._signals.get(TRIP):
             km, code = self._signals.get(DISTANCE, -1), self._signals.get(FAULT_TYPE, 0)
@@ -217,10 +246,10 @@ class StandIn:
     def _applied(self, applied: Applied) -> None:
         self._close()
         self._resetting_ns = 0  # too late: it would clear this fault's points
-        self._open = _Open(applied)
+        self._open = _Open(applied, Breakers(self._line))
 
     def _settled(self) -> bool:
-        if not self._open:
+        if not self._open or (self._live and self._live.busy):
             return False
         wait_s = PATIENCE_S if self._open.trip_ms is None else REPORT_S
         return time.time_ns() > self._open.applied.time_ns + wait_s * 1e9
@@ -228,5 +257,9 @@ class StandIn:
     def _close(self) -> None:
         if fault := self._open:
             self._open, self._resetting_ns = None, time.time_ns() + round(RESET_S * 1e9)
-            came_back = ("trip_ms", "located_km", "located_type")
-            self._report(fault.applied, {name: getattr(fault, name) for name in came_back})
+            names = ("trip_ms", "located_km", "located_type")
+            came_back = {name: getattr(fault, name) for name in names}
+            self._report(
+                fault.applied,
+                came_back | (fault.breakers.report() if self._line.protection else {}),
+            )

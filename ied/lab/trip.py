@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from ied.lab.recloser import Orders
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
 from locator.fronts.crossing import AT_TERMINAL
@@ -23,12 +24,15 @@ class Signals:
     distance_km: float = NO_DISTANCE
     section: int | None = None
     """On a teed line, its number in the settings, or 0 for none."""
+    orders: tuple[Orders, ...] = ()
+    """With the protection on, to each terminal's breaker."""
 
     def values(self) -> tuple[float, ...]:
-        """In the order of `output_names`, without the section on a line that is not teed."""
+        """In the order of `output_names`."""
         first, second, *more = self.flags
         usual = (first, second, self.trip, self.armed, self.fault_type, self.distance_km)
-        return usual if self.section is None else (*usual, *more, self.section)
+        teed = () if self.section is None else (*more, self.section)
+        return (*usual, *teed, *(value for each in self.orders for value in each.values()))
 
 
 class TripLogic:

@@ -3,14 +3,16 @@
 import gc
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from detectors.detector import State
 from ied.service.metrics import Metrics, Sample
 from ied.service.process import Process, collect_garbage
+from ied.service.terminal_protection import TerminalProtection, frame_topics
 from ied.settings.line import LineSettings, TerminalSettings
+from ied.terminal.guard import warm_up_protection
 from ied.terminal.oscillograph import Oscillograph
 from ied.terminal.terminal import Terminal
 from ied.wire import topics
@@ -29,6 +31,7 @@ from ied.wire.mqtt.receipts import Courier
 from ied.wire.payloads import flag_payload
 from ied.wire.waveforms import Waveform
 from locator import Flag, Report
+from locator.event import Action
 from sim_sources.block import Block
 
 IDLE = "idle"
@@ -55,11 +58,20 @@ class DetectorProcess(Process):
             topics.locator_receipts(line): self._flags,
             topics.station_receipts(line): self._waveforms,
         }
-        subscriptions = dict.fromkeys([self._samples_topic, *others, *self._couriers], 0)
+        self._frame_topics, self._actions_topic = (
+            frame_topics(settings, name),
+            topics.actions(line, name),
+        )
+        heard = [self._samples_topic, *others, *self._couriers, *self._frame_topics]
+        subscriptions = dict.fromkeys(heard, 0)
         status_topic = topics.status(line, name)
         super().__init__(settings, f"detector {name}", status_topic, address, subscriptions)
         self._terminal = Terminal(settings, terminal)
         self._oscillograph = Oscillograph(settings, name)
+        self._protection: TerminalProtection | None = None
+        if settings.protection:
+            hooks = (self.link.offer, self._send_actions)
+            self._protection = TerminalProtection(settings, name, self._terminal, *hooks)
         self.metrics = Metrics({"line": line, "terminal": name}, self.counters, self.gauges)
         self._processing = self.metrics.histogram("block_processing")
         self._latency = self.metrics.histogram("block_latency")
@@ -73,19 +85,28 @@ class DetectorProcess(Process):
     def handle(self, topic: str, payload: bytes) -> None:
         if topic == self._samples_topic:
             self._take_block(payload)
+        elif self._protection and topic in self._frame_topics:
+            self._protection.hear(self._frame_topics[topic], payload)
         elif topic in self._couriers:
             self._couriers[topic].hear(decode(ReceiptMessage, payload))
         else:
-            self._oscillograph.note(decode(MeasurementMessage, payload).flag())
+            self._note(decode(MeasurementMessage, payload).flag())
+
+    def _note(self, flag: Flag | Report) -> None:
+        self._oscillograph.note(flag)
+        if self._protection:
+            self._protection.recorder.note(flag)
 
     def _take_block(self, payload: bytes) -> None:
         began = time.perf_counter()
-        terminal = self._terminal
+        terminal, protection = self._terminal, self._protection
         block, sent_ns = decode_block(payload)
-        if flags := terminal.feed(block):
+        if flags := terminal.feed(block, protection.feed if protection else None):
             self._send(flags, sent_ns)
         if waveforms := self._oscillograph.feed(block, terminal.stream, flags):
             self._send_waveforms(waveforms)
+        if protection:
+            self._send_waveforms(protection.records(block, flags))
         self._idle_beats, self._clock_quality = 0, block.clock_quality
         if block.last:
             self._ended = Stream(
@@ -110,11 +131,19 @@ class DetectorProcess(Process):
             self.link.send(topic, payload := flag_payload(self.settings.name, flag, sent_ns))
             self._flags.keep(flag.id, payload)
 
+    def _send_actions(self, actions: Sequence[Action]) -> None:
+        for action in actions:
+            payload = flag_payload(self.settings.name, action, 0)
+            self.link.send(self._actions_topic, payload)
+            self._flags.keep(action.id, payload)
+
     def _resend_flag(self, payload: bytes, age_ns: int) -> bool:
         return self.link.offer(self._resent_topic, ResentMessage.around(payload, age_ns))
 
     def _send_waveforms(self, waveforms: list[Waveform]) -> None:
         for waveform in waveforms:
+            if self._protection:
+                waveform = self._protection.recorder.with_signals(waveform)
             self._waveform_count += 1
             self.link.offer(self._waveforms_topic, payload := waveform.encode())
             self._waveforms.keep(waveform.header.id, payload)
@@ -144,8 +173,9 @@ class DetectorProcess(Process):
             flags = self._terminal.interrupt() if detector.pending else []
             self._send(flags, 0)
             for flag in flags:
-                self._oscillograph.note(flag)
+                self._note(flag)
             self._send_waveforms(self._oscillograph.flush())
+            self._send_waveforms(self._protection.flush() if self._protection else [])
         self._levels = tuple(
             Level(method=key[0], quantity=key[1], level=self._peaks[key], threshold=threshold)
             for key, threshold in (detector.thresholds() if detector else {}).items()
@@ -174,13 +204,23 @@ class DetectorProcess(Process):
             "state": self._announced,
             "ended": self._ended,
             "levels": self._levels,
+            "alarms": self._alarms(),
         }
         if detector:
             own |= {"rate_hz": detector.rate_hz, "clock_quality": self._clock_quality}
         return super().status().model_copy(update=own)
 
+    def _alarms(self) -> tuple[str, ...]:
+        trigger = self._terminal.trigger
+        failures = filter(None, [trigger.plugged.failure if trigger else None])
+        return (*failures, *(self._protection.warnings() if self._protection else ()))
+
+    def counters(self) -> Iterable[Sample]:
+        return [*super().counters(), *(self._protection.counters() if self._protection else ())]
+
     def gauges(self) -> Iterable[Sample]:
         yield from super().gauges()
+        yield from self._protection.gauges() if self._protection else ()
         present = self._state()
         for state in (IDLE, *State):
             yield "state", {"state": str(state)}, state == present
@@ -203,3 +243,4 @@ def warm_up(settings: LineSettings, terminal: TerminalSettings) -> None:
     block = Block(time_ns=0, index=0, rate_hz=rate_hz, samples=samples, steps=steps, last=True)
     for flag in Terminal(settings, terminal).feed(block):
         flag_payload(settings.name, flag, 0)
+    warm_up_protection(settings)

@@ -20,6 +20,7 @@ from ied.settings.line import LineSettings
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError
 from ied.wire.messages import (
+    ActionMessage,
     EventMessage,
     FlagMessage,
     MeasurementMessage,
@@ -44,7 +45,7 @@ GATHER_S = 0.1
 # Printing waits this long, to leave the cores to the event on its way.
 REPORT_S = 0.005
 
-_Flag = FlagMessage | MeasurementMessage
+_Flag = FlagMessage | MeasurementMessage | ActionMessage
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +60,9 @@ class LocatorProcess(Process):
         self, settings: LineSettings, address: Address, report: Callable[[EventMessage], None]
     ) -> None:
         line = settings.name
+        kinds: tuple[Callable[[str, str], str], ...]
         kinds = (topics.flags, topics.echoes, topics.measurements, topics.resent_flags)
+        kinds += (topics.actions,) * bool(settings.protection)
         self._terminals = {
             topic(line, terminal.name): terminal.name
             for terminal in settings.terminals
@@ -69,6 +72,8 @@ class LocatorProcess(Process):
         subscriptions = dict.fromkeys(self._terminals, 1) | {self._stored_topic: 0}
         super().__init__(settings, "locator", topics.status(line, None), address, subscriptions)
         self._locator = Locator(settings.line(), settings.locator)
+        self._time_outs = 2 if settings.protection else 1
+        """For how many a flag can wait for its event."""
         self._events_topic = topics.events(line)
         self._report, self._origin = report, secrets.token_hex(6)
         self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
@@ -184,7 +189,7 @@ class LocatorProcess(Process):
         }
         needed = {flag_id for each in self._published.values() for flag_id in each.flag_ids}
         needed |= {message.id for _, message in self._backlog}
-        timed_out_ns = settled_ns - 1e6 * self.settings.locator.time_out_ms
+        timed_out_ns = settled_ns - 1e6 * self.settings.locator.time_out_ms * self._time_outs
         # Beyond this many, their senders have had to let go of the oldest.
         surplus = len(self._held) - 2 * MOST_KEPT
         for n, (flag, at_ns) in enumerate(list(self._held.items())):
@@ -214,6 +219,8 @@ def _decoded(topic: str, payload: bytes) -> tuple[_Flag, int | None]:
     """The flag, and its age if it was sent again."""
     if topic.endswith("/measurements"):
         return decode(MeasurementMessage, payload), None
+    if topic.endswith("/actions"):
+        return decode(ActionMessage, payload), None
     if not topic.endswith("/resent"):
         return decode(FlagMessage, payload), None
     resent = decode(ResentMessage, payload)

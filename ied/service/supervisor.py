@@ -91,7 +91,8 @@ def _compile_once(lines: Sequence[LineSettings]) -> None:
         _on_signal(signal.SIG_DFL)
         if bind:
             bind()
-        for settings in {line.detector.method: line for line in lines}.values():
+        kinds = {(s.detector.method, s.kind if s.protection else ""): s for s in lines}
+        for settings in kinds.values():
             warm_up(settings, settings.terminals[0])
 
     bind = die_with_parent(os.getpid())

@@ -11,7 +11,9 @@ from sim_sources.lab.gtnet import MOST_POINTS
 
 RESET, ARM, UNUSED, BREAKER, FLAG = "reset", "arm", "unused", "breaker", "flag"
 TRIP, ARMED, FAULT_TYPE, DISTANCE = "trip", "armed", "fault_type", "distance_km"
-SECTION = "section"
+SECTION, CLOSE, LOCKOUT = "section", "close", "lockout"
+# On a dc line the first is the positive pole, and the second the negative one.
+TRIP_POLES = ("trip_a", "trip_b", "trip_c")
 LIGHT_EDITION = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"]
 
 
@@ -101,6 +103,7 @@ class Goose(Table):
 
 class BridgeSettings(Table):
     armed: bool = True
+    test_mode: bool = False
     reset_after_ms: float | None = Field(default=None, ge=10, le=1e9)
 
 
@@ -108,14 +111,19 @@ def point_of(terminal: str, what: str) -> str:
     return f"{terminal}.{what}"
 
 
-def output_names(terminals: Sequence[str]) -> list[str]:
-    """What a teed line adds comes last, so that the other signals keep their places."""
+def output_names(terminals: Sequence[str], teed: bool, protected: bool) -> list[str]:
+    """What a teed line and the protection add comes last, so the others keep their places."""
     first, second, *more = (point_of(name, FLAG) for name in terminals)
-    return [first, second, TRIP, ARMED, FAULT_TYPE, DISTANCE, *more, SECTION]
+    orders = [point_of(name, each) for name in terminals for each in (*TRIP_POLES, CLOSE, LOCKOUT)]
+    usual = [first, second, TRIP, ARMED, FAULT_TYPE, DISTANCE]
+    return usual + [*more, SECTION] * teed + orders * protected
 
 
 def misfits(
-    channels: Mapping[str, Sequence[str]], links: Sequence[Gtnet], streams: Sequence[SampledValues]
+    channels: Mapping[str, Sequence[str]],
+    links: Sequence[Gtnet],
+    streams: Sequence[SampledValues],
+    protected: bool,
 ) -> list[str]:
     """Where the links do not fit the terminals, each of which is given with its channels."""
     inputs = [point_of(t, what) for t, own in channels.items() for what in (*own, BREAKER)]
@@ -123,11 +131,13 @@ def misfits(
     for n, link in enumerate(links, 1):
         for key, known in (
             ("points", [*inputs, RESET, ARM]),
-            ("outputs", output_names([*channels])),
+            ("outputs", output_names([*channels], True, protected)),
         ):
             names = [point.name for point in getattr(link, key) if point.name != UNUSED]
             if wrong := [name for name in names if name not in known or names.count(name) > 1]:
                 cause = "comes twice" if wrong[0] in known else f"is none of {[*known, UNUSED]}"
+                if key == "outputs" and wrong[0] in output_names([*channels], True, True):
+                    cause = cause if wrong[0] in known else "needs [protection]"
                 problems.append(f"gtnet[{n}].{key}: {wrong[0]!r} {cause}")
         names = [point.name for point in link.points]
         for terminal, own in channels.items():

@@ -10,21 +10,29 @@ from detectors import DetectorSettings
 from detectors.protection.settings import ProtectionSettings
 from detectors.table import Table
 from ied.common.errors import InputError
-from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits
+from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits, output_names
 from ied.settings.model_file import read_model
+from ied.settings.plugins import Kind, Plugin, plugins_of
 from ied.settings.sections import MOST_TERMINALS, Name, SectionSettings, route_of
 from ied.settings.toml_files import load_toml
 from ied.settings.towers import Towers, read_towers
 from locator import Impedance, Line, LocatorSettings, Route, Velocity
 from locator.line import Termination
 from locator.measured.neural import Model
-from locator.methods import IMPEDANCE_TWO_ENDED, ONE_ENDED, TAKAGI, TWO_ENDED, UNSYNCHRONISED
+from locator.methods import (
+    IMPEDANCE_TWO_ENDED,
+    ONE_ENDED,
+    PLUGIN,
+    TAKAGI,
+    TWO_ENDED,
+    UNSYNCHRONISED,
+)
 
 VERSION = 1
 MOST_DELAY_NS = 1e8
 SECTIONS_WITHIN_KM = 0.005
 ECHO_METHODS = (ONE_ENDED, UNSYNCHRONISED)
-TEED_METHODS = ("auto", TWO_ENDED, TAKAGI, IMPEDANCE_TWO_ENDED)
+TEED_METHODS = ("auto", TWO_ENDED, TAKAGI, IMPEDANCE_TWO_ENDED, PLUGIN)
 # Echoes are looked for over a round trip, and this much more in case the speed is wrong.
 ECHO_SLACK = 1.06
 
@@ -86,6 +94,7 @@ class LineSettings(Table):
     detector: DetectorSettings = DetectorSettings()
     locator: LocatorSettings = LocatorSettings()
     protection: ProtectionSettings | None = None
+    plugins: dict[str, dict[str, Any]] = Field(default={}, max_length=16)
     service: ServiceSettings = ServiceSettings()
     gtnet: list[Gtnet] = Field(default=[], max_length=2 * MOST_TERMINALS)
     sampled_values: list[SampledValues] = Field(default=[], max_length=MOST_TERMINALS)
@@ -132,8 +141,8 @@ class LineSettings(Table):
         if self.locator.reflections == "largest" and self.locator.method in ECHO_METHODS:
             problems.append(f"locator.method: {self.locator.method} needs reflections = 'lattice'")
         channels = {terminal.name: terminal.channels for terminal in self.terminals}
-        problems += misfits(channels, self.gtnet, self.sampled_values)
-        if problems := problems + self._lacking():
+        problems += misfits(channels, self.gtnet, self.sampled_values, bool(self.protection))
+        if problems := problems + self._lacking() + self._misplugged():
             raise ValueError("; ".join(problems))
         return self
 
@@ -180,6 +189,27 @@ class LineSettings(Table):
         }
         return [problem for problem, holds in lacks.items() if holds]
 
+    def _misplugged(self) -> list[str]:
+        try:
+            kinds = [plugin.kind for plugin in plugins_of(self.plugins)]
+        except ValueError as error:
+            return [str(error)]
+        wrong = {
+            "plugins: a line takes one trigger": kinds.count("triggers") > 1,
+            "plugins: a protection element needs [protection]": "protection_elements" in kinds
+            and not self.protection,
+            "locator.method: plugin needs one locating element in [plugins]": self.locator.method
+            == PLUGIN
+            and kinds.count("locating_elements") != 1,
+            "protection.recloser: is for an ac line": self.kind == "dc"
+            and self.protection
+            and self.protection.recloser,
+        }
+        return [problem for problem, holds in wrong.items() if holds]
+
+    def plugged(self, kind: Kind) -> list[Plugin]:
+        return [plugin for plugin in plugins_of(self.plugins) if plugin.kind == kind]
+
     def terminal(self, name: str) -> TerminalSettings:
         for terminal in self.terminals:
             if terminal.name == name:
@@ -189,7 +219,7 @@ class LineSettings(Table):
 
     def line(self) -> Line:
         terminals = self.terminals
-        return Line(
+        line = Line(
             name=self.name,
             length_km=self.length_km,
             velocity=self.velocity,
@@ -205,6 +235,8 @@ class LineSettings(Table):
             capacitors_behind_ohm=tuple(t.capacitor_behind_ohm for t in terminals),
             parallel_circuit=self.parallel_circuit,
         )
+        own = tuple((each.name, each.make(line)) for each in self.plugged("locating_elements"))
+        return replace(line, plugins=own) if own else line
 
     def _route(self) -> Route:
         return replace(
@@ -212,6 +244,11 @@ class LineSettings(Table):
             towers=tuple((km, name) for km, name, _ in self._towers),
             tower_sections=tuple(section for *_, section in self._towers if section),
         )
+
+    def output_names(self) -> list[str]:
+        """The bridge's signals, in their order."""
+        line = self.line()
+        return output_names(line.terminals, line.teed, bool(self.protection))
 
     def echo_window_s(self) -> float:
         return ECHO_SLACK * 2 * self.line().uniform().transit_ns() / 1e9

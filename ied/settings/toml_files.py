@@ -67,11 +67,11 @@ def validated(path: Path, document: object, model: type[_Model]) -> _Model:
     try:
         return model.model_validate(document)
     except ValidationError as error:
-        problems = (f"{path}: {_describe(problem, model)}" for problem in error.errors())
+        problems = (f"{path}: {describe(problem, model)}" for problem in error.errors())
         raise InputError("\n".join(problems)) from error
 
 
-def _describe(problem: ErrorDetails, model: type[BaseModel]) -> str:
+def describe(problem: ErrorDetails, model: type[BaseModel]) -> str:
     location = problem["loc"]
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
     if problem["type"] == "missing":

@@ -1,4 +1,4 @@
-"""The protection as the service uses it: blocks and names in place of arrays and numbers."""
+"""A line's protection as the service uses it: with blocks, with names, and with the users' own."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from detectors.protection.protection import ALARMS, Protection
 from detectors.protection.signals import Told
 from ied.settings.line import LineSettings
 from ied.terminal.line_model import line_model
+from ied.terminal.plugged import Plugged, trip_of
 from sim_sources.block import Block
 
 
@@ -16,32 +17,63 @@ class Guard:
         self._names = [terminal.name for terminal in line.terminals]
         self._numbers = {name: end for end, name in enumerate(self._names)}
         channels = [(len(t.voltages), len(t.currents)) for t in line.terminals]
-        self._delays_ns = [round(terminal.delay_ns) for terminal in line.terminals]
-        self.protection = Protection(
-            line_model(line), line.protection, channels, line.locator.shared_clock
+        plugins = line.plugged("protection_elements")
+        self._protection = protection = Protection(
+            line_model(line),
+            line.protection,
+            channels,
+            line.locator.shared_clock,
+            [plugin.name for plugin in plugins],
         )
+        self.compares, self.phases = protection.compares, protection.phases
+        self.elements, self.signals = protection.elements, protection.signals
+        read = trip_of(self.phases)
+        self._plugged = [[Plugged(p, line, t, read) for p in plugins] for t in line.terminals]
 
     def feed(self, terminal: str, block: Block) -> list[Frames]:
-        end = self._numbers[terminal]
-        samples = np.require(block.values(), requirements="CW")
+        end, values = self._numbers[terminal], block.values()
+        if not (values.flags.writeable and values.flags.c_contiguous):
+            values = np.array(values, order="C")  # another kind would compile the kernel again
         poles = 0b111 * block.breaker_open if block.open_poles is None else block.open_poles
-        time_ns = block.time_ns
-        return self.protection.feed(end, samples, time_ns, block.rate_hz, block.clock_quality, poles)
+        runs = self._protection.feed(
+            end, values, block.time_ns, block.rate_hz, block.clock_quality, poles
+        )
+        for plugged in self._plugged[end]:
+            self._protection.tripped_by(end, plugged.name, plugged.feed(block), block.time_ns)
+        return runs
 
     def hear(self, terminal: str, frames: Frames) -> None:
-        self.protection.hear(self._numbers[terminal], frames)
+        self._protection.hear(self._numbers[terminal], frames)
 
     def decide(self) -> list[tuple[str, Told]]:
-        return [(self._names[end], told) for end, told in self.protection.decide()]
+        return [(self._names[end], told) for end, told in self._protection.decide()]
+
+    def started(self, terminal: str) -> bool:
+        return self._protection.started(self._numbers[terminal])
 
     def alarms(self, terminal: str) -> list[str]:
-        return self.protection.alarms(self._numbers[terminal])
+        return self._protection.alarms(self._numbers[terminal])
 
     def warnings(self, terminal: str) -> list[str]:
         """The elements that cannot run, and the alarms that stand, in words."""
-        lacking: dict[str, list[str]] = {}
-        for element, what in self.protection.needs(self._numbers[terminal]).items():
+        end, lacking = self._numbers[terminal], dict[str, list[str]]()
+        for element, what in self._protection.needs(end).items():
             lacking.setdefault(what, []).append(element)
         words = [f"{', '.join(own)} cannot run without {what}" for what, own in lacking.items()]
         words += [ALARMS[name] for name in self.alarms(terminal)]
+        words += [plugged.failure for plugged in self._plugged[end] if plugged.failure]
         return [f"protection at {terminal}: {each}" for each in words]
+
+
+def warm_up_protection(line: LineSettings) -> None:
+    """Put a steady line through a spare one, so that no kernel loads in the live path."""
+    if not line.protection:
+        return
+    guard, count = Guard(line.model_copy(update={"plugins": {}})), 8000
+    for terminal in line.terminals:
+        samples = np.zeros((len(terminal.channels), count), np.float32)
+        steps = np.zeros(len(samples), np.float32)
+        guard.feed(
+            terminal.name, Block(time_ns=0, index=0, rate_hz=2e5, samples=samples, steps=steps)
+        )
+    guard.decide()

@@ -8,6 +8,7 @@ from detectors.protection.model import BASE_OHM, LineModel, Loop, Stretch
 from ied.settings.line import LineSettings
 from locator import Impedance, Section
 from locator.graph import Branch
+from locator.route import CABLE_KM_PER_S
 
 # Where the settings give no impedance: a cable's surge impedance, a line's X/R and its Z0/Z1.
 CABLE_OHM, QUALITY, EARTH_RATIO = 35.0, 12.0, 3.0
@@ -20,7 +21,9 @@ def line_model(settings: LineSettings) -> LineModel:
     graph, ends = line.graph(), range(len(line.terminals))
     sections = line.route.sections or (Section("", line.length_km),)
     own = [_own_impedance(settings, section) for section in sections]
-    stretches = [_stretch(settings, *each) for each in zip(graph.branches, sections, own, strict=True)]
+    stretches = [
+        _stretch(settings, *each) for each in zip(graph.branches, sections, own, strict=True)
+    ]
     loops = []
     if hertz := settings.frequency_hz:
         per_km = np.array(
@@ -46,9 +49,8 @@ def line_model(settings: LineSettings) -> LineModel:
 
 def _own_impedance(settings: LineSettings, section: Section) -> Impedance | None:
     """The line's common impedance says nothing of a cable in an overhead line."""
-    common = section.is_cable(settings.velocity.km_per_s) == Section("", 1).is_cable(
-        settings.velocity.km_per_s
-    )
+    km_per_s = settings.velocity.km_per_s
+    common = section.is_cable(km_per_s) == (km_per_s < CABLE_KM_PER_S)
     return section.impedance or (settings.impedance if common else None)
 
 

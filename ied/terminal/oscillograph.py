@@ -15,6 +15,7 @@ from detectors import Arrival
 from ied.settings.line import LineSettings
 from ied.wire.waveforms import MOST_MARKS, MOST_TRIGGERS, Mark, Waveform, WaveformHeader
 from locator import Flag, Report
+from locator.event import Action
 from sim_sources.block import Block
 
 # How late the other end's word may come.
@@ -37,8 +38,11 @@ class _Wanted:
 
 
 class Oscillograph:
-    def __init__(self, settings: LineSettings, terminal: str) -> None:
-        self._settings, self._terminal = settings, terminal
+    def __init__(
+        self, settings: LineSettings, terminal: str, span_s: tuple[float, float] | None = None
+    ) -> None:
+        """`span_s` is the time before and after, in place of what suits the rate."""
+        self._settings, self._terminal, self._span_s = settings, terminal, span_s
         self._round_trip_s = settings.echo_window_s()
         self._blocks: deque[Block] = deque()
         self._wanted: deque[_Wanted] = deque(maxlen=MOST_WANTED)
@@ -66,7 +70,7 @@ class Oscillograph:
         due = [wanted for wanted in self._wanted if wanted.time_ns < reached_ns]
         return done + self._take(due)
 
-    def note(self, flag: Flag | Report) -> None:
+    def note(self, flag: Flag | Report | Action) -> None:
         """Of any terminal."""
         # Such a report has no onset, so a waveform of a few milliseconds would show nothing of it.
         if isinstance(flag, Report) and flag.measurement.continues and not self._whole_cycles:
@@ -100,6 +104,7 @@ class Oscillograph:
         self._whole_cycles = share == 1
         before_s = max(before_s, share**2 * CYCLES_BEFORE * cycle_s)
         after_s = max(after_s, share * CYCLES_AFTER * cycle_s)
+        before_s, after_s = self._span_s or (before_s, after_s)
         bytes_per_s = rate_hz * len(block.samples) * block.samples.itemsize
         share = min(1.0, MOST_BYTES / bytes_per_s / (before_s + after_s))
         self._before_ns, self._after_ns = (

@@ -2,6 +2,8 @@
 
 import secrets
 from collections import Counter, deque
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -12,6 +14,7 @@ from detectors.counts import values_of
 from detectors.detector import TIME_SLACK_NS
 from ied.settings.line import LineSettings, TerminalSettings
 from ied.terminal.contacts import Contacts
+from ied.terminal.plugged import PluggedTrigger
 from ied.wire.block_codec import MalformedError
 from locator import Flag, Report
 from sim_sources.block import Block
@@ -45,9 +48,14 @@ class Terminal:
         self.stream_flags: deque[str] = deque(maxlen=RECENT_FLAGS)
         self._next_index = self._next_ns = 0
         self._ended, self._contacts = True, Contacts()
+        triggers = line.plugged("triggers")
+        self.trigger = PluggedTrigger(triggers[0], line, terminal) if triggers else None
         values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
 
-    def feed(self, block: Block) -> list[Flag | Report]:
+    def feed(
+        self, block: Block, first: Callable[[Block], None] | None = None
+    ) -> list[Flag | Report]:
+        """`first` gets each block that is taken, ahead of the detector."""
         channels, count = block.samples.shape
         if channels != self._channels:
             raise MalformedError(f"the settings list {self._channels} channels; got {channels}")
@@ -70,17 +78,19 @@ class Terminal:
             self._contacts.note(block.time_ns, block.open_poles)
 
         assert self.detector is not None
-        arrivals = []
+        arrivals, values = [], block.samples
+        if values.dtype == _INT16:
+            values = values_of(cast("NDArray[np.int16]", values), block.steps)
+        if first:
+            first(replace(block, samples=values))
         if not block.breaker_open:
-            values = block.samples
-            if values.dtype == _INT16:
-                values = values_of(cast("NDArray[np.int16]", values), block.steps)
             arrivals = self.detector.feed(
                 values, block.time_ns, steps=block.steps, clock_quality=block.clock_quality
             )
         if block.breaker_open or block.last:
             arrivals += self.detector.pause()
-        return flags + self._flags(arrivals)
+        own = self.trigger.feed(block) if self.trigger and not block.breaker_open else ()
+        return flags + self._flags(arrivals, own)
 
     def interrupt(self) -> list[Flag | Report]:
         """Samples are missing here."""
@@ -107,22 +117,24 @@ class Terminal:
             detector.pause()  # the stream began earlier, and a wave may have been missed
         return flags
 
-    def _flags(self, arrivals: list[Arrival]) -> list[Flag | Report]:
+    def _flags(
+        self, arrivals: Sequence[Arrival], plugged: Sequence[Arrival] = ()
+    ) -> list[Flag | Report]:
         assert self.detector is not None
         if self.detector.counts:
             self.counts.update(self.detector.counts)
             self.detector.counts.clear()
         flags: list[Flag | Report] = []
         name = self._terminal.name
-        for arrival in arrivals:
-            new = self._new_id("flags" if arrival.traces is None else "echo_reports")
+        for arrival in plugged if self.trigger and not self.trigger.plugged.failure else arrivals:
+            new = self.new_id("flags" if arrival.traces is None else "echo_reports")
             flags.append(Flag(id=new, terminal=name, stream=self.stream, arrival=arrival))
         for each in map(self._contacts.added_to, self.detector.measurements()):
-            new = self._new_id("measurements")
+            new = self.new_id("measurements")
             flags.append(Report(id=new, terminal=name, stream=self.stream, measurement=each))
         return flags
 
-    def _new_id(self, kind: str) -> str:
+    def new_id(self, kind: str) -> str:
         self.counts[kind] += 1
         self.stream_flags.append(new := f"{self.stream}-{kind[0]}{self.counts[kind]}")
         return new

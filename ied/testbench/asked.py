@@ -37,7 +37,8 @@ def disturbances_of(
 ) -> Iterator[Disturbance]:
     """What the options leave open is drawn at random."""
     for key, other in NEEDS.items():
-        if _has(options, key) and not _has(options, other):
+        in_the_loop = key == "permanent" and options.lab and not options.trip
+        if _has(options, key) and not (_has(options, other) or in_the_loop):
             raise InputError(f"{_flag(key)}: needs {_flag(other)}")
     keys = ("distance_km", "section", "ohm", "angle_deg", "behind")
     given = {key: getattr(options, key) for key in keys}
@@ -92,7 +93,7 @@ def _with_sequel(fault: Fault, options: Namespace) -> Fault:
         fault = replace(
             fault, trip=Trip(single_pole=single_pole, permanent=options.permanent, **times)
         )
-    return fault
+    return replace(fault, permanent=options.permanent and not options.trip)
 
 
 def _seconds(options: Namespace, **keys: str) -> dict[str, Any]:

@@ -11,15 +11,17 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from detectors import Arrival, EarthFront, Measurement, Trace
 from detectors.echoes import MOST_ECHOES
 from detectors.excerpt import CYCLE, Excerpt
+from detectors.protection.operations import Pickup, Trip
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
-from locator.event import Evidence, Follows, Status
+from locator.event import Action, Evidence, Follows, Status
 
 # Hundreds of times a real one.
 MAX_MESSAGE_BYTES = 1 << 18
 MOST_FRONTS = 8
 MOST_WINDOWS = 64
+MOST_OPERATIONS = 32
 MOST_EXCERPT_SAMPLES = 256
 # Of a dc line's transient. No detector's frames are faster or slower.
 SHORTEST_PERIOD_NS, LONGEST_PERIOD_NS = 1e4, 1e7
@@ -175,6 +177,24 @@ class MeasurementMessage(_FromTerminal):
         return Report(**{name: getattr(self, name) for name in Report.__slots__})
 
 
+class ActionMessage(_FromTerminal):
+    trips: tuple[Trip, ...] = Field(max_length=MOST_OPERATIONS)
+    pickups: tuple[Pickup, ...] = Field(max_length=MOST_OPERATIONS)
+
+    @model_validator(mode="after")
+    def _is_its_own(self) -> Self:
+        every: list[Trip | Pickup] = [*self.trips, *self.pickups]
+        words = [each.element for each in every] + [trip.phases for trip in self.trips]
+        if not every or any(each.terminal != self.terminal for each in every):
+            raise ValueError("an action holds trips or pick-ups of its own terminal")
+        if any(abs(each.time_ns) >= LATEST_NS for each in every) or max(map(len, words)) > 100:
+            raise ValueError("a time or a name is out of range")
+        return self
+
+    def flag(self) -> Action:
+        return Action(**{name: getattr(self, name) for name in Action.__slots__})
+
+
 class EventMessage(Message):
     line: str
     time: str
@@ -195,6 +215,8 @@ class EventMessage(Message):
     id: str
     revision: int = Field(ge=0, lt=2**31)
     flag_ids: tuple[str, ...]
+    trips: tuple[Trip, ...] = ()
+    pickups: tuple[Pickup, ...] = ()
     late: bool = False
     origin: str = ""
     """Names the run of the locator that made it."""
@@ -213,7 +235,7 @@ def event_key(event: EventMessage | FaultEvent, origin: str) -> str:
 class ResentMessage(Message):
     age_ns: int = Field(ge=0, lt=LATEST_NS)
     """How long ago it was first sent."""
-    message: FlagMessage | MeasurementMessage | EventMessage
+    message: FlagMessage | MeasurementMessage | ActionMessage | EventMessage
 
     @staticmethod
     def around(payload: bytes, age_ns: int) -> bytes:

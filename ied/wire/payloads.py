@@ -8,6 +8,7 @@ import orjson
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS
 from locator import FaultEvent, Flag, Report
+from locator.event import Action
 
 
 def _joined(first: dict[str, object], second: object) -> bytes:
@@ -19,8 +20,8 @@ def _joined(first: dict[str, object], second: object) -> bytes:
     )
 
 
-def flag_payload(line: str, flag: Flag | Report, block_sent_ns: int) -> bytes:
-    """A FlagMessage, or a MeasurementMessage."""
+def flag_payload(line: str, flag: Flag | Report | Action, block_sent_ns: int) -> bytes:
+    """A FlagMessage, a MeasurementMessage or an ActionMessage."""
     fields: dict[str, object] = {"version": 1, "line": line}
     if isinstance(flag, Flag):
         fields["block_sent_ns"] = block_sent_ns if 0 < block_sent_ns < LATEST_NS else 0

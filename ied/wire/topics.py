@@ -23,6 +23,14 @@ def measurements(line: str, terminal: str) -> str:
     return f"ied/{_level(line)}/terminal/{_level(terminal)}/measurements"
 
 
+def actions(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/actions"
+
+
+def frames(line: str, terminal: str) -> str:
+    return f"ied/{_level(line)}/terminal/{_level(terminal)}/frames"
+
+
 def status(line: str, terminal: str | None) -> str:
     """Of a terminal's detector, or of the locator."""
     process = "locator" if terminal is None else f"terminal/{_level(terminal)}"

@@ -1,16 +1,21 @@
 """An excerpt of a terminal's samples around a disturbance, and its form on the wire."""
 
+import math
 from dataclasses import dataclass
+from typing import Annotated
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field, TypeAdapter
 
+from detectors.protection.operations import Edge
 from ied.settings.line import LineSettings
 from ied.wire.block_codec import MalformedError, decode_block, encode_block
 from ied.wire.messages import Message, decode
 from sim_sources.block import Block
 from sim_sources.records.comtrade_write import comtrade_of
 
-MOST_MARKS, MOST_TRIGGERS = 64, 64
+MOST_MARKS, MOST_TRIGGERS, MOST_EDGES = 64, 64, 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +41,9 @@ class WaveformHeader(Message):
     """The flags and measurements, of either end, that it was taken for."""
     marks: tuple[Mark, ...] = Field(max_length=MOST_MARKS)
     """Those of the strongest arrival come first."""
+    signals: tuple[Annotated[str, Field(max_length=200)], ...] = Field(default=(), max_length=64)
+    edges: tuple[Edge, ...] = Field(default=(), max_length=MOST_EDGES)
+    """Of the protection's signals, each of which is off until it has one."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,5 +74,16 @@ class Waveform:
         channels = [(n, "V") for n in terminal.voltages] + [(n, "A") for n in terminal.currents]
         if len(channels) != len(self.block.samples) or not 1 <= self.block.rate_hz <= 1e9:
             raise MalformedError("the waveform's channels or rate do not fit the settings")
-        files = comtrade_of(self.block, terminal.name, channels, settings.frequency_hz)
+        files = comtrade_of(
+            self.block, terminal.name, channels, settings.frequency_hz, self._states()
+        )
         return Record(terminal.name, self.header.marks, *files)
+
+    def _states(self) -> dict[str, NDArray[np.bool_]]:
+        """A signal changes at the first sample that is not before its edge."""
+        block = self.block
+        states = {name: np.zeros(block.samples.shape[1], bool) for name in self.header.signals}
+        for edge in (each for each in self.header.edges if each.signal in states):
+            after_s = min(max(edge.time_ns - block.time_ns - 1, 0), 10**12) / 1e9
+            states[edge.signal][math.ceil(after_s * block.rate_hz) :] = edge.on
+        return states

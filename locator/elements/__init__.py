@@ -15,6 +15,7 @@ from locator.elements import (
     lightning,
     load,
     networks,
+    plugins,
     switching,
     takagi,
     timing,
@@ -46,5 +47,6 @@ BY_MEASUREMENTS: tuple[Element, ...] = (
     impedance.examine,
     takagi.examine,
     networks.examine,
+    plugins.examine,
     assumptions.examine,
 )

@@ -1,6 +1,6 @@
 """What can happen to the line."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -39,6 +39,17 @@ class Trip:
     """The fault is still there, so the first terminal trips again and the others stay open."""
 
 
+@dataclass(frozen=True, slots=True)
+class Order:
+    """A pole of the watched line's breaker closes, or parts and opens at a current zero."""
+
+    at_s: float
+    """From the start of the fault."""
+    terminal: int
+    pole: int
+    closes: bool
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Fault:
     type: str
@@ -61,6 +72,10 @@ class Fault:
     """At the same place the fault evolves, and at another it is a cross-country fault."""
     second_after_s: float = 0.02
     trip: Trip | None = None
+    orders: tuple[Order, ...] = field(default=(), repr=False)
+    """What a relay in the loop has ordered, in place of `trip`."""
+    permanent: bool = field(default=False, repr=False)
+    """Its arc does not go out when those orders have opened the line."""
 
     @property
     def on_line(self) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.block import Block
-from sim_sources.emt.disturbances import Disturbance, Fault, terminal_number
+from sim_sources.emt.disturbances import Disturbance, Fault, Order, terminal_number
 from sim_sources.emt.drift import STEADY, Drift
 from sim_sources.emt.recorder import recorders
 from sim_sources.emt.simulator import Simulator
@@ -27,6 +27,8 @@ OVERSAMPLING = 3
 QUIET_S = 0.2
 # After a disturbance that was asked for, the schedule rests this long so that it can be studied.
 REST_S = 30.0
+# Orders are gathered for this long, so that those of one trip are solved together.
+GATHERED_S = 0.003
 
 _Changes = list[tuple[int, NDArray[np.float32]]]
 
@@ -83,7 +85,9 @@ class LiveLine:
         schedule: Iterable[tuple[float, Disturbance]],
         rng: np.random.Generator,
         drift: Drift = STEADY,
+        oversampling: int = OVERSAMPLING,
     ) -> None:
+        self._oversampling = oversampling
         self._drift, self._solving_s, self._rest_until_s = drift, 0.5, 0.0
         self.asked: Disturbance | None = None
         """Set it to have this one next, in place of what the schedule has."""
@@ -95,6 +99,10 @@ class LiveLine:
         # A clock that runs slow takes its samples late, and so meets a fault at an earlier index.
         self._lead = 1 / (1 + 1e-6 * min(0.0, *(t.clock_drift_ppm for t in system.terminals)))
         self.on_applied: Callable[[Applied], None] = lambda applied: None
+        self._resume_s = self._applied_s = self._fades_s = 0.0
+        self._last: Applied | None = None
+        self._ordered: tuple[Fault, float, float] | None = None
+        self._revised: tuple[float, Future[tuple[Applied, _Changes]]] | None = None
         # The first is worked out now, which also loads the kernels before the stream starts.
         self._next: Future[tuple[Applied, _Changes]] | None = None
         if first := next(self._schedule, None):
@@ -104,16 +112,16 @@ class LiveLine:
 
     def blocks(self, epoch_ns: int, size: int, seconds: float) -> Iterator[tuple[str, Block]]:
         """Each terminal's name and next block, in turn."""
-        resume_s, on_request = 0.0, False
+        on_request = False
         with ThreadPoolExecutor(1) as pool:
             while True:
                 end_s = (self._recorders[0].index + size) / self._rate_hz
-                if self.asked and end_s >= resume_s and not (self._next and on_request):
+                if self.asked and end_s >= self._resume_s and not (self._next and on_request):
                     # The solver may have to finish another first, and the stream must not wait.
                     self._due_s = end_s + 2.5 * self._solving_s
                     self._next = pool.submit(self._work_out, self._due_s, self.asked)
                     self.asked, self._rest_until_s, on_request = None, end_s + REST_S, True
-                elif not self._next and end_s >= resume_s:
+                elif not self._next and end_s >= self._resume_s:
                     rested = (each for each in self._schedule if each[0] >= self._rest_until_s)
                     if planned := next(rested, None):
                         self._due_s, on_request = max(planned[0], end_s), False
@@ -127,22 +135,62 @@ class LiveLine:
                         recorder.add(*change)
                     self.on_applied(Applied(applied.disturbance, epoch_ns + applied.time_ns))
                     lasts_s = last_change_s(self._simulator.system, applied.disturbance)
-                    self._next, resume_s = None, applied.time_ns / 1e9 + lasts_s + QUIET_S
+                    self._next, self._resume_s = None, applied.time_ns / 1e9 + lasts_s + QUIET_S
+                    self._last, self._applied_s = applied, self._due_s
+                    self._fades_s = applied.time_ns / 1e9 + lasts_s + self._spans_s()[0]
+                if self._ordered or self._revised:
+                    self._revise(pool, end_s)
                 last = end_s >= seconds
                 blocks = [recorder.take(size, last, epoch_ns) for recorder in self._recorders]
                 yield from zip(self._names, blocks, strict=True)
                 if last:
                     return
 
-    def _work_out(self, at_s: float, disturbance: Disturbance) -> tuple[Applied, _Changes]:
-        lasting_s, fading_s = DC_FAULT_S, DC_FADING_S
-        if hertz := self._simulator.system.frequency_hz:
-            lasting_s, fading_s = FAULT_CYCLES / hertz, FADING_CYCLES / hertz
-        duration_s = min(lasting_s + fading_s, self._simulator.longest_s(OVERSAMPLING))
-        duration_s += last_change_s(self._simulator.system, disturbance)
+    @property
+    def busy(self) -> bool:
+        """Whether the last disturbance has yet to fade."""
+        return self._recorders[0].index / self._rate_hz < self._fades_s
+
+    def obey(self, orders: Sequence[Order], lasts_s: float) -> None:
+        """All orders since the last fault, which then goes on until `lasts_s` and a little more.
+
+        The fault is worked out again from its start, so each order must leave time for that.
+        """
+        fault = self._last.disturbance if self._last else None
+        if self.busy and isinstance(fault, Fault) and not fault.trip:
+            due_s = self._recorders[0].index / self._rate_hz + GATHERED_S
+            self._ordered = (replace(fault, orders=tuple(orders)), lasts_s, due_s)
+
+    def _revise(self, pool: ThreadPoolExecutor, end_s: float) -> None:
+        """The stream waits for the solver only when it reaches what the new orders change."""
+        assert self._last
+        began_s = self._last.time_ns / 1e9
+        if self._ordered and end_s >= self._ordered[2] and not self._revised:
+            fault, lasts_s, _ = self._ordered
+            ahead_s = [each.at_s + began_s for each in fault.orders if each.at_s + began_s > end_s]
+            solving = pool.submit(self._work_out, self._applied_s, fault, lasts_s)
+            self._ordered, self._revised = None, (min([*ahead_s, self._fades_s]), solving)
+            self._fades_s = began_s + lasts_s + self._spans_s()[0]
+            self._resume_s = self._fades_s + QUIET_S
+        if self._revised and (self._revised[1].done() or end_s >= self._revised[0]):
+            for recorder, change in zip(self._recorders, self._revised[1].result()[1], strict=True):
+                recorder.revise(*change)
+            self._revised = None
+
+    def _spans_s(self) -> tuple[float, float]:
+        """How long a disturbance lasts after its last change, and how long it then fades."""
+        hertz = self._simulator.system.frequency_hz
+        return (FAULT_CYCLES / hertz, FADING_CYCLES / hertz) if hertz else (DC_FAULT_S, DC_FADING_S)
+
+    def _work_out(
+        self, at_s: float, disturbance: Disturbance, ordered_s: float = 0.0
+    ) -> tuple[Applied, _Changes]:
+        lasting_s, fading_s = self._spans_s()
+        duration_s = min(lasting_s + fading_s, self._simulator.longest_s(self._oversampling))
+        duration_s += last_change_s(self._simulator.system, disturbance) + ordered_s
         began_s, grid_s = time.thread_time(), self._drift.grid_s(at_s)
         waves = self._simulator.run(
-            disturbance, duration_s, not_before_s=grid_s, oversampling=OVERSAMPLING
+            disturbance, duration_s, not_before_s=grid_s, oversampling=self._oversampling
         )
         waves = replace(waves, start_s=self._drift.true_s(waves.start_s))
         self._solving_s = time.thread_time() - began_s

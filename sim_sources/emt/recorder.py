@@ -84,6 +84,12 @@ class Recorder:
     def add(self, first: int, change: NDArray[np.float32]) -> None:
         self._changes.append((first, change))
 
+    def revise(self, first: int, change: NDArray[np.float32]) -> None:
+        """In place of the last change, which it must equal up to the samples already taken."""
+        if self._changes:
+            self._changes.pop()
+        self.add(first, change)
+
     def take(self, count: int, last: bool, epoch_ns: int) -> Block:
         """The next samples. `epoch_ns` is the zero of the steady state's time, in UTC."""
         start, self.index = self.index, self.index + count

@@ -1,5 +1,7 @@
 """A disturbance as a network and the order in which its switches move."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -29,9 +31,12 @@ POLE_SCATTER_S = 0.0007
 # As shares of the dead time: the secondary arc goes out at a current zero after the first, and
 # by the second if it has had none.
 ARC_OUT = (0.5, 0.8)
+# The same in seconds, where a relay in the loop sets the dead time.
+ARC_S = (0.1, 0.15)
 # The time constants of a 1.2/50 µs impulse, and what makes its peak 1.
 TAIL_S, FRONT_S, IMPULSE_GAIN = 68.2e-6, 0.405e-6, 1.037
 
+_Action = Literal["close", "open at a zero", "open"]
 Waveform = Callable[[Floats], Floats]
 """From the times between the solver's steps to a value for each step."""
 
@@ -41,7 +46,7 @@ class Operation:
     at_s: float
     switch: Switch
     pole: int
-    action: Literal["close", "open at a zero", "open"]
+    action: _Action
 
 
 @dataclass(frozen=True, slots=True)
@@ -124,6 +129,8 @@ def _faulted(system: System, lines: dict[str, ModalLine], first: Fault) -> Scrip
     if first.trip:
         for circuit, own in by_circuit.items():
             operations += _tripping(system, first.trip, layout.breakers[circuit], own)
+    if first.orders:
+        operations += _ordered(first, layout.breakers[0], by_circuit.get(0, []), system.phases)
     weights = first.across(system.phases) @ network.across(operations[0].switch.start)
     if not (leak := first.leak):
         return Script(network, operations, weights)
@@ -167,6 +174,27 @@ def _tripping(
         yield from _opening(switch, parted_s + ARC_OUT[0] * trip.dead_s)
         latest_s = parted_s + ARC_OUT[1] * trip.dead_s
         yield from (replace(each, action="open") for each in _opening(switch, latest_s))
+
+
+def _ordered(
+    first: Fault,
+    breakers: Sequence[Switch],
+    faults: Sequence[tuple[float, Fault, Switch]],
+    phases: str,
+) -> Iterator[Operation]:
+    """An arc goes out only once its phases have been opened at every terminal."""
+    opened_s: dict[tuple[int, int], float] = {}
+    for order in first.orders:
+        action: _Action = "close" if order.closes else "open at a zero"
+        yield Operation(order.at_s, breakers[order.terminal], order.pole, action)
+        opened_s.setdefault((order.terminal, order.pole), order.at_s)
+    for _, fault, switch in () if first.permanent else faults:
+        poles = itertools.product(range(len(breakers)), map(phases.index, fault.phases))
+        if (dead_s := max(opened_s.get(pole, math.inf) for pole in poles)) < math.inf:
+            yield from _opening(switch, dead_s + ARC_S[0])
+            yield from (
+                replace(each, action="open") for each in _opening(switch, dead_s + ARC_S[1])
+            )
 
 
 def _closing(switch: Switch, at_s: float) -> list[Operation]:

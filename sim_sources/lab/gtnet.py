@@ -21,9 +21,8 @@ class Layout:
 
     def __init__(self, integers: Sequence[bool], samples: int = 1, prefix: bool = False) -> None:
         self._prefix, self._points = prefix, len(integers)
-        self._body = struct.Struct("!" + "".join("fi"[each] for each in integers) * samples)
-        self._integers = list(integers) * samples
-        self.size = _PREFIX.size * prefix + self._body.size
+        self._integers = np.flatnonzero(list(integers) * samples)
+        self.size = _PREFIX.size * prefix + 4 * len(integers) * samples
 
     def decode(self, packet: bytes) -> tuple[int | None, int | None, NDArray[np.float64]]:
         """The sequence number and the time, where it has them, and a row for each point."""
@@ -35,11 +34,16 @@ class Layout:
             if nanoseconds >= 10**9:
                 raise WireError(f"the prefix has {nanoseconds} nanoseconds; is there a prefix?")
             time_ns = seconds * 10**9 + nanoseconds or None
-        values = np.array(self._body.unpack_from(packet, self.size - self._body.size), np.float64)
+        points = np.frombuffer(packet, ">f4", offset=_PREFIX.size * self._prefix)
+        with np.errstate(invalid="ignore"):  # an integer's bits may be those of a NaN
+            values = points.astype(np.float64)
+        values[self._integers] = points.view(">i4")[self._integers]
         return sequence, time_ns, values.reshape(-1, self._points).T
 
     def encode(self, values: NDArray[np.float64], sequence: int = 0, time_ns: int = 0) -> bytes:
-        pairs = zip(values.T.ravel().tolist(), self._integers, strict=True)
-        points = (max(-(2**31), min(round(v), 2**31 - 1)) if whole else v for v, whole in pairs)
+        flat = values.T.ravel()
+        whole = np.rint(flat[self._integers])
+        points = flat.astype(">f4")
+        points.view(">i4")[self._integers] = np.minimum(np.maximum(whole, -(2**31)), 2**31 - 1)
         prefix = _PREFIX.pack(sequence % 2**32, *divmod(time_ns, 10**9)) if self._prefix else b""
-        return prefix + self._body.pack(*points)
+        return prefix + points.tobytes()

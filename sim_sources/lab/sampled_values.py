@@ -11,6 +11,8 @@ from sim_sources.lab.ber import WireError
 
 # Invalid or questionable, overflow, out of range, failure, old data, and blocked.
 UNUSABLE = 0x3 | 0x4 | 0x8 | 0x40 | 0x80 | 0x1000
+# A test set's value, which only a device in its test mode may act on.
+TEST = 0x800
 LOCAL_CLOCK, GLOBAL_CLOCK = 1, 2
 _PAIR = np.dtype([("value", ">i4"), ("quality", ">u4")])
 

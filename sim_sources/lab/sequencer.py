@@ -14,6 +14,7 @@ from sim_sources.block import CLOCK_LOCKED, Block
 
 # A block costs the same whatever it holds, and a slow stream gains nothing from short ones.
 BLOCK_S, LEAST_BLOCK = 1e-3, 18
+UNHURRIED_S = 0.01
 # How many packets wait for a missing one.
 PATIENCE = 8
 # This many old packets in a row, or a jump of this long, is a case that has started again.
@@ -50,6 +51,9 @@ class Sequencer:
         self._next = self._late = 0
         self._anchor = (0, 0)
         self._state: tuple[int, frozenset[str]] = (CLOCK_LOCKED, frozenset())
+        self._keeps_fresh = False
+        self._fresh: list[NDArray[np.float64]] = []
+        self._fresh_blocks: Blocks = []
 
     @property
     def running(self) -> bool:
@@ -79,10 +83,27 @@ class Sequencer:
             return []
         blocks = [b for n in sorted(self._waiting) for b in self._take(self._waiting.pop(n))]
         blocks += self._flush(last=True)
+        self._close_fresh()
         self._first = None
         if cause:
             self._counts[cause] += 1
         return blocks
+
+    def keep_fresh(self) -> None:
+        """The protection takes each sample as it comes, so the blocks need not hurry."""
+        self._keeps_fresh, self._size = True, max(self._size, round(UNHURRIED_S * self._rate_hz))
+
+    def fresh(self) -> Blocks:
+        """After `keep_fresh`, the samples since the last call, with no wait for a whole block."""
+        self._close_fresh()
+        blocks, self._fresh_blocks = self._fresh_blocks, []
+        return blocks
+
+    def _close_fresh(self) -> None:
+        if self._fresh:
+            values = np.hstack(self._fresh) if len(self._fresh) > 1 else self._fresh[0]
+            self._fresh_blocks += self._blocks(self._next - values.shape[1], values, False)
+            self._fresh = []
 
     def _time_ns(self, number: int) -> int:
         return self._anchor[1] + round((number - self._anchor[0]) * 1e9 / self._rate_hz)
@@ -95,12 +116,15 @@ class Sequencer:
         jumped = off_ns > JITTER * 1e9 / self._rate_hz
         if jumped or piece.number != self._next or state != self._state:
             blocks += self._flush()
+            self._close_fresh()
         self._counts["lost_samples"] += piece.number - self._next
         if jumped and piece.time_ns:
             self._counts["time_jumps"] += 1
             self._anchor = (piece.number, piece.time_ns)
         self._state, self._next = state, piece.number + piece.values.shape[1]
         self._gathered.append(piece.values)
+        if self._keeps_fresh:
+            self._fresh.append(piece.values)
         # One sample stays behind, so that the stream always has a last block to end with.
         if sum(part.shape[1] for part in self._gathered) > self._size:
             blocks += self._flush(keep=1)
@@ -112,8 +136,12 @@ class Sequencer:
         values = np.hstack(self._gathered)
         number, count = self._next - values.shape[1], values.shape[1] - keep
         self._gathered = [values[:, count:]] * keep
+        return self._blocks(number, values[:, :count], last)
+
+    def _blocks(self, number: int, values: NDArray[np.float64], last: bool) -> Blocks:
+        assert self._first is not None
         with np.errstate(over="ignore"):
-            samples = values[:, :count].astype(np.float32)
+            samples = values.astype(np.float32)
         return [
             (
                 name,

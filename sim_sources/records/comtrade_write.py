@@ -1,10 +1,11 @@
 """Writes a block as COMTRADE 2013, with nanosecond times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sim_sources.block import Block
 
@@ -23,9 +24,14 @@ def write_comtrade(
 
 
 def comtrade_of(
-    block: Block, station: str, channels: Sequence[tuple[str, str]], frequency_hz: float | None
+    block: Block,
+    station: str,
+    channels: Sequence[tuple[str, str]],
+    frequency_hz: float | None,
+    statuses: Mapping[str, NDArray[np.bool_]] | None = None,
 ) -> tuple[bytes, bytes]:
     """The .cfg and the .dat. `channels` gives each row's name and unit."""
+    statuses = statuses or {}
     count, steps = block.samples.shape[1], block.steps
     kind, value, most, counts = "BINARY", "<i2", 2**15 - 1, block.samples
     if counts.dtype != np.int16:
@@ -42,15 +48,20 @@ def comtrade_of(
     seconds, fraction = divmod(block.time_ns, 10**9)
     moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
     start = f"{moment:%d/%m/%Y,%H:%M:%S}.{fraction:09d}"
-    lines = [f"{_field(station)},ied,2013", f"{len(channels)},{len(channels)}A,0D"]
+    lines = [
+        f"{_field(station)},ied,2013",
+        f"{len(channels) + len(statuses)},{len(channels)}A,{len(statuses)}D",
+    ]
     for n, ((name, unit), step) in enumerate(zip(channels, steps, strict=True), 1):
         lines.append(f"{n},{_field(name)},,,{unit},{float(step)!r},0,0,{-most},{most},1,1,P")
+    lines += [f"{n},{_field(name)},,,0" for n, name in enumerate(statuses, 1)]
     lines += [f"{frequency_hz or 0:g}", "1", f"{block.rate_hz!r},{count}", start, start, kind]
     # Each timestamp counts samples, so that it cannot overflow.
     lines += [repr(1e9 / block.rate_hz), "0,0", f"{block.clock_quality:X},0"]
-    rows = np.empty(
-        count, [("number", "<u4"), ("stamp", "<u4"), ("values", value, (len(channels),))]
-    )
+    parts = [("values", value, (len(channels),)), ("words", "<u2", (-(-len(statuses) // 16),))]
+    rows = np.zeros(count, [("number", "<u4"), ("stamp", "<u4"), *parts])
+    for n, states in enumerate(statuses.values()):
+        rows["words"][:, n // 16] |= states.astype(np.uint16) << n % 16
     rows["stamp"] = np.arange(count)
     rows["number"], rows["values"] = rows["stamp"] + 1, counts.T
     return "".join(line + "\r\n" for line in lines).encode(), rows.tobytes()

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 from collections.abc import Iterable
+from operator import itemgetter
 from typing import Any
 
 from ied.common.printing import plain, table
@@ -60,6 +61,13 @@ def text_report(event_report: EventReport) -> str:
             for e in event["estimates"]
         ],
         "Candidates": [("km", "score"), *(tuple(c.values()) for c in event["candidates"])],
+        "Protection": [("terminal", "time", "element", "operation")]
+        + [
+            (each["terminal"], iso_time(each["time_ns"]), each["element"], _operation(each))
+            for each in sorted(
+                [*event.get("pickups", ()), *event.get("trips", ())], key=itemgetter("time_ns")
+            )
+        ],
         "Fronts": [("terminal", "time", "quantity", "mode", "polarity")]
         + [
             (record.terminal, iso_time(mark.time_ns), mark.quantity, mark.mode, mark.polarity)
@@ -77,6 +85,10 @@ def text_report(event_report: EventReport) -> str:
     ]
     lines += ["", "Warnings", *(f"- {plain(note)}" for note in notes)] if notes else []
     return "\n".join(lines) + "\n"
+
+
+def _operation(told: dict[str, Any]) -> str:
+    return f"trip {told['phases']}" if "phases" in told else told["direction"] or "picked up"
 
 
 def files(event_report: EventReport) -> dict[str, bytes]:

@@ -121,7 +121,7 @@ def _processes(intake: Intake) -> dict[str, str]:
 
 def _described(intake: Intake) -> dict[str, Any]:
     locator, *detectors = (
-        intake.status_on(topic).model_dump(exclude={"version", "ended", "metrics_url", "alarms"})
+        intake.status_on(topic).model_dump(exclude={"version", "ended", "metrics_url"})
         for topic in _processes(intake).values()
     )
     simulated = intake.status_on(topics.source_status(intake.layout.name)).online

@@ -3,6 +3,9 @@
 import base64
 from typing import Any
 
+import numpy as np
+
+from detectors.protection.frames import FRAME_NS
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
 from ied.wire.waveforms import Record
@@ -23,9 +26,7 @@ def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
     return {
         "event": event_report.event,
         "layout": layout.model_dump(),
-        "records": [
-            _record(event_report, record) for record in event_report.named_records().values()
-        ],
+        "records": _records(event_report),
         "lattice": {
             "end_us": TRANSITS * layout.way[-1][1] / 1e3,
             "rays": [] if km is None else rays(layout, km, section),
@@ -35,7 +36,15 @@ def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
     }
 
 
-def _record(event_report: EventReport, record: Record) -> dict[str, Any]:
+def _records(event_report: EventReport) -> list[dict[str, Any]]:
+    shown, shifts_ns = [], dict[str, int]()
+    for record in event_report.named_records().values():
+        shown.append(_record(event_report, record, shifts_ns))
+    return shown
+
+
+def _record(event_report: EventReport, record: Record, shifts_ns: dict[str, int]) -> dict[str, Any]:
+    """The protection's record has no front to go by, so it takes its terminal's last shift."""
     event, layout = event_report.event, event_report.layout
     parsed = parse_dat(record.dat, "record", parse_cfg(record.cfg, "record"))
     end = layout.terminals.index(record.terminal)
@@ -47,9 +56,22 @@ def _record(event_report: EventReport, record: Record) -> dict[str, Any]:
         if (km := event["distance_km"]) is not None:
             due_ns = layout.path(event["section"], km, end)[-1][1]
         shift_ns = first_ns - zero_ns - round(due_ns)
+    slow = bool(parsed.statuses) and not record.marks and parsed.rate_hz == 1e9 / FRAME_NS
+    shift_ns = shifts_ns[record.terminal] = shifts_ns.get(record.terminal, 0) if slow else shift_ns
     zero_ns += shift_ns
     return {
         "end": end,
+        "slow": slow,
+        "signals": [
+            {"name": s.name, "edges": np.flatnonzero(np.diff(s.values, prepend=False)).tolist()}
+            for s in parsed.statuses
+            if s.values.any()
+        ],
+        "trips": [
+            trip | {"at_us": (trip["time_ns"] - zero_ns) / 1e3}
+            for trip in event.get("trips", ())
+            if trip["terminal"] == record.terminal
+        ],
         "rate_hz": parsed.rate_hz,
         "start_us": (parsed.start_ns - zero_ns) / 1e3,
         "shift_us": shift_ns / 1e3,

@@ -9,13 +9,15 @@ import contextlib
 import json
 import socket
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import aiomqtt
 import uvloop
 
 from ied.service.children import Child, stop
+from ied.settings.lab import host_and_port
 from ied.wire import topics
 from ied.wire.mqtt.address import Address
 
@@ -31,7 +33,7 @@ _EVENT = (
 
 @contextlib.contextmanager
 def bare_processes(address: Address, plans: Sequence[dict[str, Any]]) -> Iterator[list[Child]]:
-    """Each plan holds the arguments of `_relay`."""
+    """Each plan holds the arguments of `_relay` or of `_echo`."""
     command = [sys.executable, "-P", "-m", __name__, address.host, str(address.port)]
     children = [Child("a bare process", [*command, json.dumps(plan)]) for plan in plans]
     try:
@@ -67,5 +69,34 @@ async def _relay(
                 send(topics.flags(line, terminal), bytes(payload[_TIME]).ljust(FLAG_BYTES))
 
 
+async def _echo(host: str, port: int, line: str, echo: Sequence[str]) -> None:
+    """With two UDP addresses it stands for the bridge, and with none for the far end of a hop."""
+    there, back = topics.samples(line, "A"), topics.events(line)
+    options = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+    async with aiomqtt.Client(host, port, socket_options=options) as client:
+        await client.subscribe(back if echo else there)
+        with socket.socket(type=socket.SOCK_DGRAM) as own:
+            if echo:
+                own.bind(host_and_port(echo[0]))
+                own.connect(host_and_port(echo[1]))
+                own.setblocking(False)
+                # The library's own publish takes a task and two turns of the loop.
+                publish = client._client.publish
+                asyncio.get_running_loop().add_reader(own, _pass_on, own, partial(publish, there))
+            async for message in client.messages:
+                if echo:
+                    with contextlib.suppress(OSError):
+                        own.send(message.payload)
+                else:
+                    client._client.publish(back, message.payload)
+
+
+def _pass_on(own: socket.socket, publish: Callable[[bytes], object]) -> None:
+    with contextlib.suppress(OSError):
+        publish(own.recv(65_536))
+
+
 if __name__ == "__main__":
-    uvloop.run(_relay(sys.argv[1], int(sys.argv[2]), **json.loads(sys.argv[3])))
+    plan = json.loads(sys.argv[3])
+    role: Any = _echo if "echo" in plan else _relay
+    uvloop.run(role(sys.argv[1], int(sys.argv[2]), **plan))

@@ -33,6 +33,12 @@ function detailsOf({ event, layout, away_km }) {
   ].filter(Boolean).join(" · ");
 }
 
+// The first trip at each terminal. An event from before the protection has no such list.
+function tripsOf({ trips = [] }) {
+  const firsts = trips.filter((trip, n) => trips.findIndex((each) => each.terminal === trip.terminal) === n);
+  return firsts.map((trip) => `${trip.terminal} tripped ${trip.phases} by ${trip.element}`).join(" · ");
+}
+
 // Returns its charts, for the caller to destroy.
 function showEvent(place, view, withLine = true) {
   const { event, layout } = view;
@@ -45,6 +51,7 @@ function showEvent(place, view, withLine = true) {
       " ", el("span", { class: "muted" }, event.time)),
     el("div", { class: "verdict" }, [event.fault_type, verdictOf(event) + from].filter(Boolean).join(" · ")),
     el("div", { class: "muted" }, detailsOf(view)),
+    el("div", { class: "trips" }, tripsOf(event)),
     el("ul", { class: "warnings" }, event.warnings.map((words) => el("li", {}, words))),
     el("div", { class: "tools files" }, "Download", links),
     line,

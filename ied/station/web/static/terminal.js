@@ -15,8 +15,9 @@ class TerminalCard {
     this.name = name;
     this.heading = el("h2");
     this.facts = el("div", { class: "muted" });
+    this.alarms = el("ul", { class: "warnings" });
     this.place = el("div");
-    parent.append(el("section", { class: "card terminal" }, this.heading, this.facts, this.place));
+    parent.append(el("section", { class: "card terminal" }, this.heading, this.facts, this.alarms, this.place));
     this.history = [];
     this.keys = [];
   }
@@ -29,6 +30,7 @@ class TerminalCard {
     this.facts.textContent = ["blocks", "gaps", "shed_blocks", "flags"]
       .map((name) => `${(status.counts[name] ?? 0).toLocaleString("en")} ${name.replace("_", " ")}`)
       .join(" · ");
+    this.alarms.replaceChildren(...status.alarms.map((words) => el("li", {}, words)));
     const now_s = Date.now() / 1e3;
     const levels = new Map(status.levels.map((each) => [`${each.method} ${each.quantity}`, each]));
     this.history = [...this.history.filter(([at_s]) => at_s > now_s - HISTORY_S), [now_s, levels]];

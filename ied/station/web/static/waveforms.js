@@ -1,4 +1,4 @@
-// The terminals' waveforms on one time axis, with the fronts that were picked.
+// The terminals' waveforms on one time axis, with the fronts and the protection's signals.
 "use strict";
 
 const QUANTITY_OF = { V: "voltage", A: "current" };
@@ -8,7 +8,7 @@ function samplesOf(channel) {
   return Array.from(new Float32Array(bytes.buffer), (value) => (Number.isNaN(value) ? null : value));
 }
 
-function drawMarks(plot, marks) {
+function drawMarks(plot, marks, trips) {
   const { ctx, bbox } = plot, scale = devicePixelRatio;
   const rule = (at_us, colour, dashes, words, row) => {
     const x = plot.valToPos(at_us, "x", true);
@@ -29,15 +29,52 @@ function drawMarks(plot, marks) {
     for (const at_us of mark.echoes_us) rule(at_us, "#955f00", [2, 4], "", 0);
     rule(mark.at_us, "#c62828", [], `${mark.mode} ${mark.at_us.toFixed(2)} µs`, row);
   });
+  if (trips.length) rule(trips[0].at_us, "#7b3fa0", [6, 3], `trip ${trips[0].phases}`, marks.length);
   ctx.restore();
 }
 
-// An event is drawn again with each revision, which must not undo the reader's zoom.
-let chosenZoom = {};
+// A row for each signal that rose, with a step at each of its edges.
+function signalsChart(record, times, common) {
+  const { signals } = record, last = times.length - 1;
+  const places = [...new Set([0, last, ...signals.flatMap((s) => s.edges)])].sort((a, b) => a - b);
+  const rows = signals.map((_, k) => signals.length - 1 - k);
+  const steps = signals.map((s, k) => places.map((n) => rows[k] + 0.6 * (s.edges.filter((e) => e <= n).length % 2)));
+  const names = (plot) => {
+    const { ctx, bbox } = plot;
+    ctx.save();
+    Object.assign(ctx, { font: `${11 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "right", fillStyle: "#222" });
+    signals.forEach((s, k) => ctx.fillText(s.name, bbox.left + bbox.width, plot.valToPos(rows[k] + 0.3, "y", true)));
+    ctx.restore();
+  };
+  const options = {
+    ...common,
+    height: 48 + 20 * signals.length,
+    scales: { x: { time: false }, y: { range: [-0.2, signals.length - 0.2] } },
+    axes: [common.axes[0], { size: 68, splits: [] }],
+    series: [{}, ...signals.map((s) => ({
+      label: s.name, stroke: s.name.includes("trip") ? "#c62828" : COLOURS[2], width: 2,
+      paths: uPlot.paths.stepped({ align: 1 }), points: { show: false },
+    }))],
+    legend: { show: false },
+    hooks: { ...common.hooks, draw: [names] },
+  };
+  return [options, [places.map((n) => times[n]), ...steps]];
+}
 
-// Returns the charts.
+// An event is drawn again with each revision, which must not undo the reader's zoom.
+const chosenZoom = { fast: {}, slow: {} };
+
+// Returns the charts. The protection's records are a hundred times as long, so they zoom apart.
 function drawWaveforms(place, view) {
-  const { records, layout } = view, plots = [];
+  const [fast, slow] = [false, true].map((wanted) => view.records.filter((record) => record.slow === wanted));
+  const plots = drawRecords(place, view, fast, "fast");
+  if (!slow.length) return plots;
+  place.append(el("h3", {}, "Protection"));
+  return [...plots, ...drawRecords(place, view, slow, "slow")];
+}
+
+function drawRecords(place, view, records, kind) {
+  const { layout } = view, plots = [];
   const times = records.map((record) => {
     const count = atob(record.channels[0].float32).length / 4;
     return Float64Array.from({ length: count }, (_, n) => record.start_us + (n * 1e6) / record.rate_hz);
@@ -45,7 +82,7 @@ function drawWaveforms(place, view) {
   const whole = [Math.min(...times.map((t) => t[0])), Math.max(...times.map((t) => t.at(-1)))];
   const show = ([min, max]) => plots.forEach((plot) => plot.setScale("x", { min, max }));
   const zoom = (range) => {
-    chosenZoom = { number: view.event.number, range };
+    chosenZoom[kind] = { number: view.event.number, range };
     show(range);
   };
   const fronts = records.flatMap((record) => record.marks.map((mark) => mark.at_us));
@@ -56,12 +93,33 @@ function drawWaveforms(place, view) {
     ranges["Echoes"] = [first_us - span_us / 4 - slack_us, first_us + span_us + slack_us];
     ranges["Fronts"] = [first_us - slack_us, Math.max(...fronts) + slack_us];
   }
+  const trips_us = records.flatMap((record) => record.trips.slice(0, 1).map((trip) => trip.at_us));
+  if (kind === "slow" && trips_us.length) ranges["Trips"] = [Math.min(0, ...trips_us) - 2e3, Math.max(...trips_us) + 5e3];
   const buttons = Object.entries(ranges).map(([name, range]) => {
     const button = el("button", {}, name);
     button.onclick = () => zoom(range);
     return button;
   });
-  const hint = "Drag to zoom, double-click to go back. Solid rules are fronts, and dotted ones echoes.";
+  const rules = kind === "fast" ? " Solid rules are fronts, and dotted ones echoes." : "";
+  const hint = `Drag to zoom, double-click to go back.${rules}`;
+  const timeOf = (us) => (kind === "fast" ? `${Number(us.toFixed(3))} µs` : `${Number((us / 1e3).toFixed(3))} ms`);
+  const common = {
+    axes: [{ size: 28, space: 70, values: (_, all) => all.map(timeOf) }],
+    cursor: {
+      drag: { setScale: false },
+      sync: { key: `event ${view.event.number} ${kind}`, filters: { pub: (type) => type === "mousemove" } },
+      bind: { dblclick: () => () => zoom(whole) },
+    },
+    hooks: {
+      setSelect: [
+        (plot) => {
+          const { left, width } = plot.select;
+          if (width > 2) zoom([left, left + width].map((x) => plot.posToVal(x, "x")));
+          plot.setSelect({ left: 0, width: 0, top: 0, height: 0 }, false);
+        },
+      ],
+    },
+  };
   const columns = layout.terminals.map((name) => el("div", {}, el("h3", {}, name)));
   if (records.length) place.append(el("div", { class: "tools" }, buttons, el("span", { class: "muted" }, hint)));
   place.append(el("div", { class: "pair" }, columns));
@@ -80,37 +138,28 @@ function drawWaveforms(place, view) {
       const marks = record.marks.filter((mark) => mark.quantity === quantity);
       const shown = (_, value) => (value === null ? "" : withPrefix(value, unit));
       const options = {
+        ...common,
         height: 170,
         scales: { x: { time: false } },
         axes: [
-          { size: 28, space: 70, values: (_, all) => all.map((us) => `${Number(us.toFixed(3))} µs`) },
+          common.axes[0],
           { size: 68, values: (_, all) => all.map((value) => withPrefix(value, unit)) },
         ],
         series: [
           { label: "µs", value: (_, us) => (us === null ? "" : us.toFixed(2)) },
           ...channels.map((c, k) => ({ label: shortened(c.name), stroke: COLOURS[k], value: shown })),
         ],
-        cursor: {
-          drag: { setScale: false },
-          sync: { key: `event ${view.event.number}`, filters: { pub: (type) => type === "mousemove" } },
-          bind: { dblclick: () => () => zoom(whole) },
-        },
-        hooks: {
-          draw: [(plot) => drawMarks(plot, marks)],
-          setSelect: [
-            (plot) => {
-              const { left, width } = plot.select;
-              if (width > 2) zoom([left, left + width].map((x) => plot.posToVal(x, "x")));
-              plot.setSelect({ left: 0, width: 0, top: 0, height: 0 }, false);
-            },
-          ],
-        },
+        hooks: { ...common.hooks, draw: [(plot) => drawMarks(plot, marks, record.trips)] },
       };
       const holder = column.appendChild(el("div", { class: "waveform" }));
       plots.push(chart(holder, options, [times[n], ...channels.map(samplesOf)]));
     }
+    if (kind === "slow" && record.signals.length) {
+      const holder = column.appendChild(el("div", { class: "signals" }));
+      plots.push(chart(holder, ...signalsChart(record, times[n], common)));
+    }
   });
-  const kept = chosenZoom.number === view.event.number && chosenZoom.range;
+  const kept = chosenZoom[kind].number === view.event.number && chosenZoom[kind].range;
   show(kept || (ranges["Echoes"] ?? whole));
   return plots;
 }

@@ -1,0 +1,66 @@
+"""The stand-in's breakers, which obey the orders that come back by pole."""
+
+from typing import Any
+
+from ied.settings.lab import CLOSE, LOCKOUT, TRIP_POLES, point_of
+from ied.settings.line import LineSettings
+from sim_sources.emt.disturbances import Order
+
+# From an order until the contacts part, and until they touch.
+OPENING_S, CLOSING_S = 0.045, 0.06
+# An auxiliary contact follows the main ones by the longest arc.
+ARCING_S = 0.02
+# Open poles wait this long for a reclose beyond the dead time, and then return by themselves.
+WAITING_S = 0.15
+
+
+class Breakers:
+    """For one fault. Times count from its start."""
+
+    def __init__(self, line: LineSettings) -> None:
+        self._names = [terminal.name for terminal in line.terminals]
+        recloser = line.protection.recloser if line.protection else None
+        self._dead_s = recloser.dead_ms / 1e3 if recloser and recloser.enabled else 0.0
+        self._open: dict[tuple[int, int], float] = {}
+        self.orders: list[Order] = []
+        self._tripped: dict[str, str] = {}
+        self._reclosed = self._locked_out = False
+
+    def obey(self, risen: set[str], now_s: float) -> bool:
+        """Whether the signals that have just risen move a pole."""
+        count = len(self.orders)
+        for end, name in enumerate(self._names):
+            self._locked_out |= point_of(name, LOCKOUT) in risen
+            for pole, signal in enumerate(TRIP_POLES):
+                if point_of(name, signal) in risen and (end, pole) not in self._open:
+                    self._open[end, pole] = at_s = now_s + OPENING_S
+                    self.orders.append(Order(at_s, end, pole, closes=False))
+                    if not self._reclosed:
+                        self._tripped[name] = "".join(
+                            sorted(self._tripped.get(name, "") + "ABC"[pole])
+                        )
+                elif point_of(name, CLOSE) in risen and (end, pole) in self._open:
+                    del self._open[end, pole]
+                    self._reclosed = True
+                    self.orders.append(Order(now_s + CLOSING_S, end, pole, closes=True))
+        return len(self.orders) > count
+
+    def lasts_s(self) -> float:
+        """How long the line must be simulated for these orders and the next."""
+        awaits_close = self._open and not (self._reclosed or self._locked_out)
+        return max(each.at_s for each in self.orders) + bool(awaits_close) * (
+            self._dead_s + WAITING_S
+        )
+
+    def shows_open(self, name: str, now_s: float) -> bool:
+        """Its auxiliary contact opens with the last of the three poles."""
+        end = self._names.index(name)
+        moved = (
+            o
+            for o in self.orders
+            if o.terminal == end and o.at_s + ARCING_S * (not o.closes) <= now_s
+        )
+        return sum(-1 if order.closes else 1 for order in moved) == 3
+
+    def report(self) -> dict[str, Any]:
+        return {"poles": self._tripped, "reclosed": self._reclosed, "lockout": self._locked_out}

@@ -1,0 +1,119 @@
+"""The protection in a terminal's process: blocks and frames in; frames, trips and records out."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+
+from detectors.protection.frames import Frames, joined
+from detectors.protection.operations import Pickup, Trip
+from detectors.protection.protection import ALARMS
+from ied.service.metrics import Sample
+from ied.settings.line import LineSettings
+from ied.terminal.guard import Guard
+from ied.terminal.protection_recorder import ProtectionRecorder
+from ied.terminal.reporter import Reporter
+from ied.terminal.terminal import Terminal
+from ied.wire import topics
+from ied.wire.frames_codec import decode_frames, encode_frames
+from ied.wire.waveforms import Waveform
+from locator import Flag, Report
+from locator.event import Action
+from sim_sources.block import Block
+
+log = logging.getLogger(__name__)
+
+# A message costs more than its frames, so until the terminal starts they go this many at a time.
+QUIET_FRAMES = 50
+
+
+def frame_topics(line: LineSettings, name: str) -> dict[str, str]:
+    """The other terminals, by the topics of their frames."""
+    others = [terminal.name for terminal in line.terminals if terminal.name != name]
+    return {topics.frames(line.name, other): other for other in others if line.protection}
+
+
+class TerminalProtection:
+    """`offer` publishes frames at most once, and `send` publishes actions at least once."""
+
+    def __init__(
+        self,
+        line: LineSettings,
+        name: str,
+        terminal: Terminal,
+        offer: Callable[[str, bytes], object],
+        send: Callable[[Sequence[Action]], None],
+    ) -> None:
+        self._line, self._name, self._terminal = line.name, name, terminal
+        self._offer, self._send, self._topic = offer, send, topics.frames(line.name, name)
+        self._guard = Guard(line)
+        self._reporter = Reporter(name, lambda: terminal.new_id("actions"))
+        self.recorder = ProtectionRecorder(line, name, self._guard.signals)
+        self._sent: list[Frames] = []
+        self._unsent: list[Frames] = []
+        self._now_ns: float = -math.inf
+        self._said: set[str] = set()
+        self._counts = Counter(
+            {(k, e): 0 for k in ("pickups", "trips") for e in self._guard.elements}
+        )
+        self.warnings()
+
+    def feed(self, block: Block) -> None:
+        self._unsent += self._guard.feed(self._name, block)
+        count = sum(len(frames.rows) for frames in self._unsent)
+        if count >= QUIET_FRAMES or block.last or self._guard.started(self._name):
+            self._send_frames()
+        self._now_ns = math.inf if block.last else block.time_ns
+        self._decide()
+
+    def hear(self, other: str, payload: bytes) -> None:
+        self._guard.hear(other, decode_frames(payload))
+        self._decide()
+
+    def records(self, block: Block, flags: Sequence[Flag | Report]) -> list[Waveform]:
+        """Those that the block completes, which `feed` has just had."""
+        runs, self._sent = self._sent, []
+        waveforms = self.recorder.feed(runs, self._terminal.stream, block.clock_quality)
+        for flag in flags:
+            self.recorder.note(flag)
+        return waveforms + (self.recorder.flush() if block.last else [])
+
+    def flush(self) -> list[Waveform]:
+        """The samples have stopped."""
+        self._send_frames()
+        self._now_ns = math.inf
+        self._decide()
+        return self.recorder.flush()
+
+    def warnings(self) -> tuple[str, ...]:
+        """Each is logged when it begins."""
+        standing = self._guard.warnings(self._name)
+        for words in (each for each in standing if each not in self._said):
+            log.warning("%s: %s", self._line, words)
+        self._said = set(standing)
+        return tuple(standing)
+
+    def counters(self) -> Iterable[Sample]:
+        return [(kind, {"element": e}, count) for (kind, e), count in [*self._counts.items()]]
+
+    def gauges(self) -> Iterable[Sample]:
+        standing = self._guard.alarms(self._name)
+        return [("protection_alarm", {"cause": cause}, cause in standing) for cause in ALARMS]
+
+    def _send_frames(self) -> None:
+        runs, self._unsent = joined(self._unsent), []
+        self._sent += runs
+        for frames in runs if self._guard.compares else ():
+            for payload in encode_frames(frames):
+                self._offer(self._topic, payload)
+
+    def _decide(self) -> None:
+        told = [each for _, each in self._guard.decide()]
+        if actions := self._reporter.take(told, self._terminal.stream, self._now_ns):
+            self._send(actions)
+            for action in actions:
+                self.recorder.note(action)
+        self.recorder.hear(told)
+        for each in told:
+            if isinstance(each, Trip | Pickup):
+                self._counts["trips" if isinstance(each, Trip) else "pickups", each.element] += 1
