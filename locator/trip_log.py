@@ -45,7 +45,9 @@ class TripLog:
     def add(self, action: Action, now_ns: int) -> list[FaultEvent]:
         self._in_use = True
         known = itertools.chain(self._waiting, *(entry.actions for entry in self._latest()))
-        if action in known or len(self._waiting) >= MOST_FLAGS:
+        if any((each.terminal, each.id) == (action.terminal, action.id) for each in known):
+            return []
+        if len(self._waiting) >= MOST_FLAGS:
             return []
         self._waiting[action] = now_ns + self._patience_ns
         return self._sorted_out([], now_ns)
@@ -88,7 +90,11 @@ class TripLog:
     def _sorted_out(self, changed: list[_Entry], now_ns: float) -> list[FaultEvent]:
         latest = self._latest()
         standing = [entry for entry in latest if "withdrawn" not in entry.event.reasons]
-        held = [(action, entry) for entry in latest for action in entry.actions]
+        times_ns = [entry.event.time_ns for entry in changed]
+        near = (
+            e for e in latest if any(abs(e.event.time_ns - ns) <= 2 * AFTER_NS for ns in times_ns)
+        )
+        held = [(action, entry) for entry in near for action in entry.actions]
         for action, holder in [*held, *((action, None) for action in self._waiting)]:
             owner = self._owner(action, standing)
             if owner is holder or (owner and len(owner.actions) >= MOST_ACTIONS):
@@ -101,12 +107,18 @@ class TripLog:
             else:
                 self._waiting[action] = int(min(now_ns, 2**62)) + self._patience_ns
             changed += filter(None, (holder, owner))
-        return [event for entry in changed if (event := _revised(entry))]
+        once = {entry.event.id: entry for entry in changed}
+        return [event for entry in once.values() if (event := _revised(entry))]
 
     def _owner(self, action: Action, entries: list[_Entry]) -> _Entry | None:
-        """The last event that began before it, or else the first that began after it."""
+        """The last event that began before it, or else the first after it that is not external."""
         timed = [(self._after_ns(action, entry.event), entry) for entry in entries]
-        near = [(ns, entry) for ns, entry in timed if ns is not None and abs(ns) <= AFTER_NS]
+        near = [
+            (ns, entry)
+            for ns, entry in timed
+            if ns is not None
+            and (-BEFORE_NS if entry.event.status == "external" else -AFTER_NS) <= ns <= AFTER_NS
+        ]
         return min(near, key=lambda each: (each[0] < -BEFORE_NS, abs(each[0])), default=(0, None))[
             1
         ]

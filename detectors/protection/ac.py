@@ -38,7 +38,7 @@ RECHARGE = 2.0
 # The usual reaches. That to earth allows for a Z0 that is 30 % out.
 REACH, EARTH_REACH = 0.75, 0.65
 # The change at the reach must pass the old voltage by this, in per unit.
-MARGIN = 0.15
+MARGIN = 0.1
 # Through a reversed CT, a fault behind looks like one ahead, with a source of the line's impedance
 # or more. A source under this share of that is strong.
 STRONG = 0.7
@@ -213,5 +213,8 @@ def _current_lasts(s: Record, change: F64) -> bool:
     charge = math.hypot(s.charge[0], s.charge[1])
     # One wild sample brings a charge too, but no current after it.
     flows = change[3] * s.charge[0] + change[4] * s.charge[1] > 0.1 * charge**2 / LASTING_MS
+    # A breaker that opens changes the current too, but to nothing.
+    left = s.now[3] * change[3] + s.now[4] * change[4]
+    flows &= abs(left) > 0.2 * (change[3] ** 2 + change[4] ** 2)
     s.flowing = s.flowing + 1 if flows else 0
     return bool(s.flowing >= FLOWING_FRAMES and charge > s.charge_needed + s.capacitance * s.peak)

@@ -56,11 +56,13 @@ def measure(s: Record, totals: F64, changes: F64, quiet: bool) -> None:
         for end in range(len(totals)):
             s.total[mode] += totals[end, OWN, mode] + totals[end, CHARGING, mode]
             s.change[mode] += changes[end, OWN, mode] + changes[end, CHARGING, mode]
-    s.fed = 0.0
+    fed = flowing = 0.0
     for end in range(len(totals)):
-        s.fed += changes[end, OWN, 0] * s.change[0] + changes[end, OWN, 1] * s.change[1]
+        fed += changes[end, OWN, 0] * s.change[0] + changes[end, OWN, 1] * s.change[1]
+        flowing += totals[end, OWN, 0] * s.change[0] + totals[end, OWN, 1] * s.change[1]
         own = max(own, math.hypot(changes[end, OWN, 0], changes[end, OWN, 1]))
         charging += math.hypot(changes[end, CHARGING, 0], changes[end, CHARGING, 1])
+    s.fed = min(fed, flowing)
     s.restraint = max(own, KEEP_RESTRAINT * s.restraint)
     s.charging = max(charging, KEEP_RESTRAINT * s.charging)
     s.size = math.hypot(s.change[0], s.change[1])

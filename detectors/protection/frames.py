@@ -57,4 +57,6 @@ def joined(runs: Sequence[Frames]) -> list[Frames]:
         groups[-1].append(frames)
     # NumPy joins bytes several times as fast as it joins records.
     bodies = (bytearray().join(each.rows.data for each in group) for group in groups)
-    return [Frames(g[0].first, np.frombuffer(b, FRAME)) for g, b in zip(groups, bodies, strict=True)]
+    return [
+        Frames(g[0].first, np.frombuffer(b, FRAME)) for g, b in zip(groups, bodies, strict=True)
+    ]

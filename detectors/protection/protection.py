@@ -26,6 +26,8 @@ UNIT_ELEMENTS = frozenset({"differential", "permissive"})
 LINGER = 20_000
 # The channel counts as lost when nothing has been compared for this many frames.
 PATIENCE = 2500
+# A trip follows a change of some terminal's word within this many frames.
+STIRRED = 80
 
 ALARMS = {
     "gap": "samples were lost, so all elements are blocked until they have armed again",
@@ -47,6 +49,7 @@ class _End:
     rate_hz: float = 0.0
     relay: Relay | None = None
     word: int = 0
+    changed: int = NEVER
     began: int = NEVER
     stop: int = NEVER
     """The frame after its latest."""
@@ -105,9 +108,14 @@ class Protection:
                 lags_ns = frames.rows["lag_ns"]
                 for n in np.flatnonzero(np.diff(words, prepend=own.word)).tolist():
                     own.changes.append((frames.first + n, words[n], int(lags_ns[n])))
-                own.word = words[-1]
+                own.word, own.changed = words[-1], own.changes[-1][0]
             self.hear(end, frames)
         return runs
+
+    def begin(self, end: int) -> None:
+        """A new stream follows, so the break before it is no loss."""
+        if own := self._ends.get(end):
+            own.stop = NEVER
 
     def hear(self, end: int, frames: Frames) -> None:
         if self._scheme:
@@ -133,8 +141,10 @@ class Protection:
                 told += [(end, each) for each in self._unit_change(own, frame, word, lag_ns)]
         return told
 
-    def started(self, end: int) -> bool:
-        return bool(self._ends[end].word & bits.STARTED)
+    def stirred(self, end: int) -> bool:
+        """Whether the other terminals may be waiting for this one's frames to trip by."""
+        own = self._ends[end]
+        return own.stop - own.changed <= STIRRED
 
     def needs(self, end: int) -> dict[str, str]:
         """What each element lacks that cannot run there."""

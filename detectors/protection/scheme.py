@@ -62,7 +62,7 @@ class Scheme:
         self._rings, self._numbers = np.zeros((ends, KEPT), FRAME), np.full((ends, KEPT), NEVER)
         self._stops = [NEVER] * ends
         self._state, self._span = self._fresh.copy(), np.zeros(4, np.int64)
-        self._failures = self._since = 0
+        self._failures, self._since, self._reached = 0, NEVER, NEVER
         self.verdicts: deque[tuple[int, bool]] = deque(maxlen=8)
         """From which frame on the terminals agreed, or did not."""
         self.compared = NEVER
@@ -78,7 +78,10 @@ class Scheme:
 
     def advance(self) -> list[Step]:
         """Through all frames that every terminal has sent."""
-        steps, span, stop = [], self._span, min(self._stops)
+        steps, span, stop = list[Step](), self._span, min(self._stops)
+        if stop == self._reached:
+            return steps
+        self._reached = stop
         if span[0] < stop - KEPT:
             self._restart(stop - KEPT)
         while (at := int(span[0])) < stop:
@@ -105,6 +108,7 @@ class Scheme:
 
     def _restart(self, frame: int) -> None:
         self._state, self._since, self._failures = self._fresh.copy(), frame, 0
+        self._reached = NEVER
         self._span[[0, 1, 3]] = frame, frame + self._agreement.frames, 0
 
     def _check(self, frame: int) -> None:

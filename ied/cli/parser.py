@@ -141,6 +141,7 @@ def _soak(sub: argparse.ArgumentParser) -> None:
     how_long = sub.add_mutually_exclusive_group()
     how_long.add_argument("--seconds", type=_number(float, 1), default=60.0, help="(default: 60)")
     how_long.add_argument("--minutes", type=_number(float, 0.02))
+    sub.add_argument("--protection", action="store_true", help="run the protection, and judge it")
     sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
     sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
     sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
@@ -187,6 +188,7 @@ def new_parser() -> argparse.ArgumentParser:
     sub.add_argument("--seconds", type=_number(float, 0.1), help="(default: until Ctrl-C)")
     sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
     sub.add_argument("--seed", type=_number(int, 0), help="repeat the same faults and noise")
+    sub.add_argument("--protection", action="store_true", help="run the protection too")
     _station(sub, "a temporary file")
     sub = command("run", "live", "run and supervise the service for these lines", "broker")
     sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
@@ -217,13 +219,17 @@ def new_parser() -> argparse.ArgumentParser:
     _simulate(command("simulate", "simulation", "simulate faults, to files or to a broker"))
     sub = command("study", "simulation", "try the methods blind, or repeat a published study")
     sub.add_argument(
-        "name", metavar="NAME", help="blind, A, A-noise, B, B-fast, B-zero, C, D, E, or a system"
+        "name",
+        metavar="NAME",
+        help="blind, protection, A, A-noise, B, B-fast, B-zero, C, D, E, or a system",
     )
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="(default: study-NAME)")
     _campaign(sub, "run only this many")
+    words = "lay these [detector], [locator], [protection] and [plugins] over the settings"
+    sub.add_argument("--with", dest="extra", type=Path, metavar="FILE.toml", help=words)
     seeds = "take this many seeds together, from --seed on (default: 1)"
     sub.add_argument("--seeds", type=_number(int, 1, 1000), default=1, metavar="N", help=seeds)
-    words = "of the blind study (default: 2000)"
+    words = "of the blind and protection studies (default: 2000)"
     sub.add_argument("--scenarios", type=_number(int, 1, 10**6), metavar="N", help=words)
     words = "write this scenario of the blind study as records, and run nothing"
     sub.add_argument("--write", type=_number(int, 0), metavar="N", help=words)

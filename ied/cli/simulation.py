@@ -16,20 +16,27 @@ def simulate(options: Namespace) -> None:
 
 
 def study(options: Namespace) -> None:
+    from ied.testbench.extra_settings import ExtraSettings
     from ied.testbench.studies.plan import Run
     from ied.testbench.studies.study import run_study
     from locator.fitting.calibration import CalibrationError
 
+    extra = ExtraSettings.read(options.extra)
+    if options.name.casefold() == "protection":
+        from ied.testbench.protection.study import run_protection
+
+        run_protection(options, extra)
+        return
     if options.name.casefold() == "blind":
         from ied.testbench.blind.study import run_blind
 
-        run_blind(options)
+        run_blind(options, extra)
         return
     if options.scenarios or options.write is not None:
         raise InputError("--scenarios and --write are options of the blind study")
     try:
         run = Run(options.seed, options.faults, options.jobs, options.seeds)
-        run_study(options.name, options.output, run, options.json)
+        run_study(options.name, options.output, run, options.json, extra)
     except (SimulationError, CalibrationError) as error:
         raise InputError(str(error)) from error
 

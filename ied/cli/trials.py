@@ -12,7 +12,8 @@ from ied.cli.main import FAILED, INTERRUPTED
 from ied.common.errors import InputError
 from ied.common.printing import show
 from ied.service.supervisor import Service, serve
-from ied.testbench.simulated import line_settings, line_toml, load_system
+from ied.settings.line import load_settings
+from ied.testbench.simulated import line_toml, load_system
 from sim_sources.emt.disturbances import SimulationError
 from sim_sources.emt.system import System
 
@@ -20,10 +21,11 @@ from sim_sources.emt.system import System
 @contextlib.contextmanager
 def _service_for(system: System, options: Namespace) -> Iterator[Service]:
     with tempfile.TemporaryDirectory(prefix="ied-trial-") as folder:
-        (path := Path(folder, "line.toml")).write_text(line_toml(system), encoding="utf-8")
+        text = line_toml(system) + "\n[protection]\n" * options.protection
+        (path := Path(folder, "line.toml")).write_text(text, encoding="utf-8")
         options.store = options.store or Path(folder, "events.db")
         try:
-            yield replace(service_of(options, [(path, line_settings(system))]), silent=True)
+            yield replace(service_of(options, [(path, load_settings(path))]), silent=True)
         except SimulationError as error:
             raise InputError(str(error)) from error
 

@@ -5,6 +5,9 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 
+import numpy as np
+from numpy.typing import NDArray
+
 from detectors.protection.frames import Frames, joined
 from detectors.protection.operations import Pickup, Trip
 from detectors.protection.protection import ALARMS
@@ -23,8 +26,8 @@ from sim_sources.block import Block
 
 log = logging.getLogger(__name__)
 
-# A message costs more than its frames, so until the terminal starts they go this many at a time.
-QUIET_FRAMES = 50
+# A message costs more than its frames, so while nothing happens they go this many at a time.
+QUIET_FRAMES = 100
 
 
 def frame_topics(line: LineSettings, name: str) -> dict[str, str]:
@@ -58,10 +61,10 @@ class TerminalProtection:
         )
         self.warnings()
 
-    def feed(self, block: Block) -> None:
-        self._unsent += self._guard.feed(self._name, block)
-        count = sum(len(frames.rows) for frames in self._unsent)
-        if count >= QUIET_FRAMES or block.last or self._guard.started(self._name):
+    def feed(self, block: Block, values: NDArray[np.float32]) -> None:
+        self._unsent += self._guard.feed(self._name, block, values)
+        count = self._unsent[-1].stop - self._unsent[0].first if self._unsent else 0
+        if not 0 <= count < QUIET_FRAMES or block.last or self._guard.stirred(self._name):
             self._send_frames()
         self._now_ns = math.inf if block.last else block.time_ns
         self._decide()
@@ -109,6 +112,8 @@ class TerminalProtection:
 
     def _decide(self) -> None:
         told = [each for _, each in self._guard.decide()]
+        if not (told or self._reporter.waiting):
+            return
         if actions := self._reporter.take(told, self._terminal.stream, self._now_ns):
             self._send(actions)
             for action in actions:

@@ -1,6 +1,7 @@
 """A line's protection as the service uses it: with blocks, with names, and with the users' own."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.protection.frames import Frames
 from detectors.protection.protection import ALARMS, Protection
@@ -30,10 +31,15 @@ class Guard:
         read = trip_of(self.phases)
         self._plugged = [[Plugged(p, line, t, read) for p in plugins] for t in line.terminals]
 
-    def feed(self, terminal: str, block: Block) -> list[Frames]:
-        end, values = self._numbers[terminal], block.values()
+    def feed(
+        self, terminal: str, block: Block, values: NDArray[np.float32] | None = None
+    ) -> list[Frames]:
+        """`values` are the block's, if they have been worked out already."""
+        end, values = self._numbers[terminal], block.values() if values is None else values
         if not (values.flags.writeable and values.flags.c_contiguous):
             values = np.array(values, order="C")  # another kind would compile the kernel again
+        if not block.index:
+            self._protection.begin(end)
         poles = 0b111 * block.breaker_open if block.open_poles is None else block.open_poles
         runs = self._protection.feed(
             end, values, block.time_ns, block.rate_hz, block.clock_quality, poles
@@ -48,8 +54,8 @@ class Guard:
     def decide(self) -> list[tuple[str, Told]]:
         return [(self._names[end], told) for end, told in self._protection.decide()]
 
-    def started(self, terminal: str) -> bool:
-        return self._protection.started(self._numbers[terminal])
+    def stirred(self, terminal: str) -> bool:
+        return self._protection.stirred(self._numbers[terminal])
 
     def alarms(self, terminal: str) -> list[str]:
         return self._protection.alarms(self._numbers[terminal])

@@ -16,6 +16,10 @@ class Reporter:
         self._terminal, self._new_id = terminal, new_id
         self._pickups: list[Pickup] = []
 
+    @property
+    def waiting(self) -> bool:
+        return bool(self._pickups)
+
     def take(self, told: Iterable[Told], stream: str, now_ns: float) -> list[Action]:
         """`now_ns` is how far the samples have come."""
         actions = []

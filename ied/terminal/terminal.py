@@ -3,7 +3,6 @@
 import secrets
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -53,9 +52,9 @@ class Terminal:
         values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
 
     def feed(
-        self, block: Block, first: Callable[[Block], None] | None = None
+        self, block: Block, first: Callable[[Block, NDArray[np.float32]], None] | None = None
     ) -> list[Flag | Report]:
-        """`first` gets each block that is taken, ahead of the detector."""
+        """`first` gets each block that is taken and its values, ahead of the detector."""
         channels, count = block.samples.shape
         if channels != self._channels:
             raise MalformedError(f"the settings list {self._channels} channels; got {channels}")
@@ -82,7 +81,7 @@ class Terminal:
         if values.dtype == _INT16:
             values = values_of(cast("NDArray[np.int16]", values), block.steps)
         if first:
-            first(replace(block, samples=values))
+            first(block, cast("NDArray[np.float32]", values))
         if not block.breaker_open:
             arrivals = self.detector.feed(
                 values, block.time_ns, steps=block.steps, clock_quality=block.clock_quality

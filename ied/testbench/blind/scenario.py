@@ -1,10 +1,13 @@
 """One scenario: its truth, the settings that its user would write, and its records."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ied.analysis.offline import Recording
+from ied.settings.line import LineSettings
 from ied.testbench.blind.dice import Dice
 from ied.testbench.blind.happenings import draw_happening
 from ied.testbench.blind.lines import draw_line
@@ -109,3 +112,14 @@ def _speed(dice: Dice, km_per_s: float) -> float:
 def channels_of(system: System, block: Block, names: list[str]) -> Block:
     rows = [system.channels.index(name) for name in names]
     return replace(block, samples=block.samples[rows], steps=block.steps[rows])
+
+
+def recordings_of(
+    scenario: Scenario, settings: LineSettings, blocks: Sequence[Block]
+) -> list[Recording]:
+    """What its user has of the records."""
+    return [
+        Recording(terminal, channels_of(scenario.system, block, terminal.channels))
+        for terminal, block in zip(settings.terminals, blocks, strict=True)
+        if terminal.name != scenario.missing
+    ]

@@ -37,7 +37,7 @@ class Score:
 
 def score(scenario: Scenario, happened_ns: int, events: Sequence[EventMessage]) -> Score:
     """A fault is decided by a verdict on it. Anything else is, unless an event is left open."""
-    burning = _burning(scenario)
+    burning = burning_in(scenario)
     events = [event for event in events if event.reasons != ("no_wave",) or event.flag_ids]
     graph = line_settings(scenario.system).line().graph()
     decided = not burning and all(event.status != "undetermined" for event in events)
@@ -65,7 +65,7 @@ def score(scenario: Scenario, happened_ns: int, events: Sequence[EventMessage]) 
     return Score(decided, wrong, phantom, tuple(located))
 
 
-def _burning(scenario: Scenario) -> list[Burning]:
+def burning_in(scenario: Scenario) -> list[Burning]:
     first = scenario.happening
     if not isinstance(first, Fault):
         return []

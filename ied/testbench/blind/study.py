@@ -4,6 +4,7 @@ import logging
 import statistics
 from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,10 +14,10 @@ from ied.analysis import offline
 from ied.analysis.known_faults import RECORDS
 from ied.common.errors import InputError, writing
 from ied.common.printing import show, table
-from ied.settings.line import LineSettings
 from ied.settings.tables import write_table
-from ied.testbench.blind.scenario import Scenario, channels_of, draw
+from ied.testbench.blind.scenario import Scenario, draw, recordings_of
 from ied.testbench.blind.scoring import Score, score
+from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.record_sets import prepare, record_names, truth_of, write_records
 from ied.testbench.studies.workers import spread
 from ied.wire.messages import EventMessage
@@ -35,7 +36,7 @@ class Result(NamedTuple):
     score: Score
 
 
-def run_blind(options: Namespace) -> None:
+def run_blind(options: Namespace, extra: ExtraSettings) -> None:
     folder = options.output or Path("study-blind")
     if options.write is not None:
         _write(draw(options.seed, options.write), folder, options.force)
@@ -47,7 +48,7 @@ def run_blind(options: Namespace) -> None:
     seeds = range(options.seed, options.seed + options.seeds)
     count = options.scenarios or options.faults or SCENARIOS
     tasks = [(seed, number) for seed in seeds for number in range(count)]
-    results = spread(result_of, tasks, options.jobs, "locating", "scenario")
+    results = spread(partial(result_of, extra=extra), tasks, options.jobs, "locating", "scenario")
     rows = summary(results)
     with writing(folder):
         write_table(folder / "scenarios.csv", [_row(result) for result in results])
@@ -59,21 +60,18 @@ def run_blind(options: Namespace) -> None:
     log.info("the tables are in %s", folder)
 
 
-def events_of(scenario: Scenario, blocks: Sequence[Block]) -> list[EventMessage]:
+def events_of(
+    scenario: Scenario, blocks: Sequence[Block], extra: ExtraSettings | None = None
+) -> list[EventMessage]:
     """As `ied locate` gives them."""
-    settings = LineSettings.model_validate(scenario.settings)
-    recordings = [
-        offline.Recording(terminal, channels_of(scenario.system, block, terminal.channels))
-        for terminal, block in zip(settings.terminals, blocks, strict=True)
-        if terminal.name != scenario.missing
-    ]
-    return offline.locate(settings, recordings)
+    settings = (extra or ExtraSettings()).over(scenario.settings)
+    return offline.locate(settings, recordings_of(scenario, settings, blocks))
 
 
-def result_of(task: tuple[int, int]) -> Result:
+def result_of(task: tuple[int, int], extra: ExtraSettings | None = None) -> Result:
     scenario = draw(*task)
     blocks, happened_ns = scenario.records()
-    events = events_of(scenario, blocks)
+    events = events_of(scenario, blocks, extra)
     return Result(*task, scenario.groups, score(scenario, happened_ns, events))
 
 

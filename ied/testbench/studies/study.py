@@ -14,6 +14,7 @@ from detectors.recipe import NoiseFilter
 from ied.common.errors import InputError, writing
 from ied.common.printing import show, table
 from ied.settings.tables import write_table
+from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.simulated import load_system
 from ied.testbench.studies.campaign import DEFAULT, Outcome, Trial, run_trials
 from ied.testbench.studies.catalogue import FILTER_LENGTHS, STUDIES, own_study
@@ -29,7 +30,9 @@ WHOLE = "the whole study"
 _Groups = dict[tuple[str, str], list[Outcome]]
 
 
-def run_study(name: str, folder: Path | None, run: Run, as_json: bool) -> None:
+def run_study(
+    name: str, folder: Path | None, run: Run, as_json: bool, extra: ExtraSettings | None = None
+) -> None:
     make = {key.casefold(): make for key, make in STUDIES.items()}.get(name.casefold())
     if not make and not Path(name).exists():
         raise InputError(f"{name}: is neither a system file nor a study ({' '.join(STUDIES)})")
@@ -41,6 +44,7 @@ def run_study(name: str, folder: Path | None, run: Run, as_json: bool) -> None:
     for seed in range(run.seed, run.seed + run.seeds):
         study = make(replace(run, seed=seed))
         trials = [_thinned(trial, run.faults, seed) for trial in study.trials]
+        trials = [_with(extra, trial) for trial in trials] if extra and extra.tables else trials
         for outcome in run_trials(trials, seed, run.jobs):
             groups.setdefault((outcome.trial, outcome.pipeline), []).append(outcome)
     names = list(study.columns.values())
@@ -62,6 +66,18 @@ def _thinned(trial: Trial, count: int | None, seed: int) -> Trial:
         return trial
     chosen = np.random.default_rng(seed).choice(len(trial.faults), count, replace=False)
     return replace(trial, faults=[trial.faults[n] for n in sorted(chosen)])
+
+
+def _with(extra: ExtraSettings, trial: Trial) -> Trial:
+    """Our default takes the extra settings, and keeps what the study calibrated."""
+    pipelines = []
+    for each in trial.pipelines:
+        if each.name == DEFAULT:
+            settings = extra.over(each.settings.model_dump())
+            line = replace(each.line, plugins=settings.line().plugins)
+            each = replace(each, settings=settings, line=line)
+        pipelines.append(each)
+    return replace(trial, pipelines=pipelines)
 
 
 def _report(study: Study, groups: _Groups, folder: Path, as_json: bool) -> None:

@@ -76,7 +76,9 @@ class Chaos:
             await asyncio.sleep(self._rng.uniform(0, self._rng.choice([0.1, every_s])))
             if time.monotonic() > last_s:
                 return
-            blinds = kind != "repeat" if kind in SPOILING else kind == "kill" and _carries(target)
+            blinds = (
+                kind != "repeat" if kind in SPOILING else kind == "kill" and carries_samples(target)
+            )
             self.injections.append(
                 injection := InjectedFailure(
                     kind, target, now_s := time.monotonic(), now_s, None, blinds
@@ -129,8 +131,7 @@ class Chaos:
         return False
 
 
-def _carries(process: str) -> bool:
-    """Whether samples pass through it."""
+def carries_samples(process: str) -> bool:
     return process != "station" and not process.endswith(" locator")
 
 

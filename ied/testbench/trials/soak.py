@@ -109,5 +109,8 @@ class Soak:
             raise ServiceError("the soak was stopped before it began")
         with reading(self._service.store.path) as database:
             stored = verdict.stored_answers(database, self._system.name, self._started_ns)
-        run = verdict.SoakRun(self._ran_s, self._tally, self._watch, self._chaos, self._unsent)
+        protected = bool(self._service.lines[0][1].protection)
+        run = verdict.SoakRun(
+            self._ran_s, self._tally, self._watch, self._chaos, self._unsent, protected
+        )
         return verdict.judge(run, stored, self._troubles)

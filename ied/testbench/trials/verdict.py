@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from detectors.protection.operations import Trip
 from ied.common.printing import table
 from ied.common.times import iso_time
 from ied.station.store import queries
-from ied.testbench.trials.chaos import Chaos
+from ied.testbench.trials.chaos import Chaos, carries_samples
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
 from locator.locator import MOST_SEQUENCES
@@ -41,6 +42,7 @@ class StoredAnswer:
     late: bool
     recorded_ends: int
     section: str | None = None
+    trips: tuple[Trip, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +52,7 @@ class SoakRun:
     watch: ServiceMonitor
     chaos: Chaos | None
     unsent: int
+    protected: bool = False
 
 
 def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> list[StoredAnswer]:
@@ -59,6 +62,7 @@ def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> li
             **{key: event[key] for key in keys},
             flags=len(event["flag_ids"]),
             late=event["late"],
+            trips=tuple(Trip(**trip) for trip in event.get("trips", ())),
             recorded_ends=len(queries.recorded_terminals(database, event["number"])),
         )
         for event in queries.events(database, queries.Filter(line=line, since_ns=since_ns))
@@ -75,6 +79,8 @@ def judge(
         for kind in ("missed", "false", "wrong", "lost", "doubled")
         if faults[kind]
     ]
+    trips, trips_ms = _trips(run, answers, findings) if run.protected else ({}, [])
+    failures += [f"{trips[kind]} trips {kind}" for kind in ("false", "missed") if trips.get(kind)]
     if not faults["applied"]:
         failures.append("no fault was applied")
     injections = run.chaos.injections if run.chaos else []
@@ -101,6 +107,8 @@ def judge(
         "faults": faults,
         "error_m": _percentiles(errors_m),
         "latency_ms": _percentiles(latencies_ms),
+        "trips": trips,
+        "trip_ms": _percentiles(trips_ms),
         "blocks": blocks,
         "memory": memory,
         "blows": dict(Counter(injection.kind for injection in injections)),
@@ -146,6 +154,40 @@ def _faults(
                 f"{' and '.join(bad)}: {truth.fault} at {iso_time(truth.time_ns)}: {own}"
             )
     return counts, errors_m, findings
+
+
+def _trips(
+    run: SoakRun, answers: Sequence[StoredAnswer], findings: list[str]
+) -> tuple[dict[str, int], list[float]]:
+    """The counts, and the samples' time from each fault's start to its last terminal's trip."""
+    counts, times_ms = dict.fromkeys(("tripped", "blinded", "missed", "false"), 0), []
+    firsts_ns: dict[int, dict[str, int]] = defaultdict(dict)
+    for trip in sorted((t for answer in answers for t in answer.trips), key=lambda t: t.time_ns):
+        truth = run.tally.truth_at(trip.time_ns)
+        if truth and truth.fault.on_line and trip.time_ns >= truth.time_ns:
+            firsts_ns[truth.time_ns].setdefault(trip.terminal, trip.time_ns)
+        else:
+            counts["false"] += 1
+            findings.append(f"false trip: {trip} at {iso_time(trip.time_ns)}")
+    for truth in (each for each in run.tally.truths if each.fault.on_line):
+        if len(own := firsts_ns[truth.time_ns]) == len(run.tally.blocks):
+            counts["tripped"] += 1
+            times_ms.append((max(own.values()) - truth.time_ns) / 1e6)
+        elif _blinded(run, truth) or _cut_off(run, truth):
+            counts["blinded"] += 1
+        else:
+            counts["missed"] += 1
+            findings.append(f"missed trip: {truth.fault} at {iso_time(truth.time_ns)}")
+    return counts, times_ms
+
+
+def _cut_off(run: SoakRun, truth: Truth) -> bool:
+    """Whether chaos stalled what carries the frames, for which a terminal waits only so long."""
+    return any(
+        each.start_s - MEASURING_S < truth.applied_s < (each.recovered_s or each.end_s)
+        for each in (run.chaos.injections if run.chaos else ())
+        if each.kind == "stall" and carries_samples(each.target)
+    )
 
 
 def _error_km(tally: Tally, truth: Truth, answer: StoredAnswer) -> float:
@@ -211,7 +253,7 @@ def in_words(verdict: dict[str, Any]) -> str:
     def listed(figures: dict[str, Any]) -> str:
         return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in figures.items())
 
-    parts = ("faults", "error_m", "latency_ms", "blocks", "blows", "recovery_s")
+    parts = ("faults", "error_m", "latency_ms", "trips", "trip_ms", "blocks", "blows", "recovery_s")
     lines = [f"{part}: {listed(verdict[part])}" for part in parts if verdict[part]]
     lines += [f"stall: {listed(each)}" for each in verdict["stalls"]]
     lines += [f"loss: {listed(each)}" for each in verdict["losses"]]

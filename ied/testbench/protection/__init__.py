@@ -1,0 +1,1 @@
+"""The protection study: security and dependability on blind scenarios, and SIR diagrams."""
