@@ -35,6 +35,7 @@ wheel: | $(BIN)/pip
 accuracy: .venv/.installed-dev
 	$(BIN)/python -m tests.accuracy
 	$(BIN)/python -m tests.field_accuracy
+	$(BIN)/python -m tests.trip_times
 
 validation: .venv/.installed-dev
 	$(BIN)/python -m tests.validation

@@ -39,9 +39,10 @@ class Agreement:
         # A tap's load is no error, as long as it stays under the differential's pick-up.
         self._tap = pickup * model.has_taps
         self._to_sequences = np.array([[1, 1, 0], [1j, -1j, 0], [0, 0, 2]]) / 2
-        reversed_cts = [np.eye(conductors), *map(np.diag, np.eye(conductors))]
         modes = to_modes(conductors)[:, :conductors]
-        self._reversals = [(modes @ each @ np.linalg.pinv(modes)).T for each in reversed_cts]
+        sets = [np.eye(conductors), *map(np.diag, np.eye(conductors))]
+        self._sets = np.array([(modes @ each @ np.linalg.pinv(modes)).T for each in sets])
+        """Each takes out of a row of modes all the phases, or one of them."""
 
     def holds(self, modes: F64) -> bool:
         """`modes` are the last `frames`, by terminal, frame and column."""
@@ -54,14 +55,29 @@ class Agreement:
                 return False
         terms = self._current[:, :, None] * phasors
         charging, own = terms[:, 0].sum(axis=0) * [1, 1, 0], terms[:, 1]
-        # As they are wired, and then with each way to reverse a terminal's CTs.
-        sums = own.sum(axis=0) - 2 * np.vstack([0 * own[:1], *(own @ r for r in self._reversals)])
-        left, *turned = _unexplained(sums @ self._to_sequences, charging @ self._to_sequences)
+        entering, sequences = own.sum(axis=0), self._to_sequences
+
+        def least_left(taken_out: np.ndarray) -> float:
+            rows = (entering - taken_out.reshape(-1, 3)) @ sequences
+            return float(_unexplained(rows, charging @ sequences).min())
+
         doubt = self._tap + np.abs(charging).max() * (0.01 + unknown_v / 2)
-        if left > doubt + LEAST_CURRENT + CURRENT_ERROR * np.abs(own).max():
-            return False
-        # A terminal with a small share of the load may be reversed within that tolerance.
-        return bool(left < doubt + LEAST_CURRENT / 4 or left < 3 * min(turned))
+        allowed = doubt + LEAST_CURRENT + CURRENT_ERROR * np.abs(own).max()
+        left, turned = least_left(0 * entering), least_left(2 * own @ self._sets)
+        if left <= allowed:
+            # A terminal with a small share of the load may be reversed within that tolerance.
+            return bool(left < doubt + LEAST_CURRENT / 4 or left < 3 * turned)
+        # A leak can last for seconds before it flashes over, and must not block the trip.
+        leaks = _leaks(phasors[:, 0].mean(axis=0) @ self._sets[1:], entering + charging)
+        by_phase = np.abs(own @ self._sets[1:]).max(axis=2)
+        has_open_ct = (by_phase.min(axis=0) < 0.05 * by_phase.max(axis=0)).any()
+        return bool(len(leaks) == 3 and least_left(leaks) <= allowed < turned and not has_open_ct)
+
+
+def _leaks(voltages: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
+    """For each phase's voltage, the current through the resistance that would explain most."""
+    siemens = (voltages.conj() @ unexplained).real / (np.abs(voltages) ** 2).sum(axis=1)
+    return np.asarray(np.maximum(siemens, 0)[:, None] * voltages)
 
 
 def _unexplained(entering: np.ndarray, charging: np.ndarray) -> F64:

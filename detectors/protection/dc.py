@@ -39,7 +39,7 @@ LOWEST, HIGHEST = 0.6, 1.3
 
 DC = fields(
     "count conductors surge span threshold least_wave earth_frames "
-    "least_share rise_noise rise steep_age peak mean was_healthy tripped",
+    "least_share rise_noise rise steep_age peak mean was_healthy was_loaded tripped",
     modes=(3, 3),
     scales=(2,),
     values=(6,),
@@ -132,7 +132,10 @@ def _decide(s: Record, sign: float, rise: float, highest: float) -> int:
     if not s.was_healthy:
         return word | bits.VOLTAGE_LOST * int(abs(s.steady[3]) > FLOWING)
     # Only a disturbance's first front is known to be no sum of reflections.
-    if 0 < s.start.age <= 2:
+    # With no load the line may be switched off, and closing onto it is as steep as a fault.
+    if not s.start.age:
+        s.was_loaded = abs(s.steady[3]) > FLOWING
+    elif s.start.age <= 2 and s.was_loaded:
         s.rise = max(s.rise, rise - OVER_NOISE * math.sqrt(s.rise_noise))
     if s.steep_age or s.rise > _threshold(s, s.least_wave):
         s.steep_age += 1

@@ -11,9 +11,6 @@ LIVE, FLOWING = 0.7, 0.025
 ABSENT = 0.75
 # One reversed CT gives the load an earth mode with 0.8 of the aerial modes' square.
 UNBALANCED = 0.15
-# A leak that grows into a fault also unbalances the load. So once the CTs have been seen to be
-# right, the unbalance must last for this many cycles.
-LASTING = 30
 
 POLES = fields(
     "cycle lost explained earth aerial balanced unbalanced",
@@ -42,7 +39,8 @@ def watch_poles(s: Record, start: Record, now: F64) -> int:
     if live == 3 and not start.age:
         s.lost = s.explained = 0
         _weigh_currents(s, now)
-    unbalanced = s.unbalanced > (LASTING if s.balanced > s.cycle else 0.25) * s.cycle
+    # A leak that grows into a fault also unbalances the load, but only after it was balanced.
+    unbalanced = s.unbalanced > s.cycle / 4 and s.balanced < s.cycle
     word |= HEALTHY * (live == 3) | VOLTAGE_LOST * int(s.lost)
     return word | CURRENTS_UNBALANCED * int(unbalanced)
 

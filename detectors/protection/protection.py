@@ -35,8 +35,8 @@ ALARMS = {
     "permissive scheme are blocked",
     "clock": "the clock is not within 10 µs, so the differential and the permissive scheme are "
     "blocked",
-    "disagreement": "the terminals' load flows do not fit the line, so only closing and rocov can "
-    "trip: check the wiring, the ratios and the clocks",
+    "disagreement": "the terminals' load flows do not fit the line, so the differential, the "
+    "permissive scheme and the distance element are blocked: check the CTs and the clocks",
     "voltage": "a voltage is lost, so all elements are blocked",
     "currents": "the load's currents are unbalanced, so only closing can trip: check the CTs",
     "saturation": "a CT seems saturated, so the differential is blocked in that phase",

@@ -118,7 +118,9 @@ def judge(
     events = []
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)
-    notes = tuple(warning for each in played for warning in each.warnings)
+    notes: tuple[str, ...] = ()
+    for own, each in zip(flags, played, strict=False):
+        notes += (*each.warnings, *(each.too_early(min(f.time_ns for f in own)) if own else ()))
     return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()), notes)
 
 

@@ -5,13 +5,16 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from detectors.protection.frames import Frames
+import numpy as np
+
+from detectors.protection.frames import ARMED, FRAME_NS, Frames
 from detectors.protection.operations import Trip
 from detectors.protection.signals import Told
 from ied.settings.line import LineSettings
 from ied.terminal.guard import Guard
 from ied.terminal.reporter import Reporter
 from locator.event import Action
+from locator.fronts.pairing import zone_offset_ns
 from sim_sources.block import Block
 from sim_sources.records.stream import Poles, cut
 
@@ -32,6 +35,15 @@ class Played:
     def trips(self) -> list[Trip]:
         return sorted((t for t in self.told if isinstance(t, Trip)), key=lambda t: t.time_ns)
 
+    def too_early(self, time_ns: int) -> list[str]:
+        """A warning, if the elements ran but had not yet armed by this time."""
+        armed = (f.first + np.flatnonzero(f.rows["word"] & ARMED) for f in self.frames)
+        armed_ns = next((int(each[0]) * FRAME_NS for each in armed if each.size), math.inf)
+        words = "the record begins too late to arm, which takes a cycle and 5 ms, or 5 ms on dc"
+        return [f"protection at {self.terminal}: {words}"] * (
+            bool(self.frames) and time_ns < armed_ns
+        )
+
     def actions(self, stream: str) -> list[Action]:
         ids = (f"{stream or self.terminal[:60]}-a{n}" for n in itertools.count(1))
         return Reporter(self.terminal, ids.__next__).take(self.told, stream, math.inf)
@@ -43,15 +55,25 @@ def play(
     guard = Guard(settings)
     played = {name: Played(name, guard.signals) for name in records}
     strides: dict[int, list[tuple[str, Block]]] = {}
+    # Recorders that keep different time zones still share a clock.
+    first_ns = next(iter(records.values()))[0].time_ns
+    zones_ns = {name: zone_offset_ns(own.time_ns - first_ns) for name, (own, _) in records.items()}
     for name, (whole, poles) in records.items():
+        values = replace(whole, samples=whole.values(), time_ns=whole.time_ns - zones_ns[name])
         size = max(1, round(min(block_ms / 1e3, STRIDE_NS / 1e9) * whole.rate_hz))
-        for block in cut(replace(whole, samples=whole.values()), size, poles):
+        for block in cut(values, size, poles):
             strides.setdefault(block.time_ns // STRIDE_NS, []).append((name, block))
+    shared = {n for n, own in strides.items() if len({name for name, _ in own}) == len(records)}
     for stride in sorted(strides):
         for name, block in strides[stride]:
-            played[name].frames += guard.feed(name, block)
+            ahead = zones_ns[name] // FRAME_NS
+            played[name].frames += (
+                Frames(f.first + ahead, f.rows) for f in guard.feed(name, block)
+            )
         for name, told in guard.decide():
-            played[name].told.append(told)
+            played[name].told.append(replace(told, time_ns=told.time_ns + zones_ns[name]))
         for name, own in played.items():
-            own.warnings |= dict.fromkeys(guard.warnings(name))
+            # One record that runs on after another is no lost channel.
+            if stride in shared or not shared:
+                own.warnings |= dict.fromkeys(guard.warnings(name))
     return played

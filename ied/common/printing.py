@@ -1,6 +1,7 @@
 """What the commands print on standard output."""
 
 import json
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -49,11 +50,13 @@ def trips_in_words(event: dict[str, Any]) -> list[str]:
     by_terminal: dict[str, list[dict[str, Any]]] = {}
     for trip in event.get("trips", ()):
         by_terminal.setdefault(trip["terminal"], []).append(trip)
-    return [
-        f"trip at {name}: {''.join(p for p in 'ABCPN' if any(p in t['phases'] for t in own))} by "
-        f"{own[0]['element']}, at {(own[0]['time_ns'] - event['time_ns']) / 1e6:+.2f} ms"
-        for name, own in by_terminal.items()
-    ]
+    lines = []
+    for name, own in by_terminal.items():
+        phases = "".join(phase for phase in "ABCPN" if any(phase in t["phases"] for t in own))
+        # The event's time has been corrected for a clock that is out by whole seconds.
+        after_ms = math.remainder((own[0]["time_ns"] - event["time_ns"]) / 1e6, 1000)
+        lines.append(f"trip at {name}: {phases} by {own[0]['element']}, at {after_ms:+.2f} ms")
+    return lines
 
 
 def table(rows: Iterable[Iterable[object]]) -> str:

@@ -1,5 +1,7 @@
 """A line's protection as the service uses it: with blocks, with names, and with the users' own."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +20,7 @@ class Guard:
         self._names = [terminal.name for terminal in line.terminals]
         self._numbers = {name: end for end, name in enumerate(self._names)}
         channels = [(len(t.voltages), len(t.currents)) for t in line.terminals]
+        self._delays_ns = [round(terminal.delay_ns) for terminal in line.terminals]
         plugins = line.plugged("protection_elements")
         self._protection = protection = Protection(
             line_model(line),
@@ -41,18 +44,25 @@ class Guard:
         if not block.index:
             self._protection.begin(end)
         poles = 0b111 * block.breaker_open if block.open_poles is None else block.open_poles
+        delay_ns = self._delays_ns[end]
+        time_ns = block.time_ns - delay_ns
         runs = self._protection.feed(
-            end, values, block.time_ns, block.rate_hz, block.clock_quality, poles
+            end, values, time_ns, block.rate_hz, block.clock_quality, poles
         )
         for plugged in self._plugged[end]:
-            self._protection.tripped_by(end, plugged.name, plugged.feed(block), block.time_ns)
+            trips = [(at_ns - delay_ns, poles) for at_ns, poles in plugged.feed(block)]
+            self._protection.tripped_by(end, plugged.name, trips, time_ns)
         return runs
 
     def hear(self, terminal: str, frames: Frames) -> None:
         self._protection.hear(self._numbers[terminal], frames)
 
     def decide(self) -> list[tuple[str, Told]]:
-        return [(self._names[end], told) for end, told in self._protection.decide()]
+        """The frames are on the line's common time, and these on each terminal's own."""
+        return [
+            (self._names[end], replace(told, time_ns=told.time_ns + self._delays_ns[end]))
+            for end, told in self._protection.decide()
+        ]
 
     def stirred(self, terminal: str) -> bool:
         return self._protection.stirred(self._numbers[terminal])

@@ -24,6 +24,7 @@ class ProtectionRecorder:
     def __init__(self, line: LineSettings, terminal: str, signals: Sequence[str]) -> None:
         own = line.terminal(terminal)
         self._rows = [*range(len(own.voltages)), *range(3, 3 + len(own.currents))]
+        self._middle_ns = round(own.delay_ns) - FRAME_NS // 2
         self._steps = np.zeros(len(self._rows), np.float32)
         self._oscillograph = Oscillograph(line, terminal, (BEFORE_S, AFTER_S))
         self._signals = tuple(signals)
@@ -40,7 +41,7 @@ class ProtectionRecorder:
         waveforms = []
         for frames in runs:
             block = Block(
-                time_ns=frames.first * FRAME_NS - FRAME_NS // 2,
+                time_ns=frames.first * FRAME_NS + self._middle_ns,
                 index=0,
                 rate_hz=1e9 / FRAME_NS,
                 samples=frames.rows["values"].T[self._rows],

@@ -32,6 +32,7 @@ SERIES = {
     ],
     "IedOverloaded": [("ied_shed_blocks_total", STEADY, RISING)],
     "IedMessagesAbandoned": [("ied_abandoned_total", STEADY, RISING)],
+    "IedProtectionBlocked": [("ied_protection_alarm", STEADY, "1x20")],
     "IedStoreFailing": [("ied_store_alarm", STEADY, "1x20")],
     "IedBrokerLost": [("ied_connected", "1x20", STEADY)],
     "IedProcessDown": [('up{job="ied"}', "1x20", STEADY)],
@@ -84,7 +85,7 @@ def test_every_dashboard_query_and_rule_finds_data_in_a_prometheus_that_scrapes_
         found = json.loads(body)["data"]["result"] if status == 200 else []
         return found and all(each["value"][1] != "NaN" for each in found)
 
-    with started(tmp_path / "log", *IED, "demo", "--seconds=150", "--web-port=0"):
+    with started(tmp_path / "log", *IED, "demo", "--seconds=150", "--web-port=0", "--protection"):
         page = page_in(tmp_path / "log")
         config = (PROMETHEUS / "local.yml").read_text().replace("5s", "1s")
         config = config.replace("127.0.0.1:8120", urllib.parse.urlsplit(page).netloc)

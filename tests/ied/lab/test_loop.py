@@ -59,8 +59,8 @@ def check(faults, count=4):
     print(f"round trip: median {statistics.median(f['trip_ms'] for f in faults):.0f} ms")
 
 
-def on_free_ports(folder, **changes):
-    text = GTNET.read_text()
+def on_free_ports(folder, example=GTNET, **changes):
+    text = example.read_text()
     with socket.socket() as one, socket.socket() as other:
         for own, port in ((one, "12001"), (other, "12002")):
             own.bind(("127.0.0.1", 0))
@@ -97,6 +97,19 @@ def test_gtnet_over_tcp(tmp_path, protocol, prefix):
         check(stand_in(path, faults=1), 1)
 
 
+def test_the_protection_opens_the_stand_ins_breakers_and_recloses_them(tmp_path):
+    path = on_free_ports(tmp_path, GTNET.with_name("closed-loop.toml"))
+    with bridge(tmp_path, path):
+        check(faults := stand_in(path, "--fault=CG", faults=1), 1)
+        faults += stand_in(path, "--fault=AB", "--permanent", "--every-s=2", faults=2)
+        faults += stand_in(path, "--behind=B", faults=1)
+    assert [(f["poles"], f["reclosed"], f["lockout"]) for f in faults] == [
+        ({"A": "C", "B": "C"}, True, False),
+        ({"A": "ABC", "B": "ABC"}, True, True),
+        ({}, False, False),
+    ]
+
+
 @pytest.fixture
 def namespace():
     """The words that run a command beside a veth pair, away from every real interface."""
@@ -117,6 +130,13 @@ def namespace():
 def test_sampled_values_in_and_goose_out(tmp_path, namespace):
     with bridge(tmp_path, BUS, *namespace):
         check(stand_in(BUS, "--interface=rtds0", before=namespace))
+
+
+def test_goose_carries_the_protections_trip_by_pole(tmp_path, namespace):
+    (path := tmp_path / "line.toml").write_text(BUS.read_text() + "\n[protection]\n")
+    with bridge(tmp_path, path, *namespace):
+        (fault,) = stand_in(path, "--interface=rtds0", "--fault=BG", before=namespace, faults=1)
+    assert (fault["poles"], fault["reclosed"]) == ({"A": "B", "B": "B"}, False)
 
 
 def test_without_the_capability_it_says_what_to_grant(namespace):

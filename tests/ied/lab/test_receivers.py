@@ -1,5 +1,6 @@
 """What goes wrong on a link is counted, and never becomes a fault."""
 
+import struct
 import tomllib
 from collections import Counter
 from dataclasses import replace
@@ -13,6 +14,7 @@ from ied.analysis.offline import last_revisions
 from ied.common.errors import InputError
 from ied.lab.receivers import GtnetReceiver, SvReceiver
 from ied.lab.trip import TripLogic
+from ied.settings.lab import BridgeSettings
 from ied.settings.line import LineSettings, load_settings
 from ied.terminal.terminal import Terminal
 from ied.wire.messages import EventMessage
@@ -165,6 +167,18 @@ def test_a_value_that_is_not_good_is_missing():
 
     (block,), _ = through_sv(range(4), change=spoilt)
     assert np.isnan(block.samples[3]).tolist() == [False, True, True, True]
+
+
+@pytest.mark.parametrize("test_mode", [False, True])
+def test_a_value_with_the_test_bit_is_missing_outside_the_test_mode(test_mode):
+    line = load_settings(BUS)
+    line = line.model_copy(update={"bridge": BridgeSettings(test_mode=test_mode)})
+    receiver = SvReceiver(line, line.sampled_values[0], counts := Counter())
+    for n in range(4):
+        receiver.feed(Asdu("MU01", n, 1, 2, struct.pack("!iI", 7, 0x800) * 8), False, EPOCH_NS)
+    ((_, block),) = receiver.sequencer.end()
+    assert np.isfinite(block.samples).all() if test_mode else np.isnan(block.samples).all()
+    assert counts["test_samples"] == (0 if test_mode else 4)
 
 
 @pytest.mark.parametrize(("simulation", "taken"), [(False, 20), (True, 20)])

@@ -15,7 +15,7 @@ from tests.ied.rig import api, mosquitto, page_in, started, until
 from tests.support import IED, LINE_TOML, ROOT, program
 
 PASSWORD = "c0rrect horse"
-CERTIFIED = ("north-A", "north-B", "north-lab")
+CERTIFIED = ("north-A", "north-B", "north-lab", "north-operator")
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +109,26 @@ def test_a_terminal_can_publish_only_its_own_topics(broker):
         client.disconnect()
         client._reset_sockets()
     assert heard == ["subscribed", own]
+
+
+def test_an_operator_can_command_the_bridge(broker):
+    folder, port, _ = broker
+    heard, clients = [], []
+    for name in ("north-lab", "north-operator"):
+        clients.append(client := mqtt.Client(mqtt.CallbackAPIVersion.VERSION2))
+        client.tls_set(*certificate(folder, name).values())
+        client.connect("127.0.0.1", port)
+    bridge, operator = clients
+    bridge.on_message = lambda _, __, message: heard.append(message.payload)
+    bridge.on_subscribe = lambda *_: heard.append("subscribed")
+    bridge.subscribe(topics.commands("north"))
+    until(lambda: bridge.loop(0.01) or heard)
+    operator.publish(topics.commands("north"), b"reset")
+    until(lambda: operator.loop(0.01) or bridge.loop(0.01) or len(heard) > 1)
+    for client in clients:
+        client.disconnect()
+        client._reset_sockets()
+    assert heard == ["subscribed", b"reset"]
 
 
 @pytest.mark.parametrize("case", ["password", "nobody", "stranger", "unknown broker"])

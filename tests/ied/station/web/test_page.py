@@ -149,3 +149,15 @@ def test_the_demo_runs_a_teed_line_and_the_page_draws_the_fault_on_its_leg(brows
         report = download.value.path().read_text()
         assert re.search(r"97\.\d+ km from A, 72\.\d+ km from B, 12\.\d+ km from C", report)
         assert "-C.cfg" in report
+
+
+def test_a_report_shows_the_trips_and_the_protections_signals(browser, tmp_path, ied):
+    words = ("--fault=BG", "--distance-km=40", "--trip=single-pole", "--rate-hz=500000")
+    ied("simulate", "B", *words, "--before-ms=60", "-o", tmp_path)
+    (path := tmp_path / "line.toml").write_text(path.read_text() + "\n[protection]\n")
+    records = [tmp_path / f"01_{end}.cfg" for end in "AB"]
+    ied("locate", path, *records, "--report", report := tmp_path / "fault.html")
+    browser.goto(report.as_uri())
+    assert "A tripped B by differential" in browser.inner_text(".trips")
+    assert [browser.locator(kind).count() for kind in (".waveform", ".signals")] == [8, 2]
+    assert "trip B" in report.read_text()

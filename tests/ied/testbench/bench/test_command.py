@@ -4,12 +4,13 @@ from tests.support import json_lines, run_ied
 
 
 def test_the_live_parts_run_and_give_their_ratios():
-    done = run_ied("bench", "detector", "latency", "--quick", "--json", broker="mosquitto")
+    done = run_ied("bench", "detector", "latency", "trip", "--quick", "--json", broker="mosquitto")
     figures = json_lines(done.stdout)
     assert [figure["name"] for figure in figures] == [
         "detector_cpu_vs_bare",
         "latency_p50_vs_bare",
         "latency_p99_vs_bare",
+        "trip_p50_vs_bare",
     ]
     for figure in figures:
         assert figure["ratio"] == pytest.approx(figure["ours"] / figure["baseline"])

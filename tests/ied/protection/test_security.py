@@ -1,0 +1,133 @@
+"""What must not trip, and the alarm that each bad input raises."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ied.testbench.extra_settings import ExtraSettings
+from ied.testbench.protection.scenarios import result_of
+from sim_sources.block import CLOCK_FAILED
+from sim_sources.emt.disturbances import Energisation, Fault, Lightning, Load, Trip
+from tests.ied.protection.cases import Case, on_line_side
+
+BEHIND_B = Fault(type="AG", distance_km=0.0, behind="B", angle_deg=5.0)
+INSIDE = Fault(type="AG", distance_km=90.0, ohm=100.0)
+NOTHING = Fault(type="AG", distance_km=90.0, ohm=1e9)
+
+
+@pytest.mark.parametrize(
+    "disturbance",
+    [
+        BEHIND_B,
+        Fault(type="ABC", distance_km=0.0, behind="A", trip=Trip(after_s=0.04)),
+        Lightning(distance_km=40.0, phase="A", peak_ka=-2.8),
+        Load(terminal="A", mw=0.0, mvar=-80.0),
+        Energisation(terminal="A"),
+        Energisation(terminal="B", other_closed=True),
+        Fault(type="AG", distance_km=9, ohm=1e9, trip=Trip(single_pole=True, dead_s=0.1)),
+        Fault(type="AG", distance_km=9, ohm=1e9, trip=Trip(dead_s=0.1)),
+    ],
+)
+@pytest.mark.parametrize("side", ["bus", "line"])
+def test_nothing_but_a_fault_on_the_line_trips(disturbance, side):
+    assert Case(disturbance, on_line_side() if side == "line" else "B", 0.25).trips() == []
+
+
+@pytest.mark.parametrize(
+    "disturbance",
+    [
+        Fault(type="PN", distance_km=0.0, behind="B"),
+        Lightning(distance_km=450.0, phase="P", peak_ka=-7.0),
+        Energisation(terminal="A"),
+    ],
+)
+def test_nor_on_a_dc_line(disturbance):
+    assert Case(disturbance, "A", 0.01, 0.01, rate_hz=5e5).trips() == []
+
+
+@given(st.integers(0, 1), st.floats(-40, 30), st.floats(0.01, 15), st.sampled_from([np.nan, 1e5]))
+def test_no_gap_and_no_wild_sample_trips(end, at_ms, lasts_ms, value):
+    case = Case(BEHIND_B if np.isnan(value) else NOTHING)
+    start = case.at(end, at_ms)
+    stop = case.at(end, at_ms + lasts_ms * np.isnan(value)) + 1
+    case.blocks[end].samples[:, start:stop] = value
+    assert case.trips() == []
+
+
+def test_a_gap_blocks_for_a_cycle_and_a_half():
+    for at_ms, trips in ((-15, False), (-30, True)):
+        case = Case(INSIDE)
+        case.blocks[1].samples[4, case.at(1, at_ms)] = np.nan
+        assert (bool(case.trips()), "at B: samples were lost" in case.warnings()) == (trips, True)
+
+
+@pytest.mark.parametrize("out_ms", [0.1, 0.25, 1.0, -4.0, 1e3 / 60, -1e3 / 60])
+def test_a_clock_that_is_silently_wrong_does_not_trip(out_ms):
+    case = Case(BEHIND_B)
+    case.change(1, time_ns=case.blocks[1].time_ns + round(1e6 * out_ms))
+    assert case.trips() == []
+    assert ("load flows do not fit" in case.warnings()) or not 1 <= abs(out_ms) <= 4
+
+
+def test_a_failed_clock_blocks_the_comparison_unless_it_is_shared():
+    case = Case(INSIDE)
+    case.change(0, clock_quality=CLOCK_FAILED)
+    assert (case.trips(), "at A: the clock is not within" in case.warnings()) == ([], True)
+    case.document["locator"] = {"shared_clock": True}
+    assert {trip[0] for trip in case.trips()} == {"A", "B"}
+
+
+def test_a_lost_channel_is_an_alarm():
+    assert "frames do not come in time" in Case(NOTHING, before_s=0.3).warnings(ends=1)
+
+
+@pytest.mark.parametrize("rows", [[3, 4, 5], [3]])
+def test_reversed_cts_show_in_the_load(rows):
+    case = Case(BEHIND_B)
+    case.blocks[1].samples[rows] *= -1
+    assert (case.trips(), "check the CTs" in case.warnings()) == ([], True)
+
+
+def test_alone_a_terminal_trusts_its_cts_only_before_a_strong_source_or_if_told_to():
+    case = Case(Fault(type="ABC", distance_km=0.0, behind="A"))
+    case.blocks[0].samples[3:] *= -1
+    assert case.trips(ends=1) == [] != case.trips(ends=1, polarity_checked=True)
+
+
+@pytest.mark.parametrize("rows", [[0, 1, 2], [0]])
+def test_a_lost_voltage_blocks(rows):
+    case = Case(BEHIND_B)
+    case.blocks[0].samples[rows, case.at(0, -35) :] = 0
+    assert (case.trips(), "at A: a voltage is lost" in case.warnings()) == ([], True)
+
+
+def test_an_open_ct_blocks():
+    case = Case(BEHIND_B)
+    case.blocks[1].samples[3, case.at(1, -35) :] = 0
+    assert (case.trips(), "check the CTs" in case.warnings()) == ([], True)
+
+
+@pytest.mark.parametrize("knee_v", [8.0, 20.0])
+def test_a_saturated_ct_does_not_trip(knee_v):
+    ct = {"ratio": 200.0, "burden_ohm": 4.0, "saturation_v": knee_v}
+    case = Case(BEHIND_B, after_s=0.08)
+    case.blocks[1] = Case(BEHIND_B, after_s=0.08, ct=ct).blocks[1]
+    assert (case.trips(), "a CT seems saturated" in case.warnings()) == ([], True)
+
+
+def test_the_blind_scenarios_keep_the_studys_figures():
+    results = [result_of((5, number, ExtraSettings())) for number in range(80)]
+    due = [result for result in results if result.due]
+    assert len(due) > 10
+    assert not any(result.false_trip for result in results)
+    assert all(result.tripped for result in due)
+    assert np.median([result.trip_ms for result in due]) < 1.5
+
+
+def test_the_study_prints_its_tables_and_draws_its_diagrams(ied, tmp_path):
+    words = ("--scenarios=4", "--faults=6", "--jobs=1", "-o", tmp_path, "--json")
+    rows = ied("study", "protection", *words)
+    assert [row["scenarios"] for row in rows if row.get("group") == "all"] == [4]
+    assert sum(row["tripped"] for row in rows if "sir" in row) == 6
+    assert (tmp_path / "sir.png").read_bytes().startswith(b"\x89PNG")
