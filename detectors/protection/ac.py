@@ -10,7 +10,9 @@ from detectors.protection.closing import CLOSING_STATE, closed_onto_fault
 from detectors.protection.direction import DIRECTION, incremental_direction, wave_direction
 from detectors.protection.distance import DISTANCE_STATE, charge_capacitor, within_reach
 from detectors.protection.frames import FRAME_MS
+from detectors.protection.lasting import LASTING, LIGHTNING_MS, RECHARGE, charge_of, current_lasts
 from detectors.protection.modal import (
+    KEEP_SQUARES,
     a_cycle_ago,
     butterworth,
     gather,
@@ -27,14 +29,6 @@ from detectors.protection.state import Record, fields, preset
 
 # The replica holds below the line's first resonance, so the filter lies under a share of that.
 FILTER_HZ, UNDER_RESONANCE = 250.0, 0.5
-# Lightning that leaves no fault brings less than this charge, in ms of the base current. A lasting
-# current brings more, within a memory of the next figure in ms.
-LIGHTNING_MS, LASTING_MS = 0.6, 4.0
-FLOWING_FRAMES = 8
-# A line also gives up its own charge as its voltage falls, by up to this many times the change.
-DISCHARGE = 1.5
-# Closing onto a trapped charge changes the voltage by this much, in per unit.
-RECHARGE = 2.0
 # The usual reaches. That to earth allows for a Z0 that is 30 % out.
 REACH, EARTH_REACH = 0.75, 0.65
 # The change at the reach must pass the old voltage by this, in per unit.
@@ -42,10 +36,15 @@ MARGIN = 0.1
 # Through a reversed CT, a fault behind looks like one ahead, with a source of the line's impedance
 # or more. A source under this share of that is strong.
 STRONG = 0.7
+# The distance element watches for this many cycles, while the current keeps this share of its peak.
+DISTANCE_CYCLES, GROWING = 0.6, 0.9
+# A reverse fault shows at least this share of the line's impedance.
+REVERSE_SHARE = 0.3
+# Closing looks for a fault within this many times the line's earth loop, and an arc's resistance.
+CLOSING_REACH, ARC_OHM = 1.25, 15.0
 
 AC = fields(
-    "cycle count was_healthy charge_needed capacitance peak line earth_frames "
-    "flowing largest tripped",
+    "cycle count was_healthy line earth_frames largest tripped",
     modes=(3, 3),
     scales=(2,),
     filter=(3,),
@@ -55,10 +54,10 @@ AC = fields(
     now=(6,),
     raw=(2, 6),
     filtered=(2, 6),
-    charge=(2,),
     squares=(3, 3),
     start=START,
     poles=POLES,
+    lasting=LASTING,
     wave=DIRECTION,
     direction=DIRECTION,
     distance=DISTANCE_STATE,
@@ -83,14 +82,13 @@ def ac_state(
         scales=[1 / model.peak_v, 1 / model.base_a],
         filter=butterworth(min(FILTER_HZ, UNDER_RESONANCE / (4 * transit_s))),
         replica=[[z.real, z.imag / turn] for z in np.array([z1, z1, z0]) / abs(z1)],
-        capacitance=DISCHARGE * model.capacitance_ms,
-        charge_needed=LIGHTNING_MS,
         line=abs(z1) * left,
-        earth_frames=earth_frames(model) + smear,
+        earth_frames=model.earth_frames + smear,
     )
-    if lasting_a:
-        gain_ms = abs(LASTING_MS / (1 + 1j * turn * LASTING_MS / FRAME_MS))
-        s["charge_needed"] = math.sqrt(2) * lasting_a / model.base_a * gain_ms
+    needed = (
+        charge_of(math.sqrt(2) * lasting_a / model.base_a, cycle) if lasting_a else LIGHTNING_MS
+    )
+    preset(s["lasting"], needed=needed, capacitance=model.capacitance_ms)
     s["start"]["quiet_frames"] = s["poles"]["cycle"] = cycle
     if "wave_direction" in on:
         s["wave"]["frames"] = settings.wave_direction.window_us / 1e3 / FRAME_MS + smear
@@ -100,12 +98,14 @@ def ac_state(
             s["direction"],
             frames=cycle,
             forward_above=settings.direction.forward_ohm / BASE_OHM,
-            reverse_below=-(0.3 * s["line"] if reverse_ohm is None else reverse_ohm / BASE_OHM),
+            reverse_below=-(
+                REVERSE_SHARE * s["line"] if reverse_ohm is None else reverse_ohm / BASE_OHM
+            ),
         )
     if "distance" in on:
         preset(
             s["distance"],
-            frames=0.6 * cycle,
+            frames=DISTANCE_CYCLES * cycle,
             reach=abs(z1) * (settings.distance.reach or REACH),
             earth_reach=abs(z1) * (settings.distance.earth_reach or EARTH_REACH),
             margin=MARGIN,
@@ -117,16 +117,10 @@ def ac_state(
         inrush = BASE_OHM / least_ohm + 1.2 * turn * model.capacitance_ms / FRAME_MS
         preset(
             s["closing"],
-            impedance=min(1.25 * loop.furthest_ohm + 15, least_ohm / 1.5) / BASE_OHM,
+            impedance=min(CLOSING_REACH * loop.furthest_ohm + ARC_OHM, least_ohm / 1.5) / BASE_OHM,
             pickup=(settings.closing.pickup_a or inrush * model.base_a) / model.base_a,
         )
     return state
-
-
-def earth_frames(model: LineModel) -> float:
-    """The earth mode can take a third longer than the aerial ones, and rises over 0.3 ms."""
-    longest_s = max(model.furthest_s(end) for end in range(len(model.terminals)))
-    return (1e3 * longest_s / 3 + 0.3) / FRAME_MS
 
 
 @lean_kernel
@@ -170,18 +164,17 @@ def _decide(s: Record, history: F64, open_poles: int) -> int:
         s.was_healthy = word & bits.HEALTHY > 0 and not s.poles.unbalanced
         s.largest = s.tripped = 0
         # Transformers on the bus do not show the change that closing a pole brings to the line.
-        s.peak = RECHARGE * (word & bits.ANY_NO_CURRENT > 0)
-    gather(s.squares, 0.97 if s.start.age else 0.0, change[3:])
+        s.lasting.voltage = RECHARGE * (word & bits.ANY_NO_CURRENT > 0)
+    gather(s.squares, KEEP_SQUARES if s.start.age else 0.0, change[3:])
     charge_capacitor(s.distance, change, s.start.age > 0)
-    lasting = _current_lasts(s, change)
-    if word & (bits.ANY_REVERSE | bits.FAULTY_INPUTS) or not (
-        word & bits.FORWARD and s.was_healthy
-    ):
+    lasting = current_lasts(s.lasting, s.now, change, s.filtered[CHANGE])
+    forward = word & (bits.FORWARD | bits.ANY_REVERSE | bits.FAULTY_INPUTS) == bits.FORWARD
+    if not (forward and s.was_healthy):
         return word | int(s.tripped)
     # The current of a CT that saturates falls away, and the replica makes a spike of that.
     current = math.hypot(s.last[CHANGE, 0], s.last[CHANGE, 1])
     s.largest = max(s.largest, current)
-    watching = age <= s.distance.frames and current > 0.9 * s.largest
+    watching = age <= s.distance.frames and current > GROWING * s.largest
     if watching and within_reach(s.distance, s.filtered[CHANGE], s.filtered[BEFORE]) and lasting:
         strong = s.direction.voltage < (STRONG * s.line) ** 2 * s.direction.current
         phases = phases_named(s.squares, age > s.earth_frames)
@@ -203,18 +196,3 @@ def _take_changes(s: Record, history: F64, at: int) -> None:
             current = s.filtered[kind, 3 + mode]
             slope, s.last[kind, mode] = current - s.last[kind, mode], current
             s.filtered[kind, 3 + mode] = s.replica[mode, 0] * current + s.replica[mode, 1] * slope
-
-
-@lean_kernel
-def _current_lasts(s: Record, change: F64) -> bool:
-    for mode in range(2):
-        s.charge[mode] += FRAME_MS * (change[3 + mode] - s.charge[mode] / LASTING_MS)
-    s.peak = max(s.peak, math.hypot(s.filtered[CHANGE, 0], s.filtered[CHANGE, 1]))
-    charge = math.hypot(s.charge[0], s.charge[1])
-    # One wild sample brings a charge too, but no current after it.
-    flows = change[3] * s.charge[0] + change[4] * s.charge[1] > 0.1 * charge**2 / LASTING_MS
-    # A breaker that opens changes the current too, but to nothing.
-    left = s.now[3] * change[3] + s.now[4] * change[4]
-    flows &= abs(left) > 0.2 * (change[3] ** 2 + change[4] ** 2)
-    s.flowing = s.flowing + 1 if flows else 0
-    return bool(s.flowing >= FLOWING_FRAMES and charge > s.charge_needed + s.capacitance * s.peak)

@@ -5,7 +5,8 @@ own impedance. The element compares sizes alone, so a reversed CT cannot mislead
 """
 
 from detectors._kernel import F64, lean_kernel
-from detectors.protection.modal import ALL_PHASES, in_phase
+from detectors.protection.frames import ALL_PHASES
+from detectors.protection.modal import in_phase
 from detectors.protection.poles import is_dead
 from detectors.protection.state import Record, fields
 

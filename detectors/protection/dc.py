@@ -80,7 +80,7 @@ def dc_state(
         least_share=bool(rocov.kv_per_ms),
         threshold=threshold if "rocov" in on else math.inf,
         least_wave=1e3 * wave_kv / model.peak_v if wave_kv else LEAST_WAVE,
-        earth_frames=(1e3 * model.furthest_s(end) / 3 + 0.3) / FRAME_MS,
+        earth_frames=model.earth_frames,
     )
     s["start"]["quiet_frames"] = QUIET_FRAMES
     s["wave"]["frames"] = (2 * CONFIRMING + 2e4 / rate_hz) * ("pole_wave" in on)
@@ -97,7 +97,6 @@ def run_dc(
         frame, rise, highest = out[n], 0.0, -np.inf
         for channel in range(6):
             frame.values[channel] = 0.0
-        sign = -1.0 if s.steady[0] < 0 else 1.0
         for part in range(PARTS):
             for channel in range(len(rows)):
                 if np.isnan(means[n, part, channel]):
@@ -105,19 +104,19 @@ def run_dc(
                 s.values[rows[channel]] = means[n, part, channel]
                 frame.values[rows[channel]] += means[n, part, channel] / PARTS
             in_modes(s.modes, s.values, s.scales, s.now)
-            wave = sign * (s.surge * s.now[3] - s.now[0]) / 2
+            wave = (s.surge * s.now[3] - s.now[0]) / 2
             step = wave - s.waves[(part - int(s.span)) % PARTS] if s.count > 1 else 0.0
             s.waves[part], rise, highest = wave, max(rise, step), max(highest, wave)
             if not s.start.age and part == 0:
                 s.rise_noise += (step**2 - s.rise_noise) / min(s.count + 1, STEADY_FRAMES)
         in_modes(s.modes, frame.values, s.scales, s.now)
-        frame.word = _decide(s, sign, rise, highest) | given
+        frame.word = _decide(s, rise, highest) | given
         frame.lag_ns = lags[n]
     return len(means)
 
 
 @lean_kernel
-def _decide(s: Record, sign: float, rise: float, highest: float) -> int:
+def _decide(s: Record, rise: float, highest: float) -> int:
     s.count += 1
     for column in range(6):
         s.steady[column] += (s.now[column] - s.steady[column]) / min(s.count, STEADY_FRAMES)
@@ -139,7 +138,7 @@ def _decide(s: Record, sign: float, rise: float, highest: float) -> int:
         s.rise = max(s.rise, rise - OVER_NOISE * math.sqrt(s.rise_noise))
     if s.steep_age or s.rise > _threshold(s, s.least_wave):
         s.steep_age += 1
-        _confirm(s, sign, highest, word & bits.WAVE_FORWARD > 0)
+        _confirm(s, highest, word & bits.WAVE_FORWARD > 0)
     return word | bits.STEEP * int(s.steep_age > 0) | int(s.tripped) << bits.ROCOV
 
 
@@ -150,18 +149,18 @@ def _threshold(s: Record, wave: float) -> float:
 
 
 @lean_kernel
-def _confirm(s: Record, sign: float, highest: float, forward: bool) -> None:
+def _confirm(s: Record, highest: float, forward: bool) -> None:
     if s.tripped or s.steep_age > CONFIRMING + s.earth_frames:
         return
     for mode in range(3):
-        s.incoming[mode] = sign * (s.surge * s.change[3 + mode] - s.change[mode]) / 2
+        s.incoming[mode] = (s.surge * s.change[3 + mode] - s.change[mode]) / 2
     gather(s.squares, 0.7 if s.steep_age > 1 else 0.0, s.incoming)
     if s.steep_age <= CONFIRMING:
-        s.peak = max(s.peak, highest - sign * (s.surge * s.steady[3] - s.steady[0]) / 2)
+        s.peak = max(s.peak, highest - (s.surge * s.steady[3] - s.steady[0]) / 2)
         s.mean += s.incoming[0] / CONFIRMING
     stays = s.steep_age >= CONFIRMING and s.mean > max(s.least_wave, STAYS * s.peak)
     # A divider that fails shows a falling voltage too, but draws no current through the reactor.
-    drawn = forward and sign * s.change[3] > LEAST_CURRENT
+    drawn = forward and s.change[3] > LEAST_CURRENT
     if stays and drawn and s.rise > _threshold(s, s.peak):
         told = s.steep_age >= s.earth_frames or s.peak > BOTH_POLES_WAVE
-        s.tripped = poles_named(s.squares, told) if s.conductors == 2 else 1 + (sign < 0)
+        s.tripped = poles_named(s.squares, told)

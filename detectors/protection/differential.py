@@ -11,6 +11,7 @@ import math
 from detectors._kernel import F64, lean_kernel
 from detectors.protection.frames import FRAME_MS
 from detectors.protection.modal import in_phase
+from detectors.protection.start import REMEMBERING
 from detectors.protection.state import Record, fields
 
 # The share of the charging current's change that restrains. Shunt reactors cancel most of it.
@@ -68,7 +69,7 @@ def measure(s: Record, totals: F64, changes: F64, quiet: bool) -> None:
     s.size = math.hypot(s.change[0], s.change[1])
     s.peak = max(s.size, KEEP_PEAK * s.peak)
     if quiet:
-        s.learnt = min(s.learnt + 1, 500)
+        s.learnt = min(s.learnt + 1, REMEMBERING)
         s.noise += (s.size**2 - s.noise) / s.learnt
 
 

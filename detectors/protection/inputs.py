@@ -36,6 +36,8 @@ def elements_of(
         f"{both} at every terminal": ({*channels} != {whole}, ["differential", "permissive"]),
         "[impedance]": (not model.has_impedance, ["distance"]),
         "the direction element": ("direction" not in wanted, ["distance", "permissive"]),
+        # The other pole's fault sends as steep a wave along a sound one.
+        "both poles": (voltages != 2, ["rocov"]),
         "the pole wave element": ("pole_wave" not in wanted, ["rocov"]),
         "a directional element": (not directions, ["differential"]),
         f"{ROCOV_RATE_HZ:g} samples a second": ((rate_hz or 1e9) < ROCOV_RATE_HZ, ["rocov"]),

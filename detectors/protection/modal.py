@@ -10,16 +10,17 @@ import math
 import numpy as np
 
 from detectors._kernel import F64, lean_kernel
-from detectors.protection.frames import FRAME_MS
+from detectors.protection.frames import ALL_PHASES, BOTH_POLES, FRAME_MS
 
 HALF_ROOT_3 = math.sqrt(3) / 2
-ALL_PHASES, BOTH_POLES = 0b111, 0b011
 # A current is of one phase if under this share of its square lies across that phase's axis (18°),
 ACROSS = 0.1
 # and the earth mode goes with it by this share. On a model without errors it would be a half.
 WITH_EARTH = 0.1
 # Of several phases, those are named that have this share of the largest square.
 NAMED = 0.06
+# Those squares keep this share from one frame to the next, which is a memory of 3 ms.
+KEEP_SQUARES = 0.97
 
 
 def to_modes(conductors: int) -> F64:

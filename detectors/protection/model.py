@@ -14,14 +14,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
-from detectors._kernel import F64
-from detectors.protection.frames import FRAME_NS
+from detectors.protection.frames import FRAME_MS, FRAME_NS
 
 # The elements count voltages in the peak to earth, and currents in what that drives through this.
 BASE_OHM = 300.0
 # The filters are worked out on a grid of this many steps over the longest way to the middle.
 STEPS = 2000
+
+_Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,6 +76,12 @@ class LineModel:
         return sum(1e3 * s.transit_s * BASE_OHM / s.surge_ohm for s in self.stretches)
 
     @property
+    def earth_frames(self) -> float:
+        """The earth mode can take a third longer than the aerial ones, and rises over 0.3 ms."""
+        longest_s = max(self.furthest_s(end) for end in range(len(self.terminals)))
+        return (1e3 * longest_s / 3 + 0.3) / FRAME_MS
+
+    @property
     def has_taps(self) -> bool:
         ends = [node for s in self.stretches for node in (s.start, s.end)]
         return any(ends.count(node) == 1 for node in ends if node >= len(self.terminals))
@@ -110,10 +118,10 @@ class Referral:
         middle, self._stretches = _cut_at_the_middle(model)
         self.delay_s = replace(model, stretches=self._stretches).furthest_s(middle)
         self._step_s, self._half = self.delay_s / STEPS, STEPS + len(self._stretches)
-        self.voltages: list[F64] = []
+        self.voltages: list[_Floats] = []
         self.current = self._towards(middle, None)[1]
 
-    def _towards(self, node: int, without: Stretch | None) -> tuple[F64 | None, F64]:
+    def _towards(self, node: int, without: Stretch | None) -> tuple[_Floats | None, _Floats]:
         """The voltage at a node and the current that flows on, from all that lies beyond it."""
         current = np.zeros((self._count, 2, 2 * self._half + 1))
         if node < self._count:
@@ -140,7 +148,9 @@ class Referral:
         further = _onward(self._stretches, far, stretch)
         return stretch.transit_s / stretch.surge_ohm + sum(self._farad_beyond(*s) for s in further)
 
-    def _through(self, stretch: Stretch, voltage: F64, current: F64) -> tuple[F64, F64]:
+    def _through(
+        self, stretch: Stretch, voltage: _Floats, current: _Floats
+    ) -> tuple[_Floats, _Floats]:
         """With half of the resistance at each end."""
         surge, half = stretch.surge_ohm / BASE_OHM, stretch.resistance_ohm / BASE_OHM / 2
         steps, voltage = round(stretch.transit_s / self._step_s), voltage - half * current
@@ -149,14 +159,14 @@ class Referral:
         current = (going - coming) / surge
         return going + coming - half * current, current
 
-    def _delays_s(self) -> F64:
+    def _delays_s(self) -> _Floats:
         return np.asarray((np.arange(2 * self._half + 1) - self._half) * self._step_s)
 
-    def response(self, taps: F64, hertz: float) -> np.ndarray:
+    def response(self, taps: _Floats, hertz: float) -> np.ndarray:
         """By terminal and input."""
         return np.asarray(taps @ np.exp(-2j * math.pi * hertz * self._delays_s()))
 
-    def on_frames(self) -> F64:
+    def on_frames(self) -> _Floats:
         """`current` by whole frames into the past, late by `delay_s` so that it is causal."""
         frames = np.maximum(self._delays_s() + self.delay_s, 0.0) * 1e9 / FRAME_NS
         whole, share = frames.astype(int), frames % 1

@@ -1,4 +1,4 @@
-"""The elements that compare the terminals, frame by frame: the differential and the scheme."""
+"""The elements that compare the terminals, frame by frame: the differential and the keys."""
 
 import math
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from detectors._kernel import F64, I64, lean_kernel
 from detectors.protection import frames as bits
-from detectors.protection.ac import LIGHTNING_MS, earth_frames
 from detectors.protection.dc import STEADY_FRAMES
 from detectors.protection.differential import (
     DIFFERENTIAL_STATE,
@@ -17,7 +16,9 @@ from detectors.protection.differential import (
     slow_stage,
 )
 from detectors.protection.frames import FRAME_MS
+from detectors.protection.lasting import LIGHTNING_MS
 from detectors.protection.modal import (
+    KEEP_SQUARES,
     a_cycle_ago,
     gather,
     in_modes,
@@ -38,10 +39,15 @@ HOLDING, TOGETHER = 5, 2
 # A terminal that a fault hardly moves is waited for this long, while the voltages change by less
 # than the next figure, in per unit.
 WAITING, HARDLY = 20, 0.15
+# With no direction, the operating current must then be this many times the load's recent peak,
+# whose memory keeps the next share from one frame to the next (100 ms).
+OVER_LOAD, KEEP_LOAD = 1.3, 0.999
 # One wave starts all terminals within its transit and this many frames.
 COINCIDENT = 30
 # The keys must be there together for this many frames, against a current reversal.
 KEYED = 10
+# A CT is called saturated after it has seemed so for this many frames.
+SATURATED_FRAMES = 10
 # The aerial modes name phases for this many frames after a trip. Once a pole has opened they would
 # mislead, so only the slow stage adds a phase after that.
 NAMING = 100
@@ -79,7 +85,7 @@ def unit_state(
         differential="differential" in on,
         permissive="permissive" in on,
         inrush=3 * model.capacitance_ms / (SLOW_FRAMES * FRAME_MS),
-        earth_frames=earth_frames(model),
+        earth_frames=model.earth_frames,
         transit_frames=2e3 * model.referral.delay_s / FRAME_MS,
         modes=to_modes(conductors),
         scales=[1 / model.peak_v, 1 / model.base_a],
@@ -166,29 +172,27 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
     s.closing = CLOSING_CYCLES * s.cycle if every & bits.ANY_NO_CURRENT else max(s.closing - 1, 0)
     fast, inrush = fast_stage(element) and not s.closing, s.inrush * (s.closing > 0)
     slow, saturated = slow_stage(element, totals, changes, inrush) if s.cycle else (0, False)
-    gather(s.squares, 0.97 if element.held > 1 or s.keyed else 0.0, element.change)
+    gather(s.squares, KEEP_SQUARES if element.held > 1 or s.keyed else 0.0, element.change)
     s.keyed = s.keyed + 1 if every & bits.KEY and not some & bits.ANY_REVERSE else 0
     s.idle = 0 if fast or slow or s.keyed else s.idle + 1
     s.tripped *= s.idle < TRIP_FRAMES
     s.since = s.since + 1 if s.tripped else 0
     s.saturated = s.saturated + 1 if saturated and some & bits.ANY_REVERSE else 0
-    word = bits.OPERATING * fast | bits.SATURATED * (s.saturated >= KEYED and not s.tripped)
+    word = bits.OPERATING * fast | bits.SATURATED * (
+        s.saturated >= SATURATED_FRAMES and not s.tripped
+    )
     if s.cycle and ct_is_open(element, totals, s.steady[:ends]):
         word |= bits.CT_OPEN * (not (s.tripped or s.together))
     sound = bits.ARMED | bits.CLOCK_GOOD
     if not agreed or every & sound != sound or some & bits.FAULTY_INPUTS:
         return word | int(s.tripped)
-    # A CT that is opened also leaves a current, but only the load's, and with no direction.
-    real = some & bits.ANY_FORWARD > 0 or element.size > 1.3 * s.load
-    unmoved = s.cycle > 0 and element.held >= WAITING and s.voltage < HARDLY and real
-    consent = not some & bits.ANY_REVERSE and (s.together >= TOGETHER or unmoved)
-    if not s.cycle:
-        consent &= every & bits.WAVE_FORWARD > 0 or (s.together >= WAITING and not s.apart)
-    elif fast and s.together < s.cycle and some & bits.ANY_REVERSE and not some & bits.ANY_FORWARD:
-        s.apart = 1  # a fault on the line is ahead of some terminal
+    if s.cycle and fast and s.together < s.cycle and not some & bits.ANY_FORWARD:
+        # A fault on the line is ahead of some terminal, so this current comes of an error.
+        s.apart = max(s.apart, some & bits.ANY_REVERSE > 0)
     tripped = int(s.tripped)
     if s.differential:
-        named = _named(s, element.held - smear) if fast and consent and s.since < NAMING else 0
+        fast &= s.since < NAMING and _directions_consent(s, every, some)
+        named = _named(s, element.held - smear) if fast else 0
         tripped |= (named | slow * (s.together > 0 and not s.apart)) << bits.DIFFERENTIAL
     if s.permissive and s.keyed == KEYED:
         tripped |= _named(s, s.earth_frames) << bits.PERMISSIVE
@@ -197,21 +201,33 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
 
 
 @lean_kernel
+def _directions_consent(s: Record, every: int, some: int) -> bool:
+    """`every` has the bits that all terminals set, and `some` those that any does."""
+    if some & bits.ANY_REVERSE:
+        return False
+    if not s.cycle:
+        forward = every & bits.WAVE_FORWARD > 0 and s.together >= TOGETHER
+        return bool(forward or (s.together >= WAITING and not s.apart))
+    # A CT that is opened also leaves a current, but only the load's, and with no direction.
+    real = some & bits.ANY_FORWARD > 0 or s.element.size > OVER_LOAD * s.load
+    unmoved = s.element.held >= WAITING and s.voltage < HARDLY and real
+    return bool(s.together >= TOGETHER or unmoved)
+
+
+@lean_kernel
 def _follow_starts(s: Record, ends: int, every: int, some: int) -> None:
     """A clock that is out by whole cycles passes every check but this: the starts lie apart."""
     if not some & bits.STARTED:
         s.apart = s.began = s.voltage = 0
-        s.load *= 0.999
+        s.load *= KEEP_LOAD
         for end in range(ends):
             s.load = max(s.load, math.hypot(s.totals[end, 0, 0], s.totals[end, 0, 1]))
     s.together = s.together + 1 if every & bits.STARTED else 0
     if s.together == 1 and not s.began:
         s.began = 1
         for end in range(ends):
-            if s.started[end] > s.transit_frames + COINCIDENT and (
-                s.voltage > HARDLY or not s.cycle
-            ):
-                s.apart = 1
+            early = s.started[end] > s.transit_frames + COINCIDENT
+            s.apart = max(s.apart, early and (s.voltage > HARDLY or not s.cycle))
 
 
 @lean_kernel

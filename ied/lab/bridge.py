@@ -11,11 +11,11 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from detectors.protection.operations import Trip
 from ied.common.errors import InputError
 from ied.lab.outputs import GooseOutput, Output, PointsOutput
-from ied.lab.prompt import PromptProtection
 from ied.lab.protection_trip import ProtectionTripLogic
 from ied.lab.receivers import GtnetReceiver, SvReceiver
 from ied.lab.trip import Signals, TripLogic
@@ -34,6 +34,9 @@ from sim_sources.lab.ber import WireError
 from sim_sources.lab.capture import read_capture
 from sim_sources.lab.ethernet import SAMPLED_VALUES, decode_frame
 from sim_sources.lab.sampled_values import decode_sv
+
+if TYPE_CHECKING:
+    from ied.lab.prompt import PromptProtection
 
 log = logging.getLogger(__name__)
 
@@ -108,6 +111,8 @@ class Bridge:
     async def _open(self, stack: contextlib.AsyncExitStack) -> None:
         """Opens the sockets, and starts to write to them."""
         if self._line.protection:
+            from ied.lab.prompt import PromptProtection  # which brings Numba
+
             sequencers = [each.sequencer for each in self._links]
             sequencers += [each.sequencer for each in self._streams]
             self._protection = PromptProtection(self._line, sequencers, self._tripped)

@@ -8,7 +8,7 @@ import math
 from enum import StrEnum
 from typing import NamedTuple
 
-from detectors.protection.modal import ALL_PHASES
+from detectors.protection.frames import ALL_PHASES
 from detectors.protection.settings import ProtectionSettings
 
 # Each order stands for this long, which is more than any breaker needs to act on it.

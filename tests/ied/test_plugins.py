@@ -97,7 +97,6 @@ def own_trips(event):
     return [trip for trip in event.get("trips", ()) if trip["element"] == "overcurrent"]
 
 
-@pytest.mark.realtime
 def test_the_example_trips_from_files_and_in_the_service(line_with, tmp_path):
     arguments = line_with(OVERCURRENT)
     (trip,) = own_trips(event := located(arguments, "--block-ms=0.13"))

@@ -58,7 +58,6 @@ def test_no_frames_that_decode_can_crash_a_terminal():
         }
 
 
-@pytest.mark.realtime
 def test_the_service_trips_as_the_files_do_and_stores_the_signals(tmp_path, ied):
     words = ("--fault=CG", "--distance-km=40", "--trip=single-pole", "--rate-hz=200000")
     ied("simulate", "B", *words, "--before-ms=60", "-o", tmp_path)

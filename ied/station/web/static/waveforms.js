@@ -42,8 +42,8 @@ function signalsChart(record, times, common) {
   const names = (plot) => {
     const { ctx, bbox } = plot;
     ctx.save();
-    Object.assign(ctx, { font: `${11 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "right", fillStyle: "#222" });
-    signals.forEach((s, k) => ctx.fillText(s.name, bbox.left + bbox.width, plot.valToPos(rows[k] + 0.3, "y", true)));
+    Object.assign(ctx, { font: `${11 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "left", fillStyle: "#222" });
+    signals.forEach((s, k) => ctx.fillText(s.name, bbox.left, plot.valToPos(rows[k] + 0.3, "y", true)));
     ctx.restore();
   };
   const options = {
