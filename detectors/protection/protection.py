@@ -17,7 +17,7 @@ from detectors.protection.model import LineModel
 from detectors.protection.relay import Relay
 from detectors.protection.scheme import Scheme
 from detectors.protection.settings import ProtectionSettings
-from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Signals, Told, signal_names
+from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Indication, Signals, signal_names
 
 # COMTRADE's code for a clock within 10 µs, which is a tenth of a frame.
 WORST_CLOCK = 5
@@ -27,7 +27,7 @@ LINGER = 20_000
 # The channel counts as lost when nothing has been compared for this many frames.
 PATIENCE = 2500
 # A trip follows a change of some terminal's word within this many frames.
-STIRRED = 80
+AWAITED = 80
 
 ALARMS = {
     "gap": "samples were lost, so all elements are blocked until they have armed again",
@@ -72,7 +72,7 @@ class Protection:
         self._shared_clock, self._delay_ns = shared_clock, round(1e6 * settings.channel_delay_ms)
         self._pickups = AC_PICKUPS if model.frequency_hz else DC_PICKUPS
         self._ends: dict[int, _End] = {}
-        self._told: list[tuple[int, Told]] = []
+        self._told: list[tuple[int, Indication]] = []
         self.phases = "ABC" if model.frequency_hz else "PN"
         self.elements = ("start", *(AC_ELEMENTS if model.frequency_hz else DC_ELEMENTS), *plugins)
         self.signals = signal_names(self._pickups, self.elements, self.phases)
@@ -128,7 +128,7 @@ class Protection:
         signals = self._ends[end].signals
         self._told += [(end, each) for each in signals.pulsed(element, trips, now_ns)]
 
-    def decide(self) -> list[tuple[int, Told]]:
+    def decide(self) -> list[tuple[int, Indication]]:
         """What the frames so far have newly brought, each with its terminal's number."""
         steps = self._scheme.advance() if self._scheme else []
         told, self._told = self._told, []
@@ -141,10 +141,10 @@ class Protection:
                 told += [(end, each) for each in self._unit_change(own, frame, word, lag_ns)]
         return told
 
-    def stirred(self, end: int) -> bool:
+    def is_awaited(self, end: int) -> bool:
         """Whether the other terminals may be waiting for this one's frames to trip by."""
         own = self._ends[end]
-        return own.stop - own.changed <= STIRRED
+        return own.stop - own.changed <= AWAITED
 
     def needs(self, end: int) -> dict[str, str]:
         """What each element lacks that cannot run there."""
@@ -156,7 +156,7 @@ class Protection:
         if not (own := self._ends.get(end)) or own.stop == NEVER:
             return []
         scheme = self._scheme
-        standing = {name: own.stop < until for name, until in own.until.items()} | {
+        standing = {name: own.stop < until for name, until in [*own.until.items()]} | {
             "channel": scheme and own.stop - max(scheme.compared, own.began) > PATIENCE,
             "clock": scheme and not own.word & bits.CLOCK_GOOD,
             "disagreement": self._agreed(own.stop) is False,
@@ -174,10 +174,11 @@ class Protection:
         return own
 
     def _agreed(self, frame: int) -> bool | None:
-        verdicts = reversed(self._scheme.verdicts) if self._scheme else ()
+        """It works on a copy, since the metrics ask from another thread."""
+        verdicts = reversed(tuple(self._scheme.verdicts)) if self._scheme else ()
         return next((agreed for since, agreed in verdicts if since <= frame), None)
 
-    def _own_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Told]:
+    def _own_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Indication]:
         time_ns, told = frame * FRAME_NS + lag_ns, []
         for bit, (element, sense) in self._pickups.items():
             told += own.signals.picked_up(element, sense, bool(word & bit), time_ns)
@@ -190,7 +191,7 @@ class Protection:
             told += own.signals.tripped(element, mask & 0b111, time_ns)
         return told
 
-    def _unit_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Told]:
+    def _unit_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Indication]:
         time_ns, signals = frame * FRAME_NS + lag_ns, own.signals
         if word & bits.SATURATED:
             own.until["saturation"] = frame + LINGER

@@ -7,7 +7,7 @@ from typing import Literal
 from detectors.protection import frames as bits
 from detectors.protection.operations import Edge, Pickup, Trip
 
-Told = Trip | Pickup | Edge
+Indication = Trip | Pickup | Edge
 _Sense = Literal["forward", "reverse"] | None
 _Pickups = dict[int, tuple[str, _Sense]]
 
@@ -50,15 +50,15 @@ class Signals:
         self._tripping: dict[str, int] = defaultdict(int)
         self._pulsed_ns: dict[str, int] = {}
 
-    def picked_up(self, element: str, sense: _Sense, on: bool, time_ns: int) -> list[Told]:
+    def picked_up(self, element: str, sense: _Sense, on: bool, time_ns: int) -> list[Indication]:
         edges = self._set(_pickup_name(element, sense), on, time_ns)
         return edges + [Pickup(self._terminal, element, time_ns, sense)] * (bool(edges) and on)
 
-    def tripped(self, element: str, mask: int, time_ns: int) -> list[Told]:
+    def tripped(self, element: str, mask: int, time_ns: int) -> list[Indication]:
         """`mask` has the phases that the element trips now."""
         if mask == self._tripping[element]:
             return []
-        told: list[Told] = []
+        told: list[Indication] = []
         if mask & ~self._tripping[element]:
             named = "".join(p for n, p in enumerate(self._phases) if mask >> n & 1)
             told.append(Trip(self._terminal, element, time_ns, named))
@@ -69,9 +69,11 @@ class Signals:
             told += self._set(f"trip {phase}", on, time_ns)
         return told
 
-    def pulsed(self, element: str, trips: Sequence[tuple[int, int]], now_ns: int) -> list[Told]:
+    def pulsed(
+        self, element: str, trips: Sequence[tuple[int, int]], now_ns: int
+    ) -> list[Indication]:
         """`trips` are times with their phases, none of them before `now_ns`."""
-        told: list[Told] = []
+        told: list[Indication] = []
         for time_ns, mask in ((now_ns, 0), *trips):
             last_ns = self._pulsed_ns.get(element, time_ns)
             if not 0 <= time_ns - last_ns < PULSE_NS:
@@ -81,7 +83,7 @@ class Signals:
                 self._pulsed_ns[element] = time_ns
         return told
 
-    def _set(self, signal: str, on: bool, time_ns: int) -> list[Told]:
+    def _set(self, signal: str, on: bool, time_ns: int) -> list[Indication]:
         if on == (signal in self._on):
             return []
         self._on ^= {signal}

@@ -9,9 +9,9 @@ import numpy as np
 
 from detectors.protection.frames import ARMED, FRAME_NS, Frames
 from detectors.protection.operations import Trip
-from detectors.protection.signals import Told
+from detectors.protection.signals import Indication
 from ied.settings.line import LineSettings
-from ied.terminal.guard import Guard
+from ied.terminal.line_protection import LineProtection
 from ied.terminal.reporter import Reporter
 from locator.event import Action
 from locator.fronts.pairing import zone_offset_ns
@@ -28,7 +28,7 @@ class Played:
 
     terminal: str
     signals: tuple[str, ...]
-    told: list[Told] = field(default_factory=list)
+    told: list[Indication] = field(default_factory=list)
     frames: list[Frames] = field(default_factory=list)
     warnings: dict[str, None] = field(default_factory=dict)
 
@@ -52,8 +52,8 @@ class Played:
 def play(
     settings: LineSettings, records: Mapping[str, tuple[Block, Poles | None]], block_ms: float
 ) -> dict[str, Played]:
-    guard = Guard(settings)
-    played = {name: Played(name, guard.signals) for name in records}
+    protection = LineProtection(settings)
+    played = {name: Played(name, protection.signals) for name in records}
     strides: dict[int, list[tuple[str, Block]]] = {}
     # Recorders that keep different time zones still share a clock.
     first_ns = next(iter(records.values()))[0].time_ns
@@ -68,12 +68,12 @@ def play(
         for name, block in strides[stride]:
             ahead = zones_ns[name] // FRAME_NS
             played[name].frames += (
-                Frames(f.first + ahead, f.rows) for f in guard.feed(name, block)
+                Frames(f.first + ahead, f.rows) for f in protection.feed(name, block)
             )
-        for name, told in guard.decide():
+        for name, told in protection.decide():
             played[name].told.append(replace(told, time_ns=told.time_ns + zones_ns[name]))
         for name, own in played.items():
             # One record that runs on after another is no lost channel.
             if stride in shared or not shared:
-                own.warnings |= dict.fromkeys(guard.warnings(name))
+                own.warnings |= dict.fromkeys(protection.warnings(name))
     return played

@@ -36,7 +36,7 @@ from sim_sources.lab.ethernet import SAMPLED_VALUES, decode_frame
 from sim_sources.lab.sampled_values import decode_sv
 
 if TYPE_CHECKING:
-    from ied.lab.prompt import PromptProtection
+    from ied.lab.bridge_protection import BridgeProtection
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +75,7 @@ class Bridge:
         self._blocks: deque[tuple[str, Block]] = deque()
         self._gathered = asyncio.Event()
         self._outputs: list[Output] = []
-        self._protection: PromptProtection | None = None
+        self._protection: BridgeProtection | None = None
         self._ticking: asyncio.TimerHandle | None = None
         self._heard_s: dict[sequencer.Sequencer, float] = {}
         self._latest_ns: dict[str, int] = {}
@@ -111,11 +111,11 @@ class Bridge:
     async def _open(self, stack: contextlib.AsyncExitStack) -> None:
         """Opens the sockets, and starts to write to them."""
         if self._line.protection:
-            from ied.lab.prompt import PromptProtection  # which brings Numba
+            from ied.lab.bridge_protection import BridgeProtection  # which brings Numba
 
             sequencers = [each.sequencer for each in self._links]
             sequencers += [each.sequencer for each in self._streams]
-            self._protection = PromptProtection(self._line, sequencers, self._tripped)
+            self._protection = BridgeProtection(self._line, sequencers, self._tripped)
             gc.freeze()  # or a collection would walk the compiler's objects during a fault
         by_interface = defaultdict(list)
         for receiver in self._streams:

@@ -12,7 +12,7 @@ from ied.service.metrics import Metrics, Sample
 from ied.service.process import Process, collect_garbage
 from ied.service.terminal_protection import TerminalProtection, frame_topics
 from ied.settings.line import LineSettings, TerminalSettings
-from ied.terminal.guard import warm_up_protection
+from ied.terminal.line_protection import warm_up_protection
 from ied.terminal.oscillograph import Oscillograph
 from ied.terminal.terminal import Terminal
 from ied.wire import topics

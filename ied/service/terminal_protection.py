@@ -13,7 +13,7 @@ from detectors.protection.operations import Pickup, Trip
 from detectors.protection.protection import ALARMS
 from ied.service.metrics import Sample
 from ied.settings.line import LineSettings
-from ied.terminal.guard import Guard
+from ied.terminal.line_protection import LineProtection
 from ied.terminal.protection_recorder import ProtectionRecorder
 from ied.terminal.reporter import Reporter
 from ied.terminal.terminal import Terminal
@@ -49,28 +49,28 @@ class TerminalProtection:
     ) -> None:
         self._line, self._name, self._terminal = line.name, name, terminal
         self._offer, self._send, self._topic = offer, send, topics.frames(line.name, name)
-        self._guard = Guard(line)
+        self._protection = LineProtection(line)
         self._reporter = Reporter(name, lambda: terminal.new_id("actions"))
-        self.recorder = ProtectionRecorder(line, name, self._guard.signals)
+        self.recorder = ProtectionRecorder(line, name, self._protection.signals)
         self._sent: list[Frames] = []
         self._unsent: list[Frames] = []
         self._now_ns: float = -math.inf
         self._said: set[str] = set()
         self._counts = Counter(
-            {(k, e): 0 for k in ("pickups", "trips") for e in self._guard.elements}
+            {(k, e): 0 for k in ("pickups", "trips") for e in self._protection.elements}
         )
         self.warnings()
 
     def feed(self, block: Block, values: NDArray[np.float32]) -> None:
-        self._unsent += self._guard.feed(self._name, block, values)
+        self._unsent += self._protection.feed(self._name, block, values)
         count = self._unsent[-1].stop - self._unsent[0].first if self._unsent else 0
-        if not 0 <= count < QUIET_FRAMES or block.last or self._guard.stirred(self._name):
+        if not 0 <= count < QUIET_FRAMES or block.last or self._protection.is_awaited(self._name):
             self._send_frames()
         self._now_ns = math.inf if block.last else block.time_ns
         self._decide()
 
     def hear(self, other: str, payload: bytes) -> None:
-        self._guard.hear(other, decode_frames(payload))
+        self._protection.hear(other, decode_frames(payload))
         self._decide()
 
     def records(self, block: Block, flags: Sequence[Flag | Report]) -> list[Waveform]:
@@ -90,7 +90,7 @@ class TerminalProtection:
 
     def warnings(self) -> tuple[str, ...]:
         """Each is logged when it begins."""
-        standing = self._guard.warnings(self._name)
+        standing = self._protection.warnings(self._name)
         for words in (each for each in standing if each not in self._said):
             log.warning("%s: %s", self._line, words)
         self._said = set(standing)
@@ -100,18 +100,18 @@ class TerminalProtection:
         return [(kind, {"element": e}, count) for (kind, e), count in [*self._counts.items()]]
 
     def gauges(self) -> Iterable[Sample]:
-        standing = self._guard.alarms(self._name)
+        standing = self._protection.alarms(self._name)
         return [("protection_alarm", {"cause": cause}, cause in standing) for cause in ALARMS]
 
     def _send_frames(self) -> None:
         runs, self._unsent = joined(self._unsent), []
         self._sent += runs
-        for frames in runs if self._guard.compares else ():
+        for frames in runs if self._protection.compares else ():
             for payload in encode_frames(frames):
                 self._offer(self._topic, payload)
 
     def _decide(self) -> None:
-        told = [each for _, each in self._guard.decide()]
+        told = [each for _, each in self._protection.decide()]
         if not (told or self._reporter.waiting):
             return
         if actions := self._reporter.take(told, self._terminal.stream, self._now_ns):

@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors.protection.frames import FRAME_NS, Frames
 from detectors.protection.operations import Edge
-from detectors.protection.signals import Told
+from detectors.protection.signals import Indication
 from ied.settings.line import LineSettings
 from ied.terminal.oscillograph import Oscillograph
 from ied.wire.waveforms import MOST_EDGES, Waveform
@@ -33,7 +33,7 @@ class ProtectionRecorder:
     def note(self, trigger: Flag | Report | Action) -> None:
         self._oscillograph.note(trigger)
 
-    def hear(self, told: Iterable[Told]) -> None:
+    def hear(self, told: Iterable[Indication]) -> None:
         self._edges += (each for each in told if isinstance(each, Edge))
 
     def feed(self, runs: Sequence[Frames], stream: str, clock_quality: int) -> list[Waveform]:

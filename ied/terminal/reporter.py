@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from detectors.protection.operations import Pickup, Trip
-from detectors.protection.signals import Told
+from detectors.protection.signals import Indication
 from locator.event import Action
 
 # A trip goes at once. Pick-ups go with it, or once the first of them is this old.
@@ -20,7 +20,7 @@ class Reporter:
     def waiting(self) -> bool:
         return bool(self._pickups)
 
-    def take(self, told: Iterable[Told], stream: str, now_ns: float) -> list[Action]:
+    def take(self, told: Iterable[Indication], stream: str, now_ns: float) -> list[Action]:
         """`now_ns` is how far the samples have come."""
         actions = []
         for each in sorted(told, key=lambda each: each.time_ns):

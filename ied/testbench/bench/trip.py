@@ -28,7 +28,7 @@ from ied.service.children import Child, stop
 from ied.service.supervisor import Service
 from ied.settings.line import LineSettings
 from ied.settings.store_limits import StoreLimits
-from ied.terminal.guard import Guard
+from ied.terminal.line_protection import LineProtection
 from ied.testbench.bench.bare import bare_processes
 from ied.testbench.bench.figure import Benchmark
 from ied.testbench.bench.load import Loop, measure, system_named
@@ -149,11 +149,11 @@ class _Player:
 
 def _deciding_packets(settings: LineSettings, loop: Loop, turns: int) -> set[int]:
     """For each fault, the packet with which the same elements first trip the first terminal."""
-    guard, found, applied = Guard(settings), dict[int, int](), list[object]()
+    protection, found, applied = LineProtection(settings), dict[int, int](), list[object]()
     every_ns, first_ns = round(1e9 * loop.seconds / len(loop.applied)), loop.applied[0].time_ns
     for n, (name, block) in enumerate(loop.play(0, turns, applied.append)):
-        guard.feed(name, block)
-        for _, told in guard.decide() if name == "B" else ():
+        protection.feed(name, block)
+        for _, told in protection.decide() if name == "B" else ():
             if isinstance(told, Trip) and told.terminal == "A":
                 found.setdefault(round((told.time_ns - first_ns) / every_ns), n // 2)
     if len(found) != len(applied):

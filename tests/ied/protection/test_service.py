@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from detectors.protection.frames import FRAME, Frames
 from ied.settings.line import LineSettings
-from ied.terminal.guard import Guard
+from ied.terminal.line_protection import LineProtection
 from ied.wire.block_codec import MalformedError
 from ied.wire.frames_codec import decode_frames, encode_frames
 from ied.wire.messages import ActionMessage, decode
@@ -48,12 +48,12 @@ def test_damaged_frames_are_refused(at, flip, cut):
 
 def test_no_frames_that_decode_can_crash_a_terminal():
     case, rng = Case(Fault(type="AG", distance_km=9.0)), np.random.default_rng(0)
-    guard = Guard(LineSettings.model_validate(case.document | {"protection": {}}))
-    (own,) = guard.feed("A", case.blocks[0])
+    protection = LineProtection(LineSettings.model_validate(case.document | {"protection": {}}))
+    (own,) = protection.feed("A", case.blocks[0])
     for first in (own.first, -(2**45), 2**45, own.first + 500, own.first):
         rows = np.frombuffer(bytearray(rng.bytes(900 * FRAME.itemsize)), FRAME)
-        guard.hear("B", decode_frames(encode_frames(Frames(first, rows))[0]))
-        assert {told.element for _, told in guard.decide() if hasattr(told, "phases")} <= {
+        protection.hear("B", decode_frames(encode_frames(Frames(first, rows))[0]))
+        assert {told.element for _, told in protection.decide() if hasattr(told, "phases")} <= {
             "distance"
         }
 

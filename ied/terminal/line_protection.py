@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from detectors.protection.frames import Frames
 from detectors.protection.protection import ALARMS, Protection
-from detectors.protection.signals import Told
+from detectors.protection.signals import Indication
 from ied.settings.line import LineSettings
 from ied.terminal.line_model import line_model
 from ied.terminal.plugged import Plugged, trip_of
 from sim_sources.block import Block
 
 
-class Guard:
+class LineProtection:
     def __init__(self, line: LineSettings) -> None:
         assert line.protection
         self._names = [terminal.name for terminal in line.terminals]
@@ -57,15 +57,15 @@ class Guard:
     def hear(self, terminal: str, frames: Frames) -> None:
         self._protection.hear(self._numbers[terminal], frames)
 
-    def decide(self) -> list[tuple[str, Told]]:
+    def decide(self) -> list[tuple[str, Indication]]:
         """The frames are on the line's common time, and these on each terminal's own."""
         return [
             (self._names[end], replace(told, time_ns=told.time_ns + self._delays_ns[end]))
             for end, told in self._protection.decide()
         ]
 
-    def stirred(self, terminal: str) -> bool:
-        return self._protection.stirred(self._numbers[terminal])
+    def is_awaited(self, terminal: str) -> bool:
+        return self._protection.is_awaited(self._numbers[terminal])
 
     def alarms(self, terminal: str) -> list[str]:
         return self._protection.alarms(self._numbers[terminal])
@@ -85,11 +85,11 @@ def warm_up_protection(line: LineSettings) -> None:
     """Put a steady line through a spare one, so that no kernel loads in the live path."""
     if not line.protection:
         return
-    guard, count = Guard(line.model_copy(update={"plugins": {}})), 8000
+    protection, count = LineProtection(line.model_copy(update={"plugins": {}})), 8000
     for terminal in line.terminals:
         samples = np.zeros((len(terminal.channels), count), np.float32)
         steps = np.zeros(len(samples), np.float32)
-        guard.feed(
+        protection.feed(
             terminal.name, Block(time_ns=0, index=0, rate_hz=2e5, samples=samples, steps=steps)
         )
-    guard.decide()
+    protection.decide()
