@@ -6,10 +6,10 @@ import socket
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
-from ied.station.web.protection import LineProtection
 
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.writer import Writer
+from ied.station.web.guard import Guard
 from ied.station.web.view import rays
 from tests.ied.rig import api, fetch, page_in, started
 from tests.ied.station.store.entries import LAYOUT, event
@@ -81,10 +81,10 @@ def test_a_broken_request_is_not_logged_with_its_token(page):
 
 def test_with_no_token_set_actions_work_on_loopback_alone():
     headers = {"Host": "[::1]:8120", "Content-Type": "application/json"}
-    LineProtection(loopback=True, token=None).check(make_mocked_request("POST", "/", headers))
-    LineProtection(loopback=False, token=None).check(make_mocked_request("GET", "/", headers))
+    Guard(loopback=True, token=None).check(make_mocked_request("POST", "/", headers))
+    Guard(loopback=False, token=None).check(make_mocked_request("GET", "/", headers))
     with pytest.raises(web.HTTPForbidden):
-        LineProtection(loopback=False, token=None).check(make_mocked_request("POST", "/", headers))
+        Guard(loopback=False, token=None).check(make_mocked_request("POST", "/", headers))
 
 
 def test_a_port_that_is_taken_is_named(page, ied, line_toml):
