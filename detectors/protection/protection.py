@@ -7,8 +7,6 @@ the elements that compare them. One object can stand for all terminals, as it do
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from detectors._kernel import F32
 from detectors.protection import frames as bits
 from detectors.protection.frames import FRAME_NS, NEVER, Frames
@@ -53,8 +51,8 @@ class _End:
     began: int = NEVER
     stop: int = NEVER
     """The frame after its latest."""
-    changes: list[tuple[int, int, int]] = field(default_factory=list)
-    """The frames whose words are yet to be told: each one's number, word and lag."""
+    changes: list[tuple[int, int, int, int]] = field(default_factory=list)
+    """The frames whose words are yet to be told: each one's number, word, changed bits and lag."""
     until: dict[str, int] = field(default_factory=dict)
     """The frame up to which each passing alarm stands."""
 
@@ -104,11 +102,11 @@ class Protection:
                 )
                 own.began = frames.first
             own.stop, words = frames.stop, frames.rows["word"].tolist()
-            if words.count(own.word) < len(words):
-                lags_ns = frames.rows["lag_ns"]
-                for n in np.flatnonzero(np.diff(words, prepend=own.word)).tolist():
-                    own.changes.append((frames.first + n, words[n], int(lags_ns[n])))
-                own.word, own.changed = words[-1], own.changes[-1][0]
+            for n, word in enumerate(words) if words.count(own.word) < len(words) else ():
+                if word != own.word:
+                    lag_ns, own.changed = int(frames.rows["lag_ns"][n]), frames.first + n
+                    own.changes.append((own.changed, word, word ^ own.word, lag_ns))
+                    own.word = word
             self.hear(end, frames)
         return runs
 
@@ -178,10 +176,13 @@ class Protection:
         verdicts = reversed(tuple(self._scheme.verdicts)) if self._scheme else ()
         return next((agreed for since, agreed in verdicts if since <= frame), None)
 
-    def _own_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Indication]:
+    def _own_change(
+        self, own: _End, frame: int, word: int, changed: int, lag_ns: int
+    ) -> list[Indication]:
         time_ns, told = frame * FRAME_NS + lag_ns, []
         for bit, (element, sense) in self._pickups.items():
-            told += own.signals.picked_up(element, sense, bool(word & bit), time_ns)
+            if changed & bit:
+                told += own.signals.picked_up(element, sense, bool(word & bit), time_ns)
         # Until the load has shown the CTs' polarity, only a strong source behind does.
         agreed = self._agreed(frame)
         trusted = self._settings.polarity_checked or word & bits.STRONG_SOURCE

@@ -33,7 +33,7 @@ from sim_sources.lab import sequencer
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.capture import read_capture
 from sim_sources.lab.ethernet import SAMPLED_VALUES, decode_frame
-from sim_sources.lab.sampled_values import decode_sv
+from sim_sources.lab.sampled_values import SvDecoder
 
 if TYPE_CHECKING:
     from ied.lab.bridge_protection import BridgeProtection
@@ -71,6 +71,7 @@ class Bridge:
         self._feeder.on_event = self._heard
         self._links = [GtnetReceiver(line, link, self.counts, self._command) for link in line.gtnet]
         self._streams = [SvReceiver(line, stream, self.counts) for stream in line.sampled_values]
+        self._decoder = SvDecoder(2 * len(self._streams))
         self._wires: list[GtnetWire] = []
         self._blocks: deque[tuple[str, Block]] = deque()
         self._gathered = asyncio.Event()
@@ -148,13 +149,15 @@ class Bridge:
             self._queue(receiver.feed(packet, time.time_ns()))
         except WireError as error:
             self._complain("malformed", f"unusable packet: {error}")
+        if self._protection:
+            self._protection.run()
 
     def _on_frame(self, receivers: Sequence[SvReceiver], data: bytes, at_ns: int = 0) -> None:
         try:
             if not (frame := decode_frame(data, SAMPLED_VALUES)):
                 return
             self.counts["packets"] += 1
-            for asdu in decode_sv(frame.apdu):
+            for asdu in self._decoder.decode(frame.apdu):
                 wanted = [each for each in receivers if each.stream.sv_id == asdu.sv_id]
                 for each in wanted:
                     self._heard_s[each.sequencer] = time.monotonic()
@@ -165,6 +168,8 @@ class Bridge:
                     )
         except WireError as error:
             self._complain("malformed", f"unusable frame: {error}")
+        if self._protection:
+            self._protection.run()
 
     def _complain(self, counter: str, words: str) -> None:
         self.counts[counter] += 1
@@ -176,8 +181,6 @@ class Bridge:
         self._queue(stream.end(cause))
 
     def _queue(self, blocks: sequencer.Blocks) -> None:
-        if self._protection:
-            self._protection.soon()
         for name, block in blocks:
             self._latest_ns[name] = block.time_ns
             self._blocks.append((name, block))

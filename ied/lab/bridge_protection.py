@@ -1,12 +1,15 @@
 """The protection within the bridge, where no broker lies between a sample and the trip."""
 
-import asyncio
 from collections.abc import Callable, Sequence
 
 from detectors.protection.operations import Trip
 from ied.settings.line import LineSettings
 from ied.terminal.line_protection import LineProtection, warm_up_protection
 from sim_sources.lab.sequencer import Sequencer
+
+# A run costs as much for one sample as for many. So it waits for the first of these from every
+# stream, or for the second from one whose fellow is late.
+LEAST_S, LONGEST_S = 0.7e-3, 2e-3
 
 
 class BridgeProtection:
@@ -24,21 +27,18 @@ class BridgeProtection:
             sequencers,
             on_trips,
         )
-        self._names, self._due = [terminal.name for terminal in line.terminals], False
+        self._names = [terminal.name for terminal in line.terminals]
         for sequencer in sequencers:
             sequencer.keep_fresh()
-
-    def soon(self) -> None:
-        """It runs once the socket has been emptied, and ahead of the work that follows the call."""
-        if not self._due:
-            self._due = True
-            asyncio.get_running_loop().call_soon(self._run)
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(words for name in self._names for words in self._protection.warnings(name))
 
-    def _run(self) -> None:
-        self._due = False
+    def run(self) -> None:
+        """Call it after each packet. It does nothing until enough samples have come."""
+        fresh_s = [each.fresh_s for each in self._sequencers if each.running]
+        if not fresh_s or (min(fresh_s) < LEAST_S and max(fresh_s) < LONGEST_S):
+            return
         for sequencer in self._sequencers:
             for name, block in sequencer.fresh():
                 self._protection.feed(name, block)

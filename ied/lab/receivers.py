@@ -138,7 +138,9 @@ class SvReceiver:
         values = np.array(
             [math.nan if words[at + 1] & unusable else words[at] * scale for at, scale in self._own]
         )
-        self._counts["test_samples"] += any(words[at + 1] & unusable & TEST for at, _ in self._own)
+        if any(words[1::2]):
+            tested = any(words[at + 1] & unusable & TEST for at, _ in self._own)
+            self._counts["test_samples"] += tested
         # The counter says where in the second it is, and the receiver's clock which second.
         expected = self._number + 1
         if not self.sequencer.running:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,6 +28,7 @@ from ied.settings.lab import (
     TRIP,
     TRIP_POLES,
     Gtnet,
+    SampledValues,
     point_of,
 )
 from ied.settings.line import LineSettings
@@ -36,7 +37,7 @@ from sim_sources.emt.live import OVERSAMPLING, Applied, LiveLine
 from sim_sources.emt.system import System
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame, own_address
-from sim_sources.lab.sampled_values import GLOBAL_CLOCK, Asdu, data_of, encode_sv
+from sim_sources.lab.sampled_values import GLOBAL_CLOCK, Asdu, Form, data_of, encode_sv
 from sim_sources.lab.sequencer import BLOCK_S, LEAST_BLOCK
 
 # A fault is reported this long after it began: once it has tripped, and if it has not.
@@ -45,12 +46,23 @@ REPORT_S, PATIENCE_S = 0.25, 1.5
 RESET_S = 0.02
 # With breakers to obey, the solver must redo a whole dead time before their contacts move.
 LOOP_OVERSAMPLING, LOOP_STEP_US = 2, 25.0
+# The least samples in a burst then, which is 1.25 ms of Sampled Values.
+LOOP_BLOCK = 6
 # As in the protection profile of IEC 61869-9.
 ASDUS = 2
 SV_DESTINATION, SV_APPID, SV_TAG = bytes.fromhex("010CCD040001"), 0x4000, 0x8000
 OTHER_ROLE = {"udp": "udp", "tcp_server": "tcp_client", "tcp_client": "tcp_server"}
 
 Values = dict[str, NDArray[np.float32]]
+
+
+class _Stream(NamedTuple):
+    settings: SampledValues
+    rows: list[int]
+    scales: NDArray[np.float64]
+    form: Form
+    head: bytes
+    """What comes before the APDU in each frame."""
 
 
 @dataclass(slots=True)
@@ -95,7 +107,7 @@ class StandIn:
         self._line, self._interface, self._report = line, interface, report
         whole = math.lcm(ASDUS, *(link.samples_per_packet for link in line.gtnet))
         # A long burst costs less, but would hold up the protection.
-        least = 1 if line.protection else LEAST_BLOCK
+        least = LOOP_BLOCK if line.protection else LEAST_BLOCK
         samples = max(least, BLOCK_S * self._system.recorder.rate_hz)
         self._size = whole * max(1, round(samples / whole))
         self._names = line.output_names()
@@ -145,7 +157,8 @@ class StandIn:
             senders += [partial(self._send_points, link, points, wire)] * bool(link.points)
         if self._interface:
             raw = stack.enter_context(ethernet(self._interface, GOOSE, self._on_goose))
-            senders.append(partial(self._send_frames, raw))
+            streams = [self._prepared(stream, raw) for stream in self._line.sampled_values]
+            senders.append(partial(self._send_frames, raw, streams))
         return senders
 
     def _by_terminal(self, *ends: NDArray[np.float32]) -> Values:
@@ -187,29 +200,41 @@ class StandIn:
             return False
         return fault.breakers.shows_open(name, (time_ns - fault.applied.time_ns) / 1e9)
 
-    def _send_frames(self, raw: socket.socket, values: Values, index: int, epoch_ns: int) -> None:
-        for stream in self._line.sampled_values:
-            rows, scales = counts_of(self._line, stream)
+    def _send_frames(
+        self,
+        raw: socket.socket,
+        streams: Sequence[_Stream],
+        values: Values,
+        index: int,
+        epoch_ns: int,
+    ) -> None:
+        for stream, rows, scales, form, head in streams:
             table = np.zeros((self._size, len(stream.channels)))
             table[:, rows] = values[stream.terminal].T / scales
-            data, source = data_of(table.ravel()), own_address(raw)
-            size, first = len(data) // self._size, epoch_ns // 10**9 * stream.rate_hz + index
-            asdus = [
-                Asdu(stream.sv_id, number % stream.modulus, 1, GLOBAL_CLOCK, data[at : at + size])
-                for number, at in enumerate(range(0, len(data), size), first)
-            ]
-            for at in range(0, len(asdus), ASDUS):
-                frame = Frame(
-                    destination=SV_DESTINATION,
-                    source=source,
-                    kind=SAMPLED_VALUES,
-                    appid=SV_APPID,
-                    apdu=encode_sv(asdus[at : at + ASDUS]),
-                    tag=SV_TAG,
-                    simulated=stream.simulation,
-                )
+            data, first = data_of(table.ravel()), epoch_ns // 10**9 * stream.rate_hz + index
+            size, modulus = len(data) // self._size, stream.modulus
+            for at in range(0, self._size, ASDUS):
+                own = range(at, at + ASDUS)
+                counts = [(first + n) % modulus for n in own]
+                apdu = form.write(counts, [data[n * size : (n + 1) * size] for n in own])
                 with contextlib.suppress(OSError):  # the bridge counts it as lost
-                    raw.send(frame.encode())
+                    raw.send(head + apdu)
+
+    def _prepared(self, stream: SampledValues, raw: socket.socket) -> _Stream:
+        blank = [
+            Asdu(stream.sv_id, 0, 1, GLOBAL_CLOCK, data_of(np.zeros(len(stream.channels))))
+        ] * ASDUS
+        frame = Frame(
+            destination=SV_DESTINATION,
+            source=own_address(raw),
+            kind=SAMPLED_VALUES,
+            appid=SV_APPID,
+            apdu=encode_sv(blank),
+            tag=SV_TAG,
+            simulated=stream.simulation,
+        )
+        head = frame.encode()[: -len(frame.apdu)]
+        return _Stream(stream, *counts_of(self._line, stream), Form(blank), head)
 
     def _on_points(self, link: Gtnet, points: PointMap, packet: bytes) -> None:
         with contextlib.suppress(WireError):

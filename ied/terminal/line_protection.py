@@ -59,10 +59,12 @@ class LineProtection:
 
     def decide(self) -> list[tuple[str, Indication]]:
         """The frames are on the line's common time, and these on each terminal's own."""
-        return [
-            (self._names[end], replace(told, time_ns=told.time_ns + self._delays_ns[end]))
-            for end, told in self._protection.decide()
-        ]
+        found = []
+        for end, told in self._protection.decide():
+            if delay_ns := self._delays_ns[end]:
+                told = replace(told, time_ns=told.time_ns + delay_ns)
+            found.append((self._names[end], told))
+        return found
 
     def is_awaited(self, terminal: str) -> bool:
         return self._protection.is_awaited(self._numbers[terminal])

@@ -1,7 +1,11 @@
 """The APDU of IEC 61850-9-2LE and IEC 61869-9."""
 
+import contextlib
+import itertools
+import struct
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +18,11 @@ UNUSABLE = 0x3 | 0x4 | 0x8 | 0x40 | 0x80 | 0x1000
 # A test set's value, which only a device in its test mode may act on.
 TEST = 0x800
 LOCAL_CLOCK, GLOBAL_CLOCK = 1, 2
+RELEARN_AFTER = 101
 _PAIR = np.dtype([("value", ">i4"), ("quality", ">u4")])
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Asdu:
     sv_id: str
     count: int
@@ -66,3 +71,62 @@ def decode_sv(apdu: bytes) -> list[Asdu]:
     if len(asdus) != int.from_bytes(pdu[0x80]):
         raise WireError(f"it holds {len(asdus)} ASDUs, and noASDU says otherwise")
     return asdus
+
+
+class Form:
+    """The APDUs of one stream differ only in their counters and samples.
+
+    Given one of them, it reads and writes the others several times as fast as the encoding rules.
+    """
+
+    def __init__(self, asdus: Sequence[Asdu]) -> None:
+        self._asdus = asdus
+        # Two APDUs that differ in every byte that may vary show where those bytes are.
+        low, high = (
+            encode_sv([replace(a, count=0x0101 * n, data=bytes([n]) * len(a.data)) for a in asdus])
+            for n in (0, 1)
+        )
+        runs = itertools.groupby(zip(low, high, strict=True), lambda pair: pair[0] == pair[1])
+        parts = [bytes(byte for byte, _ in run) for _, run in runs]
+        self._fixed, self._struct = (
+            tuple(parts[::2]),
+            struct.Struct("".join(f"{len(part)}s" for part in parts)),
+        )
+
+    def read(self, apdu: bytes) -> list[Asdu] | None:
+        """None if it is of another form."""
+        if (
+            len(apdu) != self._struct.size
+            or (parts := self._struct.unpack(apdu))[::2] != self._fixed
+        ):
+            return None
+        return [
+            Asdu(own.sv_id, int.from_bytes(count), own.revision, own.synch, data)
+            for own, count, data in zip(self._asdus, parts[1::4], parts[3::4], strict=True)
+        ]
+
+    def write(self, counts: Sequence[int], datas: Sequence[bytes]) -> bytes:
+        parts = [b""] * (2 * len(self._fixed))
+        parts[::2], parts[3::4] = self._fixed, datas
+        parts[1::4] = [count.to_bytes(2) for count in counts]
+        return b"".join(parts)
+
+
+class SvDecoder:
+    """`decode_sv`, with a memory of the forms of the streams that it meets."""
+
+    def __init__(self, most_forms: int) -> None:
+        self._forms: deque[Form] = deque(maxlen=most_forms)
+        self._misses = 0
+
+    def decode(self, apdu: bytes) -> list[Asdu]:
+        for form in self._forms:
+            if asdus := form.read(apdu):
+                return asdus
+        asdus, self._misses = decode_sv(apdu), self._misses + 1
+        # A sender with optional fields never fits, so it is tried only now and then.
+        if self._misses % RELEARN_AFTER == 0 and asdus and all(asdu.data for asdu in asdus):
+            with contextlib.suppress(OverflowError):
+                if (form := Form(asdus)).read(apdu):
+                    self._forms.append(form)
+        return asdus

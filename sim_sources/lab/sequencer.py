@@ -26,8 +26,10 @@ COUNTS = ("lost_samples", "reordered", "stale_packets", "time_jumps", "pauses", 
 Blocks = list[tuple[str, Block]]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Piece:
+    """It is not frozen, which would take longer than all else that is done for one sample."""
+
     number: int
     """Of its first sample."""
     time_ns: int | None
@@ -51,7 +53,7 @@ class Sequencer:
         self._next = self._late = 0
         self._anchor = (0, 0)
         self._state: tuple[int, frozenset[str]] = (CLOCK_LOCKED, frozenset())
-        self._keeps_fresh = False
+        self._keeps_fresh, self._gathered_count, self.fresh_s = False, 0, 0.0
         self._fresh: list[NDArray[np.float64]] = []
         self._fresh_blocks: Blocks = []
 
@@ -71,6 +73,8 @@ class Sequencer:
         if piece.number < self._next or piece.number in self._waiting:
             self._counts["stale_packets"] += 1
             return blocks
+        if piece.number == self._next and not self._waiting:
+            return blocks + self._take(piece)
         self._counts["reordered"] += any(number > piece.number for number in self._waiting)
         self._waiting[piece.number] = piece
         while self._next in self._waiting or len(self._waiting) > PATIENCE:
@@ -96,12 +100,12 @@ class Sequencer:
     def fresh(self) -> Blocks:
         """After `keep_fresh`, the samples since the last call, with no wait for a whole block."""
         self._close_fresh()
-        blocks, self._fresh_blocks = self._fresh_blocks, []
+        blocks, self._fresh_blocks, self.fresh_s = self._fresh_blocks, [], 0.0
         return blocks
 
     def _close_fresh(self) -> None:
         if self._fresh:
-            values = np.hstack(self._fresh) if len(self._fresh) > 1 else self._fresh[0]
+            values = np.concatenate(self._fresh, axis=1) if len(self._fresh) > 1 else self._fresh[0]
             self._fresh_blocks += self._blocks(self._next - values.shape[1], values, False)
             self._fresh = []
 
@@ -123,19 +127,21 @@ class Sequencer:
             self._anchor = (piece.number, piece.time_ns)
         self._state, self._next = state, piece.number + piece.values.shape[1]
         self._gathered.append(piece.values)
+        self._gathered_count += piece.values.shape[1]
         if self._keeps_fresh:
             self._fresh.append(piece.values)
+            self.fresh_s += piece.values.shape[1] / self._rate_hz
         # One sample stays behind, so that the stream always has a last block to end with.
-        if sum(part.shape[1] for part in self._gathered) > self._size:
+        if self._gathered_count > self._size:
             blocks += self._flush(keep=1)
         return blocks
 
     def _flush(self, keep: int = 0, last: bool = False) -> Blocks:
         if not self._gathered or self._first is None:
             return []
-        values = np.hstack(self._gathered)
+        values = np.concatenate(self._gathered, axis=1)
         number, count = self._next - values.shape[1], values.shape[1] - keep
-        self._gathered = [values[:, count:]] * keep
+        self._gathered, self._gathered_count = [values[:, count:]] * keep, keep
         return self._blocks(number, values[:, :count], last)
 
     def _blocks(self, number: int, values: NDArray[np.float64], last: bool) -> Blocks:

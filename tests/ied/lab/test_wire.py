@@ -20,7 +20,7 @@ from sim_sources.lab.ber import WireError
 from sim_sources.lab.capture import read_capture
 from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame
 from sim_sources.lab.gtnet import Layout
-from sim_sources.lab.sampled_values import Asdu, data_of, decode_sv, encode_sv
+from sim_sources.lab.sampled_values import Asdu, Form, SvDecoder, data_of, decode_sv, encode_sv
 from tests.support import EPOCH_NS, ROOT, program, shared
 
 SV_FIELDS = ["appid", "svID", "smpCnt", "confRev", "smpSynch", "meas_value", "meas_quality"]
@@ -122,6 +122,26 @@ def test_tshark_decodes_our_frames_with_no_warning(tmp_path):
     assert tshark(path, "sv", SV_FIELDS) == list(sv_rows(path)) != []
     assert tshark(path, "goose", GOOSE_FIELDS) == list(goose_rows(path)) != []
     assert tshark(path, "goose", ["floating_point"])[-1][1] == "08" + struct.pack("!f", 93.5).hex()
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(0, 65_535), st.binary(min_size=16, max_size=16)),
+        min_size=1,
+        max_size=9,
+    ),
+    st.data(),
+)
+def test_a_streams_form_reads_and_writes_what_the_encoding_rules_do(samples, data):
+    asdus = [Asdu("MU01", count, 1, 2, body) for count, body in samples]
+    form, apdu = Form([replace(asdu, count=0, data=bytes(16)) for asdu in asdus]), encode_sv(asdus)
+    assert (form.read(apdu), form.write(*zip(*samples, strict=True))) == (asdus, apdu)
+    changed = bytearray(apdu)
+    changed[data.draw(st.integers(0, len(apdu) - 1))] ^= 1
+    found = form.read(bytes(changed))
+    assert found is None or found == decode_sv(bytes(changed))
+    decoder = SvDecoder(2)
+    assert all(decoder.decode(apdu) == asdus for _ in range(120))
 
 
 def test_the_known_apdus():
