@@ -169,7 +169,7 @@ class Bridge:
         except WireError as error:
             self._complain("malformed", f"unusable frame: {error}")
         if self._protection:
-            self._protection.run()
+            self._protection.run_soon()
 
     def _complain(self, counter: str, words: str) -> None:
         self.counts[counter] += 1

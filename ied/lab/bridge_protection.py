@@ -1,5 +1,6 @@
 """The protection within the bridge, where no broker lies between a sample and the trip."""
 
+import asyncio
 from collections.abc import Callable, Sequence
 
 from detectors.protection.operations import Trip
@@ -28,14 +29,22 @@ class BridgeProtection:
             on_trips,
         )
         self._names = [terminal.name for terminal in line.terminals]
+        self._is_due = False
         for sequencer in sequencers:
             sequencer.keep_fresh()
 
     def warnings(self) -> tuple[str, ...]:
         return tuple(words for name in self._names for words in self._protection.warnings(name))
 
+    def run_soon(self) -> None:
+        """Once the socket has been emptied, so that a backlog of small frames costs one run."""
+        if not self._is_due:
+            self._is_due = True
+            asyncio.get_running_loop().call_soon(self.run)
+
     def run(self) -> None:
         """Call it after each packet. It does nothing until enough samples have come."""
+        self._is_due = False
         fresh_s = [each.fresh_s for each in self._sequencers if each.running]
         if not fresh_s or (min(fresh_s) < LEAST_S and max(fresh_s) < LONGEST_S):
             return

@@ -4,6 +4,7 @@ This is the one place that reaches under the library's surface.
 """
 
 import asyncio
+import contextlib
 import logging
 import secrets
 import socket
@@ -86,6 +87,8 @@ class Client(aiomqtt.Client):
 
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
         if self._connected.done():
-            self._loop.add_writer(sock.fileno(), self._flush)
+            # uvloop closes its watch of a socket that was reset. The write that follows finds that.
+            with contextlib.suppress(RuntimeError):
+                self._loop.add_writer(sock.fileno(), self._flush)
         else:
             super()._on_socket_register_write(client, userdata, sock)  # in another thread
