@@ -117,7 +117,7 @@ def test_a_saturated_ct_does_not_trip(knee_v):
 
 
 def test_the_blind_scenarios_keep_the_studys_figures():
-    results = [result_of((5, number, ExtraSettings())) for number in range(50)]
+    results = [result_of((5, number, ExtraSettings())) for number in range(60)]
     due = [result for result in results if result.due]
     assert len(due) > 10
     assert not any(result.false_trip for result in results)
