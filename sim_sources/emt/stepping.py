@@ -24,6 +24,10 @@ def _kernel(function: _Function) -> _Function:
     return cast(_Function, cached(options(function)))
 
 
+def _inlined(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
 @_kernel
 def step_network(
     matrix: Floats,
@@ -57,38 +61,38 @@ def step_network(
     ports, meters, depth = partners.size, out.shape[0], sent.shape[1]
     lumped = known.size - ports - forcing.shape[0] - levels_v.size
     arriving, found = np.zeros(ports), np.zeros(matrix.shape[0])
+    # The loops index whole arrays, since a view of a row costs more than the sums on it.
     for n in range(first, first + forcing.shape[1]):
         for port in range(ports):
             whole = int(delays[port])
             wave = 0.0
             if n >= whole:
-                part, far = delays[port] - whole, sent[partners[port]]
-                wave = far[(n - whole) & (depth - 1)] * (1 - part)
-                wave += far[(n - whole - 1) & (depth - 1)] * part
+                part, far = delays[port] - whole, partners[port]
+                wave = sent[far, (n - whole) & (depth - 1)] * (1 - part)
+                wave += sent[far, (n - whole - 1) & (depth - 1)] * part
             arriving[port] = travel[port, 0] * wave + past[1, port]
-            past[1, port] = _advance(states[1, port], decay, travel[port, 1:], wave)
+            past[1, port] = _advance(states, 1, port, decay, travel, wave)
             known[lumped + port] = past[0, port] - arriving[port]
         for k in range(forcing.shape[0]):
             known[lumped + ports + k] = forcing[k, n - first]
         # A varistor lies across a large capacitor, so the others' currents of a step ago will do.
         for k in range(-levels_v.size, 0):
             known[k] = 0.0
-            open_v = _dot(matrix[k], known)
+            open_v = _dot(matrix, found.size + k, known)
             if levels_v[k]:
                 drop = -matrix[k, k] * VARISTOR_A / levels_v[k]
                 known[k] = VARISTOR_A * _power_law(open_v / levels_v[k], drop, VARISTOR_POWER)
             else:
                 siemens = forcing[-1, n - first]
                 known[k] = siemens * open_v / (1 - siemens * matrix[k, k])
-        for row in range(found.size - levels_v.size):
-            found[row] = _dot(matrix[row], known)
+        _multiply(matrix, found.size - levels_v.size, known, found)
         for k in range(lumped):
             known[k] = found[k]
         for port in range(ports):
             volts = found[lumped + port]
             drawn = surge[port, 0] * volts + past[0, port]
             sent[port, n & (depth - 1)] = 2 * drawn - arriving[port]
-            past[0, port] = _advance(states[0, port], decay, surge[port, 1:], volts)
+            past[0, port] = _advance(states, 0, port, decay, surge, volts)
         for k in range(meters):
             out[k, n] = found[lumped + ports + k]
         for k in range(parting_a.size):
@@ -99,12 +103,27 @@ def step_network(
     return first + forcing.shape[1], -1
 
 
-@_kernel
-def _dot(weights: Floats, values: Floats) -> float:
+@_inlined
+def _dot(matrix: Floats, row: int, values: Floats) -> float:
     total = 0.0
     for n in range(values.size):
-        total += weights[n] * values[n]
+        total += matrix[row, n] * values[n]
     return total
+
+
+@_inlined
+def _multiply(matrix: Floats, rows: int, values: Floats, out: Floats) -> None:
+    """The first rows of the product. Four at a time share each value that is loaded."""
+    for row in range(0, rows - 3, 4):
+        one = two = three = four = 0.0
+        for n in range(values.size):
+            one += matrix[row, n] * values[n]
+            two += matrix[row + 1, n] * values[n]
+            three += matrix[row + 2, n] * values[n]
+            four += matrix[row + 3, n] * values[n]
+        out[row], out[row + 1], out[row + 2], out[row + 3] = one, two, three, four
+    for row in range(rows - rows % 4, rows):
+        out[row] = _dot(matrix, row, values)
 
 
 @_kernel
@@ -134,12 +153,15 @@ def magnetising(secondary_a: Floats, flux: float, gain: float) -> Floats:
     return taken
 
 
-@_kernel
-def _advance(states: Floats, decay: Floats, gains: Floats, value: float) -> float:
+@_inlined
+def _advance(
+    states: Floats, side: int, port: int, decay: Floats, gains: Floats, value: float
+) -> float:
     total = 0.0
-    for k in range(states.size):
-        states[k] = decay[k] * states[k] + gains[k] * value
-        total += states[k]
+    for k in range(decay.size):
+        state = decay[k] * states[side, port, k] + gains[port, k + 1] * value
+        states[side, port, k] = state
+        total += state
     return total
 
 
