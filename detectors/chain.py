@@ -30,6 +30,8 @@ LEAST_FRONT_SAMPLES = 8
 # A crossing under five times the threshold's height is searched back for 2 ms, or 600 km of wave.
 FAINT_EXCESS, LOOK_BACK_S = 25.0, 2e-3
 LOOK_BACK_FRAMES = round(LOOK_BACK_S * FRAME_RATE_HZ)
+# A quiet channel climbs its sine a count at a time, and each count is a clean little front.
+LEAST_COUNTS = 1.5
 # Wild samples at one crossing. Rounding can leave one as wild as it was, so there must be an end.
 MOST_MENDED = 16
 _PICKED_UP = ((), ("gmr",), ("park",), ("gmr", "park"))
@@ -237,8 +239,12 @@ class Chain:
             pick
             for pick in self._picks(stretch, begin, search - begin, 1, LEAST_SHARE)[0]
             if pick.position + pick.rise / 2 + 2 * pick.deviation < first
+            and abs(pick.height) > LEAST_COUNTS * self._steps[self._row(pick)]
         )
         return earlier or picks
+
+    def _row(self, pick: Pick) -> int:
+        return self._modes.labels.index((pick.quantity, pick.mode))
 
     def _picks(
         self, stretch: F64, begin: int, quiet: int, stride: int, share: float = STRONG_SHARE
@@ -262,8 +268,7 @@ class Chain:
             stretches = []
             for pick in (p for p in picks if p.quantity == quantity and p.position < stop - 1):
                 begin = max(0, int(pick.position) - margin_at(self._rate_hz))
-                row = self._modes.labels.index((quantity, pick.mode))
-                values = self._samples.between(begin, stop)[row].astype(np.float64)
+                values = self._samples.between(begin, stop)[self._row(pick)].astype(np.float64)
                 stretches.append((pick.mode, values, pick.position - begin))
             traces += traces_of(quantity, stretches, self._rate_hz)
         return tuple(traces)

@@ -169,6 +169,7 @@ class Detector:
             block = block.copy()  # a read-only array would compile every kernel again
         if steps is not None and (given := np.asarray(steps, np.float32)).tobytes() != self._steps:
             self._trigger.set_steps(given)
+            self._meter.set_steps(given)
             self._steps = given.tobytes()
         # Rounding alone must not move the anchor, or the block size would show in the result.
         anchor = self._anchor

@@ -18,7 +18,7 @@ from locator.fronts.crossing import Crossing, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
-from locator.measured import breakers
+from locator.measured import breakers, charging
 from locator.measured.breakers import Operation
 from locator.measured.end import fault_among
 from locator.measured.signals import SPREAD
@@ -220,6 +220,9 @@ class Splitter:
             closing = breakers.energisation(line, measured)
             if closing and all(each.may_be_from(line, closing.terminal) for each in crossings):
                 operation = operation or closing
+        faulted = cycles and cycles.inside
+        if not faulted and (end := charging.charged_from(line, measured)) is not None:
+            operation = Operation(operation.terminal if operation else end, True, sound=True)
         if operation and not any(
             each.strength > Strength.WEAK and not each.may_be_from(line, operation.terminal)
             for each in crossings

@@ -13,9 +13,11 @@ from detectors.ring_buffer import RingBuffer
 STEADY, MOVED = 6, 2
 PERIODS = STEADY + 1 + MOVED
 # By these shares of the level. A converter's control takes far longer over as much.
-FLOORS = {"voltage": 0.05, "current": 0.1}
-# The steady means must span less than this share of that, so neither noise nor a ramp fires it.
+FLOORS = {"voltage": 0.02, "current": 0.04}
+# The steady means must span less than this share of the change, so that a ramp does not fire it.
 CALM = 0.4
+# The change must also be this many times what the noise leaves in one period's mean.
+NOISE_RATIO = 5.0
 # The onset is where the change has reached this share of its size in the first moved period.
 BEGUN = 0.2
 # A level counts from this many times the noise's rms value. A high-pass channel has none.
@@ -55,14 +57,15 @@ class LevelMonitor:
         means = frames.reshape(len(frames), PERIODS, period).sum(axis=2) / period
         level = means[:, :STEADY].sum(axis=1) / STEADY
         least, later = self._floors * np.abs(level), means[:, -MOVED:] - level[:, None]
-        moved = np.abs(later).min(axis=1) > least
-        if not moved.any():
+        if not (np.abs(later).min(axis=1) > least).any():
             return None
         steady = frames[:, : STEADY * period]
-        moved &= np.ptp(means[:, :STEADY], axis=1) < CALM * least
         # The ripple repeats with each period, and is no noise however large a resonance makes it.
         noise = (steady[:, period:] - steady[:, :-period]).std(axis=1) / 2**0.5
-        moved &= np.abs(level) > CLEAR * np.minimum(noise, steady.std(axis=1))
+        noise = np.minimum(noise, steady.std(axis=1))
+        unsteady = np.ptp(means[:, :STEADY], axis=1) / CALM
+        least = np.max([least, unsteady, NOISE_RATIO * noise / period**0.5], axis=0)
+        moved = (np.abs(later).min(axis=1) > least) & (np.abs(level) > CLEAR * noise)
         if not moved.any():
             return None
         row = int(np.argmax(moved * np.abs(later[:, 0]) / np.maximum(least, 1e-30)))

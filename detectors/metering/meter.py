@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from detectors._kernel import F32
 from detectors.arrival import Quantity
 from detectors.excerpt import Excerpt
 from detectors.frames import Framer
@@ -116,6 +117,10 @@ class Meter:
     @property
     def pending(self) -> bool:
         return any(not onset.continued for onset in self._onsets)
+
+    def set_steps(self, steps: F32) -> None:
+        if self._chain:
+            self._monitor.set_steps(steps)
 
     def flagged(self, sample: float, time_ns: int) -> None:
         self._onsets.append(_Onset((sample + 0.5) / self._frame, time_ns, wave=True))
@@ -252,7 +257,7 @@ class Meter:
             nominal_hz=self._frequency_hz or 0.0,
             flow=change.flow(conductors, self._flow_frames) if both else None,
             excerpt=self._excerpt(onset, self._wait),
-            transient=self._transient(onset) if both and not self._cycle else None,
+            transient=None if self._cycle else self._transient(onset),
         )
 
     def _transient(self, onset: _Onset) -> Transient:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from detectors._kernel import F64, I64, lean_kernel
+from detectors._kernel import F32, F64, I64, lean_kernel
 from detectors.arrival import Quantity
 from detectors.lanes import fill, higher, load, total
 from detectors.metering.phasors import CYCLE, DELAY, SETTLING
@@ -45,9 +45,12 @@ def transients(samples: F64, start: int, stop: int, rows: I64, out: F64, at: int
 
 @lean_kernel
 def first_transient(
-    levels: F64, origin: int, start: int, stop: int, floors: F64
+    levels: F64, origin: int, start: int, stop: int, floors: F64, counts: F64
 ) -> tuple[int, int]:
-    """The first sample at which it fires, else `stop`; and the last before it that was steady."""
+    """The first sample at which it fires, else `stop`; and the last before it that was steady.
+
+    `counts` is each quantity's Σ of amplitudes for a sine of one count.
+    """
     for n in range(max(start, CYCLE + SETTLING + WINDOWS), stop):
         for group in range(floors.size):
             first = max(n - MEMORY, CYCLE + SETTLING)
@@ -56,6 +59,9 @@ def first_transient(
             for k in range(past.size):
                 if past[k] < steady:
                     calmest, steady = k, past[k]
+            # A dead channel that flickers by a count is far above its own zero, and means nothing.
+            if levels[floors.size + group, origin + n] + past[-1] < counts[group]:
+                continue
             size = levels[floors.size + group, origin + first + calmest]
             grown = levels[floors.size + group, origin + n] > MARGIN * (size + steady)
             if steady >= ROUGHEST * size and not (grown and size > 0):
@@ -83,7 +89,11 @@ class TransientMonitor:
         self._rows = np.array([(rows.start, rows.stop) for rows in groups.values()], np.int64)
         self._floors = np.array([FLOORS[quantity] for quantity in groups])
         self._levels = RingBuffer(2 * len(groups), MEMORY + 1, largest_piece, np.float64)
+        self._counts = np.zeros(len(groups))
         self._cursor = 0
+
+    def set_steps(self, steps: F32) -> None:
+        self._counts[:] = [CYCLE * steps[start:stop].sum() for start, stop in self._rows]
 
     def onsets(self) -> list[float]:
         """Of the disturbances in the new samples, counted in those samples."""
@@ -93,7 +103,7 @@ class TransientMonitor:
         transients(samples.data, start, stop, self._rows, levels.data, at)
         while self._cursor < levels.count:
             span = (levels.origin, self._cursor, levels.count)
-            self._cursor, calm = first_transient(levels.data, *span, self._floors)
+            self._cursor, calm = first_transient(levels.data, *span, self._floors, self._counts)
             if self._cursor < levels.count:
                 found.append(calm + 1 - DELAY / 2)
                 self._cursor += self._hold_off

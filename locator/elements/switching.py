@@ -30,7 +30,8 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if not (operation := disturbance.operation):
         return
     name = line.terminals[operation.terminal]
-    if line.dc and operation.closed and direct_current.holds_its_charge(line, disturbance.measured):
+    held = line.dc and direct_current.holds_its_charge(line, disturbance.measured)
+    if operation.sound or (operation.closed and held):
         because = reason("closed_sound", terminal=name)
         yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
         return

@@ -27,6 +27,8 @@ class Operation(NamedTuple):
 
     terminal: int
     closed: bool
+    sound: bool = False
+    """It closed onto a dead line, which then stood charged."""
 
 
 def operation(measured: Measured) -> Operation | None:
