@@ -32,6 +32,8 @@ FAINT_EXCESS, LOOK_BACK_S = 25.0, 2e-3
 LOOK_BACK_FRAMES = round(LOOK_BACK_S * FRAME_RATE_HZ)
 # A quiet channel climbs its sine a count at a time, and each count is a clean little front.
 LEAST_COUNTS = 1.5
+# Over so long a stretch the grid's harmonics leave lobes too, but slow ones that are barely clear.
+LEAST_EARLIER_RATIO, LONGEST_RISE_S = 8.0, 1e-4
 # Wild samples at one crossing. Rounding can leave one as wild as it was, so there must be an end.
 MOST_MENDED = 16
 _PICKED_UP = ((), ("gmr",), ("park",), ("gmr", "park"))
@@ -240,6 +242,8 @@ class Chain:
             for pick in self._picks(stretch, begin, search - begin, 1, LEAST_SHARE)[0]
             if pick.position + pick.rise / 2 + 2 * pick.deviation < first
             and abs(pick.height) > LEAST_COUNTS * self._steps[self._row(pick)]
+            and pick.ratio > LEAST_EARLIER_RATIO
+            and pick.rise < max(LONGEST_RISE_S * self._rate_hz, LEAST_FRONT_SAMPLES)
         )
         return earlier or picks
 

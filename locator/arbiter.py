@@ -12,7 +12,6 @@ from locator import forks
 from locator.event import Estimate, Status
 from locator.evidence import Allowed, Evidence, Hypotheses
 from locator.line import Line
-from locator.methods import IMPEDANCE_TWO_ENDED
 from locator.reasons import Reason, reason
 
 # A distance less sure than this share of the line is no help to a crew.
@@ -88,18 +87,18 @@ def _weighed(
     line: Line, evidence: Sequence[Evidence]
 ) -> tuple[Estimate | None, int | None, list[Reason]]:
     offers = [(each, each.estimate) for each in evidence if each.estimate]
-    if not offers:
+    if all(each.only_checks for each, _ in offers):
         return None, None, [reason("no_element_locates")]
     if len(offers) == 1 and not any(each.rivals for each in evidence):
         return offers[0][1], offers[0][0].began_ns, []
     leader, lead = min(offers, key=lambda offer: (-offer[0].strength, offer[1].uncertainty_km))
-    remarks, agreeing, reach_km = list[Reason](), [], 0.0
+    remarks, agreeing, reach_km, disputed_km = list[Reason](), [], 0.0, 0.0
     for each, estimate in offers:
         apart_km = forks.apart_km(line, estimate, lead)
         doubts_km = (estimate.uncertainty_km, lead.uncertainty_km)
         weaker = each.strength < leader.strength
         # A weaker reading of the same signals adds nothing to a stronger one.
-        if weaker and _by_phasors(estimate) == _by_phasors(lead):
+        if weaker and _by_phasors(estimate) == _by_phasors(lead) and not each.checks_clocks:
             continue
         # Other signals err independently, while one wrong Z0 drives two equals apart.
         if apart_km <= (math.hypot(*doubts_km) if weaker else sum(doubts_km)):
@@ -107,17 +106,26 @@ def _weighed(
             continue
         first = lead.method if _by_phasors(lead) else "the waves"
         remarks = remarks or [reason("disagree", first=first, second=estimate.method, km=apart_km)]
-        # Both ends' phasors need no sharp time, so they show a clock that is silently wrong.
-        if not weaker or estimate.method == IMPEDANCE_TWO_ENDED:
+        if not weaker:
             reach_km = max(reach_km, apart_km)
-    best = _combined([(e, each.strength < leader.strength) for each, e in agreeing])
+        elif each.checks_clocks:
+            disputed_km = max(disputed_km, apart_km)
+    # One check may fail by itself, so it counts only if no other check bears the lead out.
+    if not any(each.checks_clocks for each, _ in agreeing):
+        reach_km = max(reach_km, disputed_km)
+    best = _combined(
+        [(e, each.strength < leader.strength) for each, e in agreeing if not each.only_checks]
+    )
     best = replace(best, uncertainty_km=round(max(best.uncertainty_km, reach_km), 4))
 
     rivals = [rival for each in evidence for rival in each.rivals]
     near = [r for r in rivals if abs(r.distance_km - best.distance_km) <= best.uncertainty_km]
     chooses = len(near) == 1 and best.uncertainty_km < CHOOSES * line.length_km
     if chooses and COMPARABLE * near[0].uncertainty_km < best.uncertainty_km:
-        return near[0], None, [*remarks, reason("chose_echo", method=best.method)]
+        # An echo from another line may lie there by chance.
+        unsure_km = max(near[0].uncertainty_km, round(best.uncertainty_km / WEAKER, 4))
+        chosen = replace(near[0], uncertainty_km=unsure_km)
+        return chosen, None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
 
 

@@ -8,14 +8,14 @@ from locator.echoes.finding import Finder
 from locator.echoes.reflecting import is_unreflected
 from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
-from locator.fronts.tree_fit import Fit, tree_fit
+from locator.fronts.tree_fit import MOST_MISFIT, Fit, tree_fit
 from locator.line import Line
-from locator.measured import direct_current, lasting
+from locator.measured import direct_current, directions, lasting
 from locator.measured.breakers import Operation
 from locator.measured.classifiers import Typed, classify
 from locator.measured.cycles import Cycles
 from locator.measured.neural import NetworkAnswer, inputs_of
-from locator.reasons import Reason
+from locator.reasons import Reason, reason
 from locator.settings import LocatorSettings
 
 
@@ -48,6 +48,11 @@ class Disturbance:
     def tree_fit(self) -> Fit | None:
         return tree_fit(self.line, self.crossings) if self.crossings and self.line.teed else None
 
+    @property
+    def fitting_crossings(self) -> tuple[Crossing, ...]:
+        """Where three terminals' times fit no one place, a clock is out and any two may mislead."""
+        return () if self.tree_fit and self.tree_fit.misfit > MOST_MISFIT else self.crossings
+
     @cached_property
     def views(self) -> list[View]:
         """What each terminal's echoes show."""
@@ -55,10 +60,20 @@ class Disturbance:
 
     @cached_property
     def miswired(self) -> Reason | None:
-        """How the load before it shows that the ends' polarities cannot be compared."""
+        """Why the ends' polarities cannot be compared, mostly by the load before it."""
         if self.line.dc:
             return direct_current.mismatch(self.line, self.measured)
-        return self.cycles.course.miswired if self.cycles else None
+        if not (cycles := self.cycles):
+            return None
+        for end, ohm in self.sources_ohm.items():
+            if directions.looks_reversed(self.line, cycles, end, ohm):
+                return reason("source_behind", terminal=self.line.terminals[end])
+        return cycles.course.miswired
+
+    @cached_property
+    def sources_ohm(self) -> dict[int, float]:
+        """By terminal, on an ac line. It is positive for a change that came from the line."""
+        return directions.sources_ohm(self.line, self.cycles) if self.cycles else {}
 
     @cached_property
     def fleeting(self) -> lasting.Fleeting | None:

@@ -63,6 +63,8 @@ class Evidence:
     """What an external event calls it."""
     estimate: Estimate | None = None
     """Where the fault is, if it is on the line."""
+    checks_clocks: bool = False
+    """The estimate needs no sharp time, so it shows a clock that is silently wrong."""
     began_ns: int | None = None
     """When the fault began, by that estimate."""
     listed: tuple[Estimate, ...] = ()
@@ -72,3 +74,8 @@ class Evidence:
     candidates: tuple[Candidate, ...] = ()
     notes: tuple[Reason, ...] = ()
     """Why it cannot say more, and what the user should check."""
+
+    @property
+    def only_checks(self) -> bool:
+        """Its estimate can dispute another, but is too doubtful to give or to refine a distance."""
+        return self.checks_clocks and self.strength == Strength.ASSUMED

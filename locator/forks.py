@@ -1,9 +1,11 @@
 """Estimates on a teed line, where a distance needs its section and a fork can hide a fault."""
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 
 from locator.event import Estimate
+from locator.fronts.lags import SENSORS_NS
 from locator.graph import Position
 from locator.line import Line
 from locator.reasons import Reason, reason
@@ -33,10 +35,11 @@ def with_hidden_legs(
     graph, notes, reach_km = line.graph(), [], estimate.uncertainty_km
     position, spanned = graph.place(estimate.section, estimate.distance_km), graph.spanned(heard)
     seen = {node for n in spanned for node in (graph.branches[n].start, graph.branches[n].end)}
+    # One and a half times the uncertainty is three standard deviations.
+    touches_km = 1.5 * math.hypot(estimate.uncertainty_km, SENSORS_NS * line.km_per_ns())
     for number, branch in enumerate(graph.branches):
         junction = min(seen, key=lambda node: graph.between(node, branch.end).sum())
-        # One and a half times the uncertainty is three standard deviations.
-        if number in spanned or graph.away_km(position, junction) > 1.5 * estimate.uncertainty_km:
+        if number in spanned or graph.away_km(position, junction) > touches_km:
             continue
         reach_km = max(reach_km, *(graph.away_km(position, n) for n in (branch.start, branch.end)))
         facts = {"junction": graph.nodes[junction], "km": graph.to_node(junction).sum()}

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from locator.event import Candidate, FaultEvent, Span
+from locator.fronts.lags import SENSORS_NS
 from locator.fronts.tree_fit import LENGTH_DOUBT
 from locator.graph import Graph, Position
 from locator.line import Line
@@ -15,8 +16,6 @@ from locator.verdict import with_reasons
 
 # A speed that is no surer than this share is a guess, on a line that has had no calibration.
 GUESSED = 0.01
-# Two stations' transformers and secondary cables differ in delay by this much, 95 times in 100.
-SENSORS_NS = 1_000.0
 
 
 def placed(line: Line, event: FaultEvent) -> FaultEvent:
@@ -42,8 +41,12 @@ def _with_unchecked_data(line: Line, event: FaultEvent) -> FaultEvent:
     by_waves = event.method not in (TAKAGI, IMPEDANCE_TWO_ENDED, NEURAL)
     if event.uncertainty_km is None or not by_waves or line.velocity.doubt() < GUESSED:
         return event
-    # The fit on a teed line has allowed for the lengths already.
-    length_km = 0.0 if line.teed else LENGTH_DOUBT * line.length_km / 2
+    length_km = LENGTH_DOUBT * line.length_km / 2
+    if line.teed and event.distance_km is not None:
+        # The fit has allowed for the lengths within the section, but not for the way to its start.
+        graph = line.graph()
+        start_km, _ = graph.span_km(graph.place(event.section, event.distance_km).branch)
+        length_km = LENGTH_DOUBT * start_km
     unsure_km = math.hypot(event.uncertainty_km, length_km, SENSORS_NS * line.km_per_ns())
     return replace(event, uncertainty_km=round(unsure_km, 4))
 

@@ -93,6 +93,8 @@ SENTENCES = {
     "reversed: check that transformer",
     "rotation_differs": "the ends' phases turned in opposite orders before the fault: check the "
     "order of the channels",
+    "source_behind": "the change at {terminal} seems to come from behind, but met far less than "
+    "the line's impedance: check the currents' polarity and ratios",
     "rewired": "one terminal's phasors were put right, in the only way that fits the load",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",
@@ -105,6 +107,7 @@ SENTENCES = {
     "closed_unknown": "the breaker at {terminal} closed, so the wave is its own",
     "closed_onto_fault": "the breaker at {terminal} closed onto a fault",
     "opened": "the breaker at {terminal} opened, and the line is sound",
+    "in_dead_time": "a pole was open and no current rose, as when a secondary arc goes out",
     "clearing": "the wave came from the clearing of the fault before it",
     "follows_reclose": "it follows a reclose, {after_s:.3g} s after a fault and a trip of {poles}",
     "follows_dead_time": "it came in the dead time, {after_s:.3g} s after a fault and a trip of "

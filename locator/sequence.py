@@ -155,7 +155,7 @@ class Sequence:
         line, events, fault = self.line, [], self.before.fault
         by_waves, self._by_waves = self._by_waves, {}
         for part, notes in self._parts(pairs or []):
-            key = (*part.wave_ids, str(part.disturbance.earthed))
+            key = (*part.wave_ids, str((part.disturbance.earthed, part.disturbance.miswired)))
             self._by_waves[key] = waves = by_waves.get(key) or verdict.by_waves(part.disturbance)
             event = in_sequence(verdict.event_of(part.disturbance, waves), part, fault)
             event = verdict.with_reasons(event, [*notes, *self._unused_waves(part)])

@@ -158,6 +158,10 @@ class Splitter:
             <= course.time_ns(stage.grown + slack)
         )
 
+    def _is_before(self, stage: Stage, member: Member) -> bool:
+        assert self.survey
+        return self._time_ns(member) < self.survey.course.time_ns(stage.start - TOGETHER)
+
     def _owner(self, anchors: Sequence[_Anchor], member: Member) -> int:
         """The latest disturbance that had begun, or the nearest where there are only waves."""
         time_ns = self._time_ns(member)
@@ -183,6 +187,9 @@ class Splitter:
         line, anchor, survey = self._line, anchors[number], self.survey
         stage, pair = anchor.stage, anchor.pair
         own = [m for m in members if not stage or self._during(stage, m, CYCLE)]
+        if stage and stage.kind == "inside" and not pair:
+            # What came well before the line lost any current was another fault's wave.
+            own = [m for m in own if not self._is_before(stage, m)]
         flags = strongest_at_each_end(line, [m for m in own if isinstance(m, Flag)])
         crossings, notes = list[Crossing](), list[Reason]()
         if pair:

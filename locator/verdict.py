@@ -31,9 +31,8 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
     if line.series_compensated and ruling.method == TAKAGI:
         reasons.append(reason("series_capacitor", method=ruling.method))
     listed = [estimate for each in evidence for estimate in each.listed]
-    rivals = [rival for each in evidence for rival in each.rivals]
-    if (chosen := ruling.estimate) in rivals and chosen:
-        listed = [chosen, *(estimate for estimate in listed if estimate != chosen)]
+    if (chosen := ruling.estimate) and any(each.code == "chose_echo" for each in ruling.reasons):
+        listed = [chosen, *listed]
     external = ruling.status == "external"
     event = FaultEvent(
         line=line.name,

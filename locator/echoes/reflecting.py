@@ -29,6 +29,9 @@ def is_unreflected(
             return False
         for trace in arrival.traces or () if arrival and arrival.traced_ns > due_ns else ():
             reach_ns = 2 * trace.scale_ns + DELAY_SLACK * due_ns + STATIONS_NS
+            # The sound line sends the wave back too, after a round trip.
+            if not line.teed and 2 * line.transit_ns() - due_ns < 2 * reach_ns:
+                continue
             if any(
                 abs(echo.delay_ns - due_ns) < reach_ns and abs(echo.size) > CLEAR_RATIO * echo.noise
                 for echo in trace.echoes

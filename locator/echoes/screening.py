@@ -25,7 +25,8 @@ def objections(views: Sequence[View], seen: Sequence[Seen], earthed: bool) -> li
     found: list[Reason | None] = []
     for place, sightings in seen:
         own = telling(sightings)
-        if earthed and any(_out_of_reach(v, place) for v in views):
+        apart = earth_mode.rules_out(views[0].line, [v.arrival for v in views], place.distance_km)
+        if earthed and (apart or any(_out_of_reach(v, place) for v in views)):
             found.append(reason("earth_mode_disagrees"))
         elif any(repeat_of(s, sightings) < 0 for s in own):
             found.append(reason("echo_polarity"))

@@ -11,6 +11,7 @@ from locator.elements import (
     earth_mode,
     echo_speed,
     echoes,
+    end_zone,
     impedance,
     lightning,
     load,
@@ -27,7 +28,7 @@ from locator.evidence import Evidence
 
 Element = Callable[[Disturbance], Iterable[Evidence]]
 
-# These read the flags, and of the measurements only whether the fault involves earth.
+# These read the flags, and of the measurements only whether it is earthed or miswired.
 BY_WAVES: tuple[Element, ...] = (
     timing.examine,
     tree_timing.examine,
@@ -36,6 +37,7 @@ BY_WAVES: tuple[Element, ...] = (
     earth_mode.examine,
 )
 BY_MEASUREMENTS: tuple[Element, ...] = (
+    end_zone.examine,
     wave_differential.examine,
     wave_direction.examine,
     switching.examine,

@@ -1,89 +1,24 @@
-"""The direction of the incremental quantities, which holds with a capacitor behind the terminal.
-
-A change from the line's side meets the source behind: Δv = −(R·Δi + L·dΔi/dt + ∫Δi/C). A change
-from the bus's side meets the line, and has the opposite sign. At the power frequency a capacitor
-can outweigh the inductance and turn the sign, but the transient tells the two apart.
-"""
+"""The direction of the incremental quantities: every terminal looks forward at a line's fault."""
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from detectors.excerpt import CYCLE
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
-from locator.measured.balance import NOISE_RATIO
-from locator.measured.cycles import Cycles
-from locator.measured.end import WANDER
-from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, slope, without_earth
 from locator.reasons import reason
-
-# Varistors, saturation and a second fault all come later than this many samples.
-LENGTH, LEAST_LENGTH = 3 * CYCLE // 4, CYCLE // 2
-# The source's three terms must explain all but this share of the voltage's change.
-MOST_MISFIT = 0.3
-# The angle of a usual source, and the least cosine that counts as lying along it.
-SOURCE_RAD, LEAST_COSINE = 1.3, 0.3
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    cycles = disturbance.cycles
-    if not cycles or disturbance.miswired or cycles.breaker is not None:
-        return
     line, places = disturbance.line, Hypotheses.of(disturbance.line)
-    forward = {
-        end: _by_transient(cycles, end)
-        if cycles.course.transients
-        else _by_phasors(cycles, end, line.capacitors_behind_ohm[end])
-        for end in cycles.whole_ends
-        if not disturbance.was_open(end)
-    }
     # A capacitor within the line, between the transformers, turns the reverse direction too.
-    if line.series_compensated:
+    if disturbance.miswired or line.series_compensated:
         return
-    if sum(each is True for each in forward.values()) == len(line.terminals):
+    sources_ohm = disturbance.sources_ohm
+    if sum(ohm > 0 for ohm in sources_ohm.values()) == len(line.terminals):
         allows, because = places.on_line | places.no_fault, reason("change_from_line")
         yield Evidence(strength=Strength.FAIR, allows=allows, because=because)
-    for end in (end for end, each in forward.items() if each is False):
+    for end in (end for end, ohm in sources_ohm.items() if ohm < 0):
         yield Evidence(
             strength=Strength.FAIR,
             allows=places.through_bus[end],
             because=reason("change_from_behind", terminal=line.terminals[end]),
         )
-
-
-def _by_transient(cycles: Cycles, end: int) -> bool | None:
-    course = cycles.course
-    first = max(0, cycles.start - SPREAD - 3)
-    values = course.increments[end, :, first : min(cycles.start + LENGTH + SPREAD, cycles.stop)]
-    values = values[:, : np.count_nonzero(~np.isnan(values).any(axis=0).cumsum().astype(bool))]
-    if values.shape[1] < LEAST_LENGTH + 2 * SPREAD + 3:
-        return None
-    volts, amperes = without_earth(values[VOLTS]), without_earth(values[AMPERES])
-    for change, rows in ((volts, VOLTS), (amperes, AMPERES)):
-        least = NOISE_RATIO * max(
-            course.noise[end, rows].max(), WANDER * abs(course.steady[end, rows, 0]).max()
-        )
-        # An earlier disturbance must have died away, or its change would be taken for this one's.
-        if not np.abs(change).max() > max(least, 10 * np.abs(change[:, 0]).max()):
-            return None
-    charge = STEP_RAD * (amperes.cumsum(axis=1) - amperes / 2)
-    terms = np.array([each[:, 2:-2].ravel() for each in (slope(amperes), amperes, charge)]).T
-    drop = -volts[:, 2:-2].ravel()
-    (inductive, resistive, _), *_ = found = np.linalg.lstsq(terms, drop)
-    if np.linalg.norm(drop - terms @ found[0]) > MOST_MISFIT * np.linalg.norm(drop):
-        return None
-    return bool(inductive > 0) if inductive * (inductive + resistive) > 0 else None
-
-
-def _by_phasors(cycles: Cycles, end: int, capacitor_ohm: float) -> bool | None:
-    """For a detector that sends no samples. Only the settings can then tell of a capacitor."""
-    own = next((each for each in cycles.ends if each.number == end), None)
-    if not (own and own.volts and own.amperes and own.volts.moved and own.amperes.moved):
-        return None
-    volts, amperes = without_earth(own.volts.change.T), without_earth(own.amperes.change.T)
-    ohm = np.vdot(amperes, volts) / np.vdot(amperes, amperes)
-    along_ohm = (ohm * np.exp(-1j * SOURCE_RAD)).real
-    if abs(along_ohm) < LEAST_COSINE * abs(ohm) or 0 < along_ohm < capacitor_ohm:
-        return None
-    return bool(along_ohm < 0)

@@ -6,14 +6,19 @@ from dataclasses import replace
 import numpy as np
 
 from locator.disturbance import Disturbance
-from locator.echoes import published
+from locator.echoes import earth_mode, published
 from locator.echoes.finding import SUPPORT, Finder, Finding
+from locator.echoes.views import CLEAR_RATIO
 from locator.event import Estimate
 from locator.evidence import Evidence, Hypotheses, Strength
+from locator.fronts.crossing import Crossing
 from locator.fronts.lags import clock_has_failed
 from locator.line import Line
 from locator.methods import UNSYNCHRONISED
 from locator.reasons import reason
+
+# On simulated lines, two right places in a hundred score less than this share of the best.
+NO_SUPPORT = 0.1
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -36,25 +41,49 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         own = [s for s in source.sightings if s.view is view and not source.doubt]
         listed += published.estimates(line, own, lag)
     evidence = Evidence(listed=tuple(listed), candidates=joint.candidates)
-    if joint.doubt or not joint.estimate:
-        doubt = joint.doubt or reason("no_echo")
-        yield evidence if crossing else replace(evidence, rivals=joint.rivals, notes=(doubt,))
-        return
-    both = joint.estimate.method == UNSYNCHRONISED
-    if not crossing:
-        strength = Strength.FAIR if both else Strength.WEAK
+    if crossing:
+        yield from _checking(disturbance, crossing, evidence, joint, len(sound) == 2)
+    elif joint.doubt or not joint.estimate:
+        yield replace(evidence, rivals=joint.rivals, notes=(joint.doubt or reason("no_echo"),))
+    else:
+        strength = Strength.FAIR if joint.estimate.method == UNSYNCHRONISED else Strength.WEAK
         yield from _locating(line, evidence, joint, strength, strength)
-    elif not (apart_km := _contradiction_km(line, joint, crossing.estimates[0])):
+
+
+def _checking(
+    disturbance: Disturbance, crossing: Crossing, evidence: Evidence, joint: Finding, each_end: bool
+) -> Iterator[Evidence]:
+    """`each_end` says that each end's echoes locate the fault by themselves."""
+    line, timed = disturbance.line, crossing.estimates[0]
+    if not joint.estimate or crossing.may_have_passed(line):
         yield evidence
-    elif both and len(sound) == 2 and not crossing.may_have_passed(line):
-        # A clock that is wrong and does not know it shows only here.
+        return
+    check = replace(evidence, estimate=joint.estimate, checks_clocks=True)
+    if not (apart_km := _contradiction_km(line, joint, timed)):
+        near_km = timed.uncertainty_km + joint.estimate.uncertainty_km
+        agrees = abs(joint.estimate.distance_km - timed.distance_km) <= near_km
+        yield replace(check, estimate=timed) if agrees and not joint.doubt else evidence
+    elif each_end and not joint.doubt and joint.estimate.method == UNSYNCHRONISED:
         note = reason("echoes_overrule", km=apart_km, out_us=apart_km / line.km_per_ns() / 1e3)
         evidence = replace(evidence, notes=(note,))
         yield from _locating(line, evidence, joint, Strength.FAIR, Strength.PROOF)
-    elif not crossing.may_have_passed(line):
-        yield replace(evidence, notes=(reason("echoes_elsewhere", km=apart_km),))
+    elif not joint.doubt or _is_ruled_out(disturbance, joint, timed):
+        yield replace(check, notes=(reason("echoes_elsewhere", km=apart_km),))
     else:
         yield evidence
+
+
+def _is_ruled_out(disturbance: Disturbance, joint: Finding, timed: Estimate) -> bool:
+    """Echoes that leave several places open can still show that the timed one is none of them."""
+    support = _support(joint, timed)
+    clear_ends = {s.view.end for s in joint.sightings if s.clearest >= CLEAR_RATIO}
+    if len(clear_ends) == 2 and support < NO_SUPPORT:
+        return True
+    return (
+        support < SUPPORT
+        and disturbance.earthed
+        and earth_mode.rules_out(disturbance.line, disturbance.arrivals, timed.distance_km)
+    )
 
 
 def _locating(
@@ -80,10 +109,13 @@ def _contradiction_km(line: Line, joint: Finding, timed: Estimate) -> float:
     blur_km = min(s.trace.scale_ns for s in joint.sightings) * line.km_per_ns()
     if apart_km <= 1.5 * (timed.uncertainty_km + joint.estimate.uncertainty_km) + blur_km:
         return 0.0
+    same_echoes = apart_km < 0.01 * line.length_km
+    return apart_km if same_echoes or _support(joint, timed) < SUPPORT else 0.0
+
+
+def _support(joint: Finding, timed: Estimate) -> float:
+    """The score of the timed place, as a share of the best."""
     ranking = joint.ranking
     reach_km = timed.uncertainty_km + ranking.distances_km[1]
     there = np.abs(ranking.distances_km - timed.distance_km) <= reach_km
-    same_echoes = apart_km < 0.01 * line.length_km
-    if not same_echoes and ranking.scores[there].max(initial=0) >= SUPPORT * ranking.scores.max():
-        return 0.0
-    return apart_km
+    return float(ranking.scores[there].max(initial=0) / ranking.scores.max())

@@ -7,10 +7,11 @@ import numpy as np
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.measured import direct_current
+from locator.measured.balance import COUPLED
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
 from locator.measured.profile import OVERSHOOT
-from locator.measured.signals import AMPERES, VOLTS
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, known
 from locator.reasons import reason
 
 # A sound phase keeps this share of the highest phase's voltage.
@@ -21,6 +22,8 @@ UNBALANCED = 2.0
 LEAST_LOSS = 0.25
 # A load's other sequences are below this share of its positive sequence.
 LOAD_UNBALANCE = 0.1
+# In a dead time, the closed poles' currents beat by less than this factor.
+MOST_RISE = 1.3
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -28,6 +31,9 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if disturbance.clearing:
         yield Evidence(strength=Strength.PROOF, allows=places.switching, because=reason("clearing"))
     if not (operation := disturbance.operation):
+        if cycles and _only_the_open_poles_moved(cycles):
+            because = reason("in_dead_time")
+            yield Evidence(strength=Strength.STRONG, allows=places.no_fault, because=because)
         return
     name = line.terminals[operation.terminal]
     held = line.dc and direct_current.holds_its_charge(line, disturbance.measured)
@@ -47,6 +53,19 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     else:
         code = "closed_unknown" if sound is None else "closed_onto_fault"
         yield Evidence(notes=(reason(code, terminal=name),))
+
+
+def _only_the_open_poles_moved(cycles: Cycles) -> bool:
+    """A secondary arc that goes out sends a wave, but no closed pole's current rises."""
+    course, ends = cycles.course, cycles.course.has(AMPERES)
+    # A terminal that is not heard may have closed onto the fault.
+    if cycles.inside or len(ends) < len(course.samples) or not cycles.was_open.any(axis=1).all():
+        return False
+    closed = ~cycles.is_open[ends][..., cycles.span]
+    sizes = known(np.abs(course.phasors[ends, AMPERES]))
+    before = sizes[..., max(0, cycles.start - 2 * SPREAD), None]
+    most = MOST_RISE * before + COUPLED * course.charging_a
+    return not (closed & (sizes[..., cycles.span] > most)).any()
 
 
 def _is_up(cycles: Cycles, end: int) -> bool | None:
@@ -94,14 +113,19 @@ def _feeds_a_load(cycles: Cycles, end: int, windows: np.ndarray) -> bool:
 def _is_sound(cycles: Cycles, end: int) -> bool | None:
     course, windows = cycles.course, cycles.windows(lasting=False)
     up = _is_up(cycles, end)
-    if up is False or not windows.size or end not in course.has(AMPERES):
+    if not windows.size or end not in course.has(AMPERES):
         return up
     amperes = course.phasors[end, AMPERES][:, windows]
     sizes, closed = np.abs(amperes).mean(axis=1), ~cycles.is_open[end][:, windows].all(axis=1)
     load_a = np.abs(course.steady[end, AMPERES, 0]).max()
     large = sizes > OVERSHOOT * max(load_a, course.charging_a)
+    if up is False:
+        # A long line beats with its reactors and capacitors, so the current must agree.
+        return False if sizes.max() > max(load_a, course.charging_a) else None
     if not (large.any() and closed.any()):
-        if _feeds_a_load(cycles, end, windows):
+        # A fault far along a long line draws less than its charging, but is tripped again.
+        tripped = cycles.is_open[end, :, cycles.stop - 1] & (sizes > course.charging_a / 2)
+        if (tripped.any() and course.charging_a) or _feeds_a_load(cycles, end, windows):
             return None
         return True if cycles.balance or _carries_no_fault(cycles, end, amperes) else None
     if sizes.max() > UNBALANCED * sizes[closed].min() or not closed.all():

@@ -32,6 +32,9 @@ from locator.reasons import reason
 EARTH_DOUBT, ANGLE_DOUBT = 0.1, 0.1
 # With the far end open, this end's current is the fault's, and only its transformer turns it.
 TRANSFORMER_DOUBT = 0.02
+# A parallel circuit's earth current moves an earth loop's place by these shares. It is largest with
+# the far end open, when all that the far bus feeds comes round by that circuit.
+COUPLING, RADIAL_COUPLING = 0.1, 0.4
 # As shares of the line: the places that are tried, which reach past both ends.
 PLACES = np.linspace(-0.1, 1.25, 136)
 # A varistor that conducts all the time still leaves this share of its capacitor as misfit.
@@ -49,10 +52,15 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     for end in cycles.whole_ends:
         leg, far = sections.leg(end)
         windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
-        if windows.size and (found := _solved(cycles, leg, end, far, windows, fault_type)):
+        if windows.size and (found := _solved(line, cycles, leg, end, far, windows, fault_type)):
             km, doubt_km, misfit_km = found
             found = km, math.hypot(doubt_km, LEAST_DOUBT * line.length_km), misfit_km
-            yield _evidence(line, leg, end, far, *found, alone=len(cycles.whole_ends) == 1)
+            evidence = _evidence(line, leg, end, far, *found, alone=len(cycles.whole_ends) == 1)
+            # A fault on the bus shows at no distance too, so only the direction tells them apart.
+            forward = disturbance.sources_ohm.get(end, 0.0) > 0 or cycles.breaker == end
+            if km < found[1] and not forward:
+                evidence = replace(evidence, allows=None, because=None)
+            yield evidence
 
 
 def _evidence(
@@ -93,7 +101,13 @@ def _evidence(
 
 
 def _solved(
-    cycles: Cycles, profile: Profile, end: int, far: int, windows: np.ndarray, fault_type: str
+    line: Line,
+    cycles: Cycles,
+    profile: Profile,
+    end: int,
+    far: int,
+    windows: np.ndarray,
+    fault_type: str,
 ) -> tuple[float, float, float] | None:
     """The distance from this end, its uncertainty, and the transient's misfit."""
     course, loops = cycles.course, _loops(fault_type)
@@ -115,9 +129,10 @@ def _solved(
         TRANSFORMER_DOUBT if radial else ANGLE_DOUBT,
         charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30),
     )
+    coupled = line.parallel_circuit * (RADIAL_COUPLING if radial else COUPLING)
     doubt_km = math.hypot(
         angle_rad * abs(products[near].real.mean()) / slope,
-        (EARTH_DOUBT if loops.sum() else LINE_DOUBT) * distance_km,
+        (math.hypot(EARTH_DOUBT, coupled) if loops.sum() else LINE_DOUBT) * distance_km,
         spread_km,
         2 * misfit_km,
     )

@@ -8,26 +8,24 @@ from locator.arbiter import MOST_UNCERTAIN
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
-from locator.fronts.lags import Lag
-from locator.fronts.tree_fit import MOST_MISFIT
 from locator.line import Line
 from locator.methods import TWO_ENDED
 from locator.reasons import reason
-from locator.velocity import LIGHT_KM_PER_S
-
-# Light is this much faster than the usual guess, so no wave crosses the line sooner by more.
-VOLTAGE_ONLY_SLACK = 0.006
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    # Where three terminals' times fit no one place, a clock is out and any two may mislead.
-    if not ((fit := disturbance.tree_fit) and fit.misfit > MOST_MISFIT):
-        for crossing in disturbance.crossings:
-            yield from _by_crossing(disturbance.line, crossing)
+    line = disturbance.line
+    for crossing in disturbance.fitting_crossings:
+        evidence = _by_crossing(line, crossing)
+        # A wave that passed through is another fault's, or else an echo was taken for the front.
+        vague = crossing.may_have_passed(line) or not crossing.is_sharp(line)
+        if vague and crossing.passes_through and not disturbance.miswired:
+            evidence = replace(evidence, estimate=None)
+        yield evidence
 
 
-def _by_crossing(line: Line, crossing: Crossing) -> Iterator[Evidence]:
-    best, places = crossing.best, Hypotheses.of(line)
+def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
+    places = Hypotheses.of(line)
     share, slack = crossing.transits(line)
     aside = crossing.side_terminals(line) if line.teed else []
     allows = places.between.union(*(places.behind[end] for end in aside))
@@ -42,11 +40,7 @@ def _by_crossing(line: Line, crossing: Crossing) -> Iterator[Evidence]:
         if crossing.may_have_passed(line):
             evidence = replace(evidence, allows=allows | places.behind[crossing.near], because=None)
         evidence = evidence if line.teed else _with_distance(evidence, line, crossing)
-    yield evidence
-    if crossing.may_have_passed(line) and not any(
-        lag.quantity == "current" for lag in crossing.lags
-    ):
-        yield _by_voltages_alone(line, crossing, best)
+    return evidence
 
 
 def _with_distance(evidence: Evidence, line: Line, crossing: Crossing) -> Evidence:
@@ -61,19 +55,3 @@ def _with_distance(evidence: Evidence, line: Line, crossing: Crossing) -> Eviden
     travel_ns = line.travel_ns(chosen.distance_km, best.mode) + line.delays_ns[0]
     began_ns = best.first.time_ns - round(travel_ns)
     return replace(evidence, estimate=chosen, began_ns=began_ns, listed=estimates, notes=notes)
-
-
-def _by_voltages_alone(line: Line, crossing: Crossing, lag: Lag) -> Evidence:
-    """With no polarity to go by, the likelier reading of a lag of about one transit."""
-    places, (share, slack) = Hypotheses.of(line), crossing.transits(line)
-    way = line.way(*crossing.ends)
-    doubt, transit_ns = line.velocity.doubt(lag.mode), way.transit_ns(lag.mode)
-    soonest = max(1 - doubt, min(1.0, 1e9 * way.length_km / LIGHT_KM_PER_S / transit_ns))
-    if share < soonest - slack:
-        return Evidence(allows=places.anything - places.behind[crossing.near], method=TWO_ENDED)
-    zone_km = (max(0.0, 1 - share) + doubt + slack) * way.length_km / 2
-    return Evidence(
-        allows=places.anything if share < 1 - VOLTAGE_ONLY_SLACK - slack else places.off_line,
-        because=reason("end_zone", km=zone_km, terminal=line.terminals[crossing.near]),
-        method=TWO_ENDED,
-    )

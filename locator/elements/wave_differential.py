@@ -21,11 +21,10 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
 
 
 def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Iterator[Evidence]:
-    lags = [g for g in crossing.lags if g.quantity == "current" and g.mode not in ("", "park")]
-    if not lags:
+    if crossing.passes_through is None:
         return
     line, places = disturbance.line, Hypotheses.of(disturbance.line)
-    if sum(lag.first.main_size * lag.second.main_size for lag in lags) >= 0:
+    if not crossing.passes_through:
         # A wave from a third terminal leaves at both of these, as one from the line does.
         aside = (each for end, each in enumerate(places.behind) if end not in crossing.ends)
         allows, because = places.between.union(*aside), reason("wave_entered")

@@ -64,6 +64,12 @@ class Crossing:
         """The end that the wave reached first."""
         return self.ends[self.best.lag_ns <= 0]
 
+    @property
+    def passes_through(self) -> bool | None:
+        """Whether the currents' fronts are opposite. None if both ends have none in one mode."""
+        lags = [g for g in self.lags if g.quantity == "current" and g.mode not in ("", "park")]
+        return sum(g.first.main_size * g.second.main_size for g in lags) < 0 if lags else None
+
     def deviation_ns(self, line: Line, lag: Lag) -> float:
         return math.hypot(lag.deviation_ns(line.velocity.shape_share), self.clocks_ns)
 

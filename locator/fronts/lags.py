@@ -10,11 +10,16 @@ SIGMAS = 2.0  # 95 in 100
 LOWEST_RATE_HZ = 10_000.0
 # Below this a front's polarity may be that of a precursor or of noise.
 POLARITY_DB = 20.0
+# If all its fronts are this near the noise, a slow wave's start may not have shown. On simulated
+# lines that is so one time in ten, and the fronts are then some hundreds of microseconds late.
+FAINT_DB, FAINT_NS = 18.0, 60_000.0
 # A mode this much smaller than the other may hold only what leaks across.
 LEAK_SHARE = 0.25
 # A voltage and a current of one wave pass their half heights up to this far apart.
 QUANTITY_SKEW_NS = 1_000.0
-# They also differ a little in speed, so the other quantity must be this many times sharper to win.
+# Two stations' transformers and secondary cables differ in delay by this much, 95 times in 100.
+SENSORS_NS = 1_000.0
+# The quantities differ a little in speed, so the other one must be this many times sharper to win.
 OTHER_QUANTITY = 4.0
 # An echo within so many samples of its front moves it by about this share of one. The nearer runs
 # into the front itself, and the further changes the height whose half is timed.
@@ -95,16 +100,21 @@ def measure_lags(first: Arrival, second: Arrival, counted_ns: float) -> list[Lag
     pairs = [(a, b) for a in driven(first) for b in others if a.mode == b.mode]
     alike = [(a, b) for a, b in pairs if a.quantity == b.quantity]
     unlike_ns = 0.0 if alike else QUANTITY_SKEW_NS
+    faint_ns = [FAINT_NS for each in (first, second) if _is_faint(each)]
     return [
         Lag(
             a,
             b,
             counted_ns + (b.time_ns - second.time_ns) - (a.time_ns - first.time_ns),
-            math.hypot(a.uncertainty_ns, b.uncertainty_ns, unlike_ns),
+            math.hypot(a.uncertainty_ns, b.uncertainty_ns, unlike_ns, *faint_ns),
             1e9 / min(first.rate_hz, second.rate_hz),
         )
         for a, b in alike or pairs or [(first, second)]
     ]
+
+
+def _is_faint(arrival: Arrival) -> bool:
+    return all(front.snr_db < FAINT_DB for front in arrival.fronts or (arrival,))
 
 
 def clock_has_failed(arrival: Arrival | Measurement) -> bool:

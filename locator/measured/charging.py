@@ -9,9 +9,9 @@ import numpy as np
 from detectors import Measurement
 from detectors.excerpt import CYCLE
 from locator.line import Line
-from locator.measured.end import Complexes, Floats, Measured
+from locator.measured.end import Measured
 from locator.measured.profile import OVERSHOOT, SURGE_OHM, charging_a, rated_v
-from locator.measured.signals import STEP_RAD
+from locator.measured.signals import fitted_phasors
 from locator.measured.terminal_log import GUARD
 
 # A dead conductor has less than this share of what comes once it is charged.
@@ -23,7 +23,7 @@ LEAST_SAMPLES = 5
 # The other sequences of a sound line's charging current are below this share of its own. Within the
 # first cycle the line's ringing can make them as large as the second share.
 UNBALANCE, RINGING_UNBALANCE = 0.3, 0.6
-# Shunt reactors leave at least this share of the most that a line can draw. High-pass channels don't.
+# Shunt reactors leave this share of the most that a line can draw, and high-pass channels less.
 LEAST_CHARGING = 0.1
 # A dc line's current has come back once it is below this share of its peak.
 RETURNED = 0.2
@@ -62,7 +62,7 @@ def _stands_charged(line: Line, measurement: Measurement) -> bool:
     rows = measurement.rows("voltage" if measurement.voltages else "current")
     if np.abs(before[rows]).max() > DEAD * np.abs(after[rows]).max():
         return False
-    phasors, most_a = _phasors(after[:, -2 * CYCLE :]), charging_a(line, hertz)
+    phasors, most_a = fitted_phasors(after[:, -2 * CYCLE :]), charging_a(line, hertz)
     volts, amperes = np.abs(phasors[measurement.rows("voltage")]), phasors[-3:]
     if measurement.voltages and volts.min() < UP * max(rated_v(line), volts.max()):
         return False
@@ -75,13 +75,6 @@ def _stands_charged(line: Line, measurement: Measurement) -> bool:
     if max(turning) < LEAST_CHARGING * most_a:
         return bool(measurement.voltages)
     return bool(max(zero, min(turning)) < share * max(turning))
-
-
-def _phasors(values: Floats) -> Complexes:
-    """The rms value of the sine that fits each row best."""
-    angles = STEP_RAD * np.arange(values.shape[1])
-    terms = values @ np.linalg.pinv(np.array([np.cos(angles), -np.sin(angles)]))
-    return np.asarray(terms @ [1, 1j] / 2**0.5, complex)
 
 
 def _took_its_charge(line: Line, measurement: Measurement) -> bool:

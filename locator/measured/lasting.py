@@ -8,23 +8,27 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from detectors.measurement import Swing
+from detectors.excerpt import CYCLE
+from detectors.measurement import Measurement, Swing
 from locator.line import Line
 from locator.measured.cycles import Cycles
 from locator.measured.direct_current import is_full_band
 from locator.measured.end import Measured, has_power_frequency
 from locator.measured.profile import SURGE_OHM, is_rated
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, known
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, fitted_phasors
 
 # Of the first wave, a fault leaves a half or more in the current, and ringing less than this.
-CURRENT_SHARE = 0.15
-# A strong source holds the voltage up, so there a fault can leave as little as ringing does.
-VOLTAGE_SHARE = 0.03
+CURRENT_SHARE = 0.3
+# A strong source holds the voltage up, so there a fault can leave as little as ringing does. A
+# reactor does not, and no source holds every terminal's voltage within the last share.
+VOLTAGE_SHARE, DC_VOLTAGE_SHARE, HELD_SHARE = 0.03, 0.09, 0.01
 # A high-pass channel takes off the load as it does the fault's current. So an ac current must
 # have changed by less than the first share of its load, which must be the second share of its wave.
 OF_LOAD, LEAST_LOAD = 0.5, 0.02
 # A quarter of a cycle, in which a fault's change passes at least 0.7 of its peak.
 LEAST_SAMPLES = 4
+# A stroke's ringing has had this long to die away, and no breaker has opened yet.
+LATEST = 9 * CYCLE // 4
 
 Fleeting = Literal["surely", "perhaps", "unreflected"]
 
@@ -43,9 +47,9 @@ def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting 
     if cycles and cycles.balance and cycles.balance.inside[:, cycles.windows(lasting=False)].any():
         return None
     volts, amperes = dict[int, _Change](), dict[int, _Change]()
-    for end, measurement in enumerate(measured):
-        for swing in measurement.swings if measurement else ():
-            if swing.band != "waves" or (size := _lasting(swing, cycles, end)) is None:
+    for end, measurement in ((end, m) for end, m in enumerate(measured) if m):
+        for swing in (each for each in measurement.swings if each.band == "waves"):
+            if (size := _lasting(measurement, swing, cycles, end)) is None:
                 continue
             steady = max(map(abs, swing.steady)) * (1.0 if line.dc else 2**0.5)
             if swing.quantity == "voltage":
@@ -56,12 +60,16 @@ def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting 
             elif line.dc or steady > LEAST_LOAD * swing.peak:
                 amperes[end] = _Change(SURGE_OHM * swing.peak, SURGE_OHM * size)
     changes = [*volts.values(), *amperes.values()]
-    share = CURRENT_SHARE if amperes else VOLTAGE_SHARE
-    if not changes or max(c.lasting for c in changes) >= share * max(c.first for c in changes):
+    share = CURRENT_SHARE if amperes else DC_VOLTAGE_SHARE if line.dc else VOLTAGE_SHARE
+    if not changes:
+        return None
+    lasting_v, first_v = max(c.lasting for c in changes), max(c.first for c in changes)
+    if lasting_v >= share * first_v:
         return None
     # A weak terminal feeds a fault next to no current, but then its voltage falls.
     whole = volts.keys() & amperes.keys() or len(amperes) == len(line.terminals)
-    return "surely" if whole else "perhaps"
+    held = len(volts) == len(line.terminals) and lasting_v < HELD_SHARE * first_v
+    return "surely" if whole or held else "perhaps"
 
 
 def has_only_high_pass_voltages(line: Line, measured: Measured) -> bool:
@@ -71,17 +79,22 @@ def has_only_high_pass_voltages(line: Line, measured: Measured) -> bool:
     return not (is_full_band(line, measured) if line.dc else any(map(has_power_frequency, reports)))
 
 
-def _lasting(swing: Swing, cycles: Cycles | None, end: int) -> float | None:
+def _lasting(
+    measurement: Measurement, swing: Swing, cycles: Cycles | None, end: int
+) -> float | None:
     if swing.mean:
-        return max(map(abs, swing.mean))
+        if swing.quantity == "voltage" or not measurement.transient:
+            return max(map(abs, swing.mean))
+        # A stroke's charge drains through the reactors in a few milliseconds.
+        amperes = measurement.transient.excerpt.values()[measurement.rows("current")]
+        return float(np.abs(amperes[:, amperes.shape[1] // 2 :].mean(axis=1)).max())
     rows = VOLTS if swing.quantity == "voltage" else AMPERES
     if not cycles or end not in cycles.course.has(rows):
         return None
-    course, windows = cycles.course, cycles.windows(lasting=False)
-    if windows.size:
-        return float(2**0.5 * np.abs(course.change[end, rows][:, windows]).max())
-    later = course.increments[end, rows, cycles.start + SPREAD + 1 : cycles.stop]
-    if np.count_nonzero(~np.isnan(later[0])) < LEAST_SAMPLES:
+    stop = min(cycles.stop, cycles.grown + LATEST)
+    later = cycles.course.increments[end, rows, cycles.grown + SPREAD : stop]
+    later = later[:, ~np.isnan(later).any(axis=0).cumsum().astype(bool)]
+    if later.shape[1] < LEAST_SAMPLES:
         return None
-    # The mean of three neighbours takes off the line's own ringing.
-    return float(known(np.abs(later[:, :-2] + later[:, 1:-1] + later[:, 2:])).max() / 3)
+    # Only the power frequency counts, since the line rings on after a stroke.
+    return float(2**0.5 * np.abs(fitted_phasors(later[:, -CYCLE:])).max())

@@ -61,7 +61,7 @@ def offered(
         estimate = phasor_estimate(line, method, place, doubt_km, end)
     if line.series_compensated and method == TAKAGI:
         return Evidence(listed=(estimate,))
-    return replace(evidence, estimate=estimate, listed=(estimate,))
+    return replace(evidence, estimate=estimate, listed=(estimate,), checks_clocks=end is None)
 
 
 def phasor_estimate(

@@ -12,11 +12,13 @@ from locator.measured.profile import SURGE_OHM, is_primary
 SAG, FIRST_SAG = 0.1, 0.25
 # Switching a circuit in moves the voltages by less than this share.
 LEAST_SAG = 0.02
+# The other sequences of a load's change are below this share of its own.
+MOST_UNBALANCE = 0.25
 
 
 def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None) -> str | None:
     """The reason's code, if switching would look the same as a fault of this type."""
-    if named == "ABC" and not _is_deep(measured, cycles):
+    if (named == "ABC" or (cycles and is_balanced(cycles))) and not _is_deep(measured, cycles):
         return "like_a_load"
     # Three poles that close together send no earth mode.
     live = line.dc or cycles or any(m and has_power_frequency(m) for m in measured)
@@ -24,7 +26,7 @@ def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None)
         return "like_a_dead_line"
     if named == "PN" and not direct_current.is_full_band(line, measured):
         return "like_a_closing"
-    if cycles and (_came_up(cycles) or _recovered(named, cycles)):
+    if cycles and (came_up(cycles) or _recovered(named, cycles)):
         return "voltage_returned"
     return "load_moved" if cycles and (_only_eased(cycles) or _is_slight(line, cycles)) else None
 
@@ -40,6 +42,17 @@ def _is_deep(measured: Measured, cycles: Cycles | None) -> bool:
     return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
 
 
+def is_balanced(cycles: Cycles) -> bool:
+    """Whether the currents' lasting change is alike in all phases, whatever its waves were."""
+    changes = [
+        np.abs(np.fft.fft(end.amperes.change)).mean(axis=0) for end in cycles.ends if end.amperes
+    ]
+    if not changes:
+        return False
+    zero, *turning = np.sum(changes, axis=0)
+    return bool(max(zero, min(turning)) < MOST_UNBALANCE * max(turning))
+
+
 def _recovered(named: str, cycles: Cycles) -> bool:
     """Whether these phases' voltage rose at every terminal, and their current at none.
 
@@ -53,7 +66,13 @@ def _recovered(named: str, cycles: Cycles) -> bool:
 
     volts = [rose(end.volts) for end in cycles.ends if end.volts]
     amperes = (rose(end.amperes) for end in cycles.ends if end.amperes)
-    return bool(volts) and all(volts) and not any(amperes)
+    return bool(volts) and all(volts) and (_all_rose(cycles) or not any(amperes))
+
+
+def _all_rose(cycles: Cycles) -> bool:
+    """Whether every phase's voltage rose, as when a circuit brings its charging current."""
+    volts = (end.volts for end in cycles.ends if end.volts)
+    return all((np.abs(v.after).mean(axis=0) > np.abs(v.before).mean(axis=0)).all() for v in volts)
 
 
 def _only_eased(cycles: Cycles) -> bool:
@@ -68,7 +87,7 @@ def _only_eased(cycles: Cycles) -> bool:
     return not (any(rose) or any(fell))
 
 
-def _came_up(cycles: Cycles) -> bool:
+def came_up(cycles: Cycles) -> bool:
     """Whether a voltage that was down now stands, with the others, as when a pole is closed."""
     volts = [end.volts for end in cycles.ends if end.volts]
     if not volts:

@@ -22,6 +22,8 @@ STRETCH = CYCLE // 2
 SUBSIDENCE = 0.01
 # An open pole's channel picks up no more than this share of the line's charging current.
 HUM = 0.05
+# Silence is this share of the load, and a fault's current this many times the load.
+SILENT, FAULTED = 0.02, 2.0
 # No breaker closes again sooner than this. A shorter pause is a beat between two currents.
 LEAST_DEAD_TIME = 5 * CYCLE
 # A contact lags its pole by up to this many samples.
@@ -43,10 +45,15 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
     )
     # Noise swings by about six times its rms value, and is all that an idle channel has.
     least = np.maximum(math.sqrt(2) * least, 2 * LEAST_RATIO * noise * (before < noise))
+    # A resistive fault can all but cancel a pole's load. So until a fault's current has been seen
+    # in its phase, a pole that carried load must fall quite silent.
+    strict = np.minimum(least, np.maximum(math.sqrt(2) * SILENT * load, 2 * LEAST_RATIO * noise))
+    faulted = peaks.max(axis=0) > FAULTED * math.sqrt(2) * load.max()
+    limits = np.where(faulted | (before < least)[..., None], least[..., None], strict[..., None])
     found = np.zeros(amperes.shape, bool)
     if course.count >= STRETCH:
         swings = np.ptp(sliding_window_view(amperes, STRETCH, axis=-1), axis=-1)
-        idle = swings <= np.maximum(least[..., None], SUBSIDENCE * peaks[..., : swings.shape[-1]])
+        idle = swings <= np.maximum(limits, SUBSIDENCE * peaks)[..., : swings.shape[-1]]
         for shift in range(STRETCH):
             found[..., shift : shift + idle.shape[-1]] |= idle
     found = _without_blinks(_held(found, ~np.isnan(amperes)))

@@ -47,6 +47,13 @@ def phasors(values: Floats, method: PhasorFilter) -> Complexes:
     return np.asarray(sliding_window_view(padded, WINDOW, axis=-1) @ _WEIGHTS[method])
 
 
+def fitted_phasors(values: Floats) -> Complexes:
+    """The rms phasor of the sine that fits each row best. It needs no whole cycle."""
+    angles = STEP_RAD * np.arange(values.shape[1])
+    terms = values @ np.linalg.pinv(np.array([np.cos(angles), -np.sin(angles)]))
+    return np.asarray(terms @ [1, 1j] / math.sqrt(2), complex)
+
+
 def slope(values: _Signal) -> _Signal:
     """(1/ω)·d/dt, which is exactly j for a steady phasor. It is NaN at two samples of each end.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from detectors import Measurement
 from detectors.excerpt import CYCLE, PhasorFilter
-from locator.measured.end import Complexes, Floats, fault_among, has_power_frequency
+from locator.measured.end import LARGE, Complexes, Floats, fault_among, has_power_frequency
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, resampled
 
 # A flag can come a quarter of a cycle late, and the filter spreads the onset a sample further.
@@ -49,7 +49,7 @@ class TerminalLog:
             (m for m in usable if m.nominal_hz == usable[0].nominal_hz), key=lambda m: m.time_ns
         )
         onset = fault_among(usable)
-        if not onset or not any(map(has_power_frequency, usable)):
+        if not (onset and any(has_power_frequency(m) for m in usable if _is_large(m, onset))):
             return None
         first, period_ns = usable[0], 1e9 / usable[0].nominal_hz / CYCLE
         pieces = tuple(_piece(m, period_ns) for m in usable)
@@ -98,6 +98,14 @@ class TerminalLog:
     def steady_at(self, time_ns: int, hertz: float) -> Complexes:
         turn = np.exp(2j * np.pi * hertz * (time_ns - self.steady_ns) / 1e9)
         return np.asarray(self.steady * turn)
+
+
+def _is_large(measurement: Measurement, onset: Measurement) -> bool:
+    """What a high-pass channel leaves of the sine can be large beside a faint precursor."""
+    pairs = ((measurement.swing(each.quantity), each) for each in onset.swings)
+    return measurement.time_ns >= onset.time_ns or any(
+        own and own.peak >= LARGE * main.peak for own, main in pairs if main.band == "waves"
+    )
 
 
 def _piece(measurement: Measurement, period_ns: float) -> tuple[int, Floats]:

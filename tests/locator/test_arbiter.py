@@ -30,7 +30,8 @@ def estimate(km, unsure_km, method="two_ended"):
 
 def places(km, unsure_km, strength=Strength.FAIR, method="two_ended"):
     found = estimate(km, unsure_km, method)
-    return Evidence(strength=strength, estimate=found, listed=(found,))
+    checks = method in ("impedance_two_ended", "unsynchronised")
+    return Evidence(strength=strength, estimate=found, listed=(found,), checks_clocks=checks)
 
 
 def answer(*evidence, method="auto"):
@@ -79,7 +80,8 @@ def test_a_weaker_estimate_must_agree_as_an_independent_one_would():
 
 def test_the_phasors_choose_among_the_echoes_only_if_they_are_sharp_enough():
     echoes = Evidence(rivals=(estimate(40, 0.2, "one_ended"), estimate(258, 0.2, "one_ended")))
-    assert answer(echoes, places(45, 35, method="takagi")) == (40, 0.2)
+    # An echo from another line may lie there by chance, so a third of their uncertainty stays.
+    assert answer(echoes, places(45, 36, method="takagi")) == (40, 12)
     assert answer(echoes, places(45, 140, method="takagi")) is None
 
 
@@ -139,3 +141,15 @@ def test_both_ends_phasors_widen_waves_that_they_dispute():
         106,
         2,
     )
+
+
+def test_one_check_that_disputes_the_waves_is_outvoted_by_another_that_bears_them_out():
+    waves = places(100, 0.3, Strength.STRONG)
+    echoes = places(106, 0.5, Strength.ASSUMED, "unsynchronised")
+    phasors = places(101, 2, Strength.FAIR, "impedance_two_ended")
+    assert answer(waves, echoes) == (100, 6)
+    assert answer(waves, echoes, phasors) == (100, 0.3)
+
+
+def test_echoes_that_only_check_give_no_distance():
+    assert answer(places(106, 0.5, Strength.ASSUMED, "unsynchronised")) is None

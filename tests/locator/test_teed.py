@@ -1,5 +1,6 @@
 """Lines with a third terminal or a tap."""
 
+import math
 from dataclasses import replace
 
 import pytest
@@ -94,7 +95,9 @@ def test_a_fault_on_a_tap_shows_at_its_junction_and_the_answer_reaches_its_end(t
     line = teed("AB", Aj=100, Bj=60, jt=tap_km)
     (event,) = outcome(waves(line, "jt", 100.0 + tap_km), line)
     assert (event.status, "hidden_leg" in event.reasons) == (status, True)
-    assert status != "located" or event.uncertainty_km == pytest.approx(tap_km, abs=0.01)
+    # The 100 km to the junction are known to 0.5 %.
+    reach_km = math.hypot(tap_km, 0.5)
+    assert status != "located" or event.uncertainty_km == pytest.approx(reach_km, abs=0.01)
 
 
 @pytest.mark.parametrize("end", "ABC")

@@ -1,0 +1,92 @@
+"""Each terminal's direction, from the incremental quantities. It holds with a capacitor behind.
+
+A change from the line's side meets the source behind: Δv = −(R·Δi + L·dΔi/dt + ∫Δi/C). A change
+from the bus's side meets the line, and has the opposite sign. At the power frequency a capacitor
+can outweigh the inductance and turn the sign, but the transient tells the two apart.
+"""
+
+import numpy as np
+
+from detectors.excerpt import CYCLE
+from locator.line import Line
+from locator.measured.balance import NOISE_RATIO
+from locator.measured.cycles import Cycles
+from locator.measured.end import WANDER
+from locator.measured.locating import sections_for
+from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, slope, without_earth
+
+# Varistors, saturation and a second fault all come later than this many samples.
+LENGTH, LEAST_LENGTH = 3 * CYCLE // 4, CYCLE // 2
+# The source's three terms must explain all but this share of the voltage's change.
+MOST_MISFIT = 0.3
+# The angle of a usual source, and the least cosine that counts as lying along it.
+SOURCE_RAD, LEAST_COSINE = 1.3, 0.3
+# A change from behind meets the whole line. It sees at least this share of the line's reactance,
+# with room for a series capacitor and for the line's own ringing.
+LEAST_OF_LINE = 0.4
+
+
+def sources_ohm(line: Line, cycles: Cycles) -> dict[int, float]:
+    """What each terminal's change met: positive for a change from the line, negative from behind.
+
+    A terminal that cannot tell is left out.
+    """
+    if cycles.course.miswired or cycles.breaker is not None:
+        return {}
+    found = {
+        end: _by_transient(cycles, end)
+        if cycles.course.transients
+        else _by_phasors(cycles, end, line.capacitors_behind_ohm[end])
+        for end in cycles.whole_ends
+        if not cycles.was_open[end].any()
+    }
+    return {end: ohm for end, ohm in found.items() if ohm}
+
+
+def looks_reversed(line: Line, cycles: Cycles, end: int, source_ohm: float) -> bool:
+    """Whether a change from behind met far less than the line, and so met the source after all."""
+    sections = sections_for(line, cycles)[0] if source_ohm < 0 else None
+    if not sections:
+        return False
+    graph = sections.graph
+    way_km = graph.between(end, graph.first_fork(end))
+    return bool(
+        -source_ohm < LEAST_OF_LINE * way_km @ [each.aerial.x for each in sections.profiles]
+    )
+
+
+def _by_transient(cycles: Cycles, end: int) -> float | None:
+    course = cycles.course
+    first = max(0, cycles.start - SPREAD - 3)
+    values = course.increments[end, :, first : min(cycles.start + LENGTH + SPREAD, cycles.stop)]
+    values = values[:, : np.count_nonzero(~np.isnan(values).any(axis=0).cumsum().astype(bool))]
+    if values.shape[1] < LEAST_LENGTH + 2 * SPREAD + 3:
+        return None
+    volts, amperes = without_earth(values[VOLTS]), without_earth(values[AMPERES])
+    for change, rows in ((volts, VOLTS), (amperes, AMPERES)):
+        least = NOISE_RATIO * max(
+            course.noise[end, rows].max(), WANDER * abs(course.steady[end, rows, 0]).max()
+        )
+        # An earlier disturbance must have died away, or its change would be taken for this one's.
+        if not np.abs(change).max() > max(least, 10 * np.abs(change[:, 0]).max()):
+            return None
+    charge = STEP_RAD * (amperes.cumsum(axis=1) - amperes / 2)
+    terms = np.array([each[:, 2:-2].ravel() for each in (slope(amperes), amperes, charge)]).T
+    drop = -volts[:, 2:-2].ravel()
+    (inductive, resistive, _), *_ = found = np.linalg.lstsq(terms, drop)
+    if np.linalg.norm(drop - terms @ found[0]) > MOST_MISFIT * np.linalg.norm(drop):
+        return None
+    return float(inductive) if inductive * (inductive + resistive) > 0 else None
+
+
+def _by_phasors(cycles: Cycles, end: int, capacitor_ohm: float) -> float | None:
+    """For a detector that sends no samples. Only the settings can then tell of a capacitor."""
+    own = next((each for each in cycles.ends if each.number == end), None)
+    if not (own and own.volts and own.amperes and own.volts.moved and own.amperes.moved):
+        return None
+    volts, amperes = without_earth(own.volts.change.T), without_earth(own.amperes.change.T)
+    ohm = np.vdot(amperes, volts) / np.vdot(amperes, amperes)
+    along_ohm = (ohm * np.exp(-1j * SOURCE_RAD)).real
+    if abs(along_ohm) < LEAST_COSINE * abs(ohm) or 0 < along_ohm < capacitor_ohm:
+        return None
+    return -float(along_ohm)
