@@ -92,7 +92,7 @@ class Disturbance:
         line = self.line
         if self.crossing:
             km = self.crossing.estimates[0].distance_km
-            return is_unreflected(line, self.arrivals, [km, line.length_km - km])
+            return is_unreflected(line, self.arrivals, [km, max(0.0, line.length_km - km)])
         if not self.tree_fit:
             return False
         ways_km = line.graph().to_terminals(self.tree_fit.position) @ line.stretches()

@@ -38,6 +38,8 @@ class Line:
     """Whether another circuit runs between the same buses."""
     plugins: tuple[tuple[str, Any], ...] = field(default=(), repr=False, compare=False)
     """The users' own locating elements, by name."""
+    line_to_line: bool = False
+    """Whether a terminal's voltages are taken between the phases, and so lack the earth mode."""
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )

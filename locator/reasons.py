@@ -95,6 +95,7 @@ SENTENCES = {
     "order of the channels",
     "source_behind": "the change at {terminal} seems to come from behind, but met far less than "
     "the line's impedance: check the currents' polarity and ratios",
+    "line_to_line": "line-to-line voltages alone do not show the earth, and so give no type",
     "rewired": "one terminal's phasors were put right, in the only way that fits the load",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",

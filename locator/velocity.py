@@ -66,7 +66,7 @@ class Velocity(Table):
     def at(self, share: float, mode: str = "") -> float:
         """v = km_per_s · (1 + dispersion · (1 − (x/L)^exponent)), over a share x/L of the line."""
         km_per_s = self._of(mode).km_per_s or self.km_per_s
-        return float(km_per_s * (1 + self.dispersion * (1 - share**self.exponent)))
+        return float(km_per_s * (1 + self.dispersion * (1 - max(share, 0.0) ** self.exponent)))
 
     def doubt(self, mode: str = "") -> float:
         """The share by which the speed may be off, 95 times in 100."""

@@ -8,7 +8,13 @@ from numpy.typing import NDArray
 # Clock quality is COMTRADE's code: 0 locked, 1 to 11 within 10^(code − 1) ns, 15 failed.
 CLOCK_LOCKED = 0
 CLOCK_MICROSECOND = 4
+CLOCK_MILLISECOND = 7
 CLOCK_FAILED = 15
+
+
+def quality_of_decimals(decimals: int) -> int:
+    """A time is no better than its last digit."""
+    return CLOCK_LOCKED if decimals > 6 else 10 - decimals
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

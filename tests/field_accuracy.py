@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ied.analysis import offline
-from ied.analysis.init import write_settings
+from ied.analysis.init.settings_file import write_settings
 from ied.common.printing import table
 from ied.settings.line import load_settings
-from sim_sources import read_record
 from tests.accuracy import records_of, rows_of
 from tests.support import SHARED
 
@@ -82,8 +81,7 @@ def campaign(settings_name, ends="AB"):
         paths = records_of(folder, row)
         if settings_name == "init":
             with tempfile.TemporaryDirectory() as scratch:
-                records = [read_record(path) for path in paths]
-                settings = write_settings(records, 265.0, Path(scratch, "line.toml"), False)
+                settings = write_settings(paths, None, Path(scratch, "line.toml"), False)
         else:
             settings = load_settings(folder / settings_name)
         name = row["record_a"].removesuffix("_A.CFG")

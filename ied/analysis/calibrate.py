@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ied.analysis.known_faults import Known, read_known
-from ied.analysis.offline import Recording, detect
+from ied.analysis.recordings import Recording, detect
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings, load_settings
 from ied.settings.tuned_file import write_tuned

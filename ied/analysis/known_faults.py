@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ied.analysis.offline import Recording, read_recordings
+from ied.analysis.offline import read_recordings
+from ied.analysis.recordings import Recording
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings
 from ied.settings.sections import position_of

@@ -7,81 +7,91 @@ from pathlib import Path
 from typing import TypeVar
 
 from detectors.metering.meter import DELAY_S, FIRST_WAVES_S
+from ied.analysis.merging import Heard, merged
+from ied.analysis.recordings import Recording, detect, read_recording
+from ied.analysis.time_bases import with_true_clocks
 from ied.analysis.tripping import Played, play
 from ied.common.errors import InputError
-from ied.settings.line import LineSettings, TerminalSettings
-from ied.terminal.terminal import Terminal, new_detector
-from ied.wire.block_codec import MalformedError
-from ied.wire.messages import EventMessage
+from ied.common.printing import plain
+from ied.settings.line import LineSettings
+from ied.settings.recorders import TerminalSettings
+from ied.wire.messages import EventMessage, Source
 from locator import FaultEvent, Flag, Locator, Report
 from locator.event import Action
 from locator.reasons import SENTENCES
-from sim_sources import read_record
-from sim_sources.block import Block
-from sim_sources.records.stream import Poles, as_block, cut, pole_states
 
 _Event = TypeVar("_Event", EventMessage, FaultEvent)
 
 
 @dataclass(frozen=True, slots=True)
-class Recording:
-    """What one terminal's record holds of the channels in the settings."""
+class Analysis:
+    """What one set of records comes to."""
 
-    terminal: TerminalSettings
-    block: Block
-    warnings: tuple[str, ...] = ()
-    poles: Poles | None = None
-
-    def block_size(self, block_ms: float) -> int:
-        return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
+    events: list[EventMessage]
+    heard: list[Heard]
+    """Each recording's own flags."""
+    played: dict[int, Played]
+    """What the protection did, by the place in `heard` of the recording that it ran on."""
 
 
-def read_recordings(settings: LineSettings, paths: Sequence[Path | None]) -> list[Recording]:
-    """A path, or None, for each terminal in turn. One file may hold several, in other channels."""
+def given_paths(
+    settings: LineSettings, paths: Sequence[Path | None]
+) -> list[tuple[TerminalSettings, Path]]:
+    """A path, or None, for each terminal in turn. One may hold several, in other channels."""
     if len(paths) > (count := len(settings.terminals)):
         raise InputError(f"{paths[-1]}: is record {len(paths)}, on a line of {count} terminals")
     given = [(t, path) for t, path in zip(settings.terminals, paths, strict=False) if path]
     if not given:
         raise InputError("give at least one record")
     for (one, path), (other, again) in itertools.combinations(given, 2):
-        if set(one.channels) & set(other.channels) and _same_record(path, again):
+        alike = set(one.channels) & set(other.channels) and one.station == other.station
+        if alike and path.exists() and again.exists() and path.samefile(again):
             both = "both terminals" if count == 2 else f"{one.name} and {other.name}"
             raise InputError(f"{path}: is given for {both}, with the same channels")
-    recordings = []
-    for terminal, path in given:
-        record = read_record(path)
-        block = as_block(record, terminal.channels)
-        try:
-            new_detector(settings, terminal, block.rate_hz)
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from error
-        contacts = terminal.breaker_open or terminal.breaker_closed
-        set_is_open = bool(terminal.breaker_open)
-        poles = pole_states(record, contacts, block.rate_hz, set_is_open) if contacts else None
-        recordings.append(Recording(terminal, block, record.warnings, poles))
-    return recordings
+    return given
 
 
-def _same_record(one: Path, other: Path) -> bool:
-    return one.exists() and other.exists() and one.samefile(other)
-
-
-def detect(
-    settings: LineSettings, recording: Recording, block_ms: float = 100.0
-) -> list[Flag | Report]:
-    terminal = Terminal(settings, recording.terminal)
-    blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
-    try:
-        return [flag for block in blocks for flag in terminal.feed(block)]
-    except MalformedError as error:
-        raise InputError(f"terminal {recording.terminal.name}: {error}") from error
+def read_recordings(
+    settings: LineSettings, paths: Sequence[Path | None], every_stretch: bool = False
+) -> list[Recording]:
+    """One for each path, unless `every_stretch` of an uneven record is wanted."""
+    found = [read_recording(settings, *each) for each in given_paths(settings, paths)]
+    return with_true_clocks(
+        settings, [r for own in found for r in (own if every_stretch else own[:1])]
+    )
 
 
 def locate(
     settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
 ) -> list[EventMessage]:
-    flags = [detect(settings, each, block_ms) for each in recordings]
-    return judge(settings, recordings, flags, protect(settings, recordings, block_ms))
+    return analyse(settings, recordings, block_ms).events
+
+
+def analyse(
+    settings: LineSettings, recordings: Sequence[Recording], block_ms: float = 100.0
+) -> Analysis:
+    """A terminal may have several recordings, of one recorder or of several."""
+    heard = [Heard(each, detect(settings, each, block_ms)) for each in recordings]
+    names = dict.fromkeys(each.terminal.name for each in recordings)
+    ends = [[each for each in heard if each.recording.terminal.name == name] for name in names]
+    usual_hz = set.intersection(*({h.recording.block.rate_hz for h in own} for own in ends))
+    best, flags = zip(*(merged(own, usual_hz) for own in ends), strict=True)
+    settings = settings.with_terminals(each.terminal for each in best)
+    played = protect(settings, best, block_ms)
+    notes = tuple(plain(warning) for each in recordings for warning in each.warnings)
+    sources = tuple(
+        Source(
+            terminal=r.terminal.name, file=plain(r.source), device_answer=r.device_answer or None
+        )
+        for r in {(r.terminal.name, r.source): r for r in recordings if r.source}.values()
+    )
+    events = judge(settings, best, flags, played, notes)
+    places = {each.stream: n for n, each in enumerate(recordings)}
+    return Analysis(
+        [event.model_copy(update={"sources": sources}) for event in events],
+        heard,
+        {places[each.stream]: done for each, done in zip(best, played, strict=False)},
+    )
 
 
 def protect(
@@ -107,8 +117,9 @@ def judge(
     recordings: Sequence[Recording],
     flags: Sequence[Sequence[Flag | Report]],
     played: Sequence[Played] = (),
+    notes: tuple[str, ...] = (),
 ) -> list[EventMessage]:
-    """Each recording's flags reach the locator as they would if all were played together."""
+    """Each terminal's flags reach the locator as they would if all were played together."""
     timed = [
         (flag.time_ns + _made_after_ns(flag) - recording.block.time_ns, flag)
         for recording, own in zip(recordings, with_actions(flags, played), strict=True)
@@ -118,7 +129,6 @@ def judge(
     events = []
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)
-    notes: tuple[str, ...] = ()
     for own, each in zip(flags, played, strict=False):
         notes += (*each.warnings, *(each.too_early(min(f.time_ns for f in own)) if own else ()))
     return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()), notes)
@@ -151,7 +161,7 @@ def conclude(
     notes += tuple(warning for recording in recordings for warning in recording.warnings)
     standing = [event for event in last_revisions(events) if "withdrawn" not in event.reasons]
     return [
-        event.model_copy(update={"warnings": event.warnings + notes})
+        event.model_copy(update={"warnings": event.warnings + tuple(dict.fromkeys(notes))})
         for event in standing or [EventMessage.of(silence)]
     ]
 

@@ -2,12 +2,10 @@
 
 from argparse import Namespace
 
-from ied.cli.live import broker_of, service_of
 from ied.common.errors import InputError
+from ied.common.platforms import need_the_service
 from ied.common.printing import show
-from ied.lab.bridge import Bridge, frames_of
 from ied.lab.scl import icd
-from ied.service.supervisor import serve
 from ied.settings.line import LineSettings, load_settings
 from ied.settings.toml_files import write_whole
 from ied.wire.mqtt.address import Address
@@ -29,6 +27,15 @@ def bridge(options: Namespace) -> None:
             icd(settings.goose, line.name, line.terminals, sections, bool(settings.protection)),
         )
         return
+    need_the_service("`ied bridge`")
+    _run(settings, options)
+
+
+def _run(settings: LineSettings, options: Namespace) -> None:
+    from ied.cli.live import broker_of, service_of
+    from ied.lab.bridge import Bridge
+    from ied.service.supervisor import serve
+
     _check(settings, options)
     broker = broker_of(options)
 
@@ -47,6 +54,8 @@ def bridge(options: Namespace) -> None:
 
 def _check(settings: LineSettings, options: Namespace) -> None:
     """Before any process is started."""
+    from ied.lab.bridge import frames_of
+
     if not (settings.sampled_values or (settings.gtnet and not options.capture)):
         tables = "[[sampled_values]]" if options.capture else "[[gtnet]] or [[sampled_values]]"
         raise InputError(f"{options.line}: needs {tables}")

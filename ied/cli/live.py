@@ -100,12 +100,19 @@ def locator(options: Namespace) -> None:
 
 def station(options: Namespace) -> None:
     from ied.station.process import run_station
+    from ied.station.watching import Watcher
 
     lines, broker = [settings for _, settings in _lines_of(options)], broker_of(options)
     store = _store_of(options)
+    if len(options.watch) > len(lines):
+        raise InputError(f"--watch: is given {len(options.watch)} times, for {len(lines)} line(s)")
+    watchers = [
+        Watcher(path, settings, [None if str(each) == "-" else each for each in folders], store)
+        for path, settings, folders in zip(options.lines, lines, options.watch, strict=False)
+    ]
     with listen(options.web_host, options.web_port) as listener:
         log.info("the page is at %s, and the store is %s", url_of(listener), store.path)
-        serve(lambda address: run_station(lines, address, store, listener), broker)
+        serve(lambda address: run_station(lines, address, store, listener, watchers), broker)
 
 
 def run(options: Namespace) -> None:
@@ -113,11 +120,16 @@ def run(options: Namespace) -> None:
 
 
 def replay(options: Namespace) -> int:
-    from ied.cli.files import read_inputs
+    from ied.analysis.offline import read_recordings
+    from ied.cli.files import paths_of
     from ied.service.replay import replay
 
     broker = broker_of(options)
-    settings, recordings = read_inputs(options)
+    settings = load_settings(options.line)
+    recordings = read_recordings(settings, paths_of(options))
+    for each in recordings:
+        if each.terminal.channels != settings.terminal(each.terminal.name).channels:
+            raise InputError(f"{each.source}: the service takes a terminal's first recorder only")
 
     async def job(address: Address) -> None:
         for event in await replay(settings, recordings, address, options.block_ms):

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 from ied.cli.parser import new_parser
 from ied.common.errors import InputError, ServiceError
+from ied.common.platforms import need_the_service
 
 BAD_INPUT, FAILED, INTERRUPTED = 2, 1, 130
 
@@ -46,8 +47,10 @@ def run() -> int:
 def _command(options: argparse.Namespace) -> int:
     from sim_sources import RecordError
 
-    module = importlib.import_module(f"ied.cli.{options.module}")
     try:
+        if options.module in ("live", "trials"):
+            need_the_service(f"`ied {options.command}`")
+        module = importlib.import_module(f"ied.cli.{options.module}")
         return int(getattr(module, options.command)(options) or 0)
     except (InputError, RecordError, ServiceError) as error:
         for line in str(error).splitlines():

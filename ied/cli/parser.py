@@ -32,7 +32,7 @@ def _lengths(text: str) -> list[float]:
 
 
 def _records(sub: argparse.ArgumentParser, or_none: str = "") -> None:
-    first = f"the first terminal's record{or_none}"
+    first = f"the first terminal's record, or for init and locate its folder{or_none}"
     sub.add_argument("first", type=Path, metavar="A.cfg", help=first)
     sub.add_argument("second", type=Path, metavar="B.cfg", nargs="?", help="the second's")
     more = "those of a teed line's other terminals"
@@ -133,6 +133,15 @@ def _events(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--force", action="store_true", help="replace the files that are there")
 
 
+def _locate(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--report", type=Path, metavar="OUT.html", help="write the event view too")
+    words = "write a table for a spreadsheet, or with no file print it"
+    sub.add_argument("--csv", type=Path, nargs="?", const=Path("-"), metavar="OUT.csv", help=words)
+    words = f"keep the events and waveforms in this store, or with no file in {_USUAL_STORE}"
+    sub.add_argument("--store", type=Path, nargs="?", const=True, metavar="FILE", help=words)
+    sub.add_argument("--jobs", type=_number(int, 1, 1024), metavar="N", help="(default: all cores)")
+
+
 def _soak(sub: argparse.ArgumentParser) -> None:
     def number(flag: str, least: float, most: float, usual: float, summary: str) -> None:
         kind, words = _number(float, least, most), f"{summary} (default: {usual:g})"
@@ -167,9 +176,9 @@ def new_parser() -> argparse.ArgumentParser:
             sub.add_argument(
                 "--block-ms",
                 type=_number(float, 0.001, 1000),
-                default=1.0,
+                default=1.0 if "broker" in shared else 100.0,
                 metavar="MS",
-                help="the length of a block (default: 1)",
+                help="the length of a block (default: %(default)g)",
             )
         if "broker" in shared:
             sub.add_argument(
@@ -196,6 +205,10 @@ def new_parser() -> argparse.ArgumentParser:
     _events(command("events", "events", "list, filter and export the stored events"))
     sub = command("station", "live", "run the store and the web page for these lines", "broker")
     sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
+    words = "store the events of the records that appear in each terminal's folder; once a line"
+    sub.add_argument(
+        "--watch", type=Path, nargs="+", action="append", default=[], metavar="FOLDER", help=words
+    )
     _station(sub)
     sub = command("detector", "live", "run one terminal's detector", "line", "broker", "metrics")
     sub.add_argument("--terminal", required=True, metavar="NAME")
@@ -206,8 +219,7 @@ def new_parser() -> argparse.ArgumentParser:
     sub.add_argument("--icd", type=Path, metavar="FILE", help="only write the GOOSE's SCL file")
     _station(sub)
     command("replay", "live", "stream records through the service", "line", "records", "broker")
-    sub = command("locate", "files", "locate a fault from records", "line", "records")
-    sub.add_argument("--report", type=Path, metavar="OUT.html", help="write the event view too")
+    _locate(command("locate", "locate", "locate faults from records or folders", "line", "records"))
     sub = command("calibrate", "files", "fit the velocity function to known faults", "line")
     sub.add_argument(
         "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
@@ -246,8 +258,8 @@ def new_parser() -> argparse.ArgumentParser:
     _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))
     sub = command("init", "files", "write a settings file, guessing the channels")
     _records(sub)
-    legs = "on a teed line, each terminal's leg, as in 64.3,47.8,22.6"
-    sub.add_argument("--length-km", type=_lengths, required=True, metavar="N", help=legs)
+    legs = "if no header gives it; on a teed line, each terminal's leg, as in 64.3,47.8,22.6"
+    sub.add_argument("--length-km", type=_lengths, metavar="N", help=legs)
     sub.add_argument(
         "-o", "--output", type=Path, default=Path("line.toml"), help="(default: line.toml)"
     )

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,8 +41,29 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
         places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
         text += f"\n  candidates: {', '.join(places)}"
     text += "".join(f"\n  {words}" for words in trips_in_words(event))
+    text += "".join(f"\n  {words}" for words in devices_in_words(event))
     text += "".join(f"\n  warning: {warning}" for warning in event["warnings"])
     show(event, "\n".join(map(plain, text.split("\n"))), as_json)
+
+
+def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
+    """A row for each, for more events than could be read with their warnings."""
+    teed = ["section"] * any(event["section"] for event in events)
+    head = ["time", "status", f"km from {first_terminal}", "± km", *teed, "type", "method"]
+    rows: list[list[object]] = [[*head, "follows", "records", "warnings"]]
+    for event in events:
+        places = (event[key] for key in ("distance_km", "uncertainty_km"))
+        rows.append(
+            [
+                f"{event['time'][:23]}Z",
+                event["status"],
+                *(None if km is None else f"{km:.3f}" for km in places),
+                *(event[key] for key in (*teed, "fault_type", "method", "follows")),
+                " ".join(each["terminal"] for each in event["sources"]),
+                len(event["warnings"]),
+            ]
+        )
+    print(table(rows), flush=True)
 
 
 def trips_in_words(event: dict[str, Any]) -> list[str]:
@@ -57,6 +78,14 @@ def trips_in_words(event: dict[str, Any]) -> list[str]:
         after_ms = math.remainder((own[0]["time_ns"] - event["time_ns"]) / 1e6, 1000)
         lines.append(f"trip at {name}: {phases} by {own[0]['element']}, at {after_ms:+.2f} ms")
     return lines
+
+
+def devices_in_words(event: dict[str, Any]) -> list[str]:
+    """What the installed relays and recorders said, each once."""
+    said = (each for each in event.get("sources", ()) if each["device_answer"])
+    return [
+        *dict.fromkeys(f"the device at {s['terminal']} gave {s['device_answer']}" for s in said)
+    ]
 
 
 def table(rows: Iterable[Iterable[object]]) -> str:
@@ -104,8 +133,9 @@ def show_record(record: Record, as_json: bool) -> None:
     ]
     if statuses:
         lines.append(table([("status", "first", "changes"), *map(dict.values, statuses)]))
-    lines += [f"warning: {warning}" for warning in record.warnings]
-    parts = {"channels": channels, "statuses": statuses, "warnings": record.warnings}
+    warnings = [*record.warnings, *(channel.flaw for channel in record.channels if channel.flaw)]
+    lines += [f"warning: {plain(warning)}" for warning in warnings]
+    parts = {"channels": channels, "statuses": statuses, "warnings": warnings}
     show(facts | parts, "\n".join(lines), as_json)
 
 

@@ -1,17 +1,15 @@
 """Child processes that are restarted when they die, and that die with their parent."""
 
 import asyncio
-import ctypes
 import logging
 import os
-import signal
 import subprocess
-import sys
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO
 
 from ied.common.errors import InputError
+from ied.common.workers import die_with_parent
 
 log = logging.getLogger(__name__)
 
@@ -19,21 +17,6 @@ POLL_S = 0.1
 STOP_S = 5.0
 # A child that dies young waits twice as long each time, so that it cannot take a core for good.
 YOUNG_S, FIRST_WAIT_S, LAST_WAIT_S = 10.0, 0.25, 30.0
-_PR_SET_PDEATHSIG = 1
-
-
-def die_with_parent(parent: int | None) -> Callable[[], None] | None:
-    """What a child calls to be ended when this parent is, where the system can do that."""
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-
-    def arrange() -> None:
-        prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
-        if os.getppid() != parent:
-            os._exit(1)
-
-    return arrange
 
 
 class Child:

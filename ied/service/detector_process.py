@@ -11,7 +11,8 @@ from detectors.detector import State
 from ied.service.metrics import Metrics, Sample
 from ied.service.process import Process, collect_garbage
 from ied.service.terminal_protection import TerminalProtection, frame_topics
-from ied.settings.line import LineSettings, TerminalSettings
+from ied.settings.line import LineSettings
+from ied.settings.recorders import TerminalSettings
 from ied.terminal.line_protection import warm_up_protection
 from ied.terminal.oscillograph import Oscillograph
 from ied.terminal.terminal import Terminal

@@ -3,7 +3,8 @@
 import asyncio
 from collections.abc import Sequence
 
-from ied.analysis.offline import Recording, conclude
+from ied.analysis.offline import conclude
+from ied.analysis.recordings import Recording
 from ied.service.feeder import Feeder
 from ied.settings.line import LineSettings
 from ied.wire.block_codec import most_samples

@@ -16,8 +16,9 @@ from typing import Any
 
 import uvloop
 
+from ied.common.workers import die_with_parent
 from ied.service.broker import BROKERS, private_broker
-from ied.service.children import Child, die_with_parent, stop, supervise
+from ied.service.children import Child, stop, supervise
 from ied.service.listener import INHERITED, listen, url_of
 from ied.settings.line import LineSettings
 from ied.settings.store_limits import StoreLimits

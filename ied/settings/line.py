@@ -1,5 +1,6 @@
 """A line's settings file. See docs/settings.md."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -13,11 +14,11 @@ from ied.common.errors import InputError
 from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits, output_names
 from ied.settings.model_file import read_model
 from ied.settings.plugins import Kind, Plugin, plugins_of
+from ied.settings.recorders import TerminalSettings
 from ied.settings.sections import MOST_TERMINALS, Name, SectionSettings, route_of
 from ied.settings.toml_files import load_toml
 from ied.settings.towers import Towers, read_towers
 from locator import Impedance, Line, LocatorSettings, Route, Velocity
-from locator.line import Termination
 from locator.measured.neural import Model
 from locator.methods import (
     IMPEDANCE_TWO_ENDED,
@@ -29,7 +30,6 @@ from locator.methods import (
 )
 
 VERSION = 1
-MOST_DELAY_NS = 1e8
 SECTIONS_WITHIN_KM = 0.005
 ECHO_METHODS = (ONE_ENDED, UNSYNCHRONISED)
 TEED_METHODS = ("auto", TWO_ENDED, TAKAGI, IMPEDANCE_TWO_ENDED, PLUGIN)
@@ -41,34 +41,6 @@ def _readable(version: int) -> int:
     if version != VERSION:
         raise ValueError(f"this release reads version {VERSION}; got {version}")
     return version
-
-
-class TerminalSettings(Table):
-    name: Name
-    voltages: list[str] = Field(default=[], max_length=3)
-    currents: list[str] = Field(default=[], max_length=3)
-    delay_ns: float = Field(default=0.0, ge=-MOST_DELAY_NS, le=MOST_DELAY_NS)
-    termination: Termination = "auto"
-    reflection_delay_ns: float = Field(default=0.0, ge=-1e6, le=1e6)
-    capacitor_behind_ohm: float = Field(default=0.0, ge=0, le=1e4)
-    breaker_closed: list[str] = Field(default=[])
-    breaker_open: list[str] = Field(default=[])
-
-    @property
-    def channels(self) -> list[str]:
-        return self.voltages + self.currents
-
-    @model_validator(mode="after")
-    def _has_channels(self) -> Self:
-        if not self.channels:
-            raise ValueError("needs voltages, currents or both")
-        if twice := [name for name in self.channels if self.channels.count(name) > 1]:
-            raise ValueError(f"lists the channel {twice[0]!r} twice")
-        if self.breaker_closed and self.breaker_open:
-            raise ValueError("takes breaker_closed or breaker_open, and not both")
-        if (count := len(self.breaker_closed + self.breaker_open)) not in (0, 1, 3):
-            raise ValueError(f"a breaker has one status channel, or one for each pole; got {count}")
-        return self
 
 
 class ServiceSettings(Table):
@@ -123,7 +95,7 @@ class LineSettings(Table):
             problems.append("frequency_hz: a dc line has none")
         problems += self._misjoined()
         if self.kind == "dc" and any(
-            3 in (len(t.voltages), len(t.currents)) for t in self.terminals
+            3 in (len(r.voltages), len(r.currents)) for t in self.terminals for r in t.by_recorder()
         ):
             problems.append("terminals: a dc line has one or two poles; got three channels")
         total_km = sum(section.length_km for section in self.sections)
@@ -170,7 +142,7 @@ class LineSettings(Table):
     def _lacking(self) -> list[str]:
         """What the chosen methods at the power frequency need, and do not have."""
         method, classifier, model = self.locator.method, self.locator.classifier, self.locator.model
-        whole = sum(len(terminal.channels) == 6 for terminal in self.terminals)
+        whole = sum(any(len(r.channels) == 6 for r in t.by_recorder()) for t in self.terminals)
         known = self.impedance or (self.sections and all(s.impedance for s in self.sections))
         by_wavelet = classifier.startswith("wavelet")
         ends = {TAKAGI: 1, IMPEDANCE_TWO_ENDED: len(self.terminals)}.get(method, 0)
@@ -183,6 +155,8 @@ class LineSettings(Table):
             and all(len(terminal.voltages) < 3 for terminal in self.terminals),
             f"locator.method: {method} needs [impedance]": ends and not known,
             f"locator.method: {method} needs all six channels at {ends} end(s)": whole < ends,
+            "protection: needs voltages to earth, and not from line to line": self.protection
+            and any(terminal.phase_pairs for terminal in self.terminals),
             "locator.model: is missing, and neural needs it": not model
             and "neural" in (method, classifier),
             "locator.model: needs three voltages and currents at both ends": model and whole < 2,
@@ -217,6 +191,11 @@ class LineSettings(Table):
         names = " and ".join(repr(terminal.name) for terminal in self.terminals)
         raise InputError(f"line {self.name!r} has no terminal {name!r}; it has {names}")
 
+    def with_terminals(self, terminals: Iterable[TerminalSettings]) -> Self:
+        """With these in place of the terminals of their names, as when other recorders are read."""
+        given = {terminal.name: terminal for terminal in terminals}
+        return self.model_copy(update={"terminals": [given.get(t.name, t) for t in self.terminals]})
+
     def line(self) -> Line:
         terminals = self.terminals
         line = Line(
@@ -234,6 +213,7 @@ class LineSettings(Table):
             model=self._model,
             capacitors_behind_ohm=tuple(t.capacitor_behind_ohm for t in terminals),
             parallel_circuit=self.parallel_circuit,
+            line_to_line=any(t.phase_pairs for t in terminals),
         )
         own = tuple((each.name, each.make(line)) for each in self.plugged("locating_elements"))
         return replace(line, plugins=own) if own else line

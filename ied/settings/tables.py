@@ -10,7 +10,10 @@ from pathlib import Path
 
 from ied.common.errors import InputError
 from ied.settings.toml_files import read_text
-from sim_sources.records.csv_record import DELIMITERS, HEADER_ROWS
+from sim_sources.records.csv_layout import DELIMITERS
+
+# How far down the header may be, below a title.
+HEADER_ROWS = 50
 
 
 @dataclass(frozen=True, slots=True)

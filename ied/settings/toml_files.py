@@ -1,10 +1,15 @@
 """Reads a TOML file into a model, and words every error in it at once."""
 
+import contextlib
 import difflib
+import functools
 import logging
+import operator
 import os
+import re
 import tomllib
 import typing
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,6 +25,7 @@ log = logging.getLogger(__name__)
 MAX_TEXT_BYTES = 16 << 20
 
 _Model = TypeVar("_Model", bound=BaseModel)
+_Result = TypeVar("_Result")
 
 
 def read_text(path: Path) -> str:
@@ -37,19 +43,35 @@ def read_text(path: Path) -> str:
 
 
 def write_whole(path: Path, text: str) -> None:
-    """In one step, since the output may be the only copy of what it replaces."""
+    with written_whole(path) as write:
+        write(text)
+
+
+@contextlib.contextmanager
+def written_whole(path: Path) -> Iterator[Callable[[str], None]]:
+    """It takes its place in one step, since it may replace the only copy of something."""
     partial = Path(f"{path.resolve()}.{os.getpid()}.part")
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path}: is not a file")
+
+    def attempt(step: Callable[..., _Result], *arguments: object, **more: object) -> _Result:
+        try:
+            return step(*arguments, **more)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+
+    # A file's name need not be valid Unicode.
+    file = attempt(partial.open, "w", encoding="utf-8", errors="backslashreplace", newline="")
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a file")
-        partial.write_text(text, encoding="utf-8")
+        yield lambda text: attempt(file.writelines, [text])
+        attempt(file.close)
         if path.exists():
-            partial.chmod(path.stat().st_mode)
-        partial.replace(path.resolve())
-    except OSError as error:
-        if partial.exists():
-            partial.unlink()
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from error
+            attempt(partial.chmod, path.stat().st_mode)
+        attempt(partial.replace, path.resolve())
+    finally:
+        with contextlib.suppress(OSError):
+            file.close()
+        partial.unlink(missing_ok=True)
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -67,8 +89,24 @@ def validated(path: Path, document: object, model: type[_Model]) -> _Model:
     try:
         return model.model_validate(document)
     except ValidationError as error:
+        if [each for each in error.errors() if _mend_case(document, each)]:
+            return validated(path, document, model)
         problems = (f"{path}: {describe(problem, model)}" for problem in error.errors())
         raise InputError("\n".join(problems)) from error
+
+
+def _mend_case(document: Any, problem: ErrorDetails) -> bool:
+    """Puts the known word in place of one such as "AC", and says whether it did."""
+    if problem["type"] != "literal_error" or not isinstance(given := problem["input"], str):
+        return False
+    known = re.findall(r"'([^']*)'", problem["ctx"]["expected"])
+    word = next((each for each in known if each.casefold() == given.strip().casefold()), None)
+    with contextlib.suppress(LookupError, TypeError):
+        *way, key = problem["loc"]
+        if word and (table := functools.reduce(operator.getitem, way, document))[key] == given:
+            table[key] = word
+            return True
+    return False
 
 
 def describe(problem: ErrorDetails, model: type[BaseModel]) -> str:

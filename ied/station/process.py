@@ -10,6 +10,7 @@ from ied.settings.line import LineSettings
 from ied.settings.store_limits import StoreLimits
 from ied.station.intake import Intake
 from ied.station.store.archive import Archive
+from ied.station.watching import Watcher
 from ied.station.web.server import serving
 from ied.wire.mqtt.address import Address
 
@@ -17,7 +18,11 @@ NICENESS = 10
 
 
 async def run_station(
-    lines: Sequence[LineSettings], address: Address, store: StoreLimits, listener: socket.socket
+    lines: Sequence[LineSettings],
+    address: Address,
+    store: StoreLimits,
+    listener: socket.socket,
+    watchers: Sequence[Watcher] = (),
 ) -> None:
     """Until it is cancelled."""
     archive = Archive(store)
@@ -45,3 +50,5 @@ async def run_station(
         async with asyncio.TaskGroup() as group:
             for job in (archive.run(), *(intake.work() for intake in intakes)):
                 group.create_task(job)
+            for watcher in watchers:
+                group.create_task(watcher.run(archive.recount))

@@ -129,6 +129,7 @@ class Oscillograph:
                     terminal=self._terminal,
                     flag_ids=tuple(wanted.flag_ids),
                     marks=tuple(marks[:MOST_MARKS]),
+                    trigger_ns=wanted.time_ns,
                 )
                 waveforms.append(Waveform(header, block))
         return waveforms

@@ -11,8 +11,9 @@ import numpy as np
 from detectors import Arrival, Front, StreamInfo
 from detectors.detector import TIME_SLACK_NS
 from detectors.modes import LARGEST_SAMPLE
-from ied.settings.line import LineSettings, TerminalSettings
+from ied.settings.line import LineSettings
 from ied.settings.plugins import Plugin
+from ied.settings.recorders import TerminalSettings
 from ied.wire.messages import FlagMessage
 from sim_sources.block import Block
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from detectors import Arrival, Detector
 from detectors.counts import values_of
 from detectors.detector import TIME_SLACK_NS
-from ied.settings.line import LineSettings, TerminalSettings
+from ied.settings.line import LineSettings
+from ied.settings.recorders import TerminalSettings
 from ied.terminal.contacts import Contacts
 from ied.terminal.plugged import PluggedTrigger
 from ied.wire.block_codec import MalformedError
@@ -37,8 +38,9 @@ _INT16 = np.dtype(np.int16)
 
 
 class Terminal:
-    def __init__(self, line: LineSettings, terminal: TerminalSettings) -> None:
-        self._line, self._terminal = line, terminal
+    def __init__(self, line: LineSettings, terminal: TerminalSettings, stream: str = "") -> None:
+        """A record that names its `stream` gives its flags the same ids each time."""
+        self._line, self._terminal, self._named_stream = line, terminal, stream
         self._channels = len(terminal.channels)
         self.detector: Detector | None = None
         self.counts = Counter(dict.fromkeys(COUNTS, 0))
@@ -47,6 +49,7 @@ class Terminal:
         self.stream_flags: deque[str] = deque(maxlen=RECENT_FLAGS)
         self._next_index = self._next_ns = 0
         self._ended, self._contacts = True, Contacts()
+        self._to_phases = _to_phases(terminal)
         triggers = line.plugged("triggers")
         self.trigger = PluggedTrigger(triggers[0], line, terminal) if triggers else None
         values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
@@ -80,6 +83,8 @@ class Terminal:
         arrivals, values = [], block.samples
         if values.dtype == _INT16:
             values = values_of(cast("NDArray[np.int16]", values), block.steps)
+        if self._to_phases is not None:
+            values = self._to_phases @ values
         if first:
             first(block, cast("NDArray[np.float32]", values))
         if not block.breaker_open:
@@ -109,7 +114,7 @@ class Terminal:
             raise MalformedError(str(error)) from error
         flags = self._flags(self.detector.pause()) if self.detector else []
         self.counts["restarts"] += not self._ended
-        self.detector, self.stream = detector, secrets.token_hex(6)
+        self.detector, self.stream = detector, self._named_stream or secrets.token_hex(6)
         self.stream_lost, self._contacts = 0, Contacts()
         self.stream_flags.clear()
         if block.index:
@@ -137,6 +142,18 @@ class Terminal:
         self.counts[kind] += 1
         self.stream_flags.append(new := f"{self.stream}-{kind[0]}{self.counts[kind]}")
         return new
+
+
+def _to_phases(terminal: TerminalSettings) -> NDArray[np.float32] | None:
+    """For line-to-line voltages, VA = (VAB − VCA)/3. Their zero sequence is lost for good."""
+    if not (pairs := terminal.phase_pairs):
+        return None
+    weights = np.eye(len(terminal.channels), dtype=np.float32)
+    weights[:3, :3] = [
+        [(phase == a) - (phase == b) for a, b in map(tuple, pairs)] for phase in "ABC"
+    ]
+    weights[:3] /= 3
+    return weights
 
 
 def new_detector(line: LineSettings, terminal: TerminalSettings, rate_hz: float) -> Detector:

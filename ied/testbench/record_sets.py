@@ -35,14 +35,17 @@ def prepare(folder: Path, settings: str, records: Sequence[str], force: bool) ->
 
 
 def write_records(
-    folder: Path, system: System, names: Sequence[str], blocks: Sequence[Block]
+    folder: Path, system: System, names: Sequence[str], blocks: Sequence[Block], happened_ns: int
 ) -> None:
     """A terminal whose name is empty gets no record."""
     channels = [(name, "V" if name.startswith("V") else "A") for name in system.channels]
     for name, block, terminal in zip(names, blocks, system.terminals, strict=True):
         if name:
-            with writing(folder / name):
-                write_comtrade(folder / name, block, terminal.name, channels, system.frequency_hz)
+            trigger_ns = happened_ns + round(terminal.clock_offset_ns)
+            with writing(path := folder / name):
+                write_comtrade(
+                    path, block, terminal.name, channels, system.frequency_hz, trigger_ns
+                )
 
 
 def truth_of(system: System, applied: Applied) -> dict[str, Any]:

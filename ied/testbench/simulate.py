@@ -10,6 +10,7 @@ import numpy as np
 
 from ied.analysis.known_faults import RECORDS
 from ied.common.errors import InputError, writing
+from ied.common.platforms import need_the_service
 from ied.common.printing import show
 from ied.settings.line import load_settings
 from ied.settings.tables import write_table
@@ -36,6 +37,8 @@ def run(options: Namespace) -> None:
         raise InputError("give -o FOLDER for records, or --broker URL or --lab LINE.toml to stream")
     if options.lab and (options.output or options.broker or options.rate_hz):
         raise InputError("--lab takes its rate from the settings, and goes with no -o or --broker")
+    if options.lab or options.broker:
+        need_the_service("a stream from `ied simulate`")
     given = {key: getattr(options, key) for key in ("rate_hz", "snr_db")}
     system = load_system(options.system, options.line)
     system = system.with_recorder(**{key: v for key, v in given.items() if v is not None})
@@ -75,8 +78,9 @@ def _write(
             waves = simulator.run(disturbance, after_s, not_before_s=rng.uniform(1, 2))
             epoch_ns = FIRST_RECORD_NS + n * 60 * 10**9
             blocks = record(system, waves, options.before_ms / 1e3, rng, epoch_ns)
-            write_records(folder, system, files, blocks)
-            truth = truth_of(system, Applied(disturbance, epoch_ns + round(waves.fault_s * 1e9)))
+            happened_ns = epoch_ns + round(waves.fault_s * 1e9)
+            write_records(folder, system, files, blocks, happened_ns)
+            truth = truth_of(system, Applied(disturbance, happened_ns))
             rows.append(dict(zip(RECORDS, files, strict=False)) | truth)
             _show(rows[-1], options.json)
     finally:

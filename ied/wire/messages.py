@@ -195,6 +195,15 @@ class ActionMessage(_FromTerminal):
         return Action(**{name: getattr(self, name) for name in Action.__slots__})
 
 
+class Source(BaseModel):
+    """A record file that an event was worked out from."""
+
+    terminal: str
+    file: str
+    device_answer: str | None = None
+    """The type and distance that the relay or recorder itself gave."""
+
+
 class EventMessage(Message):
     line: str
     time: str
@@ -220,6 +229,7 @@ class EventMessage(Message):
     late: bool = False
     origin: str = ""
     """Names the run of the locator that made it."""
+    sources: tuple[Source, ...] = ()
 
     @classmethod
     def of(cls, event: FaultEvent, late: bool = False, origin: str = "") -> Self:

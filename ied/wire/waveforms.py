@@ -10,12 +10,12 @@ from pydantic import Field, TypeAdapter
 
 from detectors.protection.operations import Edge
 from ied.settings.line import LineSettings
-from ied.wire.block_codec import MalformedError, decode_block, encode_block
+from ied.wire.block_codec import LATEST_NS, MalformedError, decode_block, encode_block
 from ied.wire.messages import Message, decode
 from sim_sources.block import Block
 from sim_sources.records.comtrade_write import comtrade_of
 
-MOST_MARKS, MOST_TRIGGERS, MOST_EDGES = 64, 64, 256
+MOST_MARKS, MOST_TRIGGERS, MOST_SIGNALS, MOST_EDGES = 64, 64, 64, 256
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,9 +41,13 @@ class WaveformHeader(Message):
     """The flags and measurements, of either end, that it was taken for."""
     marks: tuple[Mark, ...] = Field(max_length=MOST_MARKS)
     """Those of the strongest arrival come first."""
-    signals: tuple[Annotated[str, Field(max_length=200)], ...] = Field(default=(), max_length=64)
+    signals: tuple[Annotated[str, Field(max_length=200)], ...] = Field(
+        default=(), max_length=MOST_SIGNALS
+    )
     edges: tuple[Edge, ...] = Field(default=(), max_length=MOST_EDGES)
     """Of the protection's signals, each of which is off until it has one."""
+    trigger_ns: int | None = Field(default=None, gt=-LATEST_NS, lt=LATEST_NS)
+    """The time of the flag or measurement that it was cut around."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,9 +78,8 @@ class Waveform:
         channels = [(n, "V") for n in terminal.voltages] + [(n, "A") for n in terminal.currents]
         if len(channels) != len(self.block.samples) or not 1 <= self.block.rate_hz <= 1e9:
             raise MalformedError("the waveform's channels or rate do not fit the settings")
-        files = comtrade_of(
-            self.block, terminal.name, channels, settings.frequency_hz, self._states()
-        )
+        hertz, trigger_ns = settings.frequency_hz, self.header.trigger_ns
+        files = comtrade_of(self.block, terminal.name, channels, hertz, self._states(), trigger_ns)
         return Record(terminal.name, self.header.marks, *files)
 
     def _states(self) -> dict[str, NDArray[np.bool_]]:

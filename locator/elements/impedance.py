@@ -124,6 +124,8 @@ def _by_phasors(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
     if cycles.course.doubt_rad > MOST_DOUBT_RAD or not windows.size:
         return Evidence()
     graph, branch, length_km = sections.graph, None, sections.length_km
+    if line.line_to_line:
+        values = np.concatenate([without_earth(values[:, rows]) for rows in (VOLTS, AMPERES)], 1)
     solved = functools.partial(_solved, values, cycles.course.doubt_rad, sections, windows)
     if line.teed or not sections.alike:
         tried = {n: solved(n) for n in graph.spanned(cycles.whole_ends)}

@@ -45,6 +45,8 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles, fault_type = disturbance.line, disturbance.cycles, disturbance.typed.fault_type
     if not (cycles and cycles.whole_ends and fault_type):
         return
+    if line.line_to_line and _loops(fault_type).sum():
+        return  # an earth loop needs the voltage to earth
     sections, notes = sections_for(line, cycles)
     yield Evidence(notes=notes)
     if not sections:

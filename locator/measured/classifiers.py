@@ -45,6 +45,8 @@ def classify(
     ends = cycles.ends if cycles else []
     if line.dc:
         return _poles(line, measured)
+    if line.line_to_line and not any(m and m.currents == 3 for m in measured):
+        return Typed(None, (reason("line_to_line"),))
     if classifier == "neural":
         return Typed(neural)
     if classifier == "wavelet_published":

@@ -41,7 +41,7 @@ def parse_pl4(data: bytes, source: str) -> Record:
         kind, unit = KINDS.get(label[3], (f"type {label[3]}", ""))
         name = " ".join(f"{label[4:10]} {label[10:]} {kind}".split())
         channels.append(Channel(name=name, unit=unit, values=values))
-    return from_columns(source, columns[0], channels)
+    return from_columns(source, columns[0], channels, simulated=True)
 
 
 def _label(data: bytes, number: int) -> str:

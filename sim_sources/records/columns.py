@@ -1,6 +1,5 @@
 """A record from a column of times and columns of values, as simulators and spreadsheets give."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -8,11 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.block import CLOCK_LOCKED
-from sim_sources.records.record import Channel, Record, RecordError
+from sim_sources.records.even_times import even_grid, rounded_grid
+from sim_sources.records.missing import TEXT_MARKS, blank_marks, hold_over_range
+from sim_sources.records.record import Channel, Record, RecordError, told_apart
 
-# Times are even if rounding, and no missing row, explains how far they are from an even grid.
-ROUNDING_STEPS = 0.3
 LATEST_S = 7e9
+# Rows that are closer than this share of the usual step, or this time, are one instant. A solver
+# writes two at a switching, and if more than the last share repeat, the times lack digits.
+SAME_STEP, SAME_S, MOST_REPEATS = 1e-4, 1e-12, 0.05
 
 
 def from_columns(
@@ -22,57 +24,44 @@ def from_columns(
     *,
     zero_ns: int = 0,
     warnings: tuple[str, ...] = (),
+    clock_quality: int = CLOCK_LOCKED,
+    simulated: bool = False,
 ) -> Record:
-    """`zero_ns` is the instant from which the times count. A simulation's clock is exact."""
+    """`zero_ns` is the instant from which the times count. It takes the channels' arrays over."""
     if not times_s.size:
         raise RecordError(f"{source}: holds no samples")
-    sound = np.abs(times_s + zero_ns / 1e9) < LATEST_S
-    if sound.all():
-        sound = np.diff(times_s, prepend=-np.inf) > 1e-12
-    if not sound.all():
-        raise RecordError(
-            f"{source}: the time of sample {sound.argmin() + 1} is missing, out of range or does "
-            "not rise; if times repeat, save them with more digits"
-        )
-    since_s = times_s - times_s[0]
-    rate_hz = _even_rate_hz(since_s)
+    _check(source, np.abs(times_s + zero_ns / 1e9) < LATEST_S, "is missing or out of range")
+    steps_s = np.diff(times_s)
+    usual_s = np.median(steps_s[:: steps_s.size // 1000 + 1]) if steps_s.size else 0.0
+    same_s = max(SAME_S, SAME_STEP * usual_s)
+    _check(source, np.r_[True, steps_s >= -same_s], "is before that of the sample above it")
+    repeats, kept = np.count_nonzero(steps_s <= same_s), slice(None)
+    if repeats > max(1, MOST_REPEATS * steps_s.size):
+        if not (grid := rounded_grid(times_s)):
+            cause = "repeats, and the times fit no even rate; save them with more digits"
+            _check(source, np.r_[True, steps_s > same_s], cause)
+    else:
+        kept = np.r_[steps_s > same_s, True] if repeats else kept
+        grid = even_grid(times_s := times_s[kept])
+    first_s = grid.start_s if grid else times_s[0]
+    named = []
+    for channel, name in zip(channels, told_apart([c.name for c in channels]), strict=True):
+        hold_over_range(values := np.require(channel.values[kept], np.float64, ["C", "W"]))
+        blank_marks(values, () if simulated else TEXT_MARKS)
+        named.append(replace(channel, name=name, values=values))
     return Record(
         source=source,
         station="",
-        start_ns=zero_ns + round(times_s[0] * 1e9),
-        clock_quality=CLOCK_LOCKED,
-        rate_hz=rate_hz,
-        times_s=np.arange(since_s.size) / rate_hz if rate_hz else since_s,
-        channels=tuple(
-            replace(c, values=np.where(np.isinf(c.values), np.nan, c.values))
-            for c in _told_apart(channels)
-        ),
+        start_ns=zero_ns + round(first_s * 1e9),
+        clock_quality=clock_quality,
+        rate_hz=grid.rate_hz if grid else None,
+        times_s=np.arange(times_s.size) / grid.rate_hz if grid else times_s - first_s,
+        channels=tuple(named),
         warnings=warnings,
+        simulated=simulated,
     )
 
 
-def _even_rate_hz(since_s: NDArray[np.float64]) -> float | None:
-    """The roundest rate that the times bear out."""
-    if since_s.size < 2:
-        return None
-    numbers = np.arange(since_s.size)
-    step_s, offset_s = np.polyfit(numbers, since_s, 1)
-    scatter_s = np.abs(since_s - step_s * numbers - offset_s).max()
-    if scatter_s > ROUNDING_STEPS * step_s:
-        return None
-    for digits in range(12):
-        for rate_hz in (float(f"{1 / step_s:.{digits}e}"), 1 / float(f"{step_s:.{digits}e}")):
-            if abs(1 / rate_hz - step_s) * since_s.size <= scatter_s + 1e-10 * since_s[-1]:
-                return float(f"{rate_hz:.14e}")
-    return float(1 / step_s)
-
-
-def _told_apart(channels: Sequence[Channel]) -> list[Channel]:
-    """A name that repeats gets #1, #2 and so on, so that the settings can choose."""
-    totals, seen = Counter(channel.name for channel in channels), Counter[str]()
-    named = []
-    for channel in channels:
-        seen[channel.name] += 1
-        number = f" #{seen[channel.name]}" * (totals[channel.name] > 1)
-        named.append(replace(channel, name=channel.name + number))
-    return named
+def _check(source: str, sound: NDArray[np.bool_], cause: str) -> None:
+    if not sound.all():
+        raise RecordError(f"{source}: the time of sample {sound.argmin() + 1} {cause}")

@@ -1,6 +1,7 @@
 """COMTRADE's single file, which holds the others one after another."""
 
 import re
+from dataclasses import replace
 
 from sim_sources.records.comtrade_cfg import parse_cfg
 from sim_sources.records.comtrade_dat import parse_dat
@@ -24,4 +25,6 @@ def parse_cff(data: bytes, source: str) -> Record:
     # Blank lines stand in for those above, so that an error names the file's own line.
     above = b"\n" * head.count(b"\n", 0, cfg.end())
     config = parse_cfg(above + head[cfg.end() : following.start()], source)
-    return parse_dat(data[dat.end() :], source, config)
+    hdr = re.search(_OPENING % b"HDR", head[: dat.start()], re.IGNORECASE)
+    header = decode_text(head[hdr.end() : dat.start()]) if hdr else ""
+    return replace(parse_dat(data[dat.end() :], source, config), header=header)

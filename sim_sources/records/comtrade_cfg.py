@@ -6,7 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import date
 
-from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
+from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, quality_of_decimals
 from sim_sources.records.limits import check_shape
 from sim_sources.records.record import RecordError
 from sim_sources.text import decode_text
@@ -25,12 +25,16 @@ class Analogue:
     skew_s: float
     largest_raw: float
     phase: str
+    circuit: str
+    ratio: float
+    flaw: str
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Config:
     source: str
     station: str
+    is_1991: bool
     analogues: tuple[Analogue, ...]
     statuses: tuple[str, ...]
     frequency_hz: float
@@ -109,7 +113,7 @@ def parse_cfg(data: bytes, source: str) -> Config:
     check_shape(source, analogue_count + statuses // 8, rates[-1][1])
 
     day, clock, *_ = lines.fields("the time of the first sample", 2)
-    day_ns = _day_ns(day, month_first=year in ("", "1991"))
+    day_ns = _day_ns(day, month_first=(is_1991 := year in ("", "1991")))
     clock_ns, decimals = _time_of_day_ns(lines, clock)
     lines.fields("the trigger time")
     data_type = lines.fields("the data type")[0].upper()
@@ -119,15 +123,17 @@ def parse_cfg(data: bytes, source: str) -> Config:
     offset_ns = _utc_offset_ns(lines)
     quality = _clock_quality(lines)
 
-    warnings = []
-    if decimals <= 6:
-        quality = max(quality, CLOCK_MICROSECOND)
+    warnings, quality = [], max(quality, quality_of_decimals(decimals))
+    if decimals < 6:
+        within_ms = 10.0 ** (3 - decimals)
+        warnings.append(f"{source}: its start time is written only to {within_ms:g} ms")
     if day_ns is None:
         warnings.append(f"{source}: {day!r} is not a date, so its clock is taken as failed")
         day_ns, offset_ns, quality = 0, 0, CLOCK_FAILED
     return Config(
         source=source,
         station=station,
+        is_1991=is_1991,
         analogues=analogues,
         statuses=names,
         frequency_hz=frequency_hz,
@@ -144,15 +150,13 @@ def _analogue(lines: _Lines, number: int) -> Analogue:
     fields = lines.fields(f"analogue channel {number}", 7)
     if any(fields[13:]):
         raise lines.error(f"analogue channel {number} has {len(fields)} fields; 13 is the most")
-    _, name, phase, _, unit, a, b, skew, _, largest, primary, secondary, side = (fields + [""] * 6)[
-        :13
-    ]
-    ratio = 1.0
-    if side.upper() == "S":
-        windings = [lines.number(x, f"the ratio of {name!r}", 1) for x in (primary, secondary)]
-        if min(windings) <= 0:
-            raise lines.error(f"the ratio of {name!r} must be positive; got {primary}/{secondary}")
-        ratio = windings[0] / windings[1]
+    fields += [""] * 6
+    _, name, phase, circuit, unit, a, b, skew, _, largest, primary, secondary, side = fields[:13]
+    stated, flaw = _ratio(primary, secondary), ""
+    if side.upper() == "S" and not stated:
+        cause = f"the ratio of {name!r} must be positive; got {primary[:20]}/{secondary[:20]}"
+        flaw = f"{lines.error(cause)}; give the ratio in the settings"
+    ratio = stated if stated and side.upper() == "S" else 1.0
     return Analogue(
         name,
         unit,
@@ -161,7 +165,18 @@ def _analogue(lines: _Lines, number: int) -> Analogue:
         1e-6 * lines.number(skew, f"the skew of {name!r}", 0),
         lines.number(largest, f"the largest value of {name!r}", 0),
         phase,
+        circuit,
+        stated or 1.0,
+        flaw,
     )
+
+
+def _ratio(primary: str, secondary: str) -> float | None:
+    try:
+        windings = [float(each or 1) for each in (primary, secondary)]
+    except ValueError:
+        return None
+    return windings[0] / windings[1] if all(1e-9 < each < 1e12 for each in windings) else None
 
 
 def _rates(lines: _Lines) -> tuple[tuple[float, int], ...]:

@@ -1,5 +1,6 @@
 """Writes a block as COMTRADE 2013, with nanosecond times."""
 
+import itertools
 from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.block import Block
+from sim_sources.records.labels import phase_pairs
 
 
 def write_comtrade(
@@ -16,9 +18,10 @@ def write_comtrade(
     station: str,
     channels: Sequence[tuple[str, str]],
     frequency_hz: float | None,
+    trigger_ns: int | None = None,
 ) -> None:
     """`path` is the .cfg file."""
-    cfg, dat = comtrade_of(block, station, channels, frequency_hz)
+    cfg, dat = comtrade_of(block, station, channels, frequency_hz, trigger_ns=trigger_ns)
     path.with_suffix(".dat").write_bytes(dat)
     path.write_bytes(cfg)
 
@@ -29,6 +32,7 @@ def comtrade_of(
     channels: Sequence[tuple[str, str]],
     frequency_hz: float | None,
     statuses: Mapping[str, NDArray[np.bool_]] | None = None,
+    trigger_ns: int | None = None,
 ) -> tuple[bytes, bytes]:
     """The .cfg and the .dat. `channels` gives each row's name and unit."""
     statuses = statuses or {}
@@ -45,17 +49,16 @@ def comtrade_of(
             counted = (np.abs(counts) < most).all()
         if not counted:
             kind, value, counts, steps = "FLOAT32", "<f4", block.samples, np.ones_like(steps)
-    seconds, fraction = divmod(block.time_ns, 10**9)
-    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
-    start = f"{moment:%d/%m/%Y,%H:%M:%S}.{fraction:09d}"
+    start, trigger = _moment(block.time_ns), _moment(trigger_ns or block.time_ns)
     lines = [
         f"{_field(station)},ied,2013",
         f"{len(channels) + len(statuses)},{len(channels)}A,{len(statuses)}D",
     ]
-    for n, ((name, unit), step) in enumerate(zip(channels, steps, strict=True), 1):
-        lines.append(f"{n},{_field(name)},,,{unit},{float(step)!r},0,0,{-most},{most},1,1,P")
+    about = zip(channels, _phases(block, channels), steps.tolist(), strict=True)
+    for n, ((name, unit), phase, step) in enumerate(about, 1):
+        lines.append(f"{n},{_field(name)},{phase},,{unit},{step!r},0,0,{-most},{most},1,1,P")
     lines += [f"{n},{_field(name)},,,0" for n, name in enumerate(statuses, 1)]
-    lines += [f"{frequency_hz or 0:g}", "1", f"{block.rate_hz!r},{count}", start, start, kind]
+    lines += [f"{frequency_hz or 0:g}", "1", f"{block.rate_hz!r},{count}", start, trigger, kind]
     # Each timestamp counts samples, so that it cannot overflow.
     lines += [repr(1e9 / block.rate_hz), "0,0", f"{block.clock_quality:X},0"]
     parts = [("values", value, (len(channels),)), ("words", "<u2", (-(-len(statuses) // 16),))]
@@ -65,6 +68,23 @@ def comtrade_of(
     rows["stamp"] = np.arange(count)
     rows["number"], rows["values"] = rows["stamp"] + 1, counts.T
     return "".join(line + "\r\n" for line in lines).encode(), rows.tobytes()
+
+
+def _moment(time_ns: int) -> str:
+    seconds, fraction = divmod(time_ns, 10**9)
+    moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
+    return f"{moment:%d/%m/%Y,%H:%M:%S}.{fraction:09d}"
+
+
+def _phases(block: Block, channels: Sequence[tuple[str, str]]) -> list[str]:
+    """Three channels of one unit are the phases in their order, and two are the poles."""
+    first, phases = block.samples[:2, 0], list[str]()
+    poles = "-+" if channels[0][1] == "V" and first[0] < 0 < first[-1] else "+-"
+    for _, group in itertools.groupby(channels, key=lambda channel: channel[1]):
+        names = [name for name, _ in group]
+        usual = {3: "ABC", 2: poles}.get(len(names), [""] * len(names))
+        phases += phase_pairs(names) or usual
+    return phases
 
 
 def _field(text: str) -> str:

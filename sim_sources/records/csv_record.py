@@ -1,147 +1,175 @@
-"""A CSV file with a time column, as a spreadsheet or a script saves it."""
+"""A CSV file, as a spreadsheet, a script or an oscilloscope saves it."""
 
 import csv
-import io
-import itertools
-import math
 import re
-from array import array
-from collections.abc import Iterator
-from datetime import UTC, datetime
 from decimal import Decimal, DecimalException
 
 import numpy as np
+from numpy.typing import NDArray
 
+from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, quality_of_decimals
 from sim_sources.records.columns import from_columns
-from sim_sources.records.limits import check_shape
+from sim_sources.records.csv_cells import moment_ns, number_and_unit
+from sim_sources.records.csv_layout import HEADING_LINES, SAMPLE_ROWS, Layout, cells_of, layout_of
+from sim_sources.records.labels import name_and_unit, quantity_of, seconds_in, unit_scale
+from sim_sources.records.limits import MAX_HEADER_BYTES, check_shape
+from sim_sources.records.number_table import columns_of, pieces, plain_bytes, quickly
 from sim_sources.records.record import Channel, Record, RecordError
-from sim_sources.text import decode_text
 
-DELIMITERS = ",;\t|"
-# How far down the header may be, below a title.
-HEADER_ROWS = 50
-SECONDS = {"": 1.0, "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
-SECONDS |= {"µs": 1e-6, "μs": 1e-6}
-MISSING = {"", "na", "n/a", "#n/a", "null"}
-
-_TIME = re.compile(r"(?:t|time|time ?stamp|date ?time|domain|seconds)(?:[ _/](\w{1,7}))?", re.I)
-_UNIT = re.compile(r"(.+?) ?[(\[]([^()\[\]]{1,8})[)\]]")
-_UNITS = re.compile(r"[kKmMµμun]?(?:[VvAaWs]|Hz)|sec|seconds|pu|p\.u\.|min|h")
-_ISO = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d{1,9})\d*)?(Z|[+-]\d\d:?\d\d)?")
-_Rows = Iterator[tuple[int, list[str]]]
+# Below this many seconds a float holds a time to 15 ps. Seconds since 1970 it holds only to 240 ns.
+EXACT_S = 1e5
 
 
-def parse_csv(data: bytes, source: str) -> Record:
-    text = decode_text(data)
+def parse_csv(
+    data: bytes, source: str, time_column: str | int | None = None, time_unit: str | None = None
+) -> Record:
+    data = plain_bytes(data)
+    head = data[: _end_of_line(data, HEADING_LINES + SAMPLE_ROWS)][:MAX_HEADER_BYTES]
     try:
-        delimiter, header, at, rows = _header(text, source)
-        check_shape(source, len(header) - 1, text.count("\n"))
-        names, units = map(list, zip(*map(_name_and_unit, header), strict=True))
-        top = list(itertools.islice(rows, 1))
-        if top and not re.search(r"\d", "".join(top[0][1])):  # a row of units
-            units = [cell.strip("()[]-") for cell in top.pop()[1]] + [""] * len(header)
-        timed = _TIME.fullmatch(names[at])
-        unit = (units[at] or (timed and timed[1]) or "").lower()
-        if unit not in SECONDS:
-            raise RecordError(f"{source}: the time must be in s, ms, us or ns; got {unit!r}")
-        columns = _Columns(source, header, at, SECONDS[unit], decimal_comma=delimiter != ",")
-        for number, cells in itertools.chain(top, rows):
-            columns.add(number, cells)
+        lines = head.decode(errors="replace").rstrip("\x1a\x00").replace("\r", "").split("\n")
+        layout = layout_of(lines, source, time_column)
+        rows = _Rows(source, layout, time_unit, lines[layout.first_line])
+        tables, count = [], 0
+        for piece in pieces(data, _end_of_line(data, layout.first_line)):
+            tables.append(rows.read(piece))
+            check_shape(source, len(layout.columns), count := count + len(tables[-1]))
     except csv.Error as error:
         raise RecordError(f"{source}: {error}") from error
+    columns = dict(zip(rows.wanted, columns_of(tables, len(rows.wanted)), strict=True))
+    del tables
     channels = [
-        Channel(name=names[n], unit=units[n], values=np.array(values))
-        for n, values in columns.values.items()
+        Channel(name=name_and_unit(label)[0], unit=rows.units[n], values=columns[n])
+        if n in layout.columns
+        else _unreadable(source, label, layout.junk[n], count)
+        for n, label in enumerate(layout.header)
+        if n in layout.columns or n in layout.junk
     ]
-    return from_columns(source, np.array(columns.times_s), channels, zero_ns=columns.zero_ns or 0)
+    quality, warnings = rows.clock_quality, list[str]()
+    if layout.step_s:
+        numbers = np.arange(count) if layout.time is None else columns[layout.time]
+        times_s = (layout.start_s or 0.0) + layout.step_s * (numbers - numbers[:1])
+        if layout.start_s is None:
+            quality = CLOCK_FAILED
+            warnings.append(f"{source}: gives a step and no start, so its clock is taken as failed")
+    else:
+        times_s = columns[layout.time or 0] * (1.0 if rows.zero_ns is not None else rows.unit_s)
+    return from_columns(
+        source,
+        times_s,
+        channels,
+        zero_ns=rows.zero_ns or 0,
+        clock_quality=quality,
+        warnings=tuple(warnings),
+    )
 
 
-def _header(text: str, source: str) -> tuple[str, list[str], int, _Rows]:
-    """The delimiter, the header, where its time column is, and the rows below it."""
-    found = []
-    for delimiter in DELIMITERS:
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = _filled(reader)
-        try:
-            for number, cells in itertools.islice(rows, HEADER_ROWS):
-                times = [bool(_TIME.fullmatch(_name_and_unit(cell)[0])) for cell in cells]
-                # A line such as "Time, 12:30" above the header is a part of the title.
-                if any(times) and any(
-                    re.search(r"[^\W\d]", c) for c, t in zip(cells, times, strict=True) if not t
-                ):
-                    found.append((number, -len(cells), (delimiter, cells, times.index(True), rows)))
-                    break
-        except csv.Error:
-            continue
-    if not found:
-        raise RecordError(f"{source}: has no header with a time column, such as time or t (ms)")
-    return min(found, key=lambda each: each[:2])[2]
+def _end_of_line(data: bytes, count: int) -> int:
+    end = 0
+    for _ in range(count):
+        if not (end := data.find(b"\n", end) + 1):
+            return len(data)
+    return end
 
 
-def _filled(reader: Iterator[list[str]]) -> _Rows:
-    for number, cells in enumerate(reader, 1):
-        cells = [cell.strip() for cell in cells]
-        if any(cells) and not cells[0].startswith("# "):
-            yield number, cells
+def _unreadable(source: str, label: str, cell: str, count: int) -> Channel:
+    flaw = f"{source}: {label!r:.60} must be a number; got {cell!r:.40}"
+    return Channel(name=name_and_unit(label)[0], unit="", values=np.full(count, np.nan), flaw=flaw)
 
 
-def _name_and_unit(cell: str) -> tuple[str, str]:
-    match = _UNIT.fullmatch(cell[:300])
-    return (match[1], match[2]) if match and _UNITS.fullmatch(match[2]) else (cell, "")
+class _Rows:
+    """Reads the pieces of one file in turn, and words errors with their line."""
 
-
-class _Columns:
-    def __init__(
-        self, source: str, header: list[str], at: int, unit_s: float, decimal_comma: bool
-    ) -> None:
-        self._source, self._header, self._at = source, header, at
-        self._unit_ns, self._decimal_comma = round(unit_s * 1e9), decimal_comma
-        self.values = {n: array("d") for n, name in enumerate(header) if name and n != at}
-        self._width = max([at, *self.values]) + 1
-        self.times_s = array("d")
+    def __init__(self, source: str, layout: Layout, time_unit: str | None, first: str) -> None:
+        self._source, self._layout, self._line = source, layout, layout.first_line
+        self.wanted = sorted(layout.columns + ([] if layout.time is None else [layout.time]))
+        cells = cells_of(first, layout.delimiter)
+        self._width, self._plain = len(cells), self.wanted == list(range(len(cells)))
+        cells += [""] * len(layout.header)
+        self.units = [
+            own or name_and_unit(label)[1] or (number_and_unit(cell) or ("", ""))[1]
+            for label, own, cell in zip(layout.header, layout.units, cells, strict=False)
+        ]
+        unit = time_unit or layout.time_unit
+        if not (unit_s := seconds_in(unit or "s")):
+            raise RecordError(f"{source}: the time must be in s, ms, us or ns; got {unit!r}")
+        self.unit_s, self.clock_quality = unit_s, CLOCK_LOCKED
         self.zero_ns: int | None = None
+        """Set if the times are so large that they must count from the first."""
+        self._timed = None if layout.step_s else layout.time
+        if self._timed is not None:
+            first_ns = self._time_ns(f"{source}: line {self._line + 1}", cell := cells[self._timed])
+            if (moment := moment_ns(cell)) or abs(first_ns) > 1e9 * EXACT_S:
+                self.zero_ns = round(first_ns)
+            # A start of 12:00:00.000 with microseconds in the next row has only lost its zeros.
+            if moment and first_ns % 10**9:
+                self.clock_quality = quality_of_decimals(moment[1])
 
-    def add(self, line: int, cells: list[str]) -> None:
-        place = f"{self._source}: line {line}"
-        if len(cells) < self._width:
-            raise RecordError(f"{place}: is cut short, with {len(cells)} of {self._width} cells")
-        if any(cells[len(self._header) :]):
+    def read(self, piece: str) -> NDArray[np.float64]:
+        delimiter = self._layout.delimiter
+        lines = (piece if delimiter == "," else piece.replace(",", ".")).split("\n")
+        first, self._line = self._line, self._line + len(lines) - 1
+        exact = {self._timed or 0: self._since_s} if self.zero_ns is not None else None
+        table = quickly(lines, delimiter, None if self._plain else self.wanted, exact)
+        if table is not None and table.shape[1] == len(self.wanted):
+            cuts = len(table) * (self._width - 1)
+            if self._plain or not delimiter or piece.count(delimiter) == cuts:
+                return table
+        rows = [
+            self._row(f"{self._source}: line {number}", cells)
+            for number, line in enumerate(piece.split("\n"), first + 1)
+            if (cells := cells_of(line.replace("\r", ""), delimiter))
+            if not cells[0].startswith("# ")
+        ]
+        return np.array(rows).reshape(len(rows), len(self.wanted))
+
+    def _row(self, place: str, cells: list[str]) -> list[float]:
+        """The slow way, which takes units and words for a missing value, and names a bad cell."""
+        header, width = self._layout.header, max(self.wanted, default=0) + 1
+        if len(cells) < width:
+            raise RecordError(f"{place}: is cut short, with {len(cells)} of {width} cells")
+        if any(cells[len(header) :]):
             raise RecordError(
-                f"{place}: has {len(cells)} cells under a header of {self._width}; "
+                f"{place}: has {len(cells)} cells under a header of {width}; "
                 "a decimal comma needs quotes, or semicolons between the cells"
             )
-        # A float of seconds since 1970 resolves only 240 ns, so times count from the first.
-        time_ns = self._time_ns(place, cells[self._at])
-        if self.zero_ns is None:
-            self.zero_ns = round(time_ns)
-        self.times_s.append(float(time_ns - self.zero_ns) / 1e9)
-        for n, values in list(self.values.items()):
-            try:
-                values.append(
-                    math.nan if cells[n].lower() in MISSING else float(self._plain(place, cells[n]))
-                )
-            except ValueError as error:
-                if isinstance(error, RecordError):
-                    raise
-                if values or re.search(r"\d", cells[n]):
-                    cause = f"{self._header[n]!r:.60} must be a number; got {cells[n]!r:.40}"
-                    raise RecordError(f"{place}: {cause}") from error
-                del self.values[n]  # a column of words
+        return [
+            self._time(place, cells[n]) if n == self._timed else self._value(place, n, cells[n])
+            for n in self.wanted
+        ]
 
-    def _plain(self, place: str, cell: str) -> str:
+    def _value(self, place: str, column: int, cell: str) -> float:
+        own, found = self.units[column], self._number(place, cell)
+        if found and found[1] in ("", own):
+            return float(found[0])
+        if found and quantity_of(found[1]) == (quantity_of(own) or "none"):
+            return float(found[0]) * unit_scale(found[1]) / unit_scale(own)
+        label = self._layout.header[column]
+        raise RecordError(f"{place}: {label!r:.60} must be a number; got {cell!r:.40}")
+
+    def _number(self, place: str, cell: str) -> tuple[str, str] | None:
         # Where commas part the cells, one before three digits may mark thousands.
-        if "," in cell and not self._decimal_comma and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell):
+        if self._layout.delimiter == "," and re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell):
             raise RecordError(f"{place}: {cell!r} is ambiguous; use a decimal point")
-        return cell.replace(",", ".").replace("\u2212", "-").replace("_", "?")
+        return number_and_unit(cell)
+
+    def _time(self, place: str, cell: str) -> float:
+        """As the quick way gives it."""
+        time_ns = self._time_ns(place, cell)
+        if self.zero_ns is None:
+            return float(time_ns) / 1e9 / self.unit_s
+        return float(time_ns - self.zero_ns) / 1e9
+
+    def _since_s(self, cell: str) -> float:
+        return self._time("", cell.strip())
 
     def _time_ns(self, place: str, cell: str) -> Decimal:
-        try:
-            if iso := _ISO.fullmatch(cell):
-                moment = datetime.fromisoformat(iso[1] + (iso[3] or ""))
-                seconds = round(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-                return Decimal(seconds * 10**9 + int((iso[2] or "").ljust(9, "0")))
-            if abs(time_ns := Decimal(self._plain(place, cell)) * self._unit_ns) < 10**19:
-                return time_ns
-        except (DecimalException, ValueError):
-            pass
+        if moment := moment_ns(cell):
+            return moment[0]
+        found = self._number(place, cell)
+        if found and (unit_s := seconds_in(found[1]) if found[1] else self.unit_s):
+            try:
+                if abs(time_ns := Decimal(found[0]) * round(1e9 * unit_s)) < 10**19:
+                    return time_ns
+            except DecimalException:
+                pass
         raise RecordError(f"{place}: the time must be a number or ISO 8601; got {cell!r:.40}")

@@ -1,91 +1,188 @@
-"""Finds a record's format and its parts, beside each other or in a zip archive."""
+"""Finds a record's format and its parts, beside each other or in an archive."""
 
+import contextlib
+import gzip
 import lzma
 import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath
 
 from sim_sources.records.atp import parse_pl4
 from sim_sources.records.comtrade_cff import parse_cff
-from sim_sources.records.comtrade_cfg import parse_cfg
+from sim_sources.records.comtrade_cfg import Config, parse_cfg
 from sim_sources.records.comtrade_dat import parse_dat
 from sim_sources.records.csv_record import parse_csv
+from sim_sources.records.device_header import parse_header
 from sim_sources.records.limits import MAX_FILE_BYTES, MAX_HEADER_BYTES, check_size, read_bytes
+from sim_sources.records.matlab import parse_mat
 from sim_sources.records.pscad import read_pscad
 from sim_sources.records.record import Record, RecordError
+from sim_sources.text import decode_text
 
-_SINGLE: dict[str, Callable[[bytes, str], Record]] = {
-    ".cff": parse_cff,
-    ".pl4": parse_pl4,
-    ".csv": parse_csv,
+_WHOLE = {".cff": parse_cff, ".pl4": parse_pl4}
+_TABLES = {".csv": parse_csv, ".tsv": parse_csv, ".mat": parse_mat, ".txt": parse_csv}
+_ARCHIVES = (".zip", ".zic", ".gz")
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, lzma.LZMAError, EOFError)
+_KINDS = (
+    "COMTRADE (.cfg, .dat, .cff, .zip, .ZIC), PSCAD (.inf, .out), ATP (.pl4), MATLAB (.mat) "
+    "or CSV (.csv, .txt)"
+)
+_EXPORTS = {
+    ".psout": "is PSCAD's binary output; in the project's settings, save the channels to disk "
+    "in the legacy format (.out), and give the .inf file",
+    ".cev": "is SEL's compressed event report; fetch the event from the relay as COMTRADE, or "
+    "export it as COMTRADE from SEL's event viewer",
 }
-_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeError)
-_KINDS = "COMTRADE (.cfg, .dat, .cff, .zip, .ZIC), PSCAD (.inf, .out), ATP (.pl4) or .csv"
+# What names a record, or a part of one, in a folder.
+SUFFIXES = {".cfg", ".dat", ".inf", ".out", *_WHOLE, *_TABLES, *_ARCHIVES, *_EXPORTS}
 
 
-def read_record(path: str | os.PathLike[str]) -> Record:
-    """Read COMTRADE, PSCAD, ATP or CSV. Of a record in several files, any one will do."""
-    path = Path(path)
+@dataclass(frozen=True, slots=True)
+class Parts:
+    """The file that names a record, and those beside it or with it in an archive."""
+
+    path: Path
+    main: str
+    names: Sequence[str]
+    read: Callable[[str, int], bytes]
+    """Takes a name, and the most bytes that it may hold."""
+    source: Callable[[str], str]
+    """What messages call one of them."""
+
+    @property
+    def suffix(self) -> str:
+        return PurePath(self.main).suffix.lower()
+
+    def config(self) -> Config:
+        return parse_cfg(self.read(self.main, MAX_HEADER_BYTES), self.source(self.main))
+
+    def data_name(self) -> str:
+        if not (name := _partner(self.main[:-4], ".dat", self.names)):
+            raise RecordError(f"{self.path}: its other half, {self.main[:-4]}.dat, is missing")
+        return name
+
+    def header(self) -> str:
+        """A header is only an aid, so one that cannot be read is none."""
+        with contextlib.suppress(RecordError, OSError):
+            if name := _partner(self.main[:-4], ".hdr", self.names):
+                return decode_text(self.read(name, MAX_HEADER_BYTES))
+        return ""
+
+
+def read_record(
+    path: str | os.PathLike[str],
+    *,
+    time_column: str | int | None = None,
+    time_unit: str | None = None,
+) -> Record:
+    """Read COMTRADE, PSCAD, ATP, MATLAB or CSV. Of a record in several files, any one will do.
+
+    The last two may be told their time column, by its name or its number from 1, and its unit.
+    """
+    with opened(Path(path)) as parts:
+        source = parts.source(parts.main)
+        if parts.suffix == ".inf":
+            return read_pscad(Path(source))
+        if parts.suffix in _TABLES:
+            data = parts.read(parts.main, MAX_FILE_BYTES)
+            return _TABLES[parts.suffix](data, source, time_column, time_unit)
+        if parts.suffix in _WHOLE:
+            record = _WHOLE[parts.suffix](parts.read(parts.main, MAX_FILE_BYTES), source)
+        else:
+            name, config = parts.data_name(), parts.config()
+            record = parse_dat(parts.read(name, MAX_FILE_BYTES), parts.source(name), config)
+            record = replace(record, header=parts.header())
+    quality = max(record.clock_quality, parse_header(record.header).clock_quality)
+    return replace(record, clock_quality=quality)
+
+
+@contextlib.contextmanager
+def opened(path: Path) -> Iterator[Parts]:
+    """Whatever goes wrong with the files, inside it too, comes out as a RecordError."""
     suffix = path.suffix.lower()
     try:
         path.stat()
-        if path.is_file() and suffix in (".zip", ".zic"):
-            return _read_archive(path)
-        if suffix in _SINGLE:
-            return _SINGLE[suffix](read_bytes(path), str(path))
-        if suffix in (".inf", ".out"):
-            stem = re.sub(r"_\d+$", "", path.stem) if suffix == ".out" else path.stem
-            return read_pscad(_beside(path, stem, ".inf"))
-        if suffix not in (".cfg", ".dat"):
+        if path.is_dir():
+            raise RecordError(f"{path}: is a folder; this command takes one record")
+        if suffix in _EXPORTS:
+            raise RecordError(f"{path}: {_EXPORTS[suffix]}")
+        if suffix not in SUFFIXES:
             raise RecordError(f"{path}: expected a file of {_KINDS}")
-        cfg_path, dat_path = (_beside(path, path.stem, part) for part in (".cfg", ".dat"))
-        config = parse_cfg(read_bytes(cfg_path, MAX_HEADER_BYTES), str(cfg_path))
-        return parse_dat(read_bytes(dat_path), str(dat_path), config)
+        if suffix not in _ARCHIVES or not path.is_file():
+            yield _in_folder(path)
+            return
+        check_size(str(path), path.stat().st_size)
+        try:
+            with _in_gzip(path) if suffix == ".gz" else _in_zip(path) as parts:
+                yield parts
+        except RecordError:
+            raise
+        except (*_ARCHIVE_ERRORS, RuntimeError, ValueError) as error:
+            raise RecordError(f"{path}: not a readable zip archive: {error}") from error
     except OSError as error:
         raise RecordError(f"{error.filename or path}: {error.strerror or error}") from error
 
 
-def _beside(path: Path, stem: str, suffix: str) -> Path:
-    if path.suffix.lower() == suffix:
-        return path
-    name = _partner(stem, suffix, (p.name for p in path.parent.iterdir()))
-    if name is None:
-        raise RecordError(f"{path}: its other half, {stem}{suffix}, is missing")
-    return path.with_name(name)
+def main_name(name: str, names: Iterable[str]) -> str | None:
+    """The file that names the record of which this one is a part, if it is there."""
+    path = PurePath(name)
+    if (suffix := path.suffix.lower()) == ".dat":
+        return _partner(path.stem, ".cfg", names)
+    return _partner(re.sub(r"_\d+$", "", path.stem), ".inf", names) if suffix == ".out" else name
+
+
+def _in_folder(path: Path) -> Parts:
+    suffix = path.suffix.lower()
+    names = os.listdir(path.parent) if suffix in (".cfg", ".dat", ".out") else []  # noqa: PTH208
+    if not (main := main_name(path.name, names)):
+        other = f"{path.stem}.cfg" if suffix == ".dat" else "the .inf file"
+        raise RecordError(f"{path}: its other half, {other}, is missing")
+
+    def read(name: str, most: int) -> bytes:
+        return read_bytes(path.with_name(name), most)
+
+    return Parts(path, main, names, read, lambda name: str(path.with_name(name)))
 
 
 def _partner(stem: str, suffix: str, names: Iterable[str]) -> str | None:
-    matches = [other for other in names if other.lower() == (stem + suffix).lower()]
+    wanted = (stem + suffix).lower()
+    matches = [other for other in names if other.lower() == wanted]
     return min(matches, key=lambda other: (not other.startswith(stem), other), default=None)
 
 
-def _read_archive(path: Path) -> Record:
-    check_size(str(path), path.stat().st_size)
-    try:
-        with zipfile.ZipFile(path) as archive:
+@contextlib.contextmanager
+def _in_zip(path: Path) -> Iterator[Parts]:
+    with zipfile.ZipFile(path) as archive:
 
-            def unpacked(name: str, most: int = MAX_FILE_BYTES) -> bytes:
-                size = archive.getinfo(name).file_size
-                check_size(f"{path}: {name}", size, most)
-                with archive.open(name) as member:
-                    return member.read(size)  # the size that it states may be a lie
+        def read(name: str, most: int) -> bytes:
+            size = archive.getinfo(name).file_size
+            check_size(f"{path}: {name}", size, most)
+            with archive.open(name) as member:
+                return member.read(size)  # the size that it states may be a lie
 
-            # macOS adds a "._" twin of each file.
-            names = [n for n in archive.namelist() if not PurePath(n).name.startswith("._")]
-            configs, whole = ([n for n in names if n.lower().endswith(s)] for s in (".cfg", ".cff"))
-            if len(whole) == 1 and not configs:
-                return parse_cff(unpacked(whole[0]), str(path))
-            if len(configs) != 1:
-                raise RecordError(f"{path}: holds {len(configs + whole)} .cfg files; expected one")
-            data = _partner(configs[0][:-4], ".dat", names)
-            if data is None:
-                raise RecordError(f"{path}: holds no .dat file for {configs[0]}")
-            config = parse_cfg(unpacked(configs[0], MAX_HEADER_BYTES), str(path))
-            return parse_dat(unpacked(data), str(path), config)
-    except RecordError:
-        raise
-    except (*_ZIP_ERRORS, ValueError) as error:
-        raise RecordError(f"{path}: not a readable zip archive: {error}") from error
+        # macOS adds a "._" twin of each file.
+        names = [n for n in archive.namelist() if not PurePath(n).name.startswith("._")]
+        kinds = ([n for n in names if n.lower().endswith(s)] for s in (".cfg", *_WHOLE, *_TABLES))
+        if len(mains := next(filter(None, kinds), [])) != 1:
+            advice = "unpack it into a folder" if mains else f"expected one of {_KINDS}"
+            raise RecordError(f"{path}: holds {len(mains)} records; {advice}")
+        yield Parts(path, mains[0], names, read, lambda _: str(path))
+
+
+@contextlib.contextmanager
+def _in_gzip(path: Path) -> Iterator[Parts]:
+    def read(_: str, most: int) -> bytes:
+        data = bytearray()
+        with gzip.open(path) as file:
+            while piece := file.read(1 << 20):
+                data += piece
+                check_size(f"{path}: unpacked", len(data), most)
+        return bytes(data)
+
+    if PurePath(path.stem).suffix.lower() not in {*_WHOLE, *_TABLES}:
+        raise RecordError(f"{path}: a .gz file must hold a whole record, as A.csv.gz does")
+    yield Parts(path, path.stem, [], read, lambda _: str(path))

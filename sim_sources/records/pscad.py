@@ -44,7 +44,8 @@ def read_pscad(inf: Path) -> Record:
         if (n := (number - 1) // PER_FILE + 1) in tables
     ]
     lost = f"{inf}: {len(listed) - len(channels)} channels are in files that are missing: {missing}"
-    return from_columns(str(inf), tables[longest][:, 0], channels, warnings=(lost,) * bool(missing))
+    times_s, warnings = tables[longest][:, 0], (lost,) * bool(missing)
+    return from_columns(str(inf), times_s, channels, warnings=warnings, simulated=True)
 
 
 def _listed(inf: Path) -> dict[int, tuple[str, str]]:

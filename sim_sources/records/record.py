@@ -1,11 +1,15 @@
 """A record in memory, whatever file it came from."""
 
+import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sim_sources.records.labels import name_and_unit
 from sim_sources.text import misreadings
 
 
@@ -23,6 +27,12 @@ class Channel:
     """The value of one count, or 0 if the file holds no counts."""
     skew_s: float = 0.0
     phase: str = ""
+    circuit: str = ""
+    """The line or plant that it measures, if the file says."""
+    ratio: float = 1.0
+    """The transformer's, as the file states it. The values already allow for it."""
+    flaw: str = ""
+    """Why its values cannot be used as they are. It spoils no other channel."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,26 +61,57 @@ class Record:
     statuses: tuple[Status, ...] = ()
     frequency_hz: float | None = None
     """Of the power system, if the file states it."""
+    header: str = ""
+    """The text of the recorder's own .hdr file."""
+    simulated: bool = False
+    """Only a simulator writes this format, so its times are exact."""
 
     def channel(self, name: str) -> Channel:
-        """The channel of this name. Case and spacing count only where they tell two apart."""
-        return self._named(self.channels, name, "channel")
+        """The channel of this name. Case and spacing count only where they tell two apart.
+
+        Of several with one name, `VA #2` is the second.
+        """
+        if (channel := self.named(self.channels, name, "channel")).flaw:
+            raise RecordError(channel.flaw)
+        return channel
 
     def status(self, name: str) -> Status:
         """The status channel of this name, found as `channel` finds one."""
-        return self._named(self.statuses, name, "status channel")
+        return self.named(self.statuses, name, "status channel")
 
-    def _named(self, among: tuple[_Named, ...], name: str, kind: str) -> _Named:
-        found = [c for c in among if c.name == name] or [
-            c for c in among if c.name.casefold().split() == name.casefold().split()
-        ]
-        if not found:
-            spellings = misreadings(name)
-            found = [c for c in among if c.name in spellings]
+    def named(self, among: tuple[_Named, ...], name: str, kind: str) -> _Named:
+        found = places_of(name, [each.name for each in among])
         if len(found) > 1:
-            raise RecordError(f"{self.source}: {len(found)} {kind}s are named {name!r}")
+            raise RecordError(
+                f"{self.source}: {len(found)} {kind}s are named {name!r}; "
+                f"write {name + ' #2'!r} for the second"
+            )
         if not found:
             names = ", ".join(repr(c.name) for c in among) or "none"
             notes = "".join(f"\n{warning}" for warning in self.warnings)
             raise RecordError(f"{self.source}: no {kind} is named {name!r}; it has {names}{notes}")
-        return found[0]
+        return among[found[0]]
+
+
+def places_of(name: str, names: Sequence[str]) -> list[int]:
+    """Where this name is among a record's, by the strictest reading that finds it at all."""
+    if exact := [n for n, each in enumerate(names) if each == name]:
+        return exact
+    if numbered := re.fullmatch(r"(.*) #([1-9]\d{0,4})", name, re.DOTALL):
+        alike = [n for n, each in enumerate(names) if each == numbered[1]]
+        if 1 < len(alike) >= int(numbered[2]):
+            return [alike[int(numbered[2]) - 1]]
+    for spellings in ({name}, misreadings(name), {name_and_unit(name)[0]}):
+        words = [spelling.casefold().split() for spelling in spellings]
+        if found := [n for n, each in enumerate(names) if each.casefold().split() in words]:
+            return found
+    return []
+
+
+def told_apart(names: Sequence[str]) -> list[str]:
+    """A name that repeats gets #1, #2 and so on, so that the settings can choose."""
+    totals, seen, found = Counter(names), Counter[str](), []
+    for name in names:
+        seen[name] += 1
+        found.append(name + f" #{seen[name]}" * (totals[name] > 1))
+    return found

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ied.testbench.simulated import load_system
+from ied.testbench.simulators import simulator_of
 from ied.testbench.studies.campaign import pipeline
-from ied.testbench.studies.workers import simulator_of
 from locator import Locator, Report
 from sim_sources.emt.recorder import record
 from tests.support import EPOCH_NS

@@ -46,6 +46,10 @@ class Archive:
             self._records.append((entry, stored))
             self._waiting.set()
 
+    def recount(self) -> None:
+        """Another writer has changed the store."""
+        self._waiting.set()
+
     async def run(self) -> None:
         """Until it is cancelled, and then it writes what is left."""
         flushing: asyncio.Future[None] | None = None

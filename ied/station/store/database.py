@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ied.common.errors import InputError
 
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"TWIE")
 BUSY_S = 10.0
 CELLS_PER_KM = 10
@@ -17,11 +17,17 @@ CELLS_PER_KM = 10
 _COUNT = """
     INSERT INTO counts VALUES (
         {row}.line, {row}.status, coalesce(CAST({row}.distance_km * {cells} AS INTEGER), -1), {step}
-    ) ON CONFLICT DO UPDATE SET events = events + {step};
+    ) ON CONFLICT (line, status, cell) DO UPDATE SET events = events + {step};
     UPDATE totals SET events = events + {step};
 """
 _IN = _COUNT.format(row="new", cells=CELLS_PER_KM, step=1)
 _OUT = _COUNT.format(row="old", cells=CELLS_PER_KM, step=-1)
+_COUNTING = {
+    "event_added": f"AFTER INSERT ON events BEGIN {_IN} END",
+    "event_revised": f"AFTER UPDATE ON events BEGIN {_OUT} {_IN} END",
+    "event_removed": f"AFTER DELETE ON events BEGIN {_OUT} END",
+}
+_TRIGGERS = "".join(f"CREATE TRIGGER IF NOT EXISTS {n} {body};\n" for n, body in _COUNTING.items())
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS layouts (number INTEGER PRIMARY KEY, body TEXT NOT NULL UNIQUE);
@@ -68,9 +74,7 @@ CREATE TABLE IF NOT EXISTS counts (
 ) WITHOUT ROWID;
 CREATE TABLE IF NOT EXISTS totals (events INTEGER NOT NULL, record_bytes INTEGER NOT NULL);
 INSERT INTO totals SELECT 0, 0 WHERE NOT EXISTS (SELECT * FROM totals);
-CREATE TRIGGER IF NOT EXISTS event_added AFTER INSERT ON events BEGIN {_IN} END;
-CREATE TRIGGER IF NOT EXISTS event_revised AFTER UPDATE ON events BEGIN {_OUT} {_IN} END;
-CREATE TRIGGER IF NOT EXISTS event_removed AFTER DELETE ON events BEGIN {_OUT} END;
+{_TRIGGERS}
 CREATE TRIGGER IF NOT EXISTS record_added AFTER INSERT ON records BEGIN
     UPDATE totals SET record_bytes = record_bytes + length(new.dat);
 END;
@@ -89,16 +93,37 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     _check_is_file(path)
     database = sqlite3.connect(path, BUSY_S, isolation_level=None, check_same_thread=False)
     try:
-        empty = _is_empty(database, path)
+        version = _version(database, path)
         database.execute("PRAGMA journal_mode = WAL")
         database.execute("PRAGMA synchronous = FULL")  # a receipt promises that it is on the disk
         database.execute("PRAGMA foreign_keys = ON")
-        if empty:
+        if not version:
             database.executescript(_SCHEMA)
+        elif version == 1:
+            _migrate_from_1(database)
+        database.execute("PRAGMA writable_schema = OFF")
     except BaseException:
         database.close()
         raise
+    if version == 1:
+        database.close()  # only a new connection is sure to load the new triggers
+        return open_for_writing(path)
     return database
+
+
+def _migrate_from_1(database: sqlite3.Connection) -> None:
+    """Version 1 differs only in three triggers, which SQLite before 3.35 cannot parse or drop.
+
+    So their text is replaced in place, as SQLite's manual allows for a change that leaves the data.
+    """
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        (changes,) = database.execute("PRAGMA schema_version").fetchone()
+        for name, body in _COUNTING.items():
+            update = "UPDATE sqlite_master SET sql = ? WHERE type = 'trigger' AND name = ?"
+            database.execute(update, (f"CREATE TRIGGER {name} {body}", name))
+        database.execute(f"PRAGMA schema_version = {changes + 1}")
+        database.execute(f"PRAGMA user_version = {VERSION}")
 
 
 @contextlib.contextmanager
@@ -115,7 +140,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
             return stack.enter_context(contextlib.closing(database))
 
         try:
-            if not path.exists() or _is_empty(database := connect(uri), path):
+            if not path.exists() or not _version(database := connect(uri), path):
                 (database := connect(":memory:")).executescript(_SCHEMA)
             database.execute("BEGIN")
             yield database
@@ -128,8 +153,11 @@ def _check_is_file(path: Path) -> None:
         raise InputError(f"{path}: is not a file; the store is one file, such as events.db")
 
 
-def _is_empty(database: sqlite3.Connection, path: Path) -> bool:
+def _version(database: sqlite3.Connection, path: Path) -> int:
+    """0 for an empty file."""
     try:
+        # An older SQLite then passes over the triggers of version 1, and reads the rest.
+        database.execute("PRAGMA writable_schema = ON")
         owner, version, tables = database.execute(
             "SELECT *, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
@@ -140,6 +168,8 @@ def _is_empty(database: sqlite3.Connection, path: Path) -> bool:
         owner, version, tables = 0, 0, 1
     if tables and owner != APPLICATION_ID:
         raise InputError(f"{path}: is not an event store")
-    if tables and version != VERSION:
-        raise InputError(f"{path}: this release reads a store of version {VERSION}; got {version}")
-    return not tables
+    if tables and not 1 <= version <= VERSION:
+        raise InputError(
+            f"{path}: this release reads a store up to version {VERSION}; got {version}"
+        )
+    return int(version) if tables else 0

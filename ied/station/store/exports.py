@@ -3,11 +3,11 @@
 import csv
 import io
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from ied.common.printing import plain, table
+from ied.common.printing import devices_in_words, plain, table
 from ied.common.times import iso_time
 from ied.settings.tables import inert
 from ied.station.store.event_report import EventReport
@@ -20,13 +20,21 @@ COLUMNS = (
 CSV_HEADER = "\ufeff" + ",".join(COLUMNS) + "\r\n"
 
 
-def csv_rows(events: Iterable[dict[str, Any]]) -> str:
+def csv_rows(events: Iterable[dict[str, Any]], columns: Sequence[str] = COLUMNS) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     for event in events:
         cells = event | (event["span"] or {}) | {"warnings": "; ".join(event["warnings"])}
-        writer.writerow(inert(cells.get(column)) for column in COLUMNS)
+        cells["files"] = "; ".join(each["file"] for each in event.get("sources", ()))
+        cells["device_answers"] = "; ".join(devices_in_words(event))
+        writer.writerow(inert(cells.get(column)) for column in columns)
     return text.getvalue()
+
+
+def csv_of_files(events: Iterable[dict[str, Any]]) -> str:
+    """With the further columns that events from record files have."""
+    more = ("follows", "files", "device_answers")
+    return f"{CSV_HEADER.rstrip()},{','.join(more)}\r\n{csv_rows(events, (*COLUMNS, *more))}"
 
 
 def text_report(event_report: EventReport) -> str:
@@ -74,6 +82,8 @@ def text_report(event_report: EventReport) -> str:
             for record in named.values()
             for mark in record.marks
         ],
+        "Sources": [("terminal", "file", "the device's answer")]
+        + [tuple(each.values()) for each in event.get("sources", ())],
         "Records": [("terminal", "file"), *((r.terminal, f"{n}.cfg") for n, r in named.items())],
     }
     for title, rows in parts.items():

@@ -1,10 +1,12 @@
 """Puts events and records into the store, each once, and keeps it within its bounds."""
 
 import json
+import secrets
 import sqlite3
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
+from ied.analysis.catalogue import KEY_PREFIX
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
 from ied.station.store.layout import Layout
@@ -17,6 +19,12 @@ EventEntry = tuple[EventMessage, Layout]
 RecordEntry = tuple[WaveformHeader, Record]
 # For each write, so that a lowered limit is reached in steps that hold nothing up.
 MOST_PRUNED = 500
+_DELETE = "DELETE FROM events WHERE number = ?"
+_RECORDS_OF = (
+    "SELECT record FROM event_flags JOIN record_flags USING (flag_id) "
+    "JOIN records ON number = record WHERE event = ?1 "
+    "AND line = (SELECT line FROM events WHERE number = ?1)"
+)
 
 
 class Writer:
@@ -35,6 +43,32 @@ class Writer:
             for header, record in records:
                 _put_record(database, header, record)
             _prune(database, self._place)
+
+    def write_from_files(
+        self, keys: Sequence[str], events: Sequence[EventEntry], records: Iterable[RecordEntry]
+    ) -> None:
+        """The events of one set of record files take the place of any earlier ones of those files.
+
+        `keys` name the files' contents. It declines if the earlier ones rest on those and more.
+        """
+        with self._database as database:
+            database.execute("BEGIN IMMEDIATE")
+            numbers, known = _from_files(database, events[0][0].line, keys)
+            if known > set(keys):
+                return
+            for number in numbers:
+                database.execute(f"DELETE FROM records WHERE number IN ({_RECORDS_OF})", [number])
+            database.executemany(_DELETE, [(each,) for each in numbers[len(events) :]])
+            for n, (event, layout) in enumerate(events):
+                own = event.model_copy(update={"origin": f"files {secrets.token_hex(4)}"})
+                _store(database, own, layout, numbers[n] if n < len(numbers) else None, keys)
+            for header, record in records:
+                _put_record(database, header, record)
+            _prune(database, self._place)
+
+    def has_files(self, line: str, keys: Sequence[str]) -> bool:
+        """Whether stored events rest on all of these record files."""
+        return _from_files(self._database, line, keys)[1] >= set(keys)
 
     def totals(self) -> tuple[int, int]:
         """The events, and the bytes of the records."""
@@ -55,7 +89,18 @@ def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout
         return
     # It takes the place of all that it outdoes, and the first of their numbers.
     number, *spare = sorted([*poorer, own[0]] if own else poorer) or [None]
-    database.executemany("DELETE FROM events WHERE number = ?", [(each,) for each in spare])
+    database.executemany(_DELETE, [(each,) for each in spare])
+    _store(database, event, layout, number)
+
+
+def _store(
+    database: sqlite3.Connection,
+    event: EventMessage,
+    layout: Layout,
+    number: int | None,
+    keys: Sequence[str] = (),
+) -> None:
+    """Under this number, or else a new one. The keys of its record files are filed as flags are."""
     body = layout.model_dump_json()
     database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
     facts = (event.line, event.id, event.origin, event.time_ns, event.status, event.fault_type)
@@ -70,8 +115,23 @@ def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout
         update = f"UPDATE events SET ({columns}) = ({row}) WHERE number = ?"
         database.execute(update, (*values, number))
         database.execute("DELETE FROM event_flags WHERE event = ?", [number])
-    flags = [(number, flag_id) for flag_id in event.flag_ids]
+    flags = [(number, flag_id) for flag_id in (*event.flag_ids, *keys)]
     database.executemany("INSERT OR IGNORE INTO event_flags VALUES (?, ?)", flags)
+
+
+def _from_files(
+    database: sqlite3.Connection, line: str, keys: Sequence[str]
+) -> tuple[list[int], set[str]]:
+    """The stored events that rest on any of these record files, and all the files that they do."""
+    rows = database.execute(
+        "SELECT DISTINCT number, other.flag_id FROM json_each(?) "
+        "CROSS JOIN event_flags AS own ON own.flag_id = value "
+        "CROSS JOIN events ON number = own.event "
+        "CROSS JOIN event_flags AS other ON other.event = number "
+        "WHERE line = ? AND other.flag_id GLOB ?",
+        (json.dumps(keys), line, f"{KEY_PREFIX}*"),
+    ).fetchall()
+    return sorted({number for number, _ in rows}), {key for _, key in rows}
 
 
 def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[int, int]:

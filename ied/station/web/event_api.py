@@ -119,7 +119,7 @@ def _names(event_report: EventReport) -> list[str]:
 
 def _content(event_report: EventReport, name: str) -> bytes:
     if name.endswith(".html"):
-        return single_file([event_report]).encode()
+        return single_file(event_report).encode()
     files = exports.files(event_report)
     if name in files:
         return files[name]

@@ -1,55 +1,40 @@
 """`ied locate --report`: events from record files, with their waveforms, as one page."""
 
+import contextlib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
 
-from ied.analysis.offline import Recording
-from ied.analysis.tripping import Played
-from ied.settings.line import LineSettings
+from ied.analysis.folders import Outcome
+from ied.settings.toml_files import written_whole
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
-from ied.station.web.single_file import single_file
-from ied.terminal.oscillograph import Oscillograph
-from ied.terminal.protection_recorder import ProtectionRecorder
-from ied.wire.messages import EventMessage
-from ied.wire.waveforms import Record
-from locator import Flag, Report
-from locator.event import Action
+from ied.station.web import single_file
+
+# A browser is slow to open more. The first events come with their files to download, the next with
+# their waveforms alone, and the rest with neither.
+FILES_UP_TO_BYTES, WAVEFORMS_UP_TO_BYTES = 30e6, 200e6
+_LEFT_OUT = "the report is full, so its waveforms are left out; locate its records by themselves"
 
 
-def report_of(
-    settings: LineSettings,
-    recordings: Sequence[Recording],
-    flags: Sequence[Flag | Report | Action],
-    events: Sequence[EventMessage],
-    played: Sequence[Played] = (),
-) -> str:
-    event_reports = []
-    for number, event in enumerate(events, 1):
-        used = [flag for flag in flags if flag.id in event.flag_ids]
-        ends = itertools.zip_longest(recordings, played)
-        records = [each for r, done in ends for each in _records(settings, r, used, done)]
-        facts = {"number": number} | event.model_dump(mode="json")
-        event_reports.append(EventReport(facts, Layout.of(settings), tuple(records)))
-    return single_file(event_reports)
+@contextlib.contextmanager
+def report_at(path: Path, layout: Layout) -> Iterator[Callable[[Outcome], None]]:
+    """Each event is written as it comes, so months of them take no more memory than one."""
+    numbers, size = itertools.count(1), 0
 
+    def add(outcome: Outcome) -> None:
+        nonlocal size
+        for event, waveforms in zip(outcome.events, outcome.waveforms, strict=True):
+            facts: dict[str, Any] = event.model_dump(mode="json") | {"number": next(numbers)}
+            records = tuple(record for _, record in waveforms)
+            if size > WAVEFORMS_UP_TO_BYTES:
+                records, facts["warnings"] = (), [*event.warnings, _LEFT_OUT]
+            text = single_file.event(EventReport(facts, layout, records), size < FILES_UP_TO_BYTES)
+            size += len(text)
+            write(text)
 
-def _records(
-    settings: LineSettings,
-    recording: Recording,
-    flags: Sequence[Flag | Report | Action],
-    played: Played | None,
-) -> list[Record]:
-    name = recording.terminal.name
-    own = [flag for flag in flags if flag.terminal == name]
-    others = [flag for flag in flags if flag.terminal != name and isinstance(flag, Report)]
-    waves = [flag for flag in (*own, *others) if not isinstance(flag, Action)]
-    waveforms = Oscillograph(settings, name).feed(recording.block, "file", waves)
-    if played:
-        recorder = ProtectionRecorder(settings, name, played.signals)
-        recorder.hear(played.told)
-        waveforms += recorder.cut_from(
-            played.frames, recording.block.clock_quality, [*own, *others]
-        )
-        waveforms = [recorder.with_signals(waveform) for waveform in waveforms]
-    return [waveform.record(settings) for waveform in waveforms]
+    with written_whole(path) as write:
+        write(single_file.opening(layout.name))
+        yield add
+        write(single_file.closing())

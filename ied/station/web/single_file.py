@@ -19,36 +19,41 @@ _SCRIPTS = (
     "waveforms.js",
     "lattice.js",
     "event.js",
+    "report.js",
 )
 
 
-def single_file(reports: Sequence[EventReport]) -> str:
-    views = [
-        view_of(
-            report,
-            {
-                name: f"data:application/octet-stream;base64,{base64.b64encode(body).decode()}"
-                for name, body in exports.files(report).items()
-            },
-        )
-        for report in reports
-    ]
-    data = json.dumps(views).replace("<", "\\u003c")  # no name can end the script
-    styles, scripts = (
-        "\n".join((STATIC / name).read_text(encoding="utf-8") for name in names)
-        for names in (_STYLES, _SCRIPTS)
-    )
+def single_file(report: EventReport) -> str:
+    return opening(report.layout.name) + event(report, with_files=True) + closing()
+
+
+def opening(line: str) -> str:
     return f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{html.escape(reports[0].layout.name)}: fault report</title>
-<style>{styles}</style>
+<title>{html.escape(line)}: fault report</title>
+<style>{_joined(_STYLES)}</style>
 <main></main>
-<script>{scripts}
-for (const view of {data}) {{
-  showEvent(document.querySelector("main").appendChild(el("section", {{ class: "card" }})), view);
-}}
-</script>
-</html>
 """
+
+
+def event(report: EventReport, with_files: bool) -> str:
+    """Its summary stands apart, so that the table need not parse any waveform."""
+    files = exports.files(report) if with_files else {}
+    prefix = "data:application/octet-stream;base64,"
+    links = {name: prefix + base64.b64encode(body).decode() for name, body in files.items()}
+    return _data("event", report.event) + _data("view", view_of(report, links))
+
+
+def closing() -> str:
+    return f"<script>{_joined(_SCRIPTS)}</script>\n</html>\n"
+
+
+def _data(kind: str, value: object) -> str:
+    text = json.dumps(value).replace("<", "\\u003c")  # no name can end the script
+    return f'<script type="application/json" data-kind="{kind}">{text}</script>\n'
+
+
+def _joined(names: Sequence[str]) -> str:
+    return "\n".join((STATIC / name).read_text(encoding="utf-8") for name in names)

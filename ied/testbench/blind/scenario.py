@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ied.analysis.offline import Recording
+from ied.analysis.recordings import Recording
 from ied.settings.line import LineSettings
 from ied.testbench.blind.dice import Dice
 from ied.testbench.blind.happenings import draw_happening

@@ -14,12 +14,12 @@ from ied.analysis import offline
 from ied.analysis.known_faults import RECORDS
 from ied.common.errors import InputError, writing
 from ied.common.printing import show, table
+from ied.common.workers import spread
 from ied.settings.tables import write_table
 from ied.testbench.blind.scenario import Scenario, draw, recordings_of
 from ied.testbench.blind.scoring import Score, score
 from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.record_sets import prepare, record_names, truth_of, write_records
-from ied.testbench.studies.workers import spread
 from ied.wire.messages import EventMessage
 from sim_sources.block import Block
 from sim_sources.emt.live import Applied
@@ -123,7 +123,7 @@ def _write(scenario: Scenario, folder: Path, force: bool) -> None:
     names = ["" if terminal.name == scenario.missing else name for name, terminal in own]
     prepare(folder, tomlkit.dumps(scenario.settings), list(filter(None, names)), force)
     blocks, happened_ns = scenario.records()
-    write_records(folder, system, names, blocks)
+    write_records(folder, system, names, blocks, happened_ns)
     truth: dict[str, Any] = {"distance_km": "none"}
     if scenario.happening:
         truth = truth_of(system, Applied(scenario.happening, happened_ns))

@@ -14,9 +14,10 @@ from matplotlib.figure import Figure
 
 from detectors.protection.ac import EARTH_REACH, REACH
 from ied.analysis import offline
+from ied.analysis.recordings import Recording
 from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.simulated import settings_document
-from ied.testbench.studies.workers import simulator_of
+from ied.testbench.simulators import simulator_of
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.system import System
@@ -60,7 +61,7 @@ def row_of(task: tuple[Case, int, ExtraSettings]) -> dict[str, Any]:
     fault = Fault(type=case.fault_type, distance_km=km, angle_deg=case.inception_deg)
     waves = simulator_of(system).run(fault, AFTER_S, not_before_s=1.0)
     blocks = record(system, waves, BEFORE_S, np.random.default_rng(seed))
-    recordings = [offline.Recording(*each) for each in zip(settings.terminals, blocks, strict=True)]
+    recordings = [Recording(*each) for each in zip(settings.terminals, blocks, strict=True)]
     trips = offline.protect(settings, recordings)[0].trips()
     firsts = {"trip_ms": trips, "distance_ms": [t for t in trips if t.element == "distance"]}
     return case._asdict() | {

@@ -10,12 +10,12 @@ import numpy as np
 
 from ied.common.errors import InputError, writing
 from ied.common.printing import show, table
+from ied.common.workers import spread
 from ied.settings.tables import write_table
 from ied.testbench.blind.study import SCENARIOS
 from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.protection import sir
 from ied.testbench.protection.scenarios import Result, result_of
-from ied.testbench.studies.workers import spread
 
 log = logging.getLogger(__name__)
 

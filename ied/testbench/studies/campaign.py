@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from ied.analysis.offline import Recording, detect, last_revisions
+from ied.analysis.offline import last_revisions
+from ied.analysis.recordings import Recording, detect
+from ied.common.workers import spread
 from ied.settings.line import LineSettings
 from ied.testbench.simulated import line_settings
-from ied.testbench.studies.workers import simulator_of, spread
+from ied.testbench.simulators import simulator_of
 from locator import Flag, Line, Locator, Report
 from locator.fitting.tuning import known_fault, tune
 from locator.measured.end import Floats

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ied.analysis.known_faults import read_known
-from ied.analysis.offline import Recording, detect
+from ied.analysis.recordings import Recording, detect
 from ied.common.errors import InputError
+from ied.common.workers import progress, spread
 from ied.settings.line import LineSettings
 from ied.testbench.simulated import line_settings, phasor_record_s
-from ied.testbench.studies.workers import progress, simulator_of, spread
+from ied.testbench.simulators import simulator_of
 from locator import Report
 from locator.fitting.training import Case
 from locator.measured.end import Floats, fault_among

@@ -11,10 +11,10 @@ import numpy as np
 
 from ied.common.errors import InputError
 from ied.common.printing import show, table
+from ied.common.workers import progress
 from ied.settings.line import load_settings
 from ied.settings.model_file import write_models
 from ied.testbench.simulated import load_system, load_systems
-from ied.testbench.studies.workers import progress
 from ied.testbench.training.cases import (
     grid_faults,
     recorded_cases,

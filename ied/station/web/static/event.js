@@ -39,6 +39,12 @@ function tripsOf({ trips = [] }) {
   return firsts.map((trip) => `${trip.terminal} tripped ${trip.phases} by ${trip.element}`).join(" · ");
 }
 
+// What the installed relays and recorders said, if the event is from their files.
+function devicesOf({ sources = [] }) {
+  const said = sources.filter((each) => each.device_answer).map((each) => `${each.terminal}: ${each.device_answer}`);
+  return [...new Set(said)].join(" · ");
+}
+
 // Returns its charts, for the caller to destroy.
 function showEvent(place, view, withLine = true) {
   const { event, layout } = view;
@@ -51,9 +57,11 @@ function showEvent(place, view, withLine = true) {
       " ", el("span", { class: "muted" }, event.time)),
     el("div", { class: "verdict" }, [event.fault_type, verdictOf(event) + from].filter(Boolean).join(" · ")),
     el("div", { class: "muted" }, detailsOf(view)),
+    el("div", { class: "devices" }, devicesOf(event) && `The installed devices gave ${devicesOf(event)}`),
+    el("div", { class: "muted" }, (event.sources ?? []).map((each) => `${each.terminal}: ${each.file}`).join(" · ")),
     el("div", { class: "trips" }, tripsOf(event)),
     el("ul", { class: "warnings" }, event.warnings.map((words) => el("li", {}, words))),
-    el("div", { class: "tools files" }, "Download", links),
+    el("div", { class: "tools files" }, links.length ? "Download" : "", links),
     line,
     waveforms,
     el("div", { class: "pair" }, lattice, el("div", {}, el("h3", {}, "Estimates"), estimatesOf(event))),

@@ -52,7 +52,7 @@ function signalsChart(record, times, common) {
     scales: { x: { time: false }, y: { range: [-0.2, signals.length - 0.2] } },
     axes: [common.axes[0], { size: 68, splits: [] }],
     series: [{}, ...signals.map((s) => ({
-      label: s.name, stroke: s.name.includes("trip") ? "#c62828" : COLOURS[2], width: 2,
+      label: s.name, stroke: /trip/i.test(s.name) ? "#c62828" : COLOURS[2], width: 2,
       paths: uPlot.paths.stepped({ align: 1 }), points: { show: false },
     }))],
     legend: { show: false },
@@ -62,15 +62,19 @@ function signalsChart(record, times, common) {
 }
 
 // An event is drawn again with each revision, which must not undo the reader's zoom.
-const chosenZoom = { fast: {}, slow: {} };
+const chosenZoom = { fast: {}, recorder: {}, slow: {} };
+const HEADINGS = { fast: "", recorder: "Slow records", slow: "Protection" };
 
-// Returns the charts. The protection's records are a hundred times as long, so they zoom apart.
+// Returns the charts. A slow record is a hundred times as long as a wave record, so they zoom apart.
 function drawWaveforms(place, view) {
-  const [fast, slow] = [false, true].map((wanted) => view.records.filter((record) => record.slow === wanted));
-  const plots = drawRecords(place, view, fast, "fast");
-  if (!slow.length) return plots;
-  place.append(el("h3", {}, "Protection"));
-  return [...plots, ...drawRecords(place, view, slow, "slow")];
+  const fastest = Math.max(...view.records.map((record) => record.rate_hz));
+  const kindOf = (record) => (record.slow ? "slow" : record.rate_hz < fastest / 20 ? "recorder" : "fast");
+  return Object.entries(HEADINGS).flatMap(([kind, heading]) => {
+    const records = view.records.filter((record) => kindOf(record) === kind);
+    if (heading && !records.length) return [];
+    if (heading) place.append(el("h3", {}, heading));
+    return drawRecords(place, view, records, kind);
+  });
 }
 
 function drawRecords(place, view, records, kind) {
@@ -154,12 +158,13 @@ function drawRecords(place, view, records, kind) {
       const holder = column.appendChild(el("div", { class: "waveform" }));
       plots.push(chart(holder, options, [times[n], ...channels.map(samplesOf)]));
     }
-    if (kind === "slow" && record.signals.length) {
+    // The protection's signals are on the fast record too, and are drawn once.
+    if (record.signals.length && (record.slow || !view.records.some((each) => each.slow))) {
       const holder = column.appendChild(el("div", { class: "signals" }));
       plots.push(chart(holder, ...signalsChart(record, times[n], common)));
     }
   });
   const kept = chosenZoom[kind].number === view.event.number && chosenZoom[kind].range;
-  show(kept || (ranges["Echoes"] ?? whole));
+  show(kept || ((kind === "fast" && !records.some((r) => r.signals.length && r.rate_hz < 1e5) && ranges["Echoes"]) || whole));
   return plots;
 }

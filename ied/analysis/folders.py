@@ -1,0 +1,124 @@
+"""From each terminal's folder of records to events, with each set of records on its own."""
+
+import functools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeVar
+
+from ied.analysis import offline
+from ied.analysis.catalogue import Entry, entry_of, record_paths, without_copies
+from ied.analysis.pairing import RecordSet, record_sets
+from ied.analysis.recordings import Recording, read_recording
+from ied.analysis.time_bases import with_true_clocks
+from ied.analysis.waveforms import waveforms_of
+from ied.common.errors import InputError
+from ied.common.printing import plain
+from ied.common.workers import in_turn
+from ied.settings.line import LineSettings, load_settings
+from ied.wire.messages import EventMessage
+from ied.wire.waveforms import Record, WaveformHeader
+from sim_sources import RecordError
+
+# Starting other processes takes longer than this many sets of records, or this many outlines.
+FEW_SETS, FEW_FILES = 2, 64
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, slots=True)
+class Outcome:
+    """What one set of records came to."""
+
+    keys: tuple[str, ...] = ()
+    """Of the records that could be read."""
+    events: list[EventMessage] = field(default_factory=list)
+    waveforms: list[list[tuple[WaveformHeader, Record]]] = field(default_factory=list)
+    """For each event, if they were asked for."""
+    problems: list[str] = field(default_factory=list)
+    """Each names a file that was passed over."""
+
+
+@dataclass(frozen=True, slots=True)
+class Job:
+    """Each worker reads the settings' file for itself, since a plugin cannot be sent to it."""
+
+    line: Path
+    block_ms: float = 100.0
+    with_waveforms: bool = False
+
+    def __call__(self, records: RecordSet) -> Outcome:
+        settings, problems, keys = _settings(self.line), [], []
+        recordings = list[Recording]()
+        names = [terminal.name for terminal in settings.terminals]
+        for entry in sorted(records.entries, key=lambda each: names.index(each.terminal)):
+            terminal = settings.terminal(entry.terminal)
+            try:
+                recordings += read_recording(settings, terminal, entry.outline.path)
+                keys.append(entry.key)
+            except (InputError, RecordError) as error:
+                problems.append(str(error))
+        if not recordings:
+            return Outcome(problems=problems)
+        try:
+            recordings = with_true_clocks(settings, recordings)
+            return self.outcome(settings, recordings, keys, records.warnings, problems)
+        except (ValueError, ArithmeticError) as error:
+            return Outcome(problems=[*problems, f"{recordings[0].source}: {error}"])
+
+    def outcome(
+        self,
+        settings: LineSettings,
+        recordings: Sequence[Recording],
+        keys: Sequence[str],
+        warnings: Sequence[str] = (),
+        problems: Sequence[str] = (),
+    ) -> Outcome:
+        analysis = offline.analyse(settings, recordings, self.block_ms)
+        notes = tuple(map(plain, (*warnings, *problems)))
+        quiet_id = f"{recordings[0].stream}.0"
+        events = [
+            event.model_copy(
+                update={"warnings": event.warnings + notes, "id": event.id or quiet_id}
+            )
+            for event in analysis.events
+        ]
+        wanted = events if self.with_waveforms else []
+        waveforms = [waveforms_of(settings, analysis, event) for event in wanted]
+        return Outcome(tuple(keys), events, waveforms, list(problems))
+
+
+@functools.cache
+def _settings(path: Path) -> LineSettings:
+    return load_settings(path)
+
+
+def sets_in(
+    settings: LineSettings, places: Sequence[Path | None], jobs: int | None
+) -> tuple[list[RecordSet], list[str]]:
+    """From a folder, a file or None for each terminal. The second list names the files left out."""
+    tasks = []
+    for terminal, place in offline.given_paths(settings, places):
+        if not place.exists():
+            raise InputError(f"{place}: No such file or directory")
+        tasks += [(terminal, path) for path in record_paths(place)]
+    found = list(_each(entry_of, tasks, FEW_FILES, jobs, "listing", "file"))
+    entries = without_copies([each for each in found if isinstance(each, Entry)])
+    return record_sets(entries), [each for each in found if isinstance(each, str)]
+
+
+def outcomes(job: Job, sets: Sequence[RecordSet], jobs: int | None) -> Iterator[Outcome]:
+    _settings.cache_clear()
+    return _each(job, sets, FEW_SETS, jobs, "locating", "set")
+
+
+def _each(
+    work: Callable[[_Task], _Result],
+    tasks: Sequence[_Task],
+    few: int,
+    jobs: int | None,
+    words: str,
+    unit: str,
+) -> Iterator[_Result]:
+    return map(work, tasks) if len(tasks) <= few else in_turn(work, tasks, jobs, words, unit)

@@ -1,0 +1,1 @@
+"""`ied init`: a commented settings file, from the records and their headers."""

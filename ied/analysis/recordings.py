@@ -1,0 +1,206 @@
+"""What a record file holds of a terminal's channels, in primary volts and amperes."""
+
+import itertools
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from detectors.detector import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from ied.common.errors import InputError
+from ied.settings.line import LineSettings
+from ied.settings.recorders import TerminalSettings
+from ied.terminal.terminal import Terminal, new_detector
+from ied.wire.block_codec import MalformedError
+from locator import Flag, Report
+from sim_sources import Channel, Record, read_record
+from sim_sources.block import Block
+from sim_sources.records.device_header import parse_header
+from sim_sources.records.labels import quantity_of, unit_scale
+from sim_sources.records.missing import runs_of
+from sim_sources.records.record import places_of
+from sim_sources.records.stream import Poles, blocks_of, cut, pole_states, status_edges
+
+# No fault draws less than this many amperes, or more than this many kiloamperes.
+AMPERES_OR_KA = 100.0
+# A slower stretch sees an onset within this many of its samples of where a faster one does.
+ONSET_SAMPLES = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """What one record holds of the channels in the settings."""
+
+    terminal: TerminalSettings
+    """As the recorder that made it sees the terminal."""
+    block: Block
+    warnings: tuple[str, ...] = ()
+    poles: Poles | None = None
+    source: str = ""
+    stream: str = ""
+    """The same for the same samples, so that an event that is stored again keeps its id."""
+    simulated: bool = True
+    device_answer: str = ""
+    statuses: dict[str, dict[int, int]] = field(default_factory=dict)
+    """Of each status channel that moved, the sample from which each state holds."""
+
+    def block_size(self, block_ms: float) -> int:
+        return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
+
+    @property
+    def stop_ns(self) -> int:
+        return self.block.time_after(self.block.samples.shape[1])
+
+
+def detect(
+    settings: LineSettings, recording: Recording, block_ms: float = 100.0
+) -> list[Flag | Report]:
+    terminal = Terminal(settings, recording.terminal, recording.stream)
+    blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
+    try:
+        return [flag for block in blocks for flag in terminal.feed(block)]
+    except MalformedError as error:
+        raise InputError(f"terminal {recording.terminal.name}: {error}") from error
+
+
+def recorder_of(
+    terminal: TerminalSettings, station: str, names: Sequence[str]
+) -> TerminalSettings | None:
+    """The one whose channels these are, and of several the one that takes the most."""
+    fitting = (
+        each
+        for each in terminal.by_recorder()
+        if each.station is None or places_of(each.station, [station])
+        if all(len(places_of(name, names)) == 1 for name in each.channels)
+    )
+    return max(fitting, key=lambda each: len(each.channels), default=None)
+
+
+def time_columns(terminal: TerminalSettings) -> list[tuple[str | int | None, str | None]]:
+    """Each way in which its recorders name a table's time and that time's unit."""
+    return [*dict.fromkeys((each.time_column, each.time_unit) for each in terminal.by_recorder())]
+
+
+def read_recording(
+    settings: LineSettings, terminal: TerminalSettings, path: Path
+) -> list[Recording]:
+    """One, or of an uneven record each stretch that shows the disturbance, the fastest first."""
+    errors = []
+    for column, unit in time_columns(terminal):
+        try:
+            record = read_record(path, time_column=column, time_unit=unit)
+            own = recorder_of(terminal, record.station, [c.name for c in record.channels])
+            if not own and terminal.station and not places_of(terminal.station, [record.station]):
+                raise InputError(f"{path}: is from {record.station!r}, not {terminal.station!r}")
+            if (own := own or terminal).time_column == column and own.time_unit == unit:
+                return recordings_of(settings, own, record)
+        except ValueError as error:
+            errors.append(error)
+    raise errors[0] if errors else InputError(f"{path}: fits no recorder of {terminal.name}")
+
+
+def recordings_of(
+    settings: LineSettings, terminal: TerminalSettings, record: Record
+) -> list[Recording]:
+    ratios = [terminal.voltage_ratio] * len(terminal.voltages)
+    ratios += [terminal.current_ratio] * len(terminal.currents)
+    # A ratio in the settings makes up for one that the record lacks.
+    channels = [
+        record.named(record.channels, name, "channel") if ratio else record.channel(name)
+        for name, ratio in zip(terminal.channels, ratios, strict=True)
+    ]
+    units, remarks = _units(settings, terminal, channels, record.source)
+    scales = [
+        unit_scale(unit)
+        * (ratio / channel.ratio if ratio else 1)
+        * (-1) ** (name in terminal.reversed)
+        for name, channel, unit, ratio in zip(
+            terminal.channels, channels, units, ratios, strict=True
+        )
+    ]
+    blocks = blocks_of(record, channels, scales)
+    blocks = [b for b in blocks if LOWEST_RATE_HZ <= b.rate_hz <= HIGHEST_RATE_HZ] or blocks
+    try:
+        new_detector(settings, terminal, blocks[0].rate_hz)
+    except ValueError as error:
+        raise InputError(f"{record.source}: {error}") from error
+    found = [_recording(terminal, record, block) for block in blocks]
+    found = _showing_the_onset(settings, found) if len(found) > 1 else found
+    warnings = (*record.warnings, *remarks, *_gaps(record, found))
+    return [replace(each, warnings=warnings) for each in found]
+
+
+def _recording(terminal: TerminalSettings, record: Record, block: Block) -> Recording:
+    contacts, set_is_open = terminal.breaker_open or terminal.breaker_closed, terminal.breaker_open
+    facts = f"{terminal.name} {block.time_ns} {block.rate_hz}".encode()
+    return Recording(
+        terminal,
+        block,
+        poles=pole_states(record, contacts, block, bool(set_is_open)) if contacts else None,
+        source=record.source,
+        stream=f"{zlib.crc32(facts):08x}{zlib.crc32(block.samples.data):08x}",
+        simulated=record.simulated,
+        device_answer=parse_header(record.header).answer,
+        statuses={
+            status.name: status_edges(record, status.values, block)
+            for status in record.statuses
+            if status.values.any() and not status.values.all()
+        },
+    )
+
+
+def _units(
+    settings: LineSettings, terminal: TerminalSettings, channels: Sequence[Channel], source: str
+) -> tuple[list[str], list[str]]:
+    """Each channel's unit, and a remark if one was guessed. Simulators often mean kV and kA."""
+    volts, amperes = channels[: len(terminal.voltages)], channels[len(terminal.voltages) :]
+    voltage_unit, current_unit, guessed = terminal.voltage_unit, terminal.current_unit, []
+
+    def peak(own: Sequence[Channel]) -> float:
+        return max(float(np.fmax.reduce(np.abs(channel.values))) for channel in own)
+
+    bare = volts and not (voltage_unit or terminal.voltage_ratio or any(c.unit for c in volts))
+    # From a healthy phase's peak up to the highest that a wave takes a pole.
+    if bare and 0.6 < peak(volts) / settings.nominal_kv < 4:
+        guessed.append(voltage_unit := "kV")
+        known = current_unit or terminal.current_ratio or any(quantity_of(c.unit) for c in amperes)
+        if amperes and not known and peak(amperes) < AMPERES_OR_KA:
+            guessed.append(current_unit := "kA")
+    units = [voltage_unit or c.unit for c in volts] + [current_unit or c.unit for c in amperes]
+    remark = f"{source}: gives no units, and its values fit {' and '.join(guessed)}"
+    return units, [remark] * bool(guessed)
+
+
+def _showing_the_onset(settings: LineSettings, stretches: Sequence[Recording]) -> list[Recording]:
+    """A fast stretch that begins after the fault would take an echo for the first wave."""
+    onsets = [
+        (min(flag.time_ns for flag in flags), each)
+        for each in stretches
+        if (flags := detect(settings, each))
+    ]
+    if not onsets:
+        return [max(stretches, key=lambda each: each.stop_ns - each.block.time_ns)]
+    first_ns, first = min(onsets, key=lambda onset: onset[0])
+    latest_ns = first_ns + ONSET_SAMPLES * 1e9 / first.block.rate_hz
+    return [
+        each
+        for _, each in onsets
+        if each.block.time_ns < latest_ns or each.block.time_ns > first.stop_ns
+    ]
+
+
+def _gaps(record: Record, recordings: Sequence[Recording]) -> list[str]:
+    """What is missing of the record, or was sampled too sparsely to be used."""
+    longest = max(recordings, key=lambda each: each.stop_ns - each.block.time_ns)
+    block, whole_s = longest.block, float(record.times_s[-1])
+    start_s = (block.time_ns - record.start_ns) / 1e9
+    missing = runs_of(np.asarray(~np.isfinite(block.samples).all(axis=0))) / block.rate_hz + start_s
+    edges = [(0.0, start_s), ((longest.stop_ns - record.start_ns) / 1e9, whole_s)]
+    gaps = [(a, b) for a, b in edges if b - a > 2 / block.rate_hz and not record.rate_hz]
+    if not (gaps := sorted(itertools.chain(gaps, map(tuple, missing.tolist())))):
+        return []
+    (from_s, to_s), more = gaps[0], f", and {len(gaps) - 1} more" * (len(gaps) > 1)
+    words = f"has a gap of {to_s - from_s:.3g} s, {from_s:.6g} s after its start{more}"
+    return [f"{record.source}: {words}"]
