@@ -56,6 +56,8 @@ def rule(line: Line, evidence: Sequence[Evidence], method: str = "auto") -> Ruli
         estimate, began_ns, remarks = _named(line, evidence, method, left)
     elif left <= on_line:
         estimate, began_ns, remarks = _weighed(line, usable)
+        if estimate and estimate.uncertainty_km > MOST_UNCERTAIN * line.length_km:
+            estimate = forks.short_of_the_buses(line, estimate)
     if estimate and estimate.uncertainty_km > MOST_UNCERTAIN * line.length_km:
         remarks.append(reason("too_wide", method=estimate.method, km=estimate.uncertainty_km))
     elif estimate:
@@ -108,8 +110,8 @@ def _weighed(
         remarks = remarks or [reason("disagree", first=first, second=estimate.method, km=apart_km)]
         if not weaker:
             reach_km = max(reach_km, apart_km)
-        elif each.checks_clocks:
-            disputed_km = max(disputed_km, apart_km)
+        elif each.checks_clocks and not _is_vague(line, estimate, apart_km):
+            disputed_km = max(disputed_km, apart_km + estimate.uncertainty_km)
     # One check may fail by itself, so it counts only if no other check bears the lead out.
     if not any(each.checks_clocks for each, _ in agreeing):
         reach_km = max(reach_km, disputed_km)
@@ -127,6 +129,11 @@ def _weighed(
         chosen = replace(near[0], uncertainty_km=unsure_km)
         return chosen, None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
+
+
+def _is_vague(line: Line, check: Estimate, apart_km: float) -> bool:
+    """One so wide comes from a model that hardly fits, and is often out by more than it states."""
+    return MOST_UNCERTAIN * line.length_km < check.uncertainty_km > apart_km / WEAKER
 
 
 def _combined(agreeing: Sequence[tuple[Estimate, bool]]) -> Estimate:

@@ -36,6 +36,8 @@ class Disturbance:
     operation: Operation | None = None
     clearing: bool = False
     """It came while an earlier fault was being cleared, and the currents show no new one."""
+    rewired: Reason | None = None
+    """On a dc line, the mismatch that `measured` had before one terminal's was put right."""
     notes: tuple[Reason, ...] = ()
     """What is amiss with the flags and the clocks."""
 
@@ -62,12 +64,15 @@ class Disturbance:
     def miswired(self) -> Reason | None:
         """Why the ends' polarities cannot be compared, mostly by the load before it."""
         if self.line.dc:
-            return direct_current.mismatch(self.line, self.measured)
+            return self.rewired or direct_current.mismatch(self.line, self.measured)
         if not (cycles := self.cycles):
             return None
         for end, ohm in self.sources_ohm.items():
             if directions.looks_reversed(self.line, cycles, end, ohm):
                 return reason("source_behind", terminal=self.line.terminals[end])
+        passed = self.crossing and self.crossing.may_have_passed(self.line)
+        if passed and not cycles.course.miswired and directions.change_alike(cycles):
+            return reason("equal_currents")
         return cycles.course.miswired
 
     @cached_property

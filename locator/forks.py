@@ -45,3 +45,19 @@ def with_hidden_legs(
         facts = {"junction": graph.nodes[junction], "km": graph.to_node(junction).sum()}
         notes.append(reason("hidden_leg", section=branch.name, first=line.terminals[0], **facts))
     return replace(estimate, uncertainty_km=round(reach_km, 4)), tuple(notes)
+
+
+def short_of_the_buses(line: Line, estimate: Estimate) -> Estimate:
+    """For a fault that is known to be on the line: the middle of as much as lies on the line."""
+    km, doubt_km = estimate.distance_km, estimate.uncertainty_km
+    low_km, high_km = max(0.0, km - doubt_km), min(line.length_km, km + doubt_km)
+    if line.teed:
+        graph = line.graph()
+        number = graph.place(estimate.section, km).branch
+        start_km, end_km = graph.span_km(number)
+        at_bus = graph.branches[number].end < len(graph.terminals)
+        high_km = min(km + doubt_km, end_km if at_bus else math.inf)
+        if low_km < start_km or high_km > end_km:
+            return estimate  # it reaches past a junction, where a middle names no place
+    middle_km, half_km = round((low_km + high_km) / 2, 4), round((high_km - low_km) / 2, 4)
+    return replace(estimate, distance_km=middle_km, uncertainty_km=half_km)

@@ -96,6 +96,11 @@ SENTENCES = {
     "source_behind": "the change at {terminal} seems to come from behind, but met far less than "
     "the line's impedance: check the currents' polarity and ratios",
     "line_to_line": "line-to-line voltages alone do not show the earth, and so give no type",
+    "no_step": "the voltage moved with no step, as it does through a smoothing reactor",
+    "junction_differs": "the voltages at the junction put the fault on the leg to {terminal}",
+    "beyond_line": "the impedance puts the fault well beyond {terminal}",
+    "equal_currents": "the wave took a whole transit and both ends' currents changed alike, as "
+    "with a reversed transformer: check the currents' polarity",
     "rewired": "one terminal's phasors were put right, in the only way that fits the load",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",

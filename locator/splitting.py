@@ -18,9 +18,9 @@ from locator.fronts.crossing import Crossing, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
-from locator.measured import breakers, charging
+from locator.measured import breakers, charging, rewiring_dc
 from locator.measured.breakers import Operation
-from locator.measured.end import fault_among
+from locator.measured.end import Measured, fault_among
 from locator.measured.signals import SPREAD
 from locator.measured.stages import TOGETHER, Stage
 from locator.measured.survey import Outage, Survey
@@ -204,9 +204,10 @@ class Splitter:
             ]
         elif any(flags) or not number:
             notes = _why_no_pair(line, flags)
-        measured = tuple(
+        measured: Measured = tuple(
             _measurement(own, name, flag) for name, flag in zip(line.terminals, flags, strict=True)
         )
+        measured, rewired = rewiring_dc.put_right(line, measured)
 
         cycles, open_poles = None, self._before.poles
         if survey:
@@ -248,10 +249,11 @@ class Splitter:
             time_ns=time_ns,
             arrivals=tuple(flag.arrival if flag else None for flag in flags),
             crossings=tuple(crossings),
-            measured=measured,
+            measured=tuple(measured),
             cycles=cycles,
             operation=operation,
             clearing=anchor.clearing,
+            rewired=rewired,
             notes=tuple(notes),
         )
         wave_ids = (

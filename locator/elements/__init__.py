@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from locator.disturbance import Disturbance
 from locator.elements import (
     assumptions,
+    dc_boundary,
     dc_direction,
     differential,
     direction,
@@ -46,6 +47,7 @@ BY_MEASUREMENTS: tuple[Element, ...] = (
     differential.examine,
     direction.examine,
     dc_direction.examine,
+    dc_boundary.examine,
     impedance.examine,
     takagi.examine,
     networks.examine,

@@ -33,8 +33,10 @@ STILL_UP, MOST_REACTIVE = 0.85, 1.5
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if disturbance.miswired:
-        rewired = bool(disturbance.cycles and disturbance.cycles.course.rewired)
-        yield Evidence(notes=(disturbance.miswired, *[reason("rewired")] * rewired))
+        rewired = disturbance.rewired or (disturbance.cycles and disturbance.cycles.course.rewired)
+        yield Evidence(notes=(disturbance.miswired, *[reason("rewired")] * bool(rewired)))
+        if disturbance.miswired.code == "equal_currents":
+            return
     if not ((cycles := disturbance.cycles) and (balance := cycles.balance)):
         return
     places, strength = Hypotheses.of(disturbance.line), Strength.PROOF

@@ -71,7 +71,8 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles = disturbance.line, disturbance.cycles
     # The fit of the samples is slow, and is left out where it could not give the distance.
     wanted = disturbance.settings.method in ("auto", IMPEDANCE_TWO_ENDED)
-    if line.dc and wanted and not (disturbance.miswired or disturbance.operation):
+    miswired = disturbance.miswired and not disturbance.rewired
+    if line.dc and wanted and not (miswired or disturbance.operation):
         yield _of_dc(line, disturbance.measured)
     if not cycles or len(cycles.whole_ends) < len(line.terminals):
         return

@@ -11,19 +11,21 @@ with other constants.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.excerpt import CYCLE
 from locator.arbiter import MOST_UNCERTAIN
 from locator.disturbance import Disturbance
-from locator.evidence import Evidence, Hypotheses, Strength
+from locator.evidence import Evidence, Hypotheses, Hypothesis, Strength
 from locator.line import Line
+from locator.measured import junction
 from locator.measured.cycles import Cycles
-from locator.measured.end import Floats
+from locator.measured.end import Complexes, Floats
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
 from locator.measured.profile import Profile
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, without_earth
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, without_earth
 from locator.methods import TAKAGI
 from locator.reasons import reason
 
@@ -36,9 +38,21 @@ TRANSFORMER_DOUBT = 0.02
 # the far end open, when all that the far bus feeds comes round by that circuit.
 COUPLING, RADIAL_COUPLING = 0.1, 0.4
 # As shares of the line: the places that are tried, which reach past both ends.
-PLACES = np.linspace(-0.1, 1.25, 136)
+PLACES = np.linspace(-0.1, 3.9, 201)
+# A fault is past the far bus if it is so by this many uncertainties, since Z0 can be far out.
+BEYOND_DOUBTS = 2.5
 # A varistor that conducts all the time still leaves this share of its capacitor as misfit.
 LEAST_CAPACITOR_MISFIT = 0.05
+
+
+class _Signals(NamedTuple):
+    """One terminal's phasors, whole and as changes."""
+
+    windows: np.ndarray
+    after: Complexes
+    change: Complexes
+    reach: int
+    """How many samples before its place a window begins to count."""
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -53,16 +67,46 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         return
     for end in cycles.whole_ends:
         leg, far = sections.leg(end)
-        windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
-        if windows.size and (found := _solved(line, cycles, leg, end, far, windows, fault_type)):
+        if not (signals := _signals(cycles, end, fault_type)):
+            continue
+        whole_cycles = signals.reach and not line.series_compensated
+        tee = (
+            junction.fault_current(sections, cycles, end, signals.windows) if whole_cycles else None
+        )
+        if tee:
+            leg_only = frozenset(Hypothesis("section", n) for n in tee.sections)
+            because = reason("junction_differs", terminal=line.terminals[end])
+            yield Evidence(strength=Strength.FAIR, allows=leg_only, because=because)
+        if found := _solved(line, cycles, leg, end, far, signals, fault_type, tee):
             km, doubt_km, misfit_km = found
             found = km, math.hypot(doubt_km, LEAST_DOUBT * line.length_km), misfit_km
-            evidence = _evidence(line, leg, end, far, *found, alone=len(cycles.whole_ends) == 1)
+            alone = len(cycles.whole_ends) == 1
+            evidence = _evidence(line, leg, end, far, *found, alone=alone, on_leg=bool(tee))
             # A fault on the bus shows at no distance too, so only the direction tells them apart.
             forward = disturbance.sources_ohm.get(end, 0.0) > 0 or cycles.breaker == end
             if km < found[1] and not forward:
                 evidence = replace(evidence, allows=None, because=None)
             yield evidence
+            if alone and forward and _is_beyond(line, leg, far, *found[:2]):
+                allows = Hypotheses.of(line).through_bus[far] | Hypotheses.of(line).no_fault
+                because = reason("beyond_line", terminal=line.terminals[far])
+                yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
+
+
+def _is_beyond(line: Line, leg: Profile, far: int, km: float, doubt_km: float) -> bool:
+    plain = not (line.teed or line.series_compensated) and far < len(line.terminals)
+    return plain and km - BEYOND_DOUBTS * doubt_km > leg.length_km
+
+
+def _signals(cycles: Cycles, end: int, fault_type: str) -> _Signals | None:
+    course = cycles.course
+    windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
+    if windows.size:
+        return _Signals(windows, course.phasors[end], course.change[end], 3 * CYCLE // 4)
+    if not (windows := cycles.brief_windows()).size:
+        return None
+    change = brief_phasors(course.increments[end])
+    return _Signals(windows, course.steady[end] + change, change, 0)
 
 
 def _evidence(
@@ -74,6 +118,7 @@ def _evidence(
     doubt_km: float,
     misfit_km: float,
     alone: bool,
+    on_leg: bool,
 ) -> Evidence:
     graph, length_km = line.graph(), profile.length_km
     if not -doubt_km <= km <= length_km + doubt_km:
@@ -86,7 +131,7 @@ def _evidence(
     if not found.estimate or doubt_km > MOST_UNCERTAIN * (length_km if whole else line.length_km):
         wide = reason("too_wide", method=TAKAGI, km=doubt_km)
         return Evidence(listed=found.listed, notes=(wide,) if alone and found.estimate else ())
-    if km + doubt_km > length_km:
+    if km + doubt_km > length_km and not on_leg:
         node = graph.nodes[far] if far < len(graph.nodes) else "the joint of two sections"
         notes = (reason("beyond_reach", terminal=node),) * alone
         # Past a junction it could be on any leg, and past a joint the constants are others.
@@ -108,27 +153,31 @@ def _solved(
     profile: Profile,
     end: int,
     far: int,
-    windows: np.ndarray,
+    signals: _Signals,
     fault_type: str,
+    tee: junction.FaultCurrent | None,
 ) -> tuple[float, float, float] | None:
     """The distance from this end, its uncertainty, and the transient's misfit."""
-    course, loops = cycles.course, _loops(fault_type)
+    course, loops, windows = cycles.course, _loops(fault_type), signals.windows
     span = slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
-    after, change = course.phasors[end, :, span], course.change[end, :, span]
+    after, change = signals.after[:, span], signals.change[:, span]
     km, at = PLACES * profile.length_km, windows - span.start
     volts = loops @ profile.volts_at(km[:, None, None], after[VOLTS], after[AMPERES])[..., at]
     aerial = without_earth(change[VOLTS]), without_earth(change[AMPERES])
     drawn = loops @ profile.aerial.amperes_at(km[:, None, None], *aerial)[..., at]
+    angle_doubt = ANGLE_DOUBT
+    if tee and tee.doubt_rad < ANGLE_DOUBT:
+        drawn, angle_doubt = np.broadcast_to(loops @ tee.amperes, drawn.shape), tee.doubt_rad
     products = (volts * drawn.conj()).sum(axis=1) / np.maximum(np.linalg.norm(drawn, axis=1), 1e-30)
     if not (root := _falling_root(km, products.imag)):
         return None
     distance_km, spread_km, slope, near = root
-    misfit_km = _misfit_km(cycles, profile, end, windows, loops, distance_km)
+    misfit_km = _misfit_km(cycles, profile, end, signals, loops, distance_km)
     radial = far in course.has(AMPERES) and cycles.is_open[far][:, windows].all()
     # The change in a line that is being energised holds the line's charging current too.
     charging_a = course.charging_a * bool(radial or cycles.was_open[end].any())
     angle_rad = math.hypot(
-        TRANSFORMER_DOUBT if radial else ANGLE_DOUBT,
+        TRANSFORMER_DOUBT if radial else angle_doubt,
         charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30),
     )
     coupled = line.parallel_circuit * (RADIAL_COUPLING if radial else COUPLING)
@@ -142,11 +191,12 @@ def _solved(
 
 
 def _misfit_km(
-    cycles: Cycles, profile: Profile, end: int, windows: np.ndarray, loops: Floats, km: float
+    cycles: Cycles, profile: Profile, end: int, signals: _Signals, loops: Floats, km: float
 ) -> float:
     """What no resistance near this place explains of the samples, as a length of line."""
-    first = windows[0] - 3 * CYCLE // 4
-    span = slice(first - SPREAD - 1, min(windows[-1], first + 2 * CYCLE) + SPREAD)
+    windows = signals.windows
+    first, last = windows[0] - signals.reach, windows[-1] + (0 if signals.reach else SPREAD + 1)
+    span = slice(first - SPREAD - 1, min(last, first + 2 * CYCLE) + SPREAD)
     samples, increments = (
         cycles.course.samples[end, :, span],
         cycles.course.increments[end, :, span],

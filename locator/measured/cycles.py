@@ -22,6 +22,8 @@ MOST_WINDOWS = 7 * CYCLE // 4
 RINGING = 4
 # A brief phasor, and then its slope, read this many samples to either side.
 BRIEF_REACH = 5
+# The line's equations hold from the fault's start, but its first ringing is above their band.
+BRIEF_WAIT, LEAST_BRIEF = 2, 2
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,8 @@ class Cycles:
         present = self.course.increments[~np.isnan(self.course.noise)]
         over = np.asarray(self.is_open.any(axis=(0, 1)) | np.isnan(present).any(axis=0))
         stop = min([self.stop, *(self.grown + np.flatnonzero(over[self.grown :]))])
-        at = np.arange(self.grown + BRIEF_REACH, stop - BRIEF_REACH)
-        return at if at.size >= CYCLE // 4 else at[:0]
+        at = np.arange(self.grown + BRIEF_WAIT, stop - BRIEF_REACH)
+        return at if at.size >= LEAST_BRIEF else at[:0]
 
     @cached_property
     def ends(self) -> list[End]:

@@ -9,11 +9,11 @@ import numpy as np
 
 from detectors.excerpt import CYCLE
 from locator.line import Line
-from locator.measured.balance import NOISE_RATIO
+from locator.measured.balance import NOISE_RATIO, SLOPE
 from locator.measured.cycles import Cycles
 from locator.measured.end import WANDER
 from locator.measured.locating import sections_for
-from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, slope, without_earth
+from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, known, slope, without_earth
 
 # Varistors, saturation and a second fault all come later than this many samples.
 LENGTH, LEAST_LENGTH = 3 * CYCLE // 4, CYCLE // 2
@@ -52,6 +52,19 @@ def looks_reversed(line: Line, cycles: Cycles, end: int, source_ohm: float) -> b
     way_km = graph.between(end, graph.first_fork(end))
     return bool(
         -source_ohm < LEAST_OF_LINE * way_km @ [each.aerial.x for each in sections.profiles]
+    )
+
+
+def change_alike(cycles: Cycles) -> bool:
+    """Whether two terminals' currents would pass through the line, were one of them reversed.
+
+    A fault at the line's very end is fed far more from its own bus than from the other.
+    """
+    changes = known(cycles.course.increments[:, AMPERES, cycles.span])[..., : 2 * CYCLE]
+    if not cycles.inside or len(changes) != 2:
+        return False
+    return bool(
+        np.linalg.norm(changes[0] - changes[1]) < SLOPE * np.linalg.norm(changes.sum(axis=0))
     )
 
 

@@ -36,7 +36,7 @@ class Stretch:
         grid = np.arange(int(self.places[-1]) + 1)
         found = np.interp(grid, self.places + late_s * self.rate_hz, values[self.rows])
         for n in np.flatnonzero(np.diff(self.places) > ALIKE).tolist():
-            found[int(self.places[n]) + 1 : int(np.ceil(self.places[n + 1]))] = np.nan
+            found[int(np.floor(self.places[n])) + 1 : int(np.ceil(self.places[n + 1]))] = np.nan
         return found
 
 
@@ -90,4 +90,8 @@ def _on_grid(times_s: _Floats, rows: slice, step_s: float) -> Stretch:
     if advances.all() and (grid := even_grid(own_s, numbers)):
         return Stretch(grid.start_s, grid.rate_hz, rows, numbers)
     rate_hz = float(f"{1 / step_s:.9g}")
-    return Stretch(float(own_s[0]), rate_hz, rows, np.round((own_s - own_s[0]) * rate_hz, 4))
+    # The grid goes through the samples of its own rate, since those between them are less true.
+    alike = np.flatnonzero(np.diff(own_s) > step_s / ALIKE)
+    start_s = own_s[0] + (own_s[alike[alike.size // 2]] - own_s[0] + 1e-6 * step_s) % step_s
+    start_s = float(start_s - 1e-6 * step_s)
+    return Stretch(start_s, rate_hz, rows, np.round((own_s - start_s) * rate_hz, 4))

@@ -1,0 +1,47 @@
+"""The boundary of a dc line: a fault on it sends a step, and a smoothing reactor lets none in."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from detectors import Measurement
+from locator.disturbance import Disturbance
+from locator.evidence import Evidence, Hypotheses, Strength
+from locator.line import Line
+from locator.measured.profile import is_rated, rated_v
+from locator.reasons import reason
+
+# A step is whole within this time, however far it has come.
+STEP_NS = 200_000
+# In that time, 1,650 simulated faults on a line all made over 0.4 of their largest change, and
+# moved the voltage by over 0.15 of its rating.
+OF_CHANGE, OF_RATING = 0.3, 0.12
+# In times the noise's rms value: the step that noise makes, and the least change that counts.
+NOISE_STEPS, CLEAR = 5.0, 8.0
+
+
+def examine(disturbance: Disturbance) -> Iterator[Evidence]:
+    line = disturbance.line
+    if not line.dc or disturbance.operation:
+        return
+    moves = [move for each in disturbance.measured if each and (move := _move(line, each))]
+    if not moves or len(moves) < len([*filter(None, disturbance.measured)]):
+        return
+    step_v, change_v = np.max(moves, axis=0)
+    if step_v < min(OF_CHANGE * change_v, OF_RATING * rated_v(line)):
+        allows, because = Hypotheses.of(line).off_line, reason("no_step")
+        yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
+
+
+def _move(line: Line, measurement: Measurement) -> tuple[float, float] | None:
+    """The poles' largest step beyond their noise, and their largest change if that is clear."""
+    swing, transient = measurement.swing("voltage"), measurement.transient
+    if not (swing and transient and is_rated(line, swing)):
+        return None
+    volts = transient.excerpt.values()[measurement.rows("voltage")]
+    apart = max(2, round(STEP_NS / transient.period_ns))
+    if volts.shape[1] <= 2 * apart:
+        return None
+    noise_v, change_v = float(np.sqrt(np.diag(swing.noise).max())), float(np.abs(volts).max())
+    step_v = float(np.abs(volts[:, apart:] - volts[:, :-apart]).max()) - NOISE_STEPS * noise_v
+    return max(0.0, step_v), change_v * (change_v > CLEAR * noise_v)
