@@ -28,8 +28,6 @@ TRANSIT_SLACK = 0.03
 CLEAR_DB = 20.0
 # Times this good, as a share of the line, outweigh the directions.
 SHARP = 0.01
-# Times worse than this share give no distance, even together with other evidence.
-VAGUE = 0.2
 # Voltage and current fronts wear differently, and so differ in speed by up to this share.
 QUANTITY_SPEED = 0.002
 # A breaker's wave is placed within this share of the line from its terminal.
@@ -146,7 +144,7 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
     fronts_ns = best.deviation_ns(line.velocity.shape_share)
     timing_ns = SIGMAS * math.hypot(fronts_ns, clocks_ns)
     timing_km = timing_ns * line.km_per_ns()
-    if timing_km > VAGUE * length_km:
+    if timing_km > MOST_UNCERTAIN * length_km:
         cause = "clocks" if clocks_ns > fronts_ns else "fronts"
         return None, [reason("too_uncertain", cause=cause, km=timing_km)]
     longest_ns = line.transit_ns() * (1 + max(TRANSIT_SLACK, line.velocity.doubt()))
@@ -154,7 +152,7 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
         times = {"lag_us": abs(best.lag_ns) / 1e3, "transit_us": line.transit_ns() / 1e3}
         return None, [reason("lag_too_long", **times)]
     strength = Strength.WEAK
-    if pair.strength_db >= CLEAR_DB and timing_km <= MOST_UNCERTAIN * length_km:
+    if pair.strength_db >= CLEAR_DB:
         strength = Strength.STRONG if timing_km <= SHARP * length_km else Strength.FAIR
     estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
     spread_km = _spread_km(line, lags, estimates)
