@@ -111,7 +111,9 @@ def _weighed(
         if not weaker:
             reach_km = max(reach_km, apart_km)
         elif each.checks_clocks and not _is_vague(line, estimate, apart_km):
-            disputed_km = max(disputed_km, apart_km + estimate.uncertainty_km)
+            # Beyond three standard deviations the check may well be right, wherever in its range.
+            firm = apart_km > 1.5 * math.hypot(*doubts_km)
+            disputed_km = max(disputed_km, apart_km + firm * estimate.uncertainty_km)
     # One check may fail by itself, so it counts only if no other check bears the lead out.
     if not any(each.checks_clocks for each, _ in agreeing):
         reach_km = max(reach_km, disputed_km)

@@ -25,6 +25,7 @@ from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes, Floats
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
 from locator.measured.profile import Profile
+from locator.measured.sections import Sections
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, without_earth
 from locator.methods import TAKAGI
 from locator.reasons import reason
@@ -69,10 +70,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         leg, far = sections.leg(end)
         if not (signals := _signals(cycles, end, fault_type)):
             continue
-        whole_cycles = signals.reach and not line.series_compensated
-        tee = (
-            junction.fault_current(sections, cycles, end, signals.windows) if whole_cycles else None
-        )
+        tee = _by_junction(disturbance, sections, cycles, end, signals)
         if tee:
             leg_only = frozenset(Hypothesis("section", n) for n in tee.sections)
             because = reason("junction_differs", terminal=line.terminals[end])
@@ -91,6 +89,16 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
                 allows = Hypotheses.of(line).through_bus[far] | Hypotheses.of(line).no_fault
                 because = reason("beyond_line", terminal=line.terminals[far])
                 yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
+
+
+def _by_junction(
+    disturbance: Disturbance, sections: Sections, cycles: Cycles, end: int, signals: _Signals
+) -> junction.FaultCurrent | None:
+    """A current that passes through makes the voltages differ too, by the line data's errors."""
+    behind = min(disturbance.sources_ohm.values(), default=0.0) < 0
+    if behind or not signals.reach or disturbance.line.series_compensated:
+        return None
+    return junction.fault_current(sections, cycles, end, signals.windows)
 
 
 def _is_beyond(line: Line, leg: Profile, far: int, km: float, doubt_km: float) -> bool:

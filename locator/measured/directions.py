@@ -13,6 +13,7 @@ from locator.measured.balance import NOISE_RATIO, SLOPE
 from locator.measured.cycles import Cycles
 from locator.measured.end import WANDER
 from locator.measured.locating import sections_for
+from locator.measured.profile import OVERSHOOT
 from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, known, slope, without_earth
 
 # Varistors, saturation and a second fault all come later than this many samples.
@@ -61,7 +62,9 @@ def change_alike(cycles: Cycles) -> bool:
     A fault at the line's very end is fed far more from its own bus than from the other.
     """
     changes = known(cycles.course.increments[:, AMPERES, cycles.span])[..., : 2 * CYCLE]
-    if not cycles.inside or len(changes) != 2:
+    # A load that is well above the line's charging has shown the polarity already.
+    loads_a = known(np.abs(cycles.course.steady[:, AMPERES, 0])).mean(axis=1).sum()
+    if not cycles.inside or len(changes) != 2 or loads_a > 2 * OVERSHOOT * cycles.course.charging_a:
         return False
     return bool(
         np.linalg.norm(changes[0] - changes[1]) < SLOPE * np.linalg.norm(changes.sum(axis=0))

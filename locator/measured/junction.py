@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from locator.measured.cycles import Cycles
-from locator.measured.end import Complexes
+from locator.measured.end import WANDER, Complexes
 from locator.measured.sections import Sections
 from locator.measured.signals import AMPERES, VOLTS, without_earth
 
@@ -50,6 +50,7 @@ def fault_current(
         there[n] = leg.aerial.phasors_at(leg.length_km, volts, amperes)[0]
         size_v, drop_v = np.linalg.norm(volts), np.linalg.norm(there[n] - volts)
         doubts_v += [VOLTAGE_DOUBT * size_v, DROP_DOUBT * drop_v]
+        doubts_v.append(WANDER * np.linalg.norm(course.steady[n, VOLTS][:, windows]))
         angles_v += [VOLTAGE_DOUBT * size_v, DROP_DOUBT_RAD * drop_v]
     turned_v = course.doubt_rad * np.linalg.norm(there[other])
     apart, constants = there[other] - there[end], legs[end][0].aerial

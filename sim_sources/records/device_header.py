@@ -32,6 +32,8 @@ class DeviceHeader:
     """Of the whole line, in primary ohms."""
     voltage_ratio: float | None
     current_ratio: float | None
+    line_input: str | None
+    """Which of a relay's two current inputs is the line's: W, X, or empty for their sum."""
     nominal_kv: float | None
     frequency_hz: float | None
     transit_us: float | None
@@ -57,8 +59,8 @@ def parse_header(text: str) -> DeviceHeader:
         texts = (settings[key] for key in keys if re.fullmatch(_NUMBER, settings.get(key, "")))
         return next((value for value in map(float, texts) if 0 < value < 1e9), None)
 
-    own_ct = "CTRX" if settings.get("LINEI") == "IX" else "CTRW"
-    ptr, ctr = number("PTRY", "PTR"), number(own_ct, "CTR")
+    line_input = {"IW": "W", "IX": "X", "COMB": ""}.get(settings.get("LINEI", "IW"))
+    ptr, ctr = number("PTRY", "PTR"), number(f"CTR{line_input or 'W'}", "CTR")
 
     def ohm(sequence: str) -> complex | None:
         size, angle = number(f"{sequence}MAG"), number(f"{sequence}ANG")
@@ -77,6 +79,7 @@ def parse_header(text: str) -> DeviceHeader:
         z0_ohm=ohm("Z0"),
         voltage_ratio=ptr,
         current_ratio=ctr,
+        line_input=line_input if "CTRW" in settings else None,
         nominal_kv=volts * ptr / 1e3 if volts and ptr else None,
         frequency_hz=number("NFREQ"),
         transit_us=number("TWLPT"),

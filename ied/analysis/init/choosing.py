@@ -11,6 +11,7 @@ import numpy as np
 from ied.analysis.init.channel_sets import ChannelSet, sets_of
 from ied.analysis.init.steady_state import load_of, peak_of
 from sim_sources import Record
+from sim_sources.records.device_header import parse_header
 
 # An input that is not wired shows less than this share of the largest.
 UNWIRED = 0.02
@@ -82,6 +83,7 @@ def best_of(choices: Sequence[Choice], remote: Sequence[Choice]) -> Choice:
     def fitness(each: Choice) -> tuple[bool, ...]:
         return (
             not _is_other_plant(each),
+            _is_the_line_input(each),
             load_of(each.record, each.currents or each.voltages) is not None,
             bool(stations & _words(_label(each.currents or each.voltages))),
             any(carry_one_load(each, other) for other in remote),
@@ -93,6 +95,12 @@ def best_of(choices: Sequence[Choice], remote: Sequence[Choice]) -> Choice:
 
 def _words(text: str) -> set[str]:
     return set(re.findall(r"[^\W\d_]{3,}", text.casefold()))
+
+
+def _is_the_line_input(choice: Choice) -> bool:
+    """By the relay's own settings. A recorder that has none is not held back for that."""
+    own = parse_header(choice.record.header).line_input
+    return own is None or not choice.currents or choice.currents[0].name.endswith(f"IA{own}")
 
 
 def _is_other_plant(choice: Choice) -> bool:
