@@ -101,7 +101,7 @@ SENTENCES = {
     "beyond_line": "the impedance puts the fault well beyond {terminal}",
     "equal_currents": "the wave took a whole transit and both ends' currents changed alike, as "
     "with a reversed transformer: check the currents' polarity",
-    "rewired": "one terminal's phasors were put right, in the only way that fits the load",
+    "rewired": "one terminal's measurements were put right, in the only way that fits the load",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",
     "line_and_cable": "one [impedance] cannot stand for line and cable: give the cable its own",

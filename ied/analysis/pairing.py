@@ -23,7 +23,7 @@ _ZONES_NS = sorted(range(-WIDEST_ZONES_NS, WIDEST_ZONES_NS + 1, ZONE_NS), key=ab
 class RecordSet:
     start_ns: int
     stop_ns: int
-    """On the clock of its first record."""
+    """On one clock for all sets, as far as their records' zones are known."""
     entries: list[Entry]
     warnings: list[str] = field(default_factory=list)
 
@@ -69,18 +69,21 @@ def _unmatched(sets: Sequence[RecordSet], own: list[RecordSet]) -> list[RecordSe
 
     Its time zone is the one that matches the most, and then summer time may match some more.
     """
+    usual_ns = None
     while sets and own:
         known, spans = (np.array([(s.start_ns, s.stop_ns) for s in each]) for each in (sets, own))
         zone_ns = max(_ZONES_NS, key=lambda ns: np.count_nonzero(_places(known, spans - ns) >= 0))
         if (places := _places(known, spans - zone_ns)).max() < 0:
             break
+        usual_ns = zone_ns if usual_ns is None else usual_ns
         for each, place in zip(own, places, strict=True):
             if place >= 0:
                 sets[place].take(each, zone_ns)
         own = [each for each, place in zip(own, places, strict=True) if place < 0]
         taken = set(places.tolist())
         sets = [each for n, each in enumerate(sets) if n not in taken]
-    return own
+    ahead_ns = usual_ns or 0
+    return [RecordSet(s.start_ns - ahead_ns, s.stop_ns - ahead_ns, s.entries) for s in own]
 
 
 def _places(known: NDArray[np.int64], spans: NDArray[np.int64]) -> NDArray[np.intp]:

@@ -14,6 +14,7 @@ from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
 from locator.measured.cycles import Cycles
 from locator.measured.lookalikes import came_up
+from locator.measured.profile import UP
 from locator.measured.signals import SPREAD, VOLTS, known
 from locator.methods import TWO_ENDED
 from locator.reasons import reason
@@ -23,8 +24,6 @@ from locator.velocity import LIGHT_KM_PER_S
 SPEED_SLACK = 0.006
 # A vague time is no evidence, so it makes up for no more than this share of a transit.
 MOST_SLACK = 0.006
-# A sound phase keeps this share of the highest phase's voltage.
-UP = 0.85
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:

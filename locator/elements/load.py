@@ -10,14 +10,13 @@ import numpy as np
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.measured.end import End
+from locator.measured.lookalikes import is_balanced
 from locator.measured.profile import SURGE_OHM, nominal_v
 from locator.reasons import reason
 
 # A three-phase fault through a few hundred ohms draws the line's natural load. A terminal that
 # feeds it less than the first share of that is so weak that its voltage falls by the second.
 MOST_CURRENT, MOST_VOLTAGE = 0.25, 0.03
-# The other sequences of a load's change are below this share of its own.
-MOST_UNBALANCE = 0.25
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -37,5 +36,4 @@ def _saw_a_load(end: End, level_v: float) -> bool:
         return False
     if end.volts and np.abs(end.volts.change).mean() > MOST_VOLTAGE * level_v:
         return False
-    zero, *turning = np.abs(np.fft.fft(end.amperes.change)).mean(axis=0)
-    return bool(max(zero, min(turning)) < MOST_UNBALANCE * max(turning))
+    return is_balanced([end])

@@ -10,12 +10,10 @@ from locator.measured import direct_current
 from locator.measured.balance import COUPLED
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
-from locator.measured.profile import OVERSHOOT
+from locator.measured.profile import OVERSHOOT, UP
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, known
 from locator.reasons import reason
 
-# A sound phase keeps this share of the highest phase's voltage.
-UP = 0.85
 # A sound line's closed poles carry currents within this factor of each other.
 UNBALANCED = 2.0
 # A sound phase's losses, and what the others hand over, are below this share of its charging.

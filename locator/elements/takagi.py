@@ -85,7 +85,12 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
             if km < found[1] and not forward:
                 evidence = replace(evidence, allows=None, because=None)
             yield evidence
-            if alone and forward and _is_beyond(line, leg, far, *found[:2]):
+            if (
+                alone
+                and forward
+                and cycles.breaker is None
+                and _is_beyond(line, leg, far, *found[:2])
+            ):
                 allows = Hypotheses.of(line).through_bus[far] | Hypotheses.of(line).no_fault
                 because = reason("beyond_line", terminal=line.terminals[far])
                 yield Evidence(strength=Strength.WEAK, allows=allows, because=because)

@@ -1,11 +1,13 @@
 """Switching that moves the same phases as a fault would, and so must not be given its type."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from locator.line import Line
 from locator.measured import direct_current
 from locator.measured.cycles import Cycles
-from locator.measured.end import WANDER, Measured, Windows, alive, has_power_frequency
+from locator.measured.end import WANDER, End, Measured, Windows, alive, has_power_frequency
 from locator.measured.profile import SURGE_OHM, is_primary
 
 # A three-phase fault takes more than these shares off the voltage, for good and in its first cycle.
@@ -18,7 +20,7 @@ MOST_UNBALANCE = 0.25
 
 def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None) -> str | None:
     """The reason's code, if switching would look the same as a fault of this type."""
-    if (named == "ABC" or (cycles and is_balanced(cycles))) and not _is_deep(measured, cycles):
+    if (named == "ABC" or (cycles and is_balanced(cycles.ends))) and not _is_deep(measured, cycles):
         return "like_a_load"
     # Three poles that close together send no earth mode.
     live = line.dc or cycles or any(m and has_power_frequency(m) for m in measured)
@@ -42,11 +44,9 @@ def _is_deep(measured: Measured, cycles: Cycles | None) -> bool:
     return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
 
 
-def is_balanced(cycles: Cycles) -> bool:
+def is_balanced(ends: Sequence[End]) -> bool:
     """Whether the currents' lasting change is alike in all phases, whatever its waves were."""
-    changes = [
-        np.abs(np.fft.fft(end.amperes.change)).mean(axis=0) for end in cycles.ends if end.amperes
-    ]
+    changes = [np.abs(np.fft.fft(end.amperes.change)).mean(axis=0) for end in ends if end.amperes]
     if not changes:
         return False
     zero, *turning = np.sum(changes, axis=0)

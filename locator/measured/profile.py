@@ -27,6 +27,8 @@ USUAL_CABLE_OHM, LEAST_CABLE_OHM = 30.0, 25.0
 LEAST_FAULTED = 0.03
 # The voltage along the line, and so its charging current, swings up to twice as far as at its ends.
 OVERSHOOT = 2.0
+# A sound phase keeps this share of the highest phase's voltage.
+UP = 0.85
 # A loaded line keeps less than this share of the sum of its ends' flows.
 MOST_KEPT = 0.7
 

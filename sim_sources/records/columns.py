@@ -12,9 +12,9 @@ from sim_sources.records.missing import TEXT_MARKS, blank_marks, hold_over_range
 from sim_sources.records.record import Channel, Record, RecordError, told_apart
 
 LATEST_S = 7e9
-# Rows that are closer than this share of the usual step, or this time, are one instant. A solver
-# writes two at a switching, and if more than the last share repeat, the times lack digits.
-SAME_STEP, SAME_S, MOST_REPEATS = 1e-4, 1e-12, 0.05
+# Rows that are closer than this are one instant, as a solver writes two at a switching. If more
+# than this share of the rows repeat, the times lack digits.
+SAME_S, MOST_REPEATS = 1e-10, 0.05
 
 
 def from_columns(
@@ -32,16 +32,14 @@ def from_columns(
         raise RecordError(f"{source}: holds no samples")
     _check(source, np.abs(times_s + zero_ns / 1e9) < LATEST_S, "is missing or out of range")
     steps_s = np.diff(times_s)
-    usual_s = np.median(steps_s[:: steps_s.size // 1000 + 1]) if steps_s.size else 0.0
-    same_s = max(SAME_S, SAME_STEP * usual_s)
-    _check(source, np.r_[True, steps_s >= -same_s], "is before that of the sample above it")
-    repeats, kept = np.count_nonzero(steps_s <= same_s), slice(None)
+    _check(source, np.r_[True, steps_s >= -SAME_S], "is before that of the sample above it")
+    repeats, kept = np.count_nonzero(steps_s <= SAME_S), slice(None)
     if repeats > max(1, MOST_REPEATS * steps_s.size):
         if not (grid := rounded_grid(times_s)):
             cause = "repeats, and the times fit no even rate; save them with more digits"
-            _check(source, np.r_[True, steps_s > same_s], cause)
+            _check(source, np.r_[True, steps_s > SAME_S], cause)
     else:
-        kept = np.r_[steps_s > same_s, True] if repeats else kept
+        kept = np.r_[steps_s > SAME_S, True] if repeats else kept
         grid = even_grid(times_s := times_s[kept])
     first_s = grid.start_s if grid else times_s[0]
     named = []

@@ -69,7 +69,10 @@ def cells_of(line: str, delimiter: str | None) -> Cells:
 
 def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) -> Layout:
     """`time_column` is its name, or its number from 1, where the settings give that."""
-    delimiter = max((*DELIMITERS, None), key=lambda each: _fitness(lines, each))
+    fitness = {each: float(_fitness(lines, each)) for each in DELIMITERS}
+    # Spaces also stand beside other delimiters and before units, so they must fit far better.
+    by_spaces = _fitness(lines, None) > max(0.0, *fitness.values()) * 1.5
+    delimiter = None if by_spaces else max(fitness, key=fitness.__getitem__)
     rows = [(n, cells) for n, line in enumerate(lines) if (cells := cells_of(line, delimiter))]
     shapes = Counter(_shape(c) for _, c in rows[-SAMPLE_ROWS:] if any(map(is_value, c)))
     if not shapes:

@@ -49,11 +49,13 @@ def _out_of_line(values: _Floats, mark: float) -> Iterator[tuple[int, int]]:
 
 
 def hold_over_range(values: _Floats) -> None:
-    """In place. An infinite value is clipped, if the channel comes back from its edge after it."""
-    finite = values[np.isfinite(values)]
-    if finite.size in (0, values.size):
+    """In place. A huge value is clipped, if the channel comes back from its edge after it."""
+    if np.fmin.reduce(values) > -HUGE and np.fmax.reduce(values) < HUGE:
+        return
+    finite = values[np.abs(values) < HUGE]
+    if not finite.size:
         return
     for sign, edge in ((1, finite.max()), (-1, finite.min())):
-        for start, stop in runs_of(values == sign * np.inf).tolist():
+        for start, stop in runs_of(sign * values >= HUGE).tolist():
             if stop < values.size and abs(values[stop] - edge) <= NEAR_EDGE * np.ptp(finite):
                 values[start:stop] = values[stop]

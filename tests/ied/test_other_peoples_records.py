@@ -24,7 +24,7 @@ def checked(rows):
 @pytest.mark.parametrize("settings", ["line.toml", "full.toml", "init"])
 def test_the_relays_campaign(settings, ends):
     rows = checked(campaign(settings, ends))
-    if ends == "AB" and settings != "init":
+    if ends == "AB":
         assert mean(each.decided for each in rows) >= (1 if settings == "full.toml" else 0.85)
         assert mean(each.error_km for each in rows if each.error_km is not None) < 8
 

@@ -135,7 +135,7 @@ def test_every_reason_has_a_sentence_and_is_used():
 
 
 def test_both_ends_phasors_widen_waves_that_they_dispute():
-    phasors = places(106, 2, Strength.WEAK, "impedance_two_ended")
+    phasors = places(106, 5, Strength.WEAK, "impedance_two_ended")
     assert answer(places(100, 0.3, Strength.STRONG), phasors) == (100, 6)
     assert answer(places(106, 2, method="impedance_two_ended"), places(150, 1, Strength.WEAK)) == (
         106,
@@ -147,9 +147,24 @@ def test_one_check_that_disputes_the_waves_is_outvoted_by_another_that_bears_the
     waves = places(100, 0.3, Strength.STRONG)
     echoes = places(106, 0.5, Strength.ASSUMED, "unsynchronised")
     phasors = places(101, 2, Strength.FAIR, "impedance_two_ended")
-    assert answer(waves, echoes) == (100, 6)
+    assert answer(waves, echoes) == (100, 6.5)
     assert answer(waves, echoes, phasors) == (100, 0.3)
 
 
 def test_echoes_that_only_check_give_no_distance():
     assert answer(places(106, 0.5, Strength.ASSUMED, "unsynchronised")) is None
+
+
+def test_a_check_that_firmly_disputes_the_waves_lies_wholly_within_the_answer():
+    phasors = places(110, 2, Strength.FAIR, "impedance_two_ended")
+    assert answer(places(100, 0.3, Strength.STRONG), phasors) == (100, 12)
+
+
+def test_a_check_that_is_too_vague_to_locate_disputes_nothing_nearby():
+    phasors = places(150, 40, Strength.FAIR, "impedance_two_ended")
+    assert answer(places(100, 0.3, Strength.STRONG), phasors) == (100, 0.3)
+
+
+def test_an_estimate_that_is_too_wide_counts_only_as_far_as_it_lies_on_the_line():
+    assert answer(places(4, 40)) == (22, 22)
+    assert answer(places(40, 40)) is None

@@ -53,13 +53,13 @@ def test_takagi_measures_from_the_first_terminal_at_either_end():
     assert found == pytest.approx({"A": 61, "B": 61}, abs=1.5)
 
 
-@pytest.mark.parametrize(
-    ("ends", "behind", "status"),
-    [(2, "A", "external"), (2, "B", "external"), (1, "A", "external"), (1, "B", "undetermined")],
-)
+@pytest.mark.parametrize("ends", [1, 2])
+@pytest.mark.parametrize("behind", "AB")
 @pytest.mark.parametrize("km", [0.0, 10.0])
-def test_an_external_fault_is_not_put_on_the_line(ends, behind, status, km):
+def test_an_external_fault_is_not_put_on_the_line(ends, behind, km):
     event = event_of(Fault(type="AG", distance_km=km, behind=behind), name="C", ends=ends)
+    # From one end, a fault on the far bus is at the line's own end.
+    status = "undetermined" if (ends, behind, km) == (1, "B", 0) else "external"
     assert (event.status, event.fault_type) == (status, "AG")
 
 

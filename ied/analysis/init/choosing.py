@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ied.analysis.init.channel_sets import ChannelSet, sets_of
-from ied.analysis.init.steady_state import load_of, peak_of
+from ied.analysis.init.steady_state import load_of, measured_hz, peak_of
 from sim_sources import Record
 from sim_sources.records.device_header import parse_header
 
@@ -47,7 +47,7 @@ class Choice:
 def choices_in(record: Record) -> list[Choice]:
     """Each set of currents with the voltages that go with it, in the order of the file."""
     sets = sets_of(record)
-    wired = {q: _wired(own) for q, own in sets.items()}
+    wired = {q: _wired(record, own) for q, own in sets.items()}
 
     def voltages_of(currents: ChannelSet) -> ChannelSet:
         def fitness(own: ChannelSet) -> tuple[bool, float]:
@@ -61,9 +61,9 @@ def choices_in(record: Record) -> list[Choice]:
     return [Choice(record, v, i, [s for s in every if s is not v and s is not i]) for v, i in pairs]
 
 
-def _wired(sets: Sequence[ChannelSet]) -> list[ChannelSet]:
-    peaks = [peak_of(own) for own in sets]
-    return [own for own, peak in zip(sets, peaks, strict=True) if peak >= UNWIRED * max(peaks)]
+def _wired(record: Record, sets: Sequence[ChannelSet]) -> list[ChannelSet]:
+    least = UNWIRED * max(map(peak_of, sets), default=0.0)
+    return [own for own in sets if peak_of(own) >= least or measured_hz(record, own)]
 
 
 def _label(channels: ChannelSet) -> str:
@@ -98,9 +98,11 @@ def _words(text: str) -> set[str]:
 
 
 def _is_the_line_input(choice: Choice) -> bool:
-    """By the relay's own settings. A recorder that has none is not held back for that."""
-    own = parse_header(choice.record.header).line_input
-    return own is None or not choice.currents or choice.currents[0].name.endswith(f"IA{own}")
+    """An SEL relay has the inputs W and X. The line is on W unless its settings say otherwise."""
+    own, name = parse_header(choice.record.header).line_input, _label(choice.currents).split(" ")[0]
+    return (
+        not name.endswith("iax") if own is None else not name or name.endswith(f"ia{own.lower()}")
+    )
 
 
 def _is_other_plant(choice: Choice) -> bool:

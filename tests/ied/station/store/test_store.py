@@ -152,7 +152,7 @@ def test_a_file_that_is_not_this_store_is_refused_and_left_alone(tmp_path):
     (text := tmp_path / "line.toml").write_text(LINE_TOML)
     write(newer := tmp_path / "newer.db", [])
     for path, statement in (
-        (newer, "PRAGMA user_version = 2"),
+        (newer, "PRAGMA user_version = 3"),
         (other := tmp_path / "other.db", "CREATE TABLE t (a)"),
     ):
         with contextlib.closing(sqlite3.connect(path)) as database:
@@ -160,7 +160,7 @@ def test_a_file_that_is_not_this_store_is_refused_and_left_alone(tmp_path):
     for path, words in (
         (text, "not an event store"),
         (other, "not an event store"),
-        (newer, "version 1; got 2"),
+        (newer, "version 2; got 3"),
     ):
         before = path.read_bytes()
         with pytest.raises(InputError, match=words):
@@ -170,8 +170,10 @@ def test_a_file_that_is_not_this_store_is_refused_and_left_alone(tmp_path):
         assert path.read_bytes() == before
 
 
-def test_a_store_of_version_1_opens_whole_and_takes_more(path):
-    path.write_bytes(gzip.decompress(Path(__file__).with_name("store-v1.db.gz").read_bytes()))
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_store_of_each_version_opens_whole_and_takes_more(path, version):
+    saved = Path(__file__).with_name(f"store-v{version}.db.gz")
+    path.write_bytes(gzip.decompress(saved.read_bytes()))
     write(path, [event(1)])
     with reading(path) as database:
         event_report = queries.event_report(database, 1)
@@ -180,6 +182,10 @@ def test_a_store_of_version_1_opens_whole_and_takes_more(path):
     assert view["event"]["distance_km"] == pytest.approx(58.26, abs=2)
     assert [(len(r["channels"]), bool(r["marks"])) for r in view["records"]] == [(6, True)] * 2
     assert len(stored(path)) == 2
+    write(new := path.with_name("new.db"), [])
+    with reading(path) as ours, reading(new) as theirs:
+        schema = "SELECT name, sql FROM sqlite_master ORDER BY name"
+        assert ours.execute(schema).fetchall() == theirs.execute(schema).fetchall()
 
 
 def test_the_command_lists_filters_and_exports(ied, path, tmp_path):

@@ -161,3 +161,19 @@ def test_a_report_shows_the_trips_and_the_protections_signals(browser, tmp_path,
     assert "A tripped B by differential" in browser.inner_text(".trips")
     assert [browser.locator(kind).count() for kind in (".waveform", ".signals")] == [8, 2]
     assert "trip B" in report.read_text()
+
+
+def test_a_report_of_many_events_has_a_table_and_each_devices_answer(browser, tmp_path, ied):
+    folder, places = shared("relay-campaign"), (tmp_path / "A", tmp_path / "B")
+    for place in places:
+        place.mkdir()
+        for path in folder.glob(f"0[1-4]*_{place.name}.*"):
+            (place / f"<b>{path.name}").symlink_to(path)
+    ied("locate", folder / "full.toml", *places, "--report", report := tmp_path / "all.html")
+    browser.goto(report.as_uri())
+    assert browser.locator("#events tbody tr").count() == 5
+    browser.click("#events >> text=2019-10-15 16:43:55")
+    assert "A: CG at 220.049 km" in browser.inner_text(".devices")
+    assert "CG · 219." in browser.inner_text(".verdict")
+    assert (browser.locator(".signals").count(), browser.locator("main b").count()) == (2, 0)
+    assert '"name": "TRIP"' in report.read_text()

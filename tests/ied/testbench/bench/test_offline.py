@@ -34,7 +34,7 @@ def test_both_readers_give_the_same_values(tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "name"),
-    [(chain, "chain_vs_copy"), (operators, "gm_flat_vs_scipy"), (reading, reading.NAME)],
+    [(chain, "chain_vs_copy"), (operators, "gm_flat_vs_scipy"), (reading, reading.CSV_NAME)],
 )
 def test_each_figure_has_a_ratio(module, name):
     figures = {figure.name: figure for figure in module.figures(quick=True)}
