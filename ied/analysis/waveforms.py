@@ -1,5 +1,6 @@
 """Cuts each event's waveforms out of the record files, for the report and the store."""
 
+import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,6 +15,9 @@ from ied.wire.messages import EventMessage
 from ied.wire.waveforms import MOST_EDGES, MOST_SIGNALS, Record, Waveform, WaveformHeader
 from locator import Flag, Report
 from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns
+
+# A relay has hundreds of status channels, and a waveform has room for only some.
+_FOREMOST = re.compile(r"trip|^52|breaker|^cb|^3po", re.IGNORECASE)
 
 
 def waveforms_of(
@@ -52,7 +56,7 @@ def _at_once(flag: Flag | Report, used: Sequence[Flag | Report]) -> bool:
 
 
 def _with_statuses(waveform: Waveform, recording: Recording) -> Waveform:
-    """With the device's own status channels that move within it, the earliest first."""
+    """With the device's own status channels that move within it: trips and breakers first."""
     block, header = waveform.block, waveform.header
     start_ns, stop_ns = block.time_ns, block.time_after(block.samples.shape[1])
     moving = []
@@ -65,7 +69,9 @@ def _with_statuses(waveform: Waveform, recording: Recording) -> Waveform:
         before = [edge for edge in edges if edge.time_ns <= start_ns] or edges[:1]
         moving += [[before[-1], *within]] if within else []
     signals, shown = list(header.signals), list(header.edges)
-    for own in sorted(moving, key=lambda own: own[1].time_ns):
+    for own in sorted(
+        moving, key=lambda own: (not _FOREMOST.search(own[0].signal), own[1].time_ns)
+    ):
         fits = len(signals) < MOST_SIGNALS and len(shown) + len(own) <= MOST_EDGES
         if fits and own[0].signal not in signals:
             signals.append(own[0].signal)

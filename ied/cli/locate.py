@@ -3,6 +3,7 @@
 import contextlib
 import gc
 import logging
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
@@ -94,7 +95,9 @@ def _outputs(
     if options.report:
         outputs.append(stack.enter_context(report_at(options.report, layout)))
     if options.store:
-        store = StoreLimits(store_path(None if options.store is True else options.store))
+        # Only the station knows how much its store may hold, so nothing is pruned here.
+        path = store_path(None if options.store is True else options.store)
+        store = StoreLimits(path, sys.maxsize, math.inf)
         with writing(store.path):
             writer = stack.enter_context(writer_of(store))
         outputs.append(lambda outcome: put_outcome(writer, layout, outcome))

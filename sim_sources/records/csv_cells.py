@@ -15,6 +15,7 @@ _NO_VALUE = re.compile(
 )
 _INFINITE = re.compile(r"([+-]?)(?:∞|inf|infinity|1\.#inf0*)", re.IGNORECASE)
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?)\s*(\D{0,14})", re.ASCII)
+_THOUSANDS = re.compile(r"-?\d{1,3}( \d{3})+([.,]\d+)?")
 _MOMENT = re.compile(
     r"(?:(\d{4})[-/](\d\d)[-/](\d\d)[T ])?(\d\d?):(\d\d):(\d\d)(?:[.,](\d+))? ?(Z|[+-]\d\d:?\d\d)?"
 )
@@ -23,6 +24,7 @@ _MOMENT = re.compile(
 def number_and_unit(cell: str) -> tuple[str, str] | None:
     """The number as Python writes one, and any unit after it. None for a word."""
     cell = cell[:100].replace("\u2212", "-").replace("\xa0", " ").replace("\u202f", " ")
+    cell = cell.replace(" ", "") if _THOUSANDS.fullmatch(cell) else cell
     if (match := _NUMBER.fullmatch(cell)) and (not match[2] or is_unit(match[2])):
         return match[1].replace(",", "."), match[2]
     if _NO_VALUE.fullmatch(cell):

@@ -69,6 +69,7 @@ def cells_of(line: str, delimiter: str | None) -> Cells:
 
 def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) -> Layout:
     """`time_column` is its name, or its number from 1, where the settings give that."""
+    lines = _with_quotes_closed(lines)
     fitness = {each: float(_fitness(lines, each)) for each in DELIMITERS}
     # Spaces also stand beside other delimiters and before units, so they must fit far better.
     by_spaces = _fitness(lines, None) > max(0.0, *fitness.values()) * 1.5
@@ -76,7 +77,7 @@ def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) 
     rows = [(n, cells) for n, line in enumerate(lines) if (cells := cells_of(line, delimiter))]
     shapes = Counter(_shape(c) for _, c in rows[-SAMPLE_ROWS:] if any(map(is_value, c)))
     if not shapes:
-        raise RecordError(f"{source}: holds no rows of numbers in its first {len(lines)} lines")
+        raise RecordError(f"{source}: holds no samples, or none within {HEADING_LINES} lines")
     shape = shapes.most_common(1)[0][0]
     samples = [(n, c) for n, c in rows if _shape(c) == shape and any(map(is_value, c))]
     width = max(max(n for n, cell in enumerate(c, 1) if cell) for _, c in samples[-SAMPLE_ROWS:])
@@ -87,6 +88,7 @@ def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) 
     check_shape(source, len(header))
     first_line = int(min(first_line, spoilt_line))
     below = [cells + [""] * len(header) for n, cells in samples if n >= first_line]
+    _check_marks(source, below[0])
     start_s, step_s = _start_and_step([cells for _, cells in heading])
     numeric = [n for n in range(len(header)) if n not in shape]
     time = _time_column(source, header, units, below, numeric, time_column, bool(step_s))
@@ -114,6 +116,22 @@ def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) 
     )
 
 
+def _with_quotes_closed(lines: Sequence[str]) -> list[str]:
+    """A spreadsheet's label may have a line break in it. The lines keep their numbers."""
+    joined = list(lines)
+    for n in range(len(joined) - 1):
+        if joined[n].count('"') % 2 and joined[n + 1].count('"') % 2:
+            joined[n : n + 2] = "", f"{joined[n]} {joined[n + 1]}"
+    return joined
+
+
+def _check_marks(source: str, cells: Cells) -> None:
+    """Beside a decimal comma, a point marks thousands."""
+    grouped = [cell for cell in cells if re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+", cell)]
+    if grouped and any("," in cell and number_and_unit(cell) for cell in cells):
+        raise RecordError(f"{source}: {grouped[0]!r} is ambiguous; save it with no thousands mark")
+
+
 def _fitness(lines: Sequence[str], delimiter: str | None) -> int:
     """How many cells of the last lines are then numbers, less those that only hold digits."""
     filled = [line for line in lines if re.search(r"\d", line)][-SAMPLE_ROWS:]
@@ -131,6 +149,7 @@ def _shape(cells: Cells) -> tuple[int, ...]:
 
 def _labels(heading: Sequence[tuple[int, Cells]], width: int) -> tuple[Cells, Cells, float]:
     """The names, their units, and the line of any sample below them that has a spoilt cell."""
+    above_units = {n for (n, _), (_, cells) in itertools.pairwise(heading) if _is_units(cells)}
 
     def rank(row: tuple[int, Cells]) -> tuple[int, int]:
         line, cells = row
@@ -140,7 +159,9 @@ def _labels(heading: Sequence[tuple[int, Cells]], width: int) -> tuple[Cells, Ce
         timed = timed and labels.keyword(cells[0]) not in _STATED_KEYS
         named = labels.keyword(cells[0]) in _NAME_KEYS
         worded = 2 * len(words) > len([*filter(None, cells)])
-        return (0 if _is_units(cells) else 3 if timed else 2 if named else worded), line
+        return (
+            0 if _is_units(cells) else 3 if timed or named else 2 if line in above_units else worded
+        ), line
 
     wide = [row for row in heading if len(row[1]) >= width]
     # Decimal commas that are not quoted make the rows wider than their header.

@@ -117,5 +117,5 @@ def _answer(text: str, settings: dict[str, str]) -> str:
     pattern = rf"(TW |Z-Based )?Location: *({_NUMBER})(?:\((km|mi)\))?"
     for method, value, unit in re.findall(pattern, text)[:2]:
         by = {"TW ": " by waves", "Z-Based ": " by impedance"}.get(method, "")
-        places.append(f"{value} {unit or 'in its own unit of length'}{by}")
+        places.append(f"{value} {unit or '(no unit)'}{by}")
     return " at ".join(filter(None, [fault_type, ", and ".join(places)]))

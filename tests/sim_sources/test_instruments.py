@@ -58,6 +58,8 @@ def test_the_time_column_in_any_case_language_or_unit_form(tmp_path, label, scal
     ("text", "channels"),
     [
         ("x-axis,1,2\nsecond,Volt,Volt\n" + PLAIN, [("1", "Volt"), ("2", "Volt")]),
+        ("Achse,1,2\nsecond,Volt,Volt\n" + PLAIN, [("1", "Volt"), ("2", "Volt")]),
+        ('t,"VA\n(kV)",VB\n' + PLAIN, [("VA", "kV"), ("VB", "")]),
         ("in s,C1 in V,C2 in V\n" + PLAIN, [("C1 in V", "V"), ("C2 in V", "V")]),
         (PLAIN, [("2", ""), ("3", "")]),
         ("t VA VB\n" + rows("  {t:.9e}   {a}  {b}"), [("VA", ""), ("VB", "")]),
@@ -84,7 +86,7 @@ def test_the_time_column_in_any_case_language_or_unit_form(tmp_path, label, scal
             [("VA", ""), ("VB", "")],
         ),
     ],
-    ids=range(10),
+    ids=range(12),
 )
 def test_an_instruments_own_layout(tmp_path, text, channels):
     assert is_whole(read(tmp_path, text)) == channels
@@ -199,3 +201,9 @@ def test_a_matlab_file_names_its_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "scipy.io", None)
     with pytest.raises(RecordError, match=r"\[mat\]"):
         read(tmp_path, "MATLAB 5.0", "r.mat")
+
+
+def test_thousands_may_be_marked_by_a_space_and_not_by_a_point(tmp_path):
+    assert read(tmp_path, "t;V\n0,1;176 745\n0,2;9\n").channel("V").values[0] == 176_745
+    with pytest.raises(RecordError, match=r"'176\.745' is ambiguous"):
+        read(tmp_path, "t;V\n0,1;176.745\n0,2;9\n")
