@@ -1,34 +1,17 @@
 """Every command's options. Each command names the module beside this one that runs it."""
 
 import argparse
-import math
-from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
+from ied.cli.options.numbers import number_in
+from ied.cli.options.simulated import simulate_options, soak_options
+from ied.cli.options.stored import USUAL_STORE, calibrate_options, events_options
 from ied.settings.store_limits import KEEP_EVENTS, KEEP_MB
-
-_USUAL_STORE = "$IED_STORE, or ~/.local/state/ied/events.db"
-
-
-def _number(kind: type[float], least: float, most: float = math.inf) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            value = kind(text)
-        except ValueError:
-            value = math.nan
-        if not (least <= value <= most and value < math.inf):
-            allowed = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
-            whole = "whole " if kind is int else ""
-            raise argparse.ArgumentTypeError(f"expected a {whole}number {allowed}; got {text!r}")
-        return value
-
-    return parse
 
 
 def _lengths(text: str) -> list[float]:
-    return [_number(float, 0.1, 1e4)(part) for part in text.split(",")]
+    return [number_in(float, 0.1, 1e4)(part) for part in text.split(",")]
 
 
 def _records(sub: argparse.ArgumentParser, or_none: str = "") -> None:
@@ -39,54 +22,12 @@ def _records(sub: argparse.ArgumentParser, or_none: str = "") -> None:
     sub.add_argument("more", type=Path, metavar="C.cfg", nargs="*", default=[], help=more)
 
 
-def _simulate(sub: argparse.ArgumentParser) -> None:
-    def number(flag: str, least: float, most: float, summary: str, **more: Any) -> None:
-        sub.add_argument(flag, type=_number(float, least, most), metavar="X", help=summary, **more)
-
-    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, tee, or a system file")
-    sub.add_argument("--line", metavar="NAME", help="of a system with several (default: its first)")
-    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
-    sub.add_argument("--broker", metavar="URL", help="stream to mqtt://HOST:PORT in real time")
-    sub.add_argument("--lab", type=Path, metavar="LINE.toml", help="stand in for its simulator")
-    sub.add_argument("--interface", metavar="NAME", help="the stand-in's, for raw Ethernet")
-    sub.add_argument("--force", action="store_true", help="replace the files that are there")
-    sub.add_argument("--fault", type=str.upper, metavar="TYPE", help="AG, BC, PG… (default: any)")
-    number("--distance-km", -1e6, 1e6, "(default: anywhere)")
-    sub.add_argument("--section", metavar="NAME", help="of a teed line (default: any)")
-    number("--ohm", 0, 1e9, "the fault resistance (default: 0 to 100)")
-    number("--angle-deg", -720, 720, "of the voltage across the fault (default: 10° off a zero)")
-    where = sub.add_mutually_exclusive_group()
-    where.add_argument("--behind", metavar="TERMINAL", help="an external fault")
-    where.add_argument("--energise", metavar="TERMINAL", help="close onto the dead line")
-    where.add_argument("--load", metavar="TERMINAL", help="switch a load onto its bus")
-    where.add_argument("--parallel", action="store_true", help="a fault on the other circuit")
-    stroke = "a stroke of this peak current, with no fault"
-    where.add_argument("--lightning-ka", type=_number(float, -500, 500), metavar="X", help=stroke)
-    sub.add_argument("--phase", type=str.upper, help="that it strikes (default: it is nearby)")
-    number("--mw", 0, 1e5, "of that load (default: 100)", default=100.0)
-    number("--mvar", -1e5, 1e5, "the same; below 0 for a capacitor bank (default: 0)", default=0.0)
-    number("--leak-ms", 1, 1000, "an arc grows for this long before the fault")
-    sub.add_argument("--second", type=str.upper, metavar="TYPE", help="a second fault follows")
-    number("--second-ms", 0, 1000, "this long after the first (default: 20)")
-    number("--second-km", 0, 1e6, "at this distance on the line (default: the first's)")
-    sub.add_argument("--trip", choices=("single-pole", "three-pole"), help="open the breakers")
-    number("--trip-ms", 0, 1000, "this long after the fault (default: 50)")
-    number("--dead-ms", 100, 5000, "and reclose after this long (default: never)")
-    sub.add_argument("--permanent", action="store_true", help="reclose onto the fault")
-    sub.add_argument("--count", type=_number(int, 0, 10**5), metavar="N", help="of faults")
-    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
-    number("--rate-hz", 200, 2e7, "(default: the system's)")
-    number("--snr-db", 0, 200, "(default: the system's)")
-    number("--before-ms", 0, 1000, "of record before the fault (default: 50)", default=50.0)
-    number("--after-ms", 0.1, 10_000, "(default: until 3.75 cycles after the last change)")
-    number("--seconds", 0.1, math.inf, "of streaming (default: until Ctrl-C)")
-    number("--every-s", 0.3, 1e6, "between streamed faults (default: 2)", default=2.0)
-
-
 def _campaign(sub: argparse.ArgumentParser, faults: str) -> None:
-    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
-    sub.add_argument("--faults", type=_number(int, 1, 10**5), metavar="N", help=faults)
-    sub.add_argument("--jobs", type=_number(int, 1, 1024), metavar="N", help="(default: all cores)")
+    sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
+    sub.add_argument("--faults", type=number_in(int, 1, 10**5), metavar="N", help=faults)
+    sub.add_argument(
+        "--jobs", type=number_in(int, 1, 1024), metavar="N", help="(default: all cores)"
+    )
 
 
 def _train(sub: argparse.ArgumentParser) -> None:
@@ -97,66 +38,33 @@ def _train(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--force", action="store_true", help="replace the file that is there")
     sub.add_argument("--line", metavar="NAME", help="of a system with several (default: all)")
     most = "the largest fault resistance to simulate (default: 20)"
-    sub.add_argument("--ohm", type=_number(float, 0, 1e4), default=20.0, metavar="X", help=most)
+    sub.add_argument("--ohm", type=number_in(float, 0, 1e4), default=20.0, metavar="X", help=most)
     sub.add_argument("--published", action="store_true", help="train just as the study did")
     _campaign(sub, "simulate this many at random (default: the published grid of 1,100)")
 
 
-def _station(sub: argparse.ArgumentParser, store: str = _USUAL_STORE) -> None:
+def _station(sub: argparse.ArgumentParser, store: str = USUAL_STORE) -> None:
     sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {store})")
     for flag, kind, usual, summary in (
-        ("--keep-events", _number(int, 1), KEEP_EVENTS, "the most events"),
-        ("--keep-mb", _number(float, 0), KEEP_MB, "the most megabytes of records"),
+        ("--keep-events", number_in(int, 1), KEEP_EVENTS, "the most events"),
+        ("--keep-mb", number_in(float, 0), KEEP_MB, "the most megabytes of records"),
     ):
         words = f"{summary} to store (default: {usual:g})"
         sub.add_argument(flag, type=kind, default=usual, metavar="N", help=words)
     sub.add_argument("--web-host", default="127.0.0.1", metavar="HOST", help="(default: loopback)")
-    port, words = _number(int, 0, 65_535), "(default: 8120, or a free one if that is taken)"
+    port, words = number_in(int, 0, 65_535), "(default: 8120, or a free one if that is taken)"
     sub.add_argument("--web-port", type=port, metavar="PORT", help=words)
-
-
-def _events(sub: argparse.ArgumentParser) -> None:
-    number = _number(int, 1, 10**17)
-    sub.add_argument("number", type=number, nargs="?", metavar="NUMBER", help="report on this one")
-    sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {_USUAL_STORE})")
-    sub.add_argument("--line", metavar="NAME")
-    sub.add_argument("--status", metavar="WORD", help="located, external or undetermined")
-    sub.add_argument("--type", metavar="TYPE", help="AG, BC, PG…")
-    sub.add_argument("--since", metavar="TIME", help="ISO 8601; UTC unless it says otherwise")
-    sub.add_argument("--until", metavar="TIME", help="the same; that instant is left out")
-    sub.add_argument("--from-km", metavar="X")
-    sub.add_argument("--to-km", metavar="X")
-    sub.add_argument("--last", type=number, metavar="N", help="only the N that were stored last")
-    sub.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
-    words = "write each event's COMTRADE records, report and JSON there"
-    sub.add_argument("--export", type=Path, metavar="FOLDER", help=words)
-    sub.add_argument("--force", action="store_true", help="replace the files that are there")
 
 
 def _locate(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--report", type=Path, metavar="OUT.html", help="write the event view too")
     words = "write a table for a spreadsheet, or with no file print it"
     sub.add_argument("--csv", type=Path, nargs="?", const=Path("-"), metavar="OUT.csv", help=words)
-    words = f"keep the events and waveforms in this store, or with no file in {_USUAL_STORE}"
+    words = f"keep the events and waveforms in this store, or with no file in {USUAL_STORE}"
     sub.add_argument("--store", type=Path, nargs="?", const=True, metavar="FILE", help=words)
-    sub.add_argument("--jobs", type=_number(int, 1, 1024), metavar="N", help="(default: all cores)")
-
-
-def _soak(sub: argparse.ArgumentParser) -> None:
-    def number(flag: str, least: float, most: float, usual: float, summary: str) -> None:
-        kind, words = _number(float, least, most), f"{summary} (default: {usual:g})"
-        sub.add_argument(flag, type=kind, default=usual, metavar="X", help=words)
-
-    how_long = sub.add_mutually_exclusive_group()
-    how_long.add_argument("--seconds", type=_number(float, 1), default=60.0, help="(default: 60)")
-    how_long.add_argument("--minutes", type=_number(float, 0.02))
-    sub.add_argument("--protection", action="store_true", help="run the protection, and judge it")
-    sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
-    sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
-    sub.add_argument("--seed", type=_number(int, 0), default=0, help="(default: 0)")
-    number("--every-s", 1, 1e6, 2, "between faults")
-    number("--snr-db", 0, 200, 50, "the noise")
-    _station(sub, "a temporary file")
+    sub.add_argument(
+        "--jobs", type=number_in(int, 1, 1024), metavar="N", help="(default: all cores)"
+    )
 
 
 def new_parser() -> argparse.ArgumentParser:
@@ -175,7 +83,7 @@ def new_parser() -> argparse.ArgumentParser:
             _records(sub, ", or - if it has none")
             sub.add_argument(
                 "--block-ms",
-                type=_number(float, 0.001, 1000),
+                type=number_in(float, 0.001, 1000),
                 default=1.0 if "broker" in shared else 100.0,
                 metavar="MS",
                 help="the length of a block (default: %(default)g)",
@@ -187,22 +95,22 @@ def new_parser() -> argparse.ArgumentParser:
         if "metrics" in shared:
             sub.add_argument(
                 "--metrics-port",
-                type=_number(int, 0, 65_535),
+                type=number_in(int, 0, 65_535),
                 metavar="PORT",
                 help="(default: from the settings, or a free one)",
             )
         return sub
 
     sub = command("demo", "trials", "locate faults on a simulated line, live", "broker")
-    sub.add_argument("--seconds", type=_number(float, 0.1), help="(default: until Ctrl-C)")
+    sub.add_argument("--seconds", type=number_in(float, 0.1), help="(default: until Ctrl-C)")
     sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
-    sub.add_argument("--seed", type=_number(int, 0), help="repeat the same faults and noise")
+    sub.add_argument("--seed", type=number_in(int, 0), help="repeat the same faults and noise")
     sub.add_argument("--protection", action="store_true", help="run the protection too")
     _station(sub, "a temporary file")
     sub = command("run", "live", "run and supervise the service for these lines", "broker")
     sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
     _station(sub)
-    _events(command("events", "events", "list, filter and export the stored events"))
+    events_options(command("events", "events", "list, filter and export the stored events"))
     sub = command("station", "live", "run the store and the web page for these lines", "broker")
     sub.add_argument("lines", type=Path, nargs="+", metavar="LINE.toml")
     words = "store the events of the records that appear in each terminal's folder; once a line"
@@ -220,15 +128,10 @@ def new_parser() -> argparse.ArgumentParser:
     _station(sub)
     command("replay", "live", "stream records through the service", "line", "records", "broker")
     _locate(command("locate", "locate", "locate faults from records or folders", "line", "records"))
-    sub = command("calibrate", "files", "fit the velocity function to known faults", "line")
-    sub.add_argument(
-        "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
+    calibrate_options(
+        command("calibrate", "files", "fit the velocity function to known faults", "line")
     )
-    sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
-    sub.add_argument(
-        "--system", metavar="SYSTEM", help="line constants for the published velocity function"
-    )
-    _simulate(command("simulate", "simulation", "simulate faults, to files or to a broker"))
+    simulate_options(command("simulate", "simulation", "simulate faults, to files or to a broker"))
     sub = command("study", "simulation", "try the methods blind, or repeat a published study")
     sub.add_argument(
         "name",
@@ -240,11 +143,11 @@ def new_parser() -> argparse.ArgumentParser:
     words = "lay these [detector], [locator], [protection] and [plugins] over the settings"
     sub.add_argument("--with", dest="extra", type=Path, metavar="FILE.toml", help=words)
     seeds = "take this many seeds together, from --seed on (default: 1)"
-    sub.add_argument("--seeds", type=_number(int, 1, 1000), default=1, metavar="N", help=seeds)
+    sub.add_argument("--seeds", type=number_in(int, 1, 1000), default=1, metavar="N", help=seeds)
     words = "of the blind and protection studies (default: 2000)"
-    sub.add_argument("--scenarios", type=_number(int, 1, 10**6), metavar="N", help=words)
+    sub.add_argument("--scenarios", type=number_in(int, 1, 10**6), metavar="N", help=words)
     words = "write this scenario of the blind study as records, and run nothing"
-    sub.add_argument("--write", type=_number(int, 0), metavar="N", help=words)
+    sub.add_argument("--write", type=number_in(int, 0), metavar="N", help=words)
     sub.add_argument(
         "--force", action="store_true", help="let that replace the files that are there"
     )
@@ -255,7 +158,9 @@ def new_parser() -> argparse.ArgumentParser:
     )
     sub.add_argument("parts", nargs="*", metavar="PART", help=parts)
     sub.add_argument("--quick", action="store_true", help="only see that it runs")
-    _soak(command("soak", "trials", "run the whole service against random faults, and judge it"))
+    sub = command("soak", "trials", "run the whole service against random faults, and judge it")
+    soak_options(sub)
+    _station(sub, "a temporary file")
     sub = command("init", "files", "write a settings file, guessing the channels")
     _records(sub)
     legs = "if no header gives it; on a teed line, each terminal's leg, as in 64.3,47.8,22.6"

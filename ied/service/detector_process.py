@@ -205,16 +205,16 @@ class DetectorProcess(Process):
             "state": self._announced,
             "ended": self._ended,
             "levels": self._levels,
-            "alarms": self._alarms(),
         }
         if detector:
             own |= {"rate_hz": detector.rate_hz, "clock_quality": self._clock_quality}
         return super().status().model_copy(update=own)
 
-    def _alarms(self) -> tuple[str, ...]:
-        trigger = self._terminal.trigger
-        failures = filter(None, [trigger.plugged.failure if trigger else None])
-        return (*failures, *(self._protection.warnings() if self._protection else ()))
+    def alarms(self) -> Iterable[str | None]:
+        yield from super().alarms()
+        if trigger := self._terminal.trigger:
+            yield trigger.plugged.failure
+        yield from self._protection.warnings() if self._protection else ()
 
     def counters(self) -> Iterable[Sample]:
         return [*super().counters(), *(self._protection.counters() if self._protection else ())]

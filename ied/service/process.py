@@ -78,7 +78,12 @@ class Process(ABC):
         return [("queue_depth", {}, len(self.link.inbox)), ("connected", {}, self.link.up)]
 
     def status(self) -> StatusMessage:
-        return StatusMessage(online=True, metrics_url=self.metrics_url, counts=self.counts())
+        url, alarms = self.metrics_url, tuple(filter(None, self.alarms()))
+        return StatusMessage(online=True, metrics_url=url, counts=self.counts(), alarms=alarms)
+
+    def alarms(self) -> Iterable[str | None]:
+        """What is amiss, in words."""
+        return [self.link.alarm]
 
     def announce(self) -> None:
         if not self._stopping:

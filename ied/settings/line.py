@@ -15,6 +15,7 @@ from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfit
 from ied.settings.model_file import read_model
 from ied.settings.plugins import Kind, Plugin, plugins_of
 from ied.settings.recorders import TerminalSettings
+from ied.settings.scada import Dnp3Settings, MmsSettings
 from ied.settings.sections import MOST_TERMINALS, Name, SectionSettings, route_of
 from ied.settings.toml_files import load_toml
 from ied.settings.towers import Towers, read_towers
@@ -72,6 +73,8 @@ class LineSettings(Table):
     sampled_values: list[SampledValues] = Field(default=[], max_length=MOST_TERMINALS)
     goose: Goose | None = None
     bridge: BridgeSettings = BridgeSettings()
+    dnp3: Dnp3Settings | None = None
+    mms: MmsSettings | None = None
     _towers: Towers = PrivateAttr(default=())
     _model: Model | None = PrivateAttr(default=None)
 

@@ -1,7 +1,7 @@
 """The station's event intake for one line: it files events and waveforms, and follows statuses."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 
 from ied.service.metrics import Sample
@@ -36,6 +36,8 @@ class Intake(Process):
         self.layout, self.receipts, self._archive = Layout.of(settings), Receipts(), archive
         self.metrics_urls: dict[str, str] = {}
         """The last that was known, by status topic."""
+        self.on_event: list[Callable[[EventMessage], None]] = []
+        """Each is told of every revision that comes, and of some more than once."""
         self._heard: dict[str, tuple[float, StatusMessage]] = {}
         self._events = RateLimit(EVENTS_PER_S, EVENT_BURST)
         self._waveforms = RateLimit(WAVEFORMS_PER_S, WAVEFORM_BURST)
@@ -57,6 +59,8 @@ class Intake(Process):
                 raise MalformedError("it is not an event of this line")
             stored = partial(self.receipts.add, [event_key(event, event.origin)])
             self._archive.add_event((event, self.layout), stored)
+            for tell in self.on_event:
+                tell(event)
 
     def _file_waveform(self, waveform: Waveform, terminal: str) -> None:
         header = waveform.header
@@ -78,9 +82,25 @@ class Intake(Process):
         self.link.retain(topics.station_receipts(self.settings.name), self.receipts.take())
         super().beat()
 
-    def status(self) -> StatusMessage:
-        alarms = tuple(filter(None, [self._archive.alarm]))
-        return super().status().model_copy(update={"alarms": alarms})
+    def alarms(self) -> Iterable[str | None]:
+        return [*super().alarms(), self._archive.alarm]
+
+    def processes(self) -> dict[str, str]:
+        """Each one's status topic, by its role."""
+        line, names = self.layout.name, self.layout.terminals
+        detectors = {f"detector {name}": topics.status(line, name) for name in names}
+        return {"locator": topics.status(line, None)} | detectors
+
+    def problems(self) -> list[str]:
+        """Why a fault on this line might not be located and stored. None if it is healthy."""
+        problems = [self._archive.alarm] if self._archive.alarm else []
+        if not self.link.up:
+            return [*problems, "the broker cannot be reached"]
+        return problems + [
+            f"{self.layout.name}: {role} is offline"
+            for role, topic in self.processes().items()
+            if not self.status_on(topic).online
+        ]
 
     def own_counts(self) -> dict[str, int]:
         return {"over_limit": self._events.refused + self._waveforms.refused}

@@ -46,15 +46,8 @@ class LineApi:
         return self._intakes[name]
 
     def _problems(self) -> list[str]:
-        problems = [self._archive.alarm] if self._archive.alarm else []
-        if not all(intake.link.up for intake in self._intakes.values()):
-            return [*problems, "the broker cannot be reached"]
-        return problems + [
-            f"{line}: {role} is offline"
-            for line, intake in self._intakes.items()
-            for role, topic in _processes(intake).items()
-            if not intake.status_on(topic).online
-        ]
+        problems = (each for intake in self._intakes.values() for each in intake.problems())
+        return [*dict.fromkeys(problems)]
 
     async def _health(self, _: web.Request) -> web.Response:
         problems = self._problems()
@@ -84,7 +77,7 @@ class LineApi:
             [
                 {"targets": [urlsplit(url).netloc], "labels": {"instance": f"{line} {role}"}}
                 for line, intake in self._intakes.items()
-                for role, topic in _processes(intake).items()
+                for role, topic in intake.processes().items()
                 if (url := intake.metrics_urls.get(topic))
             ]
         )
@@ -112,17 +105,10 @@ class LineApi:
         return web.json_response(json.loads(fault.encode()), status=202)
 
 
-def _processes(intake: Intake) -> dict[str, str]:
-    """Each one's status topic, by its role."""
-    line = intake.layout.name
-    detectors = {f"detector {name}": topics.status(line, name) for name in intake.layout.terminals}
-    return {"locator": topics.status(line, None)} | detectors
-
-
 def _described(intake: Intake) -> dict[str, Any]:
     locator, *detectors = (
         intake.status_on(topic).model_dump(exclude={"version", "ended", "metrics_url"})
-        for topic in _processes(intake).values()
+        for topic in intake.processes().values()
     )
     simulated = intake.status_on(topics.source_status(intake.layout.name)).online
     return intake.layout.model_dump() | {

@@ -43,6 +43,8 @@ class Link:
         self._up, self._flushed = asyncio.Event(), asyncio.Event()
         self._client: Client | None = None
         self._trouble = "no answer"
+        self.alarm: str | None = None
+        """What is amiss although the broker is there."""
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._stay_connected())

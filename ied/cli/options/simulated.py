@@ -1,0 +1,70 @@
+"""The options of `ied simulate` and `ied soak`."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import Any
+
+from ied.cli.options.numbers import number_in
+
+
+def simulate_options(sub: argparse.ArgumentParser) -> None:
+    def number(flag: str, least: float, most: float, summary: str, **more: Any) -> None:
+        sub.add_argument(
+            flag, type=number_in(float, least, most), metavar="X", help=summary, **more
+        )
+
+    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, tee, or a system file")
+    sub.add_argument("--line", metavar="NAME", help="of a system with several (default: its first)")
+    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
+    sub.add_argument("--broker", metavar="URL", help="stream to mqtt://HOST:PORT in real time")
+    sub.add_argument("--lab", type=Path, metavar="LINE.toml", help="stand in for its simulator")
+    sub.add_argument("--interface", metavar="NAME", help="the stand-in's, for raw Ethernet")
+    sub.add_argument("--force", action="store_true", help="replace the files that are there")
+    sub.add_argument("--fault", type=str.upper, metavar="TYPE", help="AG, BC, PG… (default: any)")
+    number("--distance-km", -1e6, 1e6, "(default: anywhere)")
+    sub.add_argument("--section", metavar="NAME", help="of a teed line (default: any)")
+    number("--ohm", 0, 1e9, "the fault resistance (default: 0 to 100)")
+    number("--angle-deg", -720, 720, "of the voltage across the fault (default: 10° off a zero)")
+    where = sub.add_mutually_exclusive_group()
+    where.add_argument("--behind", metavar="TERMINAL", help="an external fault")
+    where.add_argument("--energise", metavar="TERMINAL", help="close onto the dead line")
+    where.add_argument("--load", metavar="TERMINAL", help="switch a load onto its bus")
+    where.add_argument("--parallel", action="store_true", help="a fault on the other circuit")
+    stroke = "a stroke of this peak current, with no fault"
+    where.add_argument("--lightning-ka", type=number_in(float, -500, 500), metavar="X", help=stroke)
+    sub.add_argument("--phase", type=str.upper, help="that it strikes (default: it is nearby)")
+    number("--mw", 0, 1e5, "of that load (default: 100)", default=100.0)
+    number("--mvar", -1e5, 1e5, "the same; below 0 for a capacitor bank (default: 0)", default=0.0)
+    number("--leak-ms", 1, 1000, "an arc grows for this long before the fault")
+    sub.add_argument("--second", type=str.upper, metavar="TYPE", help="a second fault follows")
+    number("--second-ms", 0, 1000, "this long after the first (default: 20)")
+    number("--second-km", 0, 1e6, "at this distance on the line (default: the first's)")
+    sub.add_argument("--trip", choices=("single-pole", "three-pole"), help="open the breakers")
+    number("--trip-ms", 0, 1000, "this long after the fault (default: 50)")
+    number("--dead-ms", 100, 5000, "and reclose after this long (default: never)")
+    sub.add_argument("--permanent", action="store_true", help="reclose onto the fault")
+    sub.add_argument("--count", type=number_in(int, 0, 10**5), metavar="N", help="of faults")
+    sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
+    number("--rate-hz", 200, 2e7, "(default: the system's)")
+    number("--snr-db", 0, 200, "(default: the system's)")
+    number("--before-ms", 0, 1000, "of record before the fault (default: 50)", default=50.0)
+    number("--after-ms", 0.1, 10_000, "(default: until 3.75 cycles after the last change)")
+    number("--seconds", 0.1, math.inf, "of streaming (default: until Ctrl-C)")
+    number("--every-s", 0.3, 1e6, "between streamed faults (default: 2)", default=2.0)
+
+
+def soak_options(sub: argparse.ArgumentParser) -> None:
+    def number(flag: str, least: float, most: float, usual: float, summary: str) -> None:
+        kind, words = number_in(float, least, most), f"{summary} (default: {usual:g})"
+        sub.add_argument(flag, type=kind, default=usual, metavar="X", help=words)
+
+    how_long = sub.add_mutually_exclusive_group()
+    how_long.add_argument("--seconds", type=number_in(float, 1), default=60.0, help="(default: 60)")
+    how_long.add_argument("--minutes", type=number_in(float, 0.02))
+    sub.add_argument("--protection", action="store_true", help="run the protection, and judge it")
+    sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
+    sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
+    sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
+    number("--every-s", 1, 1e6, 2, "between faults")
+    number("--snr-db", 0, 200, 50, "the noise")

@@ -1,0 +1,36 @@
+"""The options of `ied events` and `ied calibrate`."""
+
+import argparse
+from pathlib import Path
+
+from ied.cli.options.numbers import number_in
+
+USUAL_STORE = "$IED_STORE, or ~/.local/state/ied/events.db"
+
+
+def events_options(sub: argparse.ArgumentParser) -> None:
+    number = number_in(int, 1, 10**17)
+    sub.add_argument("number", type=number, nargs="?", metavar="NUMBER", help="report on this one")
+    sub.add_argument("--store", type=Path, metavar="FILE", help=f"(default: {USUAL_STORE})")
+    sub.add_argument("--line", metavar="NAME")
+    sub.add_argument("--status", metavar="WORD", help="located, external or undetermined")
+    sub.add_argument("--type", metavar="TYPE", help="AG, BC, PG…")
+    sub.add_argument("--since", metavar="TIME", help="ISO 8601; UTC unless it says otherwise")
+    sub.add_argument("--until", metavar="TIME", help="the same; that instant is left out")
+    sub.add_argument("--from-km", metavar="X")
+    sub.add_argument("--to-km", metavar="X")
+    sub.add_argument("--last", type=number, metavar="N", help="only the N that were stored last")
+    sub.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
+    words = "write each event's COMTRADE records, report and JSON there"
+    sub.add_argument("--export", type=Path, metavar="FOLDER", help=words)
+    sub.add_argument("--force", action="store_true", help="replace the files that are there")
+
+
+def calibrate_options(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
+    )
+    sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
+    sub.add_argument(
+        "--system", metavar="SYSTEM", help="line constants for the published velocity function"
+    )
