@@ -119,7 +119,7 @@ class Detector:
         self.rate_hz = rate_hz
         self.state = State.CALIBRATING
         self.counts: Counter[str] = Counter()
-        """Of "gaps", "bad_samples" and "glitches"."""
+        """Of "gaps", "bad_samples", "glitches" and "dropped_measurements"."""
         self._steps = b""
         self._clock_quality = 0
         # Samples and frames count from the last restart of the filters; `_fed` never restarts.
@@ -280,6 +280,8 @@ class Detector:
                 if self._cursor < stop:
                     self._go("picked up")
         for measurement in self._meter.take(ending):
+            if len(self._measured) == MOST_MEASUREMENTS:
+                self.counts["dropped_measurements"] += 1
             self._measured.append(replace(measurement, clock_quality=self._clock_quality))
         return arrivals + self._traced(ending)
 

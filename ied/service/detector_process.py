@@ -9,7 +9,7 @@ import numpy as np
 
 from detectors.detector import State
 from ied.service.metrics import Metrics, Sample
-from ied.service.process import Process, collect_garbage
+from ied.service.process import CHECK_THE_STORE, Process, collect_garbage
 from ied.service.terminal_protection import TerminalProtection, frame_topics
 from ied.settings.line import LineSettings
 from ied.settings.recorders import TerminalSettings
@@ -51,22 +51,19 @@ class DetectorProcess(Process):
         self._measurements_topic = topics.measurements(line, name)
         self._waveforms_topic = topics.waveforms(line, name)
         self._resent_topic = topics.resent_flags(line, name)
-        self._flags = Courier(self._resend_flag)
-        self._waveforms = Courier(
-            lambda payload, _: self.link.offer(self._waveforms_topic, payload)
-        )
-        self._couriers = {
-            topics.locator_receipts(line): self._flags,
-            topics.station_receipts(line): self._waveforms,
-        }
         self._frame_topics, self._actions_topic = (
             frame_topics(settings, name),
             topics.actions(line, name),
         )
-        heard = [self._samples_topic, *others, *self._couriers, *self._frame_topics]
+        receipts = topics.locator_receipts(line), topics.station_receipts(line)
+        heard = [self._samples_topic, *others, *receipts, *self._frame_topics]
         subscriptions = dict.fromkeys(heard, 0)
         status_topic = topics.status(line, name)
         super().__init__(settings, f"detector {name}", status_topic, address, subscriptions)
+        spool = self.open_spool(name)
+        self._flags = Courier(self._resend_flag, spool, "flag")
+        self._waveforms = Courier(self._resend_waveform, spool, "waveform")
+        self._couriers = dict(zip(receipts, (self._flags, self._waveforms), strict=True))
         self._terminal = Terminal(settings, terminal)
         self._oscillograph = Oscillograph(settings, name)
         self._protection: TerminalProtection | None = None
@@ -141,6 +138,9 @@ class DetectorProcess(Process):
     def _resend_flag(self, payload: bytes, age_ns: int) -> bool:
         return self.link.offer(self._resent_topic, ResentMessage.around(payload, age_ns))
 
+    def _resend_waveform(self, payload: bytes, _: int) -> bool:
+        return self.link.offer(self._waveforms_topic, payload)
+
     def _send_waveforms(self, waveforms: list[Waveform]) -> None:
         for waveform in waveforms:
             if self._protection:
@@ -192,9 +192,11 @@ class DetectorProcess(Process):
         return detector.state.value if detector and self._idle_beats < 2 else IDLE
 
     def own_counts(self) -> dict[str, int]:
+        recorder = self._protection and self._protection.recorder
         return dict(self._terminal.counts) | {
             "shed_blocks": self._shed,
             "waveforms": self._waveform_count,
+            "dropped_waveforms": self._oscillograph.dropped + (recorder.dropped if recorder else 0),
             "resent": self._flags.resent + self._waveforms.resent,
             "abandoned": self._flags.abandoned + self._waveforms.abandoned,
         }
@@ -210,11 +212,18 @@ class DetectorProcess(Process):
             own |= {"rate_hz": detector.rate_hz, "clock_quality": self._clock_quality}
         return super().status().model_copy(update=own)
 
-    def alarms(self) -> Iterable[str | None]:
-        yield from super().alarms()
+    def own_problems(self) -> Iterable[str | None]:
+        yield from super().own_problems()
+        if self._waveforms.is_ignored():
+            yield f"the station gives no receipt for the waveforms: {CHECK_THE_STORE}"
+        # The locator holds its receipts back while it waits for the station.
+        if self._flags.is_ignored() and not (self._waveforms.session and self._waveforms):
+            yield "the locator gives no receipt for the flags: check the broker's ACL"
         if trigger := self._terminal.trigger:
             yield trigger.plugged.failure
-        yield from self._protection.warnings() if self._protection else ()
+
+    def warnings(self) -> Iterable[str]:
+        return self._protection.warnings() if self._protection else ()
 
     def counters(self) -> Iterable[Sample]:
         return [*super().counters(), *(self._protection.counters() if self._protection else ())]

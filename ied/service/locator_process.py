@@ -1,7 +1,7 @@
 """A line's locator process: flags in, events out.
 
-It keeps nothing on disk. A flag gets its receipt only when its event is settled and stored, so a
-locator that starts again is sent all that it needs to finish the work.
+A flag gets its receipt only when its event is settled and stored, so a locator that starts again is
+sent all that it needs to finish the work. Only the events that await the station are on its disk.
 """
 
 import asyncio
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from ied.service.metrics import Metrics, Sample
-from ied.service.process import Process, collect_garbage
+from ied.service.process import CHECK_THE_STORE, Process, collect_garbage
 from ied.service.rate_limit import RateLimit
 from ied.settings.line import LineSettings
 from ied.wire import topics
@@ -77,7 +77,8 @@ class LocatorProcess(Process):
         self._events_topic = topics.events(line)
         self._report, self._origin = report, secrets.token_hex(6)
         self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
-        self._courier, self._receipts = Courier(self._resend), Receipts()
+        self._courier = Courier(self._resend, self.open_spool(None), "event")
+        self._receipts = Receipts()
         self._held: dict[tuple[str, str], int] = {}
         """When each flag came that has no receipt yet."""
         self._published: dict[str, _Published] = {}
@@ -116,7 +117,9 @@ class LocatorProcess(Process):
         self._processing.observe(time.perf_counter() - began)
 
     def _feed(self, message: _Flag, at_ns: int) -> None:
-        events = self._locator.feed(message.flag(), at_ns)
+        flag, events = message.flag(), []
+        with self.outliving("locating"):
+            events = self._locator.feed(flag, at_ns)
         sent_ns = message.block_sent_ns if isinstance(message, FlagMessage) else 0
         took_ns = max(0, time.time_ns() - sent_ns) if sent_ns else time.monotonic_ns() - at_ns
         self._publish(events, took_ns > 1e6 * self.settings.service.latency_budget_ms)
@@ -126,34 +129,42 @@ class LocatorProcess(Process):
 
     def _work_off(self) -> None:
         """One at a time, so that live flags come first, and on the clock of its own day."""
-        at_ns, message = self._backlog[0]
-        self._publish(self._locator.tick(at_ns), late=True)
-        self._feed(message, at_ns)
-        del self._backlog[0]
+        at_ns, message = self._backlog.pop(0)
         if self._backlog:
             asyncio.get_running_loop().call_later(0.001, self._work_off)
+        with self.outliving("a flag that was sent again"):
+            self._publish(self._timed_out(at_ns), late=True)
+            self._feed(message, at_ns)
+
+    def _timed_out(self, now_ns: int) -> list[FaultEvent]:
+        with self.outliving("a time-out"):
+            return self._locator.tick(now_ns)
+        return []
 
     def _publish(self, events: list[FaultEvent], late: bool) -> None:
-        loop = asyncio.get_running_loop()
         for event in events:
-            if late and not event.revision:
-                self._late += 1
-                self._late_ids.append(event.id)
-            is_late = event.id in self._late_ids
-            payload = event_payload(event, is_late, self._origin)
-            self.link.send(self._events_topic, payload)
-            if known := self._published.pop(event.id, None):
-                self._courier.forget(known.key)
-            self._courier.keep(key := event_key(event, self._origin), payload)
-            self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)
-            loop.call_later(REPORT_S, self._print, event, is_late)
-            self._revisions += event.revision > 0
-            self._events[event.status] += event.revision == 0
+            with self.outliving("publishing an event"):
+                self._send(event, late)
         if self._timer:
             self._timer.cancel()
         if (deadline_ns := self._locator.deadline_ns()) is not None:
             wait_s = (deadline_ns - time.monotonic_ns()) / 1e9
-            self._timer = loop.call_later(max(wait_s, 0.001), self._tick)
+            self._timer = asyncio.get_running_loop().call_later(max(wait_s, 0.001), self._tick)
+
+    def _send(self, event: FaultEvent, late: bool) -> None:
+        if late and not event.revision:
+            self._late += 1
+            self._late_ids.append(event.id)
+        is_late = event.id in self._late_ids
+        payload = event_payload(event, is_late, self._origin)
+        self.link.send(self._events_topic, payload)
+        if known := self._published.pop(event.id, None):
+            self._courier.forget(known.key)
+        self._courier.keep(key := event_key(event, self._origin), payload)
+        self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)
+        asyncio.get_running_loop().call_later(REPORT_S, self._print, event, is_late)
+        self._revisions += event.revision > 0
+        self._events[event.status] += event.revision == 0
 
     def _print(self, event: FaultEvent, late: bool) -> None:
         self._report(EventMessage.of(event, late, self._origin))
@@ -161,7 +172,7 @@ class LocatorProcess(Process):
     def _tick(self) -> None:
         # The other end's flag may be among those that wait.
         waiting = self._backlog or self.link.inbox
-        self._publish([] if waiting else self._locator.tick(time.monotonic_ns()), late=False)
+        self._publish([] if waiting else self._timed_out(time.monotonic_ns()), late=False)
 
     def _resend(self, payload: bytes, age_ns: int) -> bool:
         topic = topics.resent_events(self.settings.name)
@@ -197,6 +208,11 @@ class LocatorProcess(Process):
                 del self._held[flag]
                 self._receipts.add([flag[1]])
         self.link.retain(topics.locator_receipts(self.settings.name), self._receipts.take())
+
+    def own_problems(self) -> Iterable[str | None]:
+        yield from super().own_problems()
+        if self._courier.is_ignored():
+            yield f"the station gives no receipt for the events: {CHECK_THE_STORE}"
 
     def own_counts(self) -> dict[str, int]:
         return {

@@ -1,18 +1,21 @@
 """What the service's processes share: the link, the status and the counts."""
 
 import asyncio
+import contextlib
 import gc
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from ied.service.metrics import Metrics, Sample
 from ied.settings.line import LineSettings
+from ied.settings.store_limits import spool_folder
 from ied.wire.block_codec import MalformedError
 from ied.wire.messages import StatusMessage
 from ied.wire.mqtt.address import Address
 from ied.wire.mqtt.link import Link
+from ied.wire.mqtt.spool import Spool, spool_path
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +24,9 @@ HEARTBEAT_S = 1.0
 BREATH_S = 0.02
 # Objects that pile up may be garbage. A steady stream makes none, and so is never collected.
 MOST_NEW_OBJECTS, FULL_COLLECTION_EVERY = 10_000, 100
+# A failure that the process outlived is an alarm for this long, so that no poll misses it.
+FAILURE_ALARM_S = 600.0
+CHECK_THE_STORE = "check its store, and the broker's ACL"
 
 
 class Process(ABC):
@@ -37,8 +43,11 @@ class Process(ABC):
         will = (status_topic, StatusMessage(online=False).encode())
         self.link = Link(address, subscriptions, will=will, on_connect=self.connected)
         self.metrics_url: str | None = None
-        self._malformed = 0
+        self._spool: Spool | None = None
+        self._malformed = self._failures = 0
+        self._failure: tuple[float, str] | None = None
         self._complaints: set[str] = set()
+        self._problems: tuple[str, ...] = ()
         self._stopping = False
 
     @abstractmethod
@@ -63,9 +72,28 @@ class Process(ABC):
             self._complaints.add(kind)
             log.warning("%s: %s", self.name, words)
 
+    def open_spool(self, terminal: str | None) -> Spool | None:
+        """For a terminal's detector, or with None for the locator."""
+        if folder := spool_folder():
+            self._spool = Spool(spool_path(folder, self.settings.name, terminal))
+        return self._spool
+
+    @contextlib.contextmanager
+    def outliving(self, work: str) -> Iterator[None]:
+        """An error in this work is logged, counted and raised as an alarm, and the rest goes on."""
+        try:
+            yield
+        except Exception as error:
+            self._failures += 1
+            self._failure = time.monotonic(), f"{work} failed: {error!r:.200}"
+            if work not in self._complaints:
+                self._complaints.add(work)
+                log.exception("%s: %s failed", self.name, work)
+
     def counts(self) -> dict[str, int]:
         return self.own_counts() | {
             "malformed": self._malformed,
+            "failures": self._failures,
             "dropped": self.link.inbox.dropped,
             "unsent": self.link.unsent,
             "reconnects": self.link.reconnects,
@@ -75,15 +103,30 @@ class Process(ABC):
         return [(name, {}, value) for name, value in self.counts().items()]
 
     def gauges(self) -> Iterable[Sample]:
-        return [("queue_depth", {}, len(self.link.inbox)), ("connected", {}, self.link.up)]
+        yield "queue_depth", {}, len(self.link.inbox)
+        yield "connected", {}, self.link.up
+        yield "alarms", {}, len(self._problems)
 
     def status(self) -> StatusMessage:
-        url, alarms = self.metrics_url, tuple(filter(None, self.alarms()))
-        return StatusMessage(online=True, metrics_url=url, counts=self.counts(), alarms=alarms)
+        self._problems = tuple(filter(None, self.own_problems()))
+        return StatusMessage(
+            online=True,
+            metrics_url=self.metrics_url,
+            counts=self.counts(),
+            alarms=(*self._problems, *self.warnings()),
+        )
 
-    def alarms(self) -> Iterable[str | None]:
-        """What is amiss, in words."""
-        return [self.link.alarm]
+    def warnings(self) -> Iterable[str]:
+        """Further alarms, in spite of which it is healthy."""
+        return ()
+
+    def own_problems(self) -> Iterable[str | None]:
+        """Why it may lose a fault, in words."""
+        yield self.link.alarm
+        if self._spool:
+            yield self._spool.alarm
+        if self._failure and time.monotonic() - self._failure[0] < FAILURE_ALARM_S:
+            yield self._failure[1]
 
     def announce(self) -> None:
         if not self._stopping:
@@ -91,13 +134,14 @@ class Process(ABC):
 
     async def work(self) -> None:
         """Until it is cancelled."""
-        async with self.link:
-            try:
-                async with asyncio.TaskGroup() as group:
-                    group.create_task(self._keep_beating())
-                    await self._keep_handling()
-            finally:
-                self._stopping = True
+        with self._spool or contextlib.nullcontext():
+            async with self.link:
+                try:
+                    async with asyncio.TaskGroup() as group:
+                        group.create_task(self._keep_beating())
+                        await self._keep_handling()
+                finally:
+                    self._stopping = True
 
     async def _keep_beating(self) -> None:
         while True:

@@ -17,11 +17,12 @@ from typing import Any
 import uvloop
 
 from ied.common.workers import die_with_parent
+from ied.service import pulse
 from ied.service.broker import BROKERS, private_broker
 from ied.service.children import Child, stop, supervise
 from ied.service.listener import INHERITED, listen, url_of
 from ied.settings.line import LineSettings
-from ied.settings.store_limits import StoreLimits
+from ied.settings.store_limits import SPOOL, StoreLimits, spool_beside
 from ied.wire.mqtt.address import VARIABLES, Address
 
 log = logging.getLogger(__name__)
@@ -53,12 +54,15 @@ class Service:
         if broker is None:
             broker, self.children["broker"] = stack.enter_context(private_broker(self.brokers))
             environment = {k: v for k, v in environment.items() if not k.startswith(VARIABLES)}
+        # With no store, nothing would ever take what a sender keeps.
+        spool = os.environ.get(SPOOL, str(spool_beside(self.store.path))) if self.store else ""
+        environment[SPOOL] = spool
 
         def launch(group: list[Child], name: str, words: Sequence[str], **more: Any) -> None:
             command = [sys.executable, "-P", "-m", "ied", *words, f"--broker={broker}"]
             more.setdefault("environment", environment)
             more["stdout"] = subprocess.DEVNULL if self.silent else None
-            group.append(child := Child(name, command, **more))
+            group.append(child := Child(name, command, pulses=True, **more))
             self.children[name] = child
 
         # They stop in the reverse order, so the station is there for the last events.
@@ -111,7 +115,7 @@ def serve(job: Job, broker: Address | None, service: Service | None = None) -> b
         _on_signal(_interrupt)
         try:
             address = service.start(stack, broker)
-            return uvloop.run(_until_done(job(address), list(service.children.values())))
+            return uvloop.run(_until_done(job(address), service.children, address))
         finally:
             _on_signal(signal.SIG_IGN)  # a second Ctrl-C must not leave children behind
     return False
@@ -136,13 +140,20 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     raise KeyboardInterrupt
 
 
-async def _until_done(work: Coroutine[Any, Any, None], children: list[Child]) -> bool:
+async def _until_done(
+    work: Coroutine[Any, Any, None], children: dict[str, Child], broker: Address
+) -> bool:
     stopped = asyncio.Event()
     for number in _wanted_signals():
         asyncio.get_running_loop().add_signal_handler(number, stopped.set)
     job = asyncio.create_task(work)
     tasks = [job, asyncio.create_task(stopped.wait())]
-    tasks += [asyncio.create_task(supervise(children))] if children else []
+    if children:
+        tasks.append(asyncio.create_task(supervise([*children.values()])))
+    if private := children.get("broker"):
+        tasks.append(asyncio.create_task(pulse.keep_pinging(broker, private.heard)))
+    if pipe := os.environ.pop(pulse.PIPE, None):
+        tasks.append(asyncio.create_task(pulse.keep_pulsing(int(pipe))))
     done, pending = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     for task in pending:
         task.cancel()

@@ -1,15 +1,26 @@
-"""Where the store is, and how much it may hold."""
+"""Where the store and the senders' spools are, and how much the store may hold."""
 
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 KEEP_EVENTS, KEEP_MB = 200_000, 2000.0
+SPOOL = "IED_SPOOL"
 
 
 def store_path(given: Path | None) -> Path:
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
     return Path(given or os.environ.get("IED_STORE") or Path(state, "ied", "events.db")).absolute()
+
+
+def spool_beside(store: Path) -> Path:
+    return Path(f"{store}-spool")
+
+
+def spool_folder() -> Path | None:
+    """None if the variable is set and empty."""
+    given = os.environ.get(SPOOL, str(spool_beside(store_path(None))))
+    return Path(given).absolute() if given else None
 
 
 @dataclass(frozen=True, slots=True)

@@ -82,8 +82,8 @@ class Intake(Process):
         self.link.retain(topics.station_receipts(self.settings.name), self.receipts.take())
         super().beat()
 
-    def alarms(self) -> Iterable[str | None]:
-        return [*super().alarms(), self._archive.alarm]
+    def own_problems(self) -> Iterable[str | None]:
+        return [*super().own_problems(), self._archive.alarm]
 
     def processes(self) -> dict[str, str]:
         """Each one's status topic, by its role."""

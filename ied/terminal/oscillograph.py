@@ -48,6 +48,8 @@ class Oscillograph:
         self._wanted: deque[_Wanted] = deque(maxlen=MOST_WANTED)
         self._taken_ns: deque[int] = deque(maxlen=MOST_WANTED)
         self._stream, self._whole_cycles = "", False
+        self.dropped = 0
+        """Waveforms that were wanted and not cut: too many at once, or their samples were gone."""
         self._bytes = self._most_bytes = self._before_ns = self._after_ns = 0
 
     def feed(self, block: Block, stream: str, flags: Sequence[Flag | Report]) -> list[Waveform]:
@@ -83,6 +85,7 @@ class Oscillograph:
         if wanted is None:
             if any(map(shows, self._taken_ns)):
                 return
+            self.dropped += len(self._wanted) == MOST_WANTED
             self._wanted.append(wanted := _Wanted(flag.time_ns))
         if len(wanted.flag_ids) < MOST_TRIGGERS:
             wanted.flag_ids.append(flag.id)
@@ -132,6 +135,8 @@ class Oscillograph:
                     trigger_ns=wanted.time_ns,
                 )
                 waveforms.append(Waveform(header, block))
+            else:
+                self.dropped += 1
         return waveforms
 
     def _cut(self, time_ns: int) -> Block | None:

@@ -30,6 +30,10 @@ class ProtectionRecorder:
         self._signals = tuple(signals)
         self._edges: deque[Edge] = deque(maxlen=4 * MOST_EDGES)
 
+    @property
+    def dropped(self) -> int:
+        return self._oscillograph.dropped
+
     def note(self, trigger: Flag | Report | Action) -> None:
         self._oscillograph.note(trigger)
 

@@ -30,6 +30,7 @@ COUNTS = (
     "flags",
     "echo_reports",
     "measurements",
+    "dropped_measurements",
 )
 # A block that is older than this is no straggler: the source has gone back.
 STALE_S = 1.0

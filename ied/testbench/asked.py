@@ -10,6 +10,7 @@ import numpy as np
 
 from ied.common.errors import InputError
 from sim_sources.emt.disturbances import (
+    Discharge,
     Disturbance,
     Energisation,
     Fault,
@@ -23,7 +24,6 @@ from sim_sources.emt.system import System
 
 # Each option means something only beside the one that it maps to.
 NEEDS = {
-    "phase": "lightning_ka",
     "second_ms": "second",
     "second_km": "second",
     "trip_ms": "trip",
@@ -40,6 +40,9 @@ def disturbances_of(
         in_the_loop = key == "permanent" and options.lab and not options.trip
         if _has(options, key) and not (_has(options, other) or in_the_loop):
             raise InputError(f"{_flag(key)}: needs {_flag(other)}")
+    pulse = next((key for key in ("lightning_ka", "discharge_a") if _has(options, key)), None)
+    if options.phase and not pulse:
+        raise InputError("--phase: needs --lightning-ka or --discharge-a")
     keys = ("distance_km", "section", "ohm", "angle_deg", "behind")
     given = {key: getattr(options, key) for key in keys}
     given = {key: v for key, v in (given | {"type": options.fault}).items() if v is not None}
@@ -54,10 +57,17 @@ def disturbances_of(
         closing = Energisation(terminal=options.energise, **given)
         return itertools.repeat(load if options.load else closing)
     faults = _faults(system, options, given, rng)
-    if not _has(options, "lightning_ka"):
+    if not pulse:
         return (_with_sequel(fault, options) for fault in faults)
     if given.keys() & {"type", "ohm"} or sequel or options.lab:
-        raise InputError("--lightning-ka takes only a fault's place and angle, and no --lab")
+        raise InputError(f"{_flag(pulse)} takes only a fault's place and angle, and no --lab")
+    if options.discharge_a:
+        # An insulator stays where it is.
+        first, angle = next(faults), {k: v for k, v in given.items() if k == "angle_deg"}
+        spark = {"peak_a": options.discharge_a, "phase": options.phase, **angle}
+        return itertools.repeat(
+            Discharge(distance_km=first.distance_km, section=first.section, **spark)
+        )
     stroke = {"peak_ka": options.lightning_ka, "phase": options.phase}
     return (
         Lightning(distance_km=f.distance_km, section=f.section, angle_deg=f.angle_deg, **stroke)

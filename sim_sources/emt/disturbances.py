@@ -161,8 +161,7 @@ class Lightning:
     """Of the sine of phase A's voltage."""
 
     def check(self, system: System) -> None:
-        if self.phase not in (None, *system.phases):
-            raise SimulationError(f"the phase must be one of {system.phases}; got {self.phase!r}")
+        _check_phase(system, self.phase)
         _check_place(system, self.distance_km, self.section, None)
 
     def shares(self, phases: str) -> Floats:
@@ -171,7 +170,34 @@ class Lightning:
         return np.asarray(struck / struck.sum())
 
 
-Disturbance = Fault | Energisation | Load | Lightning
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Discharge:
+    """A failing insulator sparks near its voltage's peak. The pulse leaves no fault."""
+
+    distance_km: float
+    section: str | None = None
+    peak_a: float = 50.0
+    phase: str | None = None
+    """The line's first, unless another is named."""
+    angle_deg: float = 90.0
+    """Of the sine of that phase's voltage."""
+
+    def check(self, system: System) -> None:
+        _check_phase(system, self.phase)
+        _check_place(system, self.distance_km, self.section, None)
+
+    def sign(self, system: System) -> float:
+        """Of the voltage that it discharges."""
+        positive = self.phase != "N" if system.kind == "dc" else self.angle_deg % 360 < 180
+        return 1.0 if positive else -1.0
+
+
+Disturbance = Fault | Energisation | Load | Lightning | Discharge
+
+
+def _check_phase(system: System, phase: str | None) -> None:
+    if phase not in (None, *system.phases):
+        raise SimulationError(f"the phase must be one of {system.phases}; got {phase!r}")
 
 
 def _check_place(

@@ -10,6 +10,7 @@ import numpy as np
 
 from sim_sources.emt.disturbances import (
     LEAST_OHM,
+    Discharge,
     Disturbance,
     Energisation,
     Fault,
@@ -33,8 +34,11 @@ POLE_SCATTER_S = 0.0007
 ARC_OUT = (0.5, 0.8)
 # The same in seconds, where a relay in the loop sets the dead time.
 ARC_S = (0.1, 0.15)
-# The time constants of a 1.2/50 µs impulse, and what makes its peak 1.
-TAIL_S, FRONT_S, IMPULSE_GAIN = 68.2e-6, 0.405e-6, 1.037
+# The time constants of the front and the tail: of a 1.2/50 µs impulse, and of a spark that empties
+# an insulator string's capacitance.
+STROKE_S, SPARK_S = (0.405e-6, 68.2e-6), (0.2e-6, 3e-6)
+# What makes each one's peak 1.
+STROKE_GAIN, SPARK_GAIN = 1.037, 1.3
 
 _Action = Literal["close", "open at a zero", "open"]
 Waveform = Callable[[Floats], Floats]
@@ -70,6 +74,8 @@ def script_of(system: System, lines: dict[str, ModalLine], event: Disturbance) -
         return _faulted(system, lines, event)
     if isinstance(event, Lightning):
         return _struck(system, lines, event)
+    if isinstance(event, Discharge):
+        return _sparked(system, lines, event)
     return _switched(system, lines, event)
 
 
@@ -102,14 +108,26 @@ def _struck(system: System, lines: dict[str, ModalLine], stroke: Lightning) -> S
     place = Place(stroke.distance_km, stroke.section)
     layout = lay_out(system, lines, [place])
     across = layout.network.across(layout.taps[place][0])
-
-    def amperes(edges_s: Floats) -> Floats:
-        """The mean of each step, so that a long step still carries the stroke's charge."""
-        charge = FRONT_S * np.exp(-edges_s / FRONT_S) - TAIL_S * np.exp(-edges_s / TAIL_S)
-        return 1e3 * stroke.peak_ka * IMPULSE_GAIN * np.diff(charge) / np.diff(edges_s)
-
+    amperes = _impulse(1e3 * stroke.peak_ka * STROKE_GAIN, *STROKE_S)
     shares = stroke.shares(system.phases) @ across
     return Script(layout.network, [], across[0], injected=(shares, amperes))
+
+
+def _sparked(system: System, lines: dict[str, ModalLine], spark: Discharge) -> Script:
+    place, phases = Place(spark.distance_km, spark.section), system.phases
+    layout = lay_out(system, lines, [place])
+    own = layout.network.across(layout.taps[place][0])[phases.index(spark.phase or phases[0])]
+    amperes = _impulse(-spark.sign(system) * spark.peak_a * SPARK_GAIN, *SPARK_S)
+    return Script(layout.network, [], own, injected=(own, amperes))
+
+
+def _impulse(size_a: float, front_s: float, tail_s: float) -> Waveform:
+    def amperes(edges_s: Floats) -> Floats:
+        """The mean of each step, so that a long step still carries the whole charge."""
+        charge = front_s * np.exp(-edges_s / front_s) - tail_s * np.exp(-edges_s / tail_s)
+        return size_a * np.diff(charge) / np.diff(edges_s)
+
+    return amperes
 
 
 def _faulted(system: System, lines: dict[str, ModalLine], first: Fault) -> Script:

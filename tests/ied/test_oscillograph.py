@@ -107,3 +107,9 @@ def test_a_damaged_waveform_is_malformed_or_whole(at, junk):
         replace(waveform, block=replace(decoded.block, samples=decoded.block.samples[:2])).record(
             SETTINGS
         )
+
+
+def test_a_waveform_that_cannot_be_cut_is_counted():
+    whole, oscillograph = ramp(1.2e6, 600_000, np.int16), Oscillograph(SETTINGS, "A")
+    words = [word_at(EPOCH_NS + n * 20_000_000) for n in (*range(20), -900)]
+    assert (len(oscillograph.feed(whole, "it", words)), oscillograph.dropped) == (15, 6)

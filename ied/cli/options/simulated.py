@@ -33,7 +33,10 @@ def simulate_options(sub: argparse.ArgumentParser) -> None:
     where.add_argument("--parallel", action="store_true", help="a fault on the other circuit")
     stroke = "a stroke of this peak current, with no fault"
     where.add_argument("--lightning-ka", type=number_in(float, -500, 500), metavar="X", help=stroke)
-    sub.add_argument("--phase", type=str.upper, help="that it strikes (default: it is nearby)")
+    spark = "an insulator sparks with this peak current, again and again at one place"
+    where.add_argument("--discharge-a", type=number_in(float, 0.01, 1e4), metavar="X", help=spark)
+    phase = "of either (default: a stroke is nearby, and a spark is on the first phase)"
+    sub.add_argument("--phase", type=str.upper, help=phase)
     number("--mw", 0, 1e5, "of that load (default: 100)", default=100.0)
     number("--mvar", -1e5, 1e5, "the same; below 0 for a capacitor bank (default: 0)", default=0.0)
     number("--leak-ms", 1, 1000, "an arc grows for this long before the fault")
@@ -63,7 +66,9 @@ def soak_options(sub: argparse.ArgumentParser) -> None:
     how_long.add_argument("--seconds", type=number_in(float, 1), default=60.0, help="(default: 60)")
     how_long.add_argument("--minutes", type=number_in(float, 0.02))
     sub.add_argument("--protection", action="store_true", help="run the protection, and judge it")
-    sub.add_argument("--chaos", action="store_true", help="kill, stall, and spoil blocks too")
+    sub.add_argument("--chaos", action="store_true", help="kill, stall, hang, and spoil blocks too")
+    words = "let an insulator spark between the faults, and flash over at the end"
+    sub.add_argument("--discharge", action="store_true", help=words)
     sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
     sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
     number("--every-s", 1, 1e6, 2, "between faults")

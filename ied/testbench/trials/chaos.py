@@ -1,17 +1,18 @@
 """Injects failures into a service on trial, one at a time, and times each recovery."""
 
 import asyncio
+import contextlib
 import itertools
 import logging
 import signal
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import aiohttp
 import numpy as np
 
-from ied.service.children import Child
+from ied.service.children import SILENT_S, Child
 from ied.testbench.trials.tally import Tally
 from ied.testbench.trials.watch import ServiceMonitor
 
@@ -23,6 +24,10 @@ SPOILT_SHARE, SPOILING_S = 0.05, 2.0
 LONGEST_STALL_S = 3.0
 # It gives up on a recovery after this long, and injects no failure this near to the end.
 PATIENCE_S, LAST_S = 30.0, 6.0
+# A sender is killed while its receiver is away, this long after a fault. It has sent all by then.
+ORPHAN, SENT_S = "kill_unheard", 0.5
+# How much longer than that last stretch these need.
+LONGER_S = {"hang": SILENT_S + 2, ORPHAN: LONGEST_STALL_S}
 
 
 @dataclass(slots=True)
@@ -69,39 +74,66 @@ class Chaos:
 
     async def keep_striking(self, seconds: float, every_s: float) -> None:
         last_s = time.monotonic() + seconds - LAST_S
-        for kind, target in self._rounds():
+        for kind, target, receiver in self._rounds():
+            if kind in LONGER_S and time.monotonic() + every_s + LONGER_S[kind] > last_s:
+                continue
             # Half of the injections fall within the moment that a fault is being answered.
-            faults = len(self._tally.truths)
-            await _until(lambda seen=faults: len(self._tally.truths) > seen, 2 * every_s, 0.002)  # type: ignore[misc]
+            await self._next_fault(2 * every_s)
             await asyncio.sleep(self._rng.uniform(0, self._rng.choice([0.1, every_s])))
             if time.monotonic() > last_s:
                 return
-            blinds = (
-                kind != "repeat" if kind in SPOILING else kind == "kill" and carries_samples(target)
-            )
-            self.injections.append(
-                injection := InjectedFailure(
-                    kind, target, now_s := time.monotonic(), now_s, None, blinds
-                )
-            )
-            log.info("chaos: %s %s", kind, target)
-            await self._strike(kind, target)
+            log.info("chaos: %s %s%s", kind, target, f", with {receiver} away" if receiver else "")
+            async with self._away(receiver):
+                blinds = kind in SPOILING or carries_samples(target)
+                blinds &= kind not in ("stall", "repeat")
+                now_s = time.monotonic()
+                injection = InjectedFailure(kind, target, now_s, now_s, None, blinds)
+                self.injections.append(injection)
+                await self._strike(kind, target)
             injection.end_s = time.monotonic()
             if await self._recovered(injection.end_s):
                 injection.recovered_s = time.monotonic()
 
-    def _rounds(self) -> Iterator[tuple[str, str]]:
-        """Every injection on every target once in each round."""
+    async def _next_fault(self, within_s: float) -> None:
+        faults = len(self._tally.truths)
+        await _until(lambda: len(self._tally.truths) > faults, within_s, 0.002)
+
+    @contextlib.asynccontextmanager
+    async def _away(self, receiver: str | None) -> AsyncIterator[None]:
+        """It misses a fault, and is killed afterwards so that the broker forgets that too."""
+        if not receiver:
+            yield
+            return
+        (process := self._children[receiver].process).send_signal(signal.SIGSTOP)
+        try:
+            await self._next_fault(LONGEST_STALL_S)
+            await asyncio.sleep(SENT_S)
+            yield
+        finally:
+            process.kill()
+
+    def _rounds(self) -> Iterator[tuple[str, str, str | None]]:
+        """Every injection on every target once in each round, with the receiver that is away."""
+        locator = next(name for name in self._children if name.endswith(" locator"))
+        detectors = [name for name in self._children if name != "broker" and carries_samples(name)]
         injections = [
-            *itertools.product(("kill", "stall"), self._children),
-            *itertools.product(SPOILING, self._tally.blocks),
+            *itertools.product(("kill", "stall", "hang"), self._children, [None]),
+            *itertools.product(SPOILING, self._tally.blocks, [None]),
+            *itertools.product([ORPHAN], detectors, [locator, "station"]),
+            (ORPHAN, locator, "station"),
         ]
         while True:
             yield from (injections[n] for n in self._rng.permutation(len(injections)))
 
     async def _strike(self, kind: str, target: str) -> None:
-        if kind == "kill":
+        if kind in ("kill", ORPHAN):
             self._children[target].process.kill()
+        elif kind == "hang":
+            (process := (child := self._children[target]).process).send_signal(signal.SIGSTOP)
+            try:
+                await _until(lambda: child.process is not process, PATIENCE_S)
+            finally:
+                process.kill()
         elif kind == "stall":
             (process := self._children[target].process).send_signal(signal.SIGSTOP)
             try:

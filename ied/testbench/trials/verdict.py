@@ -19,7 +19,7 @@ from locator.locator import MOST_SEQUENCES
 
 # A stated uncertainty holds 95 times in 100, so one error in twenty may pass it, but not twice.
 WRONG_BEYOND = 2.0
-RECOVERY_S = 5.0
+RECOVERY_S, RESTART_S = 5.0, 10.0
 # Below this length a run is all warm-up, and its memory is only reported.
 MOST_GROWTH_MB, WARM_AFTER_S = 5.0, 600.0
 # A locator keeps its latest sequences, and the flags of each take up to this much.
@@ -89,9 +89,12 @@ def judge(
     ]
     if slow := len(injections) - sum(seconds <= RECOVERY_S for seconds in recoveries_s):
         failures.append(f"{slow} recoveries took over {RECOVERY_S:g} s")
+    hangs_s = [each.end_s - each.start_s for each in injections if each.kind == "hang"]
+    if slow := sum(seconds > RESTART_S for seconds in hangs_s):
+        failures.append(f"{slow} hung processes were not started again within {RESTART_S:g} s")
     if not run.chaos and blocks["lost"] > blocks["lost_in_stalls"]:
         failures.append(f"{blocks['lost'] - blocks['lost_in_stalls']} blocks were lost in no stall")
-    if not run.chaos and faults["without_records"]:
+    if faults["without_records"]:
         failures.append(f"{faults['without_records']} events lack a record")
     failures += [
         f"{name} grew by {growth_mb} MB"
@@ -113,6 +116,7 @@ def judge(
         "memory": memory,
         "blows": dict(Counter(injection.kind for injection in injections)),
         "recovery_s": _percentiles(recoveries_s),
+        "hang_s": _percentiles(hangs_s),
         "stalls": [] if run.chaos else run.watch.stalls,
         "losses": [] if run.chaos else run.watch.losses,
         "findings": findings[:MOST_LISTED],
@@ -142,7 +146,8 @@ def _faults(
         if own:
             counts["typed"] += own[0].fault_type == truth.fault.type
             counts["late"] += own[0].late
-            counts["without_records"] += own[0].recorded_ends < len(run.tally.blocks)
+            lacks = own[0].recorded_ends < len(run.tally.blocks)
+            counts["without_records"] += lacks and not _blinded(run, truth)
         if outcomes[0] == "located":
             errors_m += [
                 1e3 * _error_km(run.tally, truth, answer)
@@ -253,7 +258,8 @@ def in_words(verdict: dict[str, Any]) -> str:
     def listed(figures: dict[str, Any]) -> str:
         return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in figures.items())
 
-    parts = ("faults", "error_m", "latency_ms", "trips", "trip_ms", "blocks", "blows", "recovery_s")
+    parts = ["faults", "error_m", "latency_ms", "trips", "trip_ms", "blocks"]
+    parts += ["blows", "recovery_s", "hang_s"]
     lines = [f"{part}: {listed(verdict[part])}" for part in parts if verdict[part]]
     lines += [f"stall: {listed(each)}" for each in verdict["stalls"]]
     lines += [f"loss: {listed(each)}" for each in verdict["losses"]]

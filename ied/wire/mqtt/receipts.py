@@ -6,12 +6,14 @@ and carries a session, which changes whenever the receiver may have missed somet
 sent again unless a receipt shows that someone is listening.
 """
 
+import math
 import secrets
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from ied.wire.messages import ReceiptMessage
+from ied.wire.mqtt.spool import Spool
 
 # A thousand faults, at four messages each.
 MOST_KEPT, MOST_KEPT_BYTES = 4096, 24 << 20
@@ -19,6 +21,8 @@ MOST_KEPT, MOST_KEPT_BYTES = 4096, 24 << 20
 MOST_RESENT, MOST_RESENT_BYTES = 256, 4 << 20
 # A message that no receipt names goes again after this long, then after twice as long.
 FIRST_RETRY_S, LAST_RETRY_S = 10.0, 3600.0
+# A receiver names a message within a few seconds. One that has not after two more tries cannot.
+UNANSWERED_S = 4 * FIRST_RETRY_S
 
 
 @dataclass(slots=True)
@@ -30,15 +34,24 @@ class _Kept:
 
 
 class Courier:
-    """The sender's side. `resend` takes a payload and its age, and says whether it went."""
+    """The sender's side. `resend` takes a payload and its age, and says whether it went.
 
-    def __init__(self, resend: Callable[[bytes, int], bool]) -> None:
-        self._resend = resend
+    With a `spool` it starts with the messages of this `kind` that an earlier run left there.
+    """
+
+    def __init__(
+        self, resend: Callable[[bytes, int], bool], spool: Spool | None = None, kind: str = ""
+    ) -> None:
+        self._resend, self._spool, self._kind = resend, spool, kind
         self._kept: dict[str, _Kept] = {}
-        self._bytes = 0
         self.session: str | None = None
         """None until a receiver has been heard."""
         self.resent = self.abandoned = 0
+        now_s, now_ns = time.monotonic(), time.time_ns()
+        for key, (sent_ns, payload) in spool.held(kind) if spool else ():
+            self._kept[key] = _Kept(payload, now_s - max(0, now_ns - sent_ns) / 1e9, 0.0)
+        self._bytes = sum(len(kept.payload) for kept in self._kept.values())
+        self._heard_s = self._answered_s = now_s
 
     def __len__(self) -> int:
         return len(self._kept)
@@ -52,6 +65,8 @@ class Courier:
         self.forget(key)
         self._kept[key] = _Kept(payload, now_s, now_s + FIRST_RETRY_S)
         self._bytes += len(payload)
+        if self._spool:
+            self._spool.put(self._kind, key, payload)
         while len(self._kept) > MOST_KEPT or self._bytes > MOST_KEPT_BYTES:
             self.forget(next(iter(self._kept)))
             self.abandoned += self.session is not None
@@ -59,6 +74,13 @@ class Courier:
     def forget(self, key: str) -> None:
         if kept := self._kept.pop(key, None):
             self._bytes -= len(kept.payload)
+            if self._spool:
+                self._spool.remove(self._kind, key)
+
+    def is_ignored(self) -> bool:
+        """Whether receipts go on coming, and have long named none of our messages."""
+        oldest_s = next((kept.first_s for kept in self._kept.values()), math.inf)
+        return self._heard_s - max(oldest_s, self._answered_s) > UNANSWERED_S
 
     def doubt(self) -> None:
         """What has been sent may not have arrived."""
@@ -66,12 +88,15 @@ class Courier:
             kept.due_s, kept.wait_s = 0.0, FIRST_RETRY_S
 
     def hear(self, receipt: ReceiptMessage) -> None:
+        self._heard_s = now_s = time.monotonic()
+        if receipt.session != self.session or not self._kept.keys().isdisjoint(receipt.ids):
+            self._answered_s = now_s
         for key in receipt.ids:
             self.forget(key)
         if receipt.session != self.session:
             self.session = receipt.session
             self.doubt()
-        now_s, room = time.monotonic(), MOST_RESENT_BYTES
+        room = MOST_RESENT_BYTES
         for kept in [each for each in self._kept.values() if each.due_s <= now_s][:MOST_RESENT]:
             if room < 0 or not self._resend(kept.payload, round(1e9 * (now_s - kept.first_s))):
                 break

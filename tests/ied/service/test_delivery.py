@@ -1,5 +1,7 @@
 """Nothing is lost or doubled, whichever part is away."""
 
+import asyncio
+import contextlib
 import os
 import resource
 import signal
@@ -9,14 +11,21 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ied.service.broker import free_port
-from ied.service.locator_process import FLAG_BURST
+from ied.service import pulse
+from ied.service.broker import free_port, private_broker
+from ied.service.locator_process import FLAG_BURST, LocatorProcess
+from ied.settings.line import load_settings
+from ied.terminal.terminal import Terminal
 from ied.wire import topics
 from ied.wire.block_codec import encode_block
+from ied.wire.messages import ResentMessage
+from ied.wire.mqtt.address import Address
+from ied.wire.payloads import flag_payload
+from locator import Flag
 from sim_sources.records.stream import cut
-from tests.ied.rig import api, fetch, mosquitto, running, until
+from tests.ied.rig import alive, api, fetch, mosquitto, running, until
 from tests.ied.service.test_service import assert_replay_is_locate
-from tests.support import LINE_TOML
+from tests.support import LINE_TOML, path_for
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="they read /proc")
 
@@ -31,30 +40,87 @@ def places(rig, count):
     return sorted(round(event["distance_km"]) for event in rig.stored())
 
 
+def kill(*pids):
+    for pid in pids:
+        with contextlib.suppress(ProcessLookupError):  # the supervisor ends one that hangs
+            os.kill(pid, signal.SIGKILL)
+
+
+def beats(rig, terminal, count):
+    heard = len(rig.messages(topic := topics.status("test", terminal)))
+    until(lambda: len(rig.messages(topic)) >= heard + count)
+
+
 def test_what_comes_while_the_locator_or_the_station_is_down_is_stored_once(
     tmp_path, line_toml, simulated
 ):
     with running(tmp_path, [line_toml], "mosquitto") as rig:
-        # Stopped first, so that it is still away when the flags come.
+        # The locator hangs for good, and both detectors die with flags that it has not had.
         os.kill(locator := rig.child("locator"), signal.SIGSTOP)
         rig.play(simulated(60.0))
         rig.play(later(simulated(120.0), 5))
         until(lambda: rig.count("A", "waveforms") == rig.count("B", "waveforms") == 2)
-        os.kill(locator, signal.SIGKILL)
+        beats(rig, "A", 2)
+        kill(rig.child("--terminal=A"), rig.child("--terminal=B"))
+        until(lambda: not alive(locator))
+        assert "locator has been silent for 7 s" in rig.log.read_text()
         assert places(rig, 2) == [60, 120]
         assert all(event["late"] and event["method"] == "two_ended" for event in rig.stored())
         assert until(lambda: rig.count(None, "late_events")) == 2
 
-        # The event is made and never stored, and then its locator dies too.
+        # The event is made and never stored, and then its locator and a waveform's sender die too.
+        until(rig.online)
         os.kill(station := rig.child("station"), signal.SIGSTOP)
         rig.play(later(simulated(30.0), 10))
         until(lambda: len(rig.events()) == 3)
-        beats = len(rig.messages(topics.status("test", None)))
-        until(lambda: len(rig.messages(topics.status("test", None))) > beats + 2)
-        os.kill(rig.child("locator"), signal.SIGKILL)
-        os.kill(station, signal.SIGKILL)
+        beats(rig, None, 3)
+        kill(rig.child("locator"), rig.child("--terminal=A"), station)
         assert places(rig, 3) == [30, 60, 120]
         assert len(rig.events()) == 3, "a locator that starts again keeps the ids"
+
+
+@pytest.mark.parametrize("broker", ["mosquitto", "nats-server"])
+def test_a_private_broker_answers_the_supervisors_pings_until_it_hangs(broker, monkeypatch):
+    monkeypatch.setattr(pulse, "PULSE_S", 0.01)
+    monkeypatch.setenv("PATH", path_for(broker))
+
+    async def job(address, child):
+        answers = asyncio.Queue()
+        pinging = asyncio.create_task(pulse.keep_pinging(address, lambda: answers.put_nowait(1)))
+        for _ in range(3):
+            await asyncio.wait_for(answers.get(), 60)
+        child.process.send_signal(signal.SIGSTOP)
+        await asyncio.sleep(0.3)
+        child.process.kill()
+        pinging.cancel()
+        return answers.qsize()
+
+    with private_broker([broker]) as started:
+        assert asyncio.run(job(*started)) <= 1
+
+
+def test_a_flag_that_breaks_the_locator_is_an_alarm_and_holds_up_no_other(line_toml, simulated):
+    settings, events = load_settings(line_toml), []
+    a, b = (
+        next(f for f in Terminal(settings, own).feed(end) if isinstance(f, Flag))
+        for own, end in zip(settings.terminals, simulated(60.0), strict=True)
+    )
+    alone = replace(a, id="alone", arrival=replace(a.arrival, time_ns=a.time_ns + 77 * 10**8))
+
+    async def job():
+        process = LocatorProcess(settings, Address("127.0.0.1", free_port()), events.append)
+        feed = process._locator.feed
+        process._locator.feed = lambda flag, at: 1 / 0 if flag.id == "bad" else feed(flag, at)
+        for age_s, flag in ((40, replace(a, id="bad")), (30, a), (30, b), (20, alone)):
+            payload = ResentMessage.around(flag_payload("test", flag, 0), age_s * 10**9)
+            process.handle(topics.resent_flags("test", flag.terminal), payload)
+        await asyncio.to_thread(until, lambda: len(events) == 2)
+        process._spool._close()
+        return process.status()
+
+    status = asyncio.run(job())
+    assert [event.status for event in events] == ["located", "undetermined"]
+    assert status.counts["failures"] == 1 and "ZeroDivisionError" in status.alarms[0]
 
 
 def test_replay_before_and_after_mosquitto_is_killed(tmp_path, line_toml, records):

@@ -1,6 +1,8 @@
 """The bounded things between a socket and a process."""
 
 import asyncio
+import signal
+import subprocess
 import sys
 import time
 
@@ -8,6 +10,7 @@ import pytest
 
 from ied.common.errors import InputError
 from ied.service import children
+from ied.service.pulse import PIPE
 from ied.service.rate_limit import RateLimit
 from ied.wire.messages import ReceiptMessage
 from ied.wire.mqtt import receipts
@@ -72,6 +75,46 @@ def test_a_courier_is_bounded_and_sends_a_backlog_in_parts():
     for _ in range(2):
         courier.hear(ReceiptMessage(session="two", ids=()))
     assert (courier.abandoned, sent) == (5, list(range(5, 5 + 2 * receipts.MOST_RESENT)))
+
+
+def test_a_courier_is_ignored_only_by_a_receiver_that_is_there(clock):
+    courier = Courier(lambda *_: True)
+
+    def ignored_after(seconds, session, *ids):
+        clock[0] += seconds
+        courier.hear(ReceiptMessage(session=session, ids=ids))
+        return courier.is_ignored()
+
+    assert not ignored_after(0, "one") and not ignored_after(99, "one")
+    courier.keep("a", b"A")
+    courier.keep("b", b"B")
+    assert [ignored_after(30, "one") for _ in range(2)] == [False, True]
+    assert not ignored_after(1, "one", "b") and not ignored_after(500, "two")
+
+
+@pytest.mark.parametrize(
+    ("work", "hangs"),
+    [
+        ("pulse(); time.sleep(60)", True),
+        ("time.sleep(60)", True),
+        ("pulse()\nwhile True: pass", True),
+        ("while True: pass", False),
+        ("while True: pulse(); time.sleep(0.001)", False),
+    ],
+)
+def test_a_silent_child_is_killed_unless_it_is_still_starting(work, hangs):
+    pulse = f"lambda: os.write(int(os.environ[{PIPE!r}]), b'.')"
+    program = f"import os, time\npulse = {pulse}\nprint(flush=True)\n{work}"
+    child = children.Child(
+        "it", [sys.executable, "-S", "-c", program], stdout=subprocess.PIPE, pulses=True
+    )
+    with child.process.stdout as output:
+        output.readline()
+        for _ in range(40):
+            time.sleep(0.01)
+            child.end_if_silent(children.SILENT_S / 25)
+        children.stop([child])
+    assert child.process.returncode == (-signal.SIGKILL if hangs else -signal.SIGTERM)
 
 
 def test_a_child_that_keeps_dying_waits_longer_and_is_never_given_up(clock, caplog):

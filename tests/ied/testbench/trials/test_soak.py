@@ -95,6 +95,11 @@ def judged(
             {"injections": [InjectedFailure("kill", "broker", 90, 90, 96)]},
             ["1 recoveries took over 5 s"],
         ),
+        (
+            [RIGHT],
+            {"injections": [InjectedFailure("hang", "station", 80, 91, 92)]},
+            ["1 hung processes were not started again within 10 s"],
+        ),
     ],
 )
 def test_each_kind_of_failure_fails(answers, options, failures):

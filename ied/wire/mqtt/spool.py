@@ -1,0 +1,148 @@
+"""A copy on disk of the messages that a sender keeps, so that they outlive it.
+
+The sender only changes a dictionary. A little later a thread makes the file match it.
+"""
+
+import contextlib
+import hashlib
+import logging
+import sqlite3
+import threading
+import time
+from pathlib import Path
+from typing import NamedTuple, Self
+
+log = logging.getLogger(__name__)
+
+VERSION = 1
+# A fault's first answer is out by then, and its messages share one write.
+GATHER_S = 0.05
+RETRY_S = 1.0
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS kept (
+    kind TEXT NOT NULL,
+    key TEXT NOT NULL,
+    sent_ns INTEGER NOT NULL,
+    payload BLOB NOT NULL,
+    PRIMARY KEY (kind, key)
+);
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Spooled(NamedTuple):
+    sent_ns: int
+    """By the wall clock, since no other outlives the machine's start."""
+    payload: bytes
+
+
+def spool_path(folder: Path, line: str, terminal: str | None) -> Path:
+    """None stands for the locator. Users' names never reach the file system."""
+    digest = hashlib.sha256(ascii((line, terminal)).encode()).hexdigest()[:16]
+    return folder / f"{'locator' if terminal is None else 'detector'}-{digest}.db"
+
+
+class Spool:
+    """A disk in trouble is an alarm, and the sender goes on from its memory."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._database: sqlite3.Connection | None = None
+        self._wanted: dict[tuple[str, str], Spooled] = {}
+        self._due, self._closing = threading.Event(), False
+        self._thread = threading.Thread(target=self._keep_writing, daemon=True)
+        self.alarm: str | None = None
+        try:
+            query = "SELECT kind, key, sent_ns, payload FROM kept ORDER BY sent_ns"
+            rows = self._opened().execute(query)
+            self._wanted = {(kind, key): Spooled(*rest) for kind, key, *rest in rows}
+        except (sqlite3.Error, OSError) as error:
+            self._failed(error)
+        self._written = set(self._wanted)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing = True
+        self._due.set()
+        self._thread.join()
+
+    def held(self, kind: str) -> list[tuple[str, Spooled]]:
+        """By key, with the oldest first."""
+        return [(key, spooled) for (each, key), spooled in self._wanted.items() if each == kind]
+
+    def put(self, kind: str, key: str, payload: bytes) -> None:
+        self._wanted[kind, key] = Spooled(time.time_ns(), payload)
+        self._wake()
+
+    def remove(self, kind: str, key: str) -> None:
+        self._wanted.pop((kind, key), None)
+        self._wake()
+
+    def _wake(self) -> None:
+        if not self._due.is_set():
+            self._due.set()
+
+    def _keep_writing(self) -> None:
+        last = False
+        while not last:
+            self._due.wait(RETRY_S if self.alarm else None)
+            time.sleep(0 if self._closing else GATHER_S)
+            self._due.clear()
+            last = self._closing
+            try:
+                self._write()
+            except (sqlite3.Error, OSError) as error:
+                self._failed(error)
+        self._close()
+
+    def _write(self) -> None:
+        if self._database and not self._path.exists():
+            self._close()
+        if not self._path.exists():
+            self._written = set()
+        wanted = self._wanted.copy()  # in one step, while the sender may be changing it
+        with self._opened() as database:
+            database.execute("BEGIN IMMEDIATE")
+            gone, new = self._written - wanted.keys(), wanted.keys() - self._written
+            database.executemany("DELETE FROM kept WHERE (kind, key) = (?, ?)", gone)
+            rows = [(*name, *wanted[name]) for name in new]
+            database.executemany("REPLACE INTO kept VALUES (?, ?, ?, ?)", rows)
+        self._written = set(wanted)
+        if self.alarm:
+            log.warning("%s: can be written again", self._path)
+            self.alarm = None
+
+    def _opened(self) -> sqlite3.Connection:
+        if self._database:
+            return self._database
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        database = sqlite3.connect(self._path, 0, isolation_level=None, check_same_thread=False)
+        self._database = database
+        # A second sender of the same name must not resend, or delete, what this one keeps.
+        database.execute("PRAGMA locking_mode = EXCLUSIVE")
+        if (version := database.execute("PRAGMA user_version").fetchone()[0]) > VERSION:
+            raise OSError(f"this release reads a spool up to version {VERSION}; got {version}")
+        database.execute("PRAGMA synchronous = FULL")
+        database.executescript(_SCHEMA)
+        return database
+
+    def _close(self) -> None:
+        if self._database:
+            self._database.close()
+            self._database = None
+
+    def _failed(self, error: Exception) -> None:
+        self._close()
+        cause = getattr(error, "strerror", None) or error
+        if type(error) is sqlite3.DatabaseError:
+            with contextlib.suppress(OSError):
+                cause = f"{cause}; it is now {self._path.replace(f'{self._path}.damaged').name}"
+        alarm = f"messages cannot be kept on disk, and would die with this process: {cause}"
+        if alarm != self.alarm:
+            log.error("%s: %s", self._path, alarm)
+        self.alarm = alarm
