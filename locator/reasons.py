@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+# The line monitor counts the events that have this reason.
+NO_FAULT_WAVE = "no_fault_wave"
 SENTENCES = {
     # The flags and the clocks
     "no_wave": "no wave was found",
@@ -66,6 +68,7 @@ SENTENCES = {
     # What lasts
     "nothing_lasts": "the waves left no lasting change, as from lightning with no flashover",
     "little_lasts": "the waves left next to no lasting change, so they may be from lightning",
+    NO_FAULT_WAVE: "the waves began on the line, at the place of the first estimate",
     "nothing_reflects": "no echo comes back from the place of the waves, so they may be from "
     "lightning",
     "drawn_from_behind": "the line's charge left through {terminal}, if currents count into the "

@@ -6,12 +6,12 @@ from dataclasses import replace
 from locator import elements
 from locator.arbiter import Ruling, rule
 from locator.disturbance import Disturbance
+from locator.event import Estimate, FaultEvent
 from locator.event import Evidence as Completeness
-from locator.event import FaultEvent
 from locator.evidence import Evidence, Hypotheses
 from locator.measured.lookalikes import lookalike
-from locator.methods import PLUGIN, TAKAGI
-from locator.reasons import Reason, reason
+from locator.methods import PLUGIN, TAKAGI, TWO_ENDED
+from locator.reasons import NO_FAULT_WAVE, Reason, reason
 
 
 def by_waves(disturbance: Disturbance) -> list[Evidence]:
@@ -33,7 +33,11 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
     listed = [estimate for each in evidence for estimate in each.listed]
     if (chosen := ruling.estimate) and any(each.code == "chose_echo" for each in ruling.reasons):
         listed = [chosen, *listed]
-    external = ruling.status == "external"
+    if external := ruling.status == "external":
+        listed = []
+    if not chosen and (source := _source_of_waves(disturbance, waves)):
+        listed = [source, *(each for each in listed if each != source)]
+        reasons.append(reason(NO_FAULT_WAVE))
     event = FaultEvent(
         line=line.name,
         time_ns=ruling.began_ns or disturbance.time_ns,
@@ -44,7 +48,7 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
         method=ruling.method,
         fault_type=fault_type,
         evidence=_completeness(disturbance),
-        estimates=() if external else tuple(listed),
+        estimates=tuple(listed),
         candidates=() if external else next((e.candidates for e in evidence if e.candidates), ()),
     )
     return with_reasons(event, reasons)
@@ -55,6 +59,18 @@ def with_reasons(event: FaultEvent, reasons: Sequence[Reason]) -> FaultEvent:
         return event
     codes, sentences = zip(*reasons, strict=True)
     return replace(event, warnings=event.warnings + sentences, reasons=event.reasons + codes)
+
+
+def _source_of_waves(disturbance: Disturbance, waves: Sequence[Evidence]) -> Estimate | None:
+    """Where on the line waves began that left nothing lasting, as a sparking insulator's do."""
+    if not disturbance.fleeting or any(
+        each.may_have_passed(disturbance.line) and each.passes_through is not False
+        for each in disturbance.crossings
+    ):
+        return None
+    # With candidates, a junction stands for all of a leg whose terminal was silent.
+    timed = (each for each in waves if each.method == TWO_ENDED and not each.candidates)
+    return next(filter(None, (each.estimate for each in timed)), None)
 
 
 def _type(disturbance: Disturbance, ruling: Ruling) -> tuple[str | None, list[Reason]]:

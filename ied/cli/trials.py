@@ -48,7 +48,15 @@ def soak(options: Namespace) -> int:
     seconds = 60 * options.minutes if options.minutes else options.seconds
     with _service_for(system, options) as service:
         service.options = [*service.options, "--quiet"]
-        trial = Soak(system, service, seconds, options.every_s, options.seed, options.chaos)
+        trial = Soak(
+            system,
+            service,
+            seconds,
+            options.every_s,
+            options.seed,
+            options.chaos,
+            options.discharge,
+        )
         finished = serve(trial.run, None, service)
         verdict = trial.verdict()
     show(verdict, in_words(verdict), options.json)

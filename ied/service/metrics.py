@@ -60,6 +60,7 @@ HELP = {
     "alarms": "Reasons for which the process may lose a fault, which its status words",
     "connected": "1 while the broker is there",
     "level": "The highest wave in the last second, to hold against the threshold",
+    "monitor_alarms": "Places on the line from which waves that were no fault keep coming",
     "store_alarm": "1 while the store cannot be written",
     "store_failures": "Writes to the store that failed",
     "stored_events": "Events in the store",

@@ -114,6 +114,7 @@ class Process(ABC):
             metrics_url=self.metrics_url,
             counts=self.counts(),
             alarms=(*self._problems, *self.warnings()),
+            problems=self._problems,
         )
 
     def warnings(self) -> Iterable[str]:

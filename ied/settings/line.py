@@ -13,6 +13,7 @@ from detectors.table import Table
 from ied.common.errors import InputError
 from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits, output_names
 from ied.settings.model_file import read_model
+from ied.settings.monitor import MonitorSettings
 from ied.settings.plugins import Kind, Plugin, plugins_of
 from ied.settings.recorders import TerminalSettings
 from ied.settings.scada import Dnp3Settings, MmsSettings
@@ -75,6 +76,7 @@ class LineSettings(Table):
     bridge: BridgeSettings = BridgeSettings()
     dnp3: Dnp3Settings | None = None
     mms: MmsSettings | None = None
+    monitor: MonitorSettings = MonitorSettings()
     _towers: Towers = PrivateAttr(default=())
     _model: Model | None = PrivateAttr(default=None)
 

@@ -1,14 +1,22 @@
 """The station's event intake for one line: it files events and waveforms, and follows statuses."""
 
+import asyncio
+import logging
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import Any
 
+from ied.common.errors import InputError
+from ied.common.printing import plain
 from ied.service.metrics import Sample
 from ied.service.process import Process
 from ied.service.rate_limit import RateLimit
 from ied.settings.line import LineSettings
+from ied.station.monitor import MOST_WAVES, LineMonitor
+from ied.station.store import queries
 from ied.station.store.archive import Archive
+from ied.station.store.database import reading
 from ied.station.store.layout import Layout
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError
@@ -17,11 +25,14 @@ from ied.wire.mqtt.address import Address
 from ied.wire.mqtt.receipts import Receipts
 from ied.wire.waveforms import Waveform
 
+log = logging.getLogger(__name__)
+
 # What is over these limits gets no receipt, and comes again later.
 EVENTS_PER_S, EVENT_BURST = 1000.0, 4096
 WAVEFORMS_PER_S, WAVEFORM_BURST = 50.0, 512
 # A process that has missed this many seconds of beats is stuck, whatever its last word was.
 SILENT_S = 4.0
+MONITORED = {"id", "time_ns", "reasons", "estimates"}
 
 
 class Intake(Process):
@@ -38,9 +49,23 @@ class Intake(Process):
         """The last that was known, by status topic."""
         self.on_event: list[Callable[[EventMessage], None]] = []
         """Each is told of every revision that comes, and of some more than once."""
+        self.monitor, self._monitor_alarms = LineMonitor(settings.monitor), 0
         self._heard: dict[str, tuple[float, StatusMessage]] = {}
         self._events = RateLimit(EVENTS_PER_S, EVENT_BURST)
         self._waveforms = RateLimit(WAVEFORMS_PER_S, WAVEFORM_BURST)
+
+    async def work(self) -> None:
+        try:
+            self.monitor.recall(await asyncio.to_thread(self._stored_lately))
+        except InputError as error:
+            log.warning("%s; the line monitor starts afresh", error)
+        await super().work()
+
+    def _stored_lately(self) -> list[dict[str, Any]]:
+        wanted = queries.Filter(line=self.settings.name, since_ns=self.monitor.since_ns())
+        with reading(self._archive.path) as database:
+            events = queries.events(database, wanted, MOST_WAVES, by_time=True)
+            return [{key: event[key] for key in MONITORED & event.keys()} for event in events]
 
     def handle(self, topic: str, payload: bytes) -> None:
         if topic in self._status_topics:
@@ -59,6 +84,7 @@ class Intake(Process):
                 raise MalformedError("it is not an event of this line")
             stored = partial(self.receipts.add, [event_key(event, event.origin)])
             self._archive.add_event((event, self.layout), stored)
+            self.monitor.hear(event.model_dump(include=MONITORED))
             for tell in self.on_event:
                 tell(event)
 
@@ -85,6 +111,18 @@ class Intake(Process):
     def own_problems(self) -> Iterable[str | None]:
         return [*super().own_problems(), self._archive.alarm]
 
+    def warnings(self) -> list[str]:
+        """The line monitor's alarms. They are logged when there is a new one."""
+        first = self.layout.terminals[0]
+        alarms = [each.in_words(first) for each in self.monitor.sources() if each.alarm]
+        for words in alarms if len(alarms) > self._monitor_alarms else ():
+            log.warning("%s", plain(f"{self.layout.name}: {words}"))
+        self._monitor_alarms = len(alarms)
+        return alarms
+
+    def gauges(self) -> Iterable[Sample]:
+        return [*super().gauges(), ("monitor_alarms", {}, self._monitor_alarms)]
+
     def processes(self) -> dict[str, str]:
         """Each one's status topic, by its role."""
         line, names = self.layout.name, self.layout.terminals
@@ -93,14 +131,14 @@ class Intake(Process):
 
     def problems(self) -> list[str]:
         """Why a fault on this line might not be located and stored. None if it is healthy."""
-        problems = [self._archive.alarm] if self._archive.alarm else []
+        problems = [each for each in self.own_problems() if each]
         if not self.link.up:
             return [*problems, "the broker cannot be reached"]
-        return problems + [
-            f"{self.layout.name}: {role} is offline"
-            for role, topic in self.processes().items()
-            if not self.status_on(topic).online
-        ]
+        for role, topic in self.processes().items():
+            status, who = self.status_on(topic), f"{self.layout.name}: {role}"
+            problems += [f"{who}: {each}" for each in status.problems]
+            problems += [] if status.online else [f"{who} is offline"]
+        return problems
 
     def own_counts(self) -> dict[str, int]:
         return {"over_limit": self._events.refused + self._waveforms.refused}

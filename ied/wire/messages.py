@@ -310,3 +310,5 @@ class StatusMessage(Message):
     clock_quality: int | None = None
     levels: tuple[Level, ...] = ()
     alarms: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
+    """Those of the alarms for which the process may lose a fault."""

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -114,5 +115,9 @@ def _described(intake: Intake) -> dict[str, Any]:
     return intake.layout.model_dump() | {
         "detectors": detectors,
         "locator": {key: locator[key] for key in ("online", "counts")},
+        "monitor": {
+            "bin_km": intake.monitor.settings.bin_km,
+            "places": [asdict(each) for each in intake.monitor.sources()],
+        },
         "fault_types": FAULT_TYPES[intake.layout.kind] if simulated else [],
     }

@@ -2,25 +2,27 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections.abc import Iterator
 from typing import Any
 
+import aiohttp
 import numpy as np
 
 from ied.common.errors import ServiceError
 from ied.service.supervisor import Service
 from ied.station.store.database import reading
 from ied.testbench.simulated import line_settings
-from ied.testbench.trials import verdict
+from ied.testbench.trials import insulator, verdict
 from ied.testbench.trials.chaos import Chaos
 from ied.testbench.trials.schedule import schedule
 from ied.testbench.trials.source import Source, block_size
 from ied.testbench.trials.tally import Tally
 from ied.testbench.trials.watch import ServiceMonitor
 from ied.wire.mqtt.address import Address
-from sim_sources.emt.disturbances import Fault
+from sim_sources.emt.disturbances import Disturbance, Fault
 from sim_sources.emt.drift import Drift
 from sim_sources.emt.live import moved_behind, random_faults
 from sim_sources.emt.system import System
@@ -30,7 +32,7 @@ log = logging.getLogger(__name__)
 EXTERNAL_SHARE = 0.2
 # 0.2 Hz of 60 to either side, once a minute.
 DRIFT = Drift(share=1 / 300, period_s=60.0)
-PROGRESS_S = 60.0
+PROGRESS_S, ALARMS_S = 60.0, 1.0
 # For the last waveforms to be cut and stored.
 SETTLE_S = 1.5
 
@@ -44,9 +46,13 @@ class Soak:
         every_s: float,
         seed: int,
         chaos: bool,
+        discharge: bool = False,
     ) -> None:
         self._system, self._service, self._seconds = system, service, seconds
         self._every_s, self._seed, self._with_chaos = every_s, seed, chaos
+        self._insulator_rng = np.random.default_rng([seed, 1])
+        self._flashover = insulator.flashover_on(system, self._insulator_rng) if discharge else None
+        self._alarms: list[insulator.Alarm] = []
         self._tally = Tally(line_settings(system))
         self._watch: ServiceMonitor | None = None
         self._chaos: Chaos | None = None
@@ -63,10 +69,17 @@ class Soak:
                 else fault
             )
 
+    def _disturbances(self, rng: np.random.Generator) -> Iterator[Disturbance]:
+        if not (flashover := self._flashover):
+            return self._faults(rng)
+        count = sum(1 for _ in schedule(itertools.repeat(flashover), self._every_s, self._seconds))
+        faults = self._faults(rng)
+        return insulator.with_sparks(self._system, flashover, faults, count, self._insulator_rng)
+
     async def run(self, address: Address) -> None:
         tally, service, seconds = self._tally, self._service, self._seconds
         fault_rng, noise_rng = np.random.default_rng(self._seed).spawn(2)
-        faults = schedule(self._faults(fault_rng), self._every_s, seconds)
+        faults = schedule(self._disturbances(fault_rng), self._every_s, seconds)
         source = Source(self._system, address, faults, noise_rng, DRIFT)
         feeder, source.line.on_applied = source.feeder, tally.applied
         feeder.on_event, feeder.on_sent = tally.heard, tally.sent
@@ -74,7 +87,7 @@ class Soak:
         async with feeder.listening():
             await feeder.await_service(tally.blocks)
             self._watch, self._started_ns = watch, time.time_ns()
-            jobs = [watch.keep_watching(seconds), self._tell_progress()]
+            jobs = [watch.keep_watching(seconds), self._tell_progress(), self._read_alarms()]
             if self._with_chaos:
                 self._chaos = Chaos(service.children, service.url, tally, watch, self._seed)
                 feeder.tamper = self._chaos.tamper
@@ -103,6 +116,12 @@ class Soak:
             answered = sum(truth.latency_ms is not None for truth in truths)
             log.info("%d faults applied, %d answered", len(truths), answered)
 
+    async def _read_alarms(self) -> None:
+        async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(PROGRESS_S)) as session:
+            while True:
+                await asyncio.sleep(ALARMS_S)
+                self._alarms += await insulator.alarms_at(session, self._service.url)
+
     def verdict(self) -> dict[str, Any]:
         """Once the service has stopped."""
         if not (self._watch and self._service.store):
@@ -111,6 +130,13 @@ class Soak:
             stored = verdict.stored_answers(database, self._system.name, self._started_ns)
         protected = bool(self._service.lines[0][1].protection)
         run = verdict.SoakRun(
-            self._ran_s, self._tally, self._watch, self._chaos, self._unsent, protected
+            self._ran_s,
+            self._tally,
+            self._watch,
+            self._chaos,
+            self._unsent,
+            protected,
+            self._flashover,
+            self._alarms,
         )
         return verdict.judge(run, stored, self._troubles)

@@ -39,10 +39,16 @@ class Tally:
         }
         self.blocks = dict.fromkeys(self._line.terminals, 0)
         self.truths: list[Truth] = []
+        self.sparks_ns: list[int] = []
 
     def applied(self, applied: Applied) -> None:
-        assert isinstance(applied.disturbance, Fault)
-        self.truths.append(Truth(applied.disturbance, applied.time_ns, time.monotonic()))
+        if isinstance(applied.disturbance, Fault):
+            self.truths.append(Truth(applied.disturbance, applied.time_ns, time.monotonic()))
+        else:
+            self.sparks_ns.append(applied.time_ns)
+
+    def is_spark(self, time_ns: int) -> bool:
+        return any(EARLIEST_NS < time_ns - at_ns < LATEST_NS for at_ns in self.sparks_ns)
 
     def sent(self, terminal: str, block: Block, sent_ns: int) -> None:
         self.blocks[terminal] += 1

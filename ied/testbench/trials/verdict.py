@@ -12,10 +12,12 @@ from detectors.protection.operations import Trip
 from ied.common.printing import table
 from ied.common.times import iso_time
 from ied.station.store import queries
+from ied.testbench.trials import insulator
 from ied.testbench.trials.chaos import Chaos, carries_samples
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
 from locator.locator import MOST_SEQUENCES
+from sim_sources.emt.disturbances import Fault
 
 # A stated uncertainty holds 95 times in 100, so one error in twenty may pass it, but not twice.
 WRONG_BEYOND = 2.0
@@ -53,6 +55,9 @@ class SoakRun:
     chaos: Chaos | None
     unsent: int
     protected: bool = False
+    flashover: Fault | None = None
+    """Of an insulator that sparked before it."""
+    alarms: Sequence[insulator.Alarm] = ()
 
 
 def stored_answers(database: sqlite3.Connection, line: str, since_ns: int) -> list[StoredAnswer]:
@@ -81,6 +86,8 @@ def judge(
     ]
     trips, trips_ms = _trips(run, answers, findings) if run.protected else ({}, [])
     failures += [f"{trips[kind]} trips {kind}" for kind in ("false", "missed") if trips.get(kind)]
+    monitor, monitor_failures = insulator.judged(run.tally, run.flashover, run.alarms)
+    failures += monitor_failures
     if not faults["applied"]:
         failures.append("no fault was applied")
     injections = run.chaos.injections if run.chaos else []
@@ -96,11 +103,12 @@ def judge(
         failures.append(f"{blocks['lost'] - blocks['lost_in_stalls']} blocks were lost in no stall")
     if faults["without_records"]:
         failures.append(f"{faults['without_records']} events lack a record")
+    disturbances = faults["applied"] + len(run.tally.sparks_ns)
     failures += [
         f"{name} grew by {growth_mb} MB"
         for name, figures in memory.items()
         if round(run.seconds) >= WARM_AFTER_S
-        and (growth_mb := figures["growth_mb"] or 0) > _most_growth_mb(name, faults["applied"])
+        and (growth_mb := figures["growth_mb"] or 0) > _most_growth_mb(name, disturbances)
     ]
     latencies_ms = [t.latency_ms for t in run.tally.truths if t.latency_ms is not None]
     return {
@@ -112,6 +120,7 @@ def judge(
         "latency_ms": _percentiles(latencies_ms),
         "trips": trips,
         "trip_ms": _percentiles(trips_ms),
+        "monitor": monitor,
         "blocks": blocks,
         "memory": memory,
         "blows": dict(Counter(injection.kind for injection in injections)),
@@ -133,7 +142,11 @@ def _faults(
     for answer in answers:
         if truth := run.tally.truth_at(answer.time_ns):
             by_truth[truth.time_ns].append(answer)
-        else:
+        elif (
+            answer.status == "located"
+            or answer.fault_type
+            or not run.tally.is_spark(answer.time_ns)
+        ):
             counts["false"] += 1
             findings.append(f"false: {answer.status} at {iso_time(answer.time_ns)}")
     for truth in run.tally.truths:
@@ -258,7 +271,7 @@ def in_words(verdict: dict[str, Any]) -> str:
     def listed(figures: dict[str, Any]) -> str:
         return ", ".join(f"{name.replace('_', ' ')} {value}" for name, value in figures.items())
 
-    parts = ["faults", "error_m", "latency_ms", "trips", "trip_ms", "blocks"]
+    parts = ["faults", "error_m", "latency_ms", "trips", "trip_ms", "monitor", "blocks"]
     parts += ["blows", "recovery_s", "hang_s"]
     lines = [f"{part}: {listed(verdict[part])}" for part in parts if verdict[part]]
     lines += [f"stall: {listed(each)}" for each in verdict["stalls"]]
