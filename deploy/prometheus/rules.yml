@@ -56,6 +56,12 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }}: the store cannot be written, and the disk may be full"
+      - alert: IedAlarm
+        expr: ied_alarms > 0 or ied_station_alarms > 0
+        for: 15s
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }}: has an alarm, such as a wrong ACL; its log and its status name the cause"
       - alert: IedBrokerLost
         expr: ied_connected == 0
         for: 15s

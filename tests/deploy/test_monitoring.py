@@ -34,9 +34,11 @@ SERIES = {
     "IedMessagesAbandoned": [("ied_abandoned_total", STEADY, RISING)],
     "IedProtectionBlocked": [("ied_protection_alarm", STEADY, "1x20")],
     "IedStoreFailing": [("ied_store_alarm", STEADY, "1x20")],
+    "IedAlarm": [("ied_alarms", "1 0x19", "2x20")],
     "IedBrokerLost": [("ied_connected", "1x20", STEADY)],
     "IedProcessDown": [('up{job="ied"}', "1x20", STEADY)],
 }
+OF_THE_STATION = ("IedAlarm", [("ied_station_alarms", STEADY, "1x20")])
 
 
 def promtool(*words, **options):
@@ -60,7 +62,7 @@ def test_each_alert_fires_on_its_trouble_and_only_then(tmp_path):
                 }
             ],
         }
-        for alert, series in SERIES.items()
+        for alert, series in [*SERIES.items(), OF_THE_STATION]
         for bad in (0, 1)
     ]
     document = {"rule_files": [str(PROMETHEUS / "rules.yml")], "evaluation_interval": "15s"}

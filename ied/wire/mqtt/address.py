@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 
 VARIABLES = "IED_BROKER_"
 _PORTS = {"mqtt": 1883, "tcp": 1883, "mqtts": 8883}
+# OpenSSL's X509_V_ERR codes: those that only its strict checks give, a wrong name, a wrong date.
+_NOT_STRICT, _OTHER_NAME, _OUT_OF_DATE = range(78, 95), (62, 64), (9, 10)
 
 
 def is_loopback(host: str) -> bool:
@@ -62,6 +64,22 @@ class Address:
 
     def __str__(self) -> str:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host_and_port(self.host, self.port)}"
+
+
+def certificate_trouble(error: ssl.SSLCertVerificationError) -> str:
+    """Why the broker's certificate was refused, and what to do about it."""
+    remedy = f"{VARIABLES}CA must be the authority that signed the broker's certificate"
+    if error.verify_code in _NOT_STRICT:
+        remedy = (
+            "from Python 3.13 the broker's and the authority's certificates must keep to RFC 5280, "
+            "and those of the recipe in mosquitto-tls(7) do not; "
+            "make new ones with deploy/mosquitto/certificates.sh"
+        )
+    elif error.verify_code in _OTHER_NAME:
+        remedy = "the broker's certificate must have the host of --broker as a subjectAltName"
+    elif error.verify_code in _OUT_OF_DATE:
+        remedy = "check this machine's clock, and the dates of the certificates"
+    return f"certificate verify failed: {error.verify_message.rstrip('.')}: {remedy}"
 
 
 def _tls(wanted: bool) -> ssl.SSLContext | None:

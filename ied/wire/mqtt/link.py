@@ -1,18 +1,24 @@
-"""A connection to the broker that comes back by itself, with bounded queues both ways."""
+"""A connection to the broker that comes back by itself, with bounded queues both ways.
+
+In MQTT 3.1.1 a broker confirms a message that its ACL has made it drop, and in MQTT 5 it says so.
+So the link speaks 5 wherever there may be an ACL, and 3.1.1 to a broker that knows no other.
+"""
 
 import asyncio
 import contextlib
 import itertools
 import logging
+import ssl
 from collections.abc import Callable
 from typing import Self
 
 import aiomqtt
 
 from ied.common.errors import ServiceError
-from ied.wire.mqtt.address import VARIABLES, Address
+from ied.wire.mqtt.address import VARIABLES, Address, certificate_trouble, is_loopback
 from ied.wire.mqtt.client import HUNG_UP, Client
 from ied.wire.mqtt.inbox import Inbox
+from ied.wire.mqtt.refusals import Refusals
 
 log = logging.getLogger(__name__)
 
@@ -20,6 +26,10 @@ log = logging.getLogger(__name__)
 OUTBOX_MESSAGES = 4096
 FIRST_RETRY_S, LAST_RETRY_S = 0.05, 1.0
 FLUSH_S = 1.0
+# What the broker has refused is tried again this often, so that mending the ACL ends the alarm.
+RECHECK_S = 5.0
+# Half of the unconfirmed messages that paho lets out at a time.
+MOST_AHEAD = 10
 
 
 class Link:
@@ -38,8 +48,11 @@ class Link:
         self._serials = itertools.count()
         self._outbox: dict[int, tuple[str, bytes]] = {}
         self._retained: dict[str, bytes] = {}
-        self._unconfirmed: dict[int, int] = {}
-        """Serial numbers, by the broker's number."""
+        self._unconfirmed: dict[int, tuple[int, str]] = {}
+        """Serial numbers and topics, by the broker's number."""
+        self._refusals = Refusals()
+        self._checked: set[str] = set()
+        """The topics of QoS 0 on which a message has lately gone at QoS 1, to hear a refusal."""
         self._up, self._flushed = asyncio.Event(), asyncio.Event()
         self._client: Client | None = None
         self._trouble = "no answer"
@@ -87,7 +100,13 @@ class Link:
     def offer(self, topic: str, payload: bytes | bytearray) -> bool:
         """At most once, and only if the socket has room now."""
         client = self._client
-        return bool(client and client.room.is_set() and client.write(topic, payload, 0))
+        if not (client and client.room.is_set()):
+            return False
+        # Behind others that await their confirmation, it could be held back and overtaken.
+        if client.mqtt5 and topic not in self._checked and len(self._unconfirmed) < MOST_AHEAD:
+            self._checked.add(topic)
+            return self._write(next(self._serials), topic, payload, retain=False)
+        return bool(client.write(topic, payload, 0))
 
     async def stream(self, topic: str, payload: bytes | bytearray) -> None:
         """At most once. It waits while the socket is full."""
@@ -104,24 +123,34 @@ class Link:
             if self.inbox.received == received:
                 return
 
-    def _write(self, serial: int, topic: str, payload: bytes, retain: bool) -> None:
-        if self._client and (number := self._client.write(topic, payload, 1, retain)):
-            self._unconfirmed[number] = serial
-            self._flushed.clear()
+    def _write(self, serial: int, topic: str, payload: bytes | bytearray, retain: bool) -> bool:
+        if not (self._client and (number := self._client.write(topic, payload, 1, retain))):
+            return False
+        self._unconfirmed[number] = (serial, topic)
+        self._flushed.clear()
+        return True
 
-    def _confirmed(self, number: int) -> None:
-        self._outbox.pop(self._unconfirmed.pop(number, -1), None)
+    def _confirmed(self, number: int, refused: bool) -> None:
+        if number not in self._unconfirmed:
+            return
+        serial, topic = self._unconfirmed.pop(number)
+        _, payload = self._outbox.pop(serial, (topic, None))
+        if refused:
+            self._refusals.publications[topic] = payload
+            self.alarm = self._refusals.alarm()
+        elif topic in self._refusals.publications:
+            del self._refusals.publications[topic]
+            self.alarm = self._refusals.alarm()
         if not self._unconfirmed:
             self._flushed.set()
 
     async def _stay_connected(self) -> None:
         retry_s, connections = FIRST_RETRY_S, 0
         while True:
-            hooks = (self.inbox.put, self._confirmed)
             try:
-                async with Client(self.address, self._will, 2 * OUTBOX_MESSAGES, *hooks) as client:
-                    if self._subscriptions:
-                        await client.subscribe(list(self._subscriptions.items()))
+                async with contextlib.AsyncExitStack() as stack:
+                    client = await self._connect(stack)
+                    await self._subscribe(client, self._subscriptions)
                     if retry_s > FIRST_RETRY_S:
                         log.info("connected to %s", self.address)
                     self.reconnects, connections = connections, connections + 1
@@ -135,7 +164,25 @@ class Link:
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, LAST_RETRY_S)
 
+    async def _connect(self, stack: contextlib.AsyncExitStack) -> Client:
+        address = self.address
+        arguments = (address, self._will, 2 * OUTBOX_MESSAGES, self.inbox.put, self._confirmed)
+        # With no log-in on loopback, as to the private broker, each block is spared the cost of 5.
+        if address.user or address.tls or not is_loopback(address.host):
+            try:
+                return await stack.enter_async_context(Client(*arguments, mqtt5=True))
+            except aiomqtt.MqttError as error:
+                if str(error) != HUNG_UP and "protocol version" not in str(error):
+                    raise
+        return await stack.enter_async_context(Client(*arguments, mqtt5=False))
+
+    async def _subscribe(self, client: Client, subscriptions: dict[str, int]) -> None:
+        self._refusals.subscriptions = await client.refused_of(subscriptions)
+        self.alarm = self._refusals.alarm()
+
     def _explained(self, error: Exception) -> str:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return certificate_trouble(error)
         words = str(error)
         if "authori" in words.lower() or "password" in words.lower():
             return f"{words}: check {VARIABLES}USER and {VARIABLES}PASSWORD"
@@ -155,9 +202,20 @@ class Link:
             for topic, payload in older.items():
                 if self._retained[topic] is payload:
                     self.retain(topic, payload)
-            # Nothing ever comes out of the iterator, but it raises when the connection is lost.
-            await anext(client.messages)
+            while not await client.is_lost(RECHECK_S):
+                await self._recheck(client)
+            raise aiomqtt.MqttError("the connection was lost")
         finally:
-            self._client = None
+            self._client = self.alarm = None
+            self._refusals.clear()
+            self._checked.clear()
             self._up.clear()
             client.room.set()
+
+    async def _recheck(self, client: Client) -> None:
+        self._checked.clear()
+        for topic, payload in self._refusals.publications.items():
+            if payload is not None:
+                self.send(topic, payload)
+        refused = self._refusals.subscriptions
+        await self._subscribe(client, {topic: self._subscriptions[topic] for topic in refused})
