@@ -68,7 +68,9 @@ services:
     command: [station, /etc/ied/line.toml, --broker, "mqtt://mosquitto:1883",
               --store, /var/lib/ied/events.db, --web-host, 0.0.0.0, --web-port, "8120"]
     environment:
+      IED_WEB_HOSTS: station,${IED_WEB_HOSTS:-} # Prometheus calls it by the first
       IED_WEB_TOKEN: ${IED_WEB_TOKEN:-}
+      IED_WEB_READ_TOKEN: ${IED_WEB_READ_TOKEN:-} # give it to deploy/prometheus/compose.yml too
     volumes:
       - ./deploy/ied:/etc/ied:ro
       - events:/var/lib/ied

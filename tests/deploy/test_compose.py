@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -92,7 +93,9 @@ def test_its_commands_and_health_checks_run_as_plain_processes(tmp_path, inside)
         for name, service in plain.items():
             entry = IED if "build" in service else ["prometheus"] * (name == "prometheus")
             command = on_this_machine(service, [*entry, *service["command"]])
-            stack.enter_context(started(tmp_path / f"{name}.log", *command, env=environment))
+            given = service.get("environment", {})
+            own = environment | {k: re.sub(r"\$\{\w+:-\}", "", v) for k, v in given.items()}
+            stack.enter_context(started(tmp_path / f"{name}.log", *command, env=own))
         for service in plain.values():
             until(lambda s=service: run(s, *s["healthcheck"]["test"][1:]).returncode == 0)
         until(lambda: b'"located"' in get("http://station:8120/api/events").stdout)
@@ -102,6 +105,8 @@ def test_its_commands_and_health_checks_run_as_plain_processes(tmp_path, inside)
                 [r["value"][1] for r in json.loads(get(scraped).stdout)["data"]["result"]] == ["4"]
             )
         )
+        foreign = ["--header=Host: elsewhere.example", "--content-on-error"]
+        assert b"IED_WEB_HOSTS" in get("http://station:8120/api/events", *foreign).stdout
         action = ["--post-data={}", "--header=Content-Type: application/json", "--content-on-error"]
         assert b"IED_WEB_TOKEN" in get("http://station:8120/api/faults", *action).stdout
     assert (tmp_path / "events/events.db").exists()

@@ -14,7 +14,8 @@ from ied.settings.environment import secret
 from ied.station.intake import Intake
 from ied.station.store.archive import Archive
 from ied.station.web.event_api import EventApi
-from ied.station.web.guard import HEADERS, TOKEN, Guard
+from ied.station.web.guard import HEADERS, READ_TOKEN, TOKEN, Guard
+from ied.station.web.hosts import Hosts
 from ied.station.web.line_api import LineApi
 from ied.station.web.single_file import STATIC
 from ied.wire.block_codec import MalformedError
@@ -34,7 +35,8 @@ _QUIET.disabled = True
 async def serving(
     intakes: Sequence[Intake], archive: Archive, metrics: Metrics, listener: socket.socket
 ) -> AsyncIterator[None]:
-    guard = Guard(is_loopback(listener.getsockname()[0]), secret(TOKEN))
+    loopback = is_loopback(listener.getsockname()[0])
+    guard = Guard(loopback, secret(TOKEN), secret(READ_TOKEN), Hosts.from_environment())
 
     @web.middleware
     async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
