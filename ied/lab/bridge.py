@@ -89,7 +89,7 @@ class Bridge:
         metrics = Metrics(
             {"line": line.name},
             lambda: [(f"bridge_{k}", {}, v) for k, v in self.counts.items()],
-            list,
+            lambda: [("alarms", {}, len(self._alarms()))],
         )
         url = metrics.serve(line.service.metrics_host, metrics_port)
         async with contextlib.AsyncExitStack() as stack:
@@ -127,9 +127,8 @@ class Bridge:
         raw = stack.enter_context(ethernet(goose.interface)) if goose else None
         for link, each in zip(self._line.gtnet, self._links, strict=True):
             hooks = (partial(self._on_packet, each), partial(self._end, each.sequencer, "restarts"))
-            wire = GtnetWire(
-                link.protocol, link.listen, link.remote, each.points.samples.size, *hooks
-            )
+            ends, size = (link.protocol, link.listen, link.remote), each.points.samples.size
+            wire = GtnetWire(*ends, size, *hooks, brings_samples=bool(each.points.terminals))
             await stack.enter_async_context(wire.opened())
             self._wires.append(wire)
         links = zip(self._line.gtnet, self._links, self._wires, strict=True)
@@ -228,10 +227,14 @@ class Bridge:
                     state=state,
                     metrics_url=metrics_url,
                     counts=self.counts,
-                    alarms=self._protection.warnings() if self._protection else (),
+                    alarms=self._alarms(),
                 )
                 self._feeder.link.retain(topics.bridge_status(self._line.name), status.encode())
             await asyncio.sleep(0.05)
+
+    def _alarms(self) -> tuple[str, ...]:
+        blocked = self._protection.warnings() if self._protection else ()
+        return tuple(filter(None, (self._feeder.link.alarm, *blocked)))
 
     async def _play(self, captures: Sequence[Path]) -> None:
         """At their own pace, but for long silences."""

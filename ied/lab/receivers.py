@@ -13,6 +13,7 @@ from ied.settings.line import LineSettings
 from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.gtnet import Layout
+from sim_sources.lab.sample_counter import SampleCounter
 from sim_sources.lab.sampled_values import GLOBAL_CLOCK, LOCAL_CLOCK, TEST, UNUSABLE, Asdu
 from sim_sources.lab.sequencer import Blocks, Piece, Sequencer
 from sim_sources.lab.slips import Slips
@@ -116,7 +117,7 @@ class SvReceiver:
         self._words = struct.Struct("!" + "iI" * len(stream.channels))
         self._own = [(2 * row, float(scale)) for row, scale in zip(rows, scales, strict=True)]
         self.sequencer = Sequencer(stream.rate_hz, {stream.terminal: range(len(rows))}, counts)
-        self._number = self._heard_ns = 0
+        self._counter = SampleCounter(stream.rate_hz, stream.modulus)
         self._simulating = False
         self._unusable = UNUSABLE if line.bridge.test_mode else UNUSABLE | TEST
 
@@ -141,19 +142,10 @@ class SvReceiver:
         if any(words[1::2]):
             tested = any(words[at + 1] & unusable & TEST for at, _ in self._own)
             self._counts["test_samples"] += tested
-        # The counter says where in the second it is, and the receiver's clock which second.
-        expected = self._number + 1
-        if not self.sequencer.running:
-            expected = now_ns * stream.rate_hz // 10**9
-        elif (expected - asdu.count) % stream.modulus:
-            expected += (now_ns - self._heard_ns) * stream.rate_hz // 10**9
-        half = stream.modulus // 2
-        self._number = expected + (asdu.count - expected + half) % stream.modulus - half
-        self._heard_ns = now_ns
+        number = self._counter.number_of(asdu.count, now_ns, self.sequencer.running)
         local = asdu.synch == LOCAL_CLOCK or 5 <= asdu.synch <= 254
         trusted = asdu.synch == GLOBAL_CLOCK or (local and stream.shared_local_clock)
-        time_ns = self._number * 10**9 // stream.rate_hz
-        piece = Piece(
-            self._number, time_ns, values[:, None], CLOCK_MICROSECOND if trusted else CLOCK_FAILED
-        )
+        time_ns = number * 10**9 // stream.rate_hz
+        quality = CLOCK_MICROSECOND if trusted else CLOCK_FAILED
+        piece = Piece(number, time_ns, values[:, None], quality)
         return blocks + self.sequencer.push(piece, now_ns)

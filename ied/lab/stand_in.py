@@ -37,6 +37,7 @@ from sim_sources.emt.live import OVERSAMPLING, Applied, LiveLine
 from sim_sources.emt.system import System
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame, own_address
+from sim_sources.lab.sample_counter import count_of
 from sim_sources.lab.sampled_values import GLOBAL_CLOCK, Asdu, Form, data_of, encode_sv
 from sim_sources.lab.sequencer import BLOCK_S, LEAST_BLOCK
 
@@ -215,7 +216,7 @@ class StandIn:
             size, modulus = len(data) // self._size, stream.modulus
             for at in range(0, self._size, ASDUS):
                 own = range(at, at + ASDUS)
-                counts = [(first + n) % modulus for n in own]
+                counts = [count_of(first + n, modulus) for n in own]
                 apdu = form.write(counts, [data[n * size : (n + 1) * size] for n in own])
                 with contextlib.suppress(OSError):  # the bridge counts it as lost
                     raw.send(head + apdu)

@@ -7,9 +7,10 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
 
 from ied.common.errors import InputError
+from ied.lab.buffers import make_room
 from ied.settings.lab import host_and_port
 from sim_sources.lab.ber import WireError
-from sim_sources.lab.ethernet import RECEIVE_BYTES, raw_socket
+from sim_sources.lab.ethernet import SAMPLED_VALUES, raw_socket
 
 RETRY_S = 0.2
 # Reads in one turn of the loop, so that a flood cannot starve the rest.
@@ -34,6 +35,8 @@ def ethernet(
     except WireError as error:
         raise InputError(str(error)) from error
     with raw:
+        if kind == SAMPLED_VALUES:
+            make_room(raw, interface)
         if on_frame:
             _on_readable(raw, lambda frame, _: on_frame(frame))
         try:
@@ -53,7 +56,10 @@ class GtnetWire:
         size: int,
         on_packet: Callable[[bytes], None],
         on_break: Callable[[], None] = lambda: None,
+        *,
+        brings_samples: bool = False,
     ) -> None:
+        self._brings_samples = brings_samples
         self._protocol, self._listen, self._remote = protocol, listen, remote
         self._size, self._on_packet, self._on_break = size, on_packet, on_break
         self._send: Callable[[bytes], object] | None = None
@@ -85,7 +91,8 @@ class GtnetWire:
         family, *_, self._peer = (await loop.getaddrinfo(*host_and_port(self._remote)))[0]
         if self._protocol == "udp":
             own = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
-            own.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BYTES)
+            if self._brings_samples:
+                make_room(own, self._listen)
             own.bind(host_and_port(self._listen))
             own.setblocking(False)
             _on_readable(

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from detectors.table import Table
 from sim_sources.lab.gtnet import MOST_POINTS
+from sim_sources.lab.sample_counter import TWO_BYTES
 
 RESET, ARM, UNUSED, BREAKER, FLAG = "reset", "arm", "unused", "breaker", "flag"
 TRIP, ARMED, FAULT_TYPE, DISTANCE = "trip", "armed", "fault_type", "distance_km"
@@ -76,7 +77,7 @@ class SampledValues(Table):
     sv_id: str = Field(pattern=r"^[ -~]{1,129}$")
     interface: str | None = Field(default=None, min_length=1)
     rate_hz: int = Field(default=4800, ge=200, le=1_000_000)
-    counter_wraps_at: int | None = Field(default=None, ge=100, le=65_536)
+    counter_wraps_at: int | None = Field(default=None, ge=100, le=1_000_000)
     channels: list[str] = Field(default=LIGHT_EDITION, min_length=1, max_length=128)
     volts_per_count: float = Field(default=0.01, ge=1e-12, le=1e12)
     amperes_per_count: float = Field(default=0.001, ge=1e-12, le=1e12)
@@ -85,7 +86,7 @@ class SampledValues(Table):
 
     @property
     def modulus(self) -> int:
-        return self.counter_wraps_at or min(self.rate_hz, 65_536)
+        return self.counter_wraps_at or min(self.rate_hz, TWO_BYTES)
 
 
 class Goose(Table):

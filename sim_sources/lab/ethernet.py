@@ -9,8 +9,6 @@ from sim_sources.lab.ber import WireError
 GOOSE, SAMPLED_VALUES, VLAN = 0x88B8, 0x88BA, 0x8100
 SIMULATED = 0x8000
 SHORTEST_FRAME = 60
-# A second of the fastest stream that Python can follow.
-RECEIVE_BYTES = 8 << 20
 # Linux's, which the socket module does not name.
 _SOL_PACKET, _ADD_MEMBERSHIP, _ALL_MULTICAST = 263, 1, 2
 
@@ -73,7 +71,6 @@ def raw_socket(interface: str, receiving: int = 0) -> socket.socket:
             # A network card drops multicast that nobody has asked for.
             request = struct.pack("iHH8s", socket.if_nametoindex(interface), _ALL_MULTICAST, 0, b"")
             raw.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, request)
-            raw.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BYTES)
     except (OSError, ValueError) as error:
         raw.close()
         names = ", ".join(name for _, name in socket.if_nameindex())
