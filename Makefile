@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo quick test lint wheel accuracy validation
+.PHONY: demo quick test lint wheel accuracy validation substations
 
 demo: .venv/.installed
 	$(BIN)/ied demo --seconds 20
@@ -39,6 +39,10 @@ accuracy: .venv/.installed-dev
 
 validation: .venv/.installed-dev
 	$(BIN)/python -m tests.validation
+
+# As root: three bridged brokers in network namespaces, with the links cut for a minute.
+substations: .venv/.installed-dev
+	$(BIN)/python -m tests.deploy.substations
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
