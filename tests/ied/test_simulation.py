@@ -178,6 +178,17 @@ def test_a_whole_sequence_is_written_and_located(ied, tmp_path):
     assert ied("simulate", "B", "-o", tmp_path, *stroke)[0]["distance_km"] == "none"
 
 
+def test_an_insulator_sparks_at_one_place(ied, tmp_path):
+    ied("simulate", "B", "-o", tmp_path, "--discharge-a=150", "--count=2", "--after-ms=12")
+    places_km = []
+    for n in "12":
+        files = (tmp_path / name for name in ("line.toml", f"0{n}_A.cfg", f"0{n}_B.cfg"))
+        (event,) = ied("locate", *files, "--json")
+        assert event["status"] == "external" and "no_fault_wave" in event["reasons"]
+        places_km.append(event["estimates"][0]["distance_km"])
+    assert places_km[0] == pytest.approx(places_km[1], abs=0.3)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -185,6 +196,7 @@ def test_a_whole_sequence_is_written_and_located(ied, tmp_path):
         ("--trip=three-pole --permanent", "--permanent: needs --dead-ms"),
         ("--parallel", "a tower with two circuits"),
         ("--lightning-ka=3 --fault=AG", "takes only a fault's place"),
+        ("--discharge-a=50 --ohm=3", "takes only a fault's place"),
         ("--energise=A --trip=three-pole", "takes only --angle-deg"),
     ],
 )

@@ -7,6 +7,8 @@ import pytest
 
 from ied.testbench.simulated import line_settings, load_system
 from ied.testbench.trials.chaos import InjectedFailure
+from ied.testbench.trials import insulator
+from ied.testbench.trials.insulator import Alarm
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.verdict import SoakRun, StoredAnswer, in_words, judge
 from sim_sources.emt.disturbances import Fault
@@ -113,6 +115,27 @@ def test_each_kind_of_failure_fails(answers, options, failures):
 def test_only_a_locator_that_is_still_filling_may_grow(name, faults, fails):
     found = judged([], growth_mb=12.0, name=name, faults=faults, seconds=599.9)
     assert (f"{name} grew by 12.0 MB" in found) == fails
+
+
+FLASHOVER = Fault(type="AG", distance_km=50)
+
+
+@pytest.mark.parametrize(
+    ("flashover", "alarms", "failure"),
+    [
+        (None, [], None),
+        (None, [Alarm(90.0, None, 50.0)], "alarmed falsely"),
+        (FLASHOVER, [Alarm(90.0, None, 50.2)], None),
+        (FLASHOVER, [Alarm(90.0, None, 50.4)], "alarmed falsely"),
+        (FLASHOVER, [Alarm(101.0, None, 50.0)], "did not alarm before"),
+        (FLASHOVER, [], "did not alarm before"),
+    ],
+)
+def test_the_line_monitor_must_name_the_place_before_the_flashover(flashover, alarms, failure):
+    tally = Tally(line_settings(load_system("B")))
+    tally.truths = [Truth(FLASHOVER, EPOCH_NS, 100.0)]
+    _, failures = insulator.judged(tally, flashover, alarms)
+    assert [failure in each for each in failures] == [True] * bool(failure)
 
 
 def test_the_frequency_drifts_with_no_step_between_blocks():
