@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ied.testbench.simulated import line_settings, load_system
-from ied.testbench.trials.chaos import InjectedFailure
 from ied.testbench.trials import insulator
+from ied.testbench.trials.chaos import InjectedFailure
 from ied.testbench.trials.insulator import Alarm
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.verdict import SoakRun, StoredAnswer, in_words, judge
