@@ -84,6 +84,16 @@ class Span:
     past_km: float
 
 
+@dataclass(frozen=True, slots=True)
+class Coordinates:
+    """A place in degrees north and east, on the straight line between two towers that have them."""
+
+    latitude: float
+    longitude: float
+    between_km: float
+    """How far apart those two towers are along the line."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FaultEvent:
     line: str
@@ -102,6 +112,7 @@ class FaultEvent:
     candidates: tuple[Candidate, ...] = ()
     section: str | None = None
     span: Span | None = None
+    coordinates: Coordinates | None = None
     follows: Follows | None = None
     """What came just before it, if it is part of a sequence."""
     warnings: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""Takes an event from the uniform line to the real one, and names its section and its span."""
+"""Takes an event from the uniform line to the real one, and names its place there."""
 
 import bisect
 import math
@@ -12,6 +12,7 @@ from locator.graph import Graph, Position
 from locator.line import Line
 from locator.methods import IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
 from locator.reasons import reason
+from locator.track import Track
 from locator.verdict import with_reasons
 
 # A speed that is no surer than this share is a guess, on a line that has had no calibration.
@@ -25,6 +26,8 @@ def placed(line: Line, event: FaultEvent) -> FaultEvent:
         event = _in_section(line, _listed_on_the_ground(line, event))
     if event.distance_km is None or event.uncertainty_km is None:
         return event
+    track = _track(line) if line.route.tower_points else None
+    coordinates = track.at(event.section, event.distance_km) if track else None
     towers = line.route.towers
     if line.teed:
         graph = line.graph()
@@ -33,7 +36,14 @@ def placed(line: Line, event: FaultEvent) -> FaultEvent:
         on_way = {b.name for b, km in zip(graph.branches, graph.to(position), strict=True) if km}
         listed = zip(towers, line.route.tower_sections, strict=True)
         towers = tuple(tower for tower, name in listed if name in on_way | {event.section})
-    return _in_span(towers, event) if line.route.towers else event
+    return _in_span(towers, replace(event, coordinates=coordinates)) if line.route.towers else event
+
+
+def _track(line: Line) -> Track:
+    if Track not in line.memo:
+        line.memo[Track] = Track(line.route.tower_list(), line.graph() if line.teed else None)
+    track: Track = line.memo[Track]
+    return track
 
 
 def _with_unchecked_data(line: Line, event: FaultEvent) -> FaultEvent:

@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from locator.impedance import Impedance
 
@@ -9,6 +10,18 @@ from locator.impedance import Impedance
 UNLIKE = 1.1
 # No overhead line is as slow as this, and no cable as fast.
 CABLE_KM_PER_S = 240_000.0
+
+# Latitude and longitude, in degrees north and east.
+Point = tuple[float, float]
+
+
+class Tower(NamedTuple):
+    distance_km: float
+    """From the first terminal."""
+    name: str
+    section: str | None = None
+    """On a teed line."""
+    point: Point | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +49,12 @@ class Route:
     """On a teed line, the names of each section's two ends."""
     tower_sections: tuple[str, ...] = ()
     """On a teed line, the section of each tower."""
+    tower_points: tuple[Point | None, ...] = ()
+    """If any tower has coordinates, those of each."""
+
+    def tower_list(self) -> list[Tower]:
+        columns = itertools.zip_longest(self.towers, self.tower_sections, self.tower_points)
+        return [Tower(km, name, section, point) for (km, name), section, point in columns]
 
     def joints_km(self) -> list[float]:
         return list(itertools.accumulate(section.length_km for section in self.sections[:-1]))

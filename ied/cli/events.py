@@ -1,4 +1,4 @@
-"""The command that reads the store."""
+"""The command that reads the store, and records a crew's finding in it."""
 
 import functools
 import sqlite3
@@ -10,10 +10,20 @@ from pathlib import Path
 from ied.common.errors import InputError, writing
 from ied.common.printing import show, show_event
 from ied.settings.store_limits import store_path
-from ied.station.store import exports, queries
+from ied.station.store import exports, findings, queries
 from ied.station.store.database import reading
 from ied.station.store.event_report import EventReport
 from ied.station.store.filters import WORDS, read_filter
+
+# The option that gives each field of a finding.
+_FINDING_OPTIONS = {
+    "distance_km": "found_km",
+    "section": "found_section",
+    "tower": "found_tower",
+    "external": "found_external",
+    "cause": "cause",
+    "note": "note",
+}
 
 
 def events(options: Namespace) -> None:
@@ -27,10 +37,33 @@ def events(options: Namespace) -> None:
         raise InputError(f"--{word.replace('_', '-')}:{cause}") from error
     if not (path := store_path(options.store)).exists():
         raise InputError(f"{path}: there is no store here; `ied run` makes one, or give --store")
+    _change_finding(path, options)
     with reading(path) as database:
         if options.number and not queries.event_report(database, options.number):
             raise InputError(f"{path}: no event has the number {options.number}")
         _list(database, wanted, options)
+
+
+def _change_finding(path: Path, options: Namespace) -> None:
+    values = {field: getattr(options, name) for field, name in _FINDING_OPTIONS.items()}
+    given = {field: value for field, value in values.items() if value is not None}
+    if not (given or options.remove_finding):
+        return
+    if not options.number:
+        raise InputError("a finding needs its event's number, as in `ied events 7 --found-km 41.3`")
+    if given and options.remove_finding:
+        raise InputError("give a finding or --remove-finding, not both")
+    try:
+        if given:
+            findings.record(path, options.number, given, amend=True)
+        elif not findings.remove(path, options.number):
+            raise InputError(f"{path}: event {options.number} has no finding")
+    except findings.NoSuchEventError as error:
+        raise InputError(f"{path}: {error}") from error
+    except findings.FindingError as error:
+        field, _, cause = str(error).partition(":")
+        name = _FINDING_OPTIONS.get(field, "").replace("_", "-")
+        raise InputError(f"--{name}:{cause}" if name else str(error)) from error
 
 
 def _list(database: sqlite3.Connection, wanted: queries.Filter, options: Namespace) -> None:

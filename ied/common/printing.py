@@ -10,6 +10,9 @@ import numpy as np
 from ied.common.times import iso_time
 from sim_sources import Record
 
+# Hardly any one span is longer, so the line may bend between two towers that are further apart.
+LONGEST_SPAN_KM = 2.0
+
 
 def show(item: dict[str, Any], text: str, as_json: bool) -> None:
     print(json.dumps(item, allow_nan=False) if as_json else text, flush=True)
@@ -40,6 +43,11 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
     if event["status"] == "undetermined" and event["candidates"]:
         places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
         text += f"\n  candidates: {', '.join(places)}"
+    if place := coordinates_in_words(event):
+        text += f"\n  coordinates: {place}"
+    if finding := event.get("finding"):
+        said = (found_in_words(finding, first_terminal), finding["cause"], finding["note"])
+        text += f"\n  finding: {'; '.join(' '.join(each.split()) for each in said if each)}"
     text += "".join(f"\n  {words}" for words in trips_in_words(event))
     text += "".join(f"\n  {words}" for words in devices_in_words(event))
     text += "".join(f"\n  warning: {warning}" for warning in event["warnings"])
@@ -50,9 +58,11 @@ def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
     """A row for each, for more events than could be read with their warnings."""
     teed = ["section"] * any(event["section"] for event in events)
     head = ["time", "status", f"km from {first_terminal}", "± km", *teed, "type", "method"]
-    rows: list[list[object]] = [[*head, "follows", "records", "warnings"]]
+    mapped = ["latitude", "longitude"] * any(event.get("coordinates") for event in events)
+    rows: list[list[object]] = [[*head, "follows", "records", "warnings", *mapped]]
     for event in events:
         places = (event[key] for key in ("distance_km", "uncertainty_km"))
+        point = event.get("coordinates")
         rows.append(
             [
                 f"{event['time'][:23]}Z",
@@ -61,9 +71,28 @@ def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
                 *(event[key] for key in (*teed, "fault_type", "method", "follows")),
                 " ".join(each["terminal"] for each in event["sources"]),
                 len(event["warnings"]),
+                *(point and f"{point[key]:.6f}" for key in mapped),
             ]
         )
     print(table(rows), flush=True)
+
+
+def coordinates_in_words(event: dict[str, Any]) -> str:
+    """In the form that a map's search box takes."""
+    if not (place := event.get("coordinates")):
+        return ""
+    words = f"{place['latitude']:.6f}, {place['longitude']:.6f}"
+    if place["between_km"] > LONGEST_SPAN_KM:
+        words += f" (if the line is straight between towers {place['between_km']:.1f} km apart)"
+    return words
+
+
+def found_in_words(finding: dict[str, Any], first_terminal: str) -> str:
+    if finding["distance_km"] is None:
+        return "behind a terminal" * bool(finding["external"])
+    words = f"{finding['distance_km']:.3f} km from {first_terminal}"
+    words += f" in section {finding['section']}" if finding["section"] else ""
+    return words + (f", at tower {finding['tower']}" if finding["tower"] else "")
 
 
 def trips_in_words(event: dict[str, Any]) -> list[str]:

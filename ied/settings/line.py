@@ -19,7 +19,7 @@ from ied.settings.recorders import TerminalSettings
 from ied.settings.scada import Dnp3Settings, MmsSettings
 from ied.settings.sections import MOST_TERMINALS, Name, SectionSettings, route_of
 from ied.settings.toml_files import load_toml
-from ied.settings.towers import Towers, read_towers
+from ied.settings.towers import read_towers
 from locator import Impedance, Line, LocatorSettings, Route, Velocity
 from locator.measured.neural import Model
 from locator.methods import (
@@ -30,6 +30,7 @@ from locator.methods import (
     TWO_ENDED,
     UNSYNCHRONISED,
 )
+from locator.route import Tower
 
 VERSION = 1
 SECTIONS_WITHIN_KM = 0.005
@@ -77,7 +78,7 @@ class LineSettings(Table):
     dnp3: Dnp3Settings | None = None
     mms: MmsSettings | None = None
     monitor: MonitorSettings = MonitorSettings()
-    _towers: Towers = PrivateAttr(default=())
+    _towers: tuple[Tower, ...] = PrivateAttr(default=())
     _model: Model | None = PrivateAttr(default=None)
 
     @model_validator(mode="before")
@@ -224,10 +225,12 @@ class LineSettings(Table):
         return replace(line, plugins=own) if own else line
 
     def _route(self) -> Route:
+        points = tuple(tower.point for tower in self._towers)
         return replace(
             route_of([terminal.name for terminal in self.terminals], self.sections),
-            towers=tuple((km, name) for km, name, _ in self._towers),
-            tower_sections=tuple(section for *_, section in self._towers if section),
+            towers=tuple((tower.distance_km, tower.name) for tower in self._towers),
+            tower_sections=tuple(tower.section for tower in self._towers if tower.section),
+            tower_points=points if any(points) else (),
         )
 
     def output_names(self) -> list[str]:

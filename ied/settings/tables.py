@@ -22,6 +22,7 @@ class Row:
     """The file and the line, for messages."""
     cells: dict[str, str]
     decimal_comma: bool
+    header: Sequence[str] = ()
 
     def number(self, column: str) -> float:
         text = self.cells[column].replace("\u2212", "-")
@@ -94,5 +95,5 @@ def _under(
                 "a decimal comma needs quotes, or semicolons between the cells"
             )
         named = dict(zip(header, cells + [""] * len(header), strict=False))
-        table.append(Row(place, named, decimal_comma=delimiter != ","))
+        table.append(Row(place, named, decimal_comma=delimiter != ",", header=header))
     return table

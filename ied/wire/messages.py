@@ -15,7 +15,7 @@ from detectors.protection.operations import Pickup, Trip
 from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
-from locator.event import Action, Evidence, Follows, Status
+from locator.event import Action, Coordinates, Evidence, Follows, Status
 
 # Hundreds of times a real one.
 MAX_MESSAGE_BYTES = 1 << 18
@@ -217,6 +217,7 @@ class EventMessage(Message):
     candidates: tuple[Candidate, ...]
     section: str | None
     span: Span | None
+    coordinates: Coordinates | None = None
     follows: Follows | None = None
     warnings: tuple[str, ...]
     reasons: tuple[str, ...] = ()

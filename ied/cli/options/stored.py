@@ -21,15 +21,31 @@ def events_options(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--to-km", metavar="X")
     sub.add_argument("--last", type=number, metavar="N", help="only the N that were stored last")
     sub.add_argument("--csv", action="store_true", help="print a table for a spreadsheet")
-    words = "write each event's COMTRADE records, report and JSON there"
+    words = "write each event's COMTRADE records, report, JSON, GeoJSON and KML there"
     sub.add_argument("--export", type=Path, metavar="FOLDER", help=words)
     sub.add_argument("--force", action="store_true", help="replace the files that are there")
+    _finding_options(sub.add_argument_group("what the crew found at the event NUMBER"))
+
+
+def _finding_options(group: argparse._ArgumentGroup) -> None:
+    place, km = group.add_mutually_exclusive_group(), number_in(float, 0, 1e5)
+    place.add_argument("--found-km", type=km, metavar="X", help="from the first terminal")
+    place.add_argument("--found-tower", metavar="NAME", help="of the tower list")
+    words = "the fault was behind a terminal"
+    place.add_argument("--found-external", action="store_true", default=None, help=words)
+    group.add_argument("--found-section", metavar="NAME", help="on a teed line")
+    group.add_argument("--cause", metavar="TEXT")
+    group.add_argument("--note", metavar="TEXT")
+    group.add_argument("--remove-finding", action="store_true")
 
 
 def calibrate_options(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument(
-        "known", type=Path, metavar="KNOWN.csv", help="record_a, record_b, distance_km"
-    )
+    columns = "record_a, record_b, distance_km"
+    known = sub.add_argument("known", type=Path, metavar="KNOWN.csv", help=f"optional: {columns}")
+    # With nargs="?", Python before 3.12 would refuse a table that follows an option.
+    known.required = False
+    words = f"fit to the events in this store, or with no file in {USUAL_STORE}"
+    sub.add_argument("--store", type=Path, nargs="?", const=True, metavar="FILE", help=words)
     sub.add_argument("-o", "--output", type=Path, required=True, metavar="TUNED.toml")
     sub.add_argument(
         "--system", metavar="SYSTEM", help="line constants for the published velocity function"

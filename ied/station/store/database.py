@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ied.common.errors import InputError
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"TWIE")
 BUSY_S = 10.0
 CELLS_PER_KM = 10
@@ -28,6 +28,8 @@ _COUNTING = {
     "event_removed": f"AFTER DELETE ON events BEGIN {_OUT} END",
 }
 _TRIGGERS = "".join(f"CREATE TRIGGER IF NOT EXISTS {n} {body};\n" for n, body in _COUNTING.items())
+# Nothing cascades here, so SQLite refuses to delete an event that has a finding.
+_FINDINGS = "findings (event INTEGER PRIMARY KEY REFERENCES events, body TEXT NOT NULL)"
 _SCHEMA = f"""
 BEGIN IMMEDIATE;
 CREATE TABLE IF NOT EXISTS layouts (number INTEGER PRIMARY KEY, body TEXT NOT NULL UNIQUE);
@@ -69,6 +71,7 @@ CREATE TABLE IF NOT EXISTS record_flags (
     PRIMARY KEY (record, flag_id)
 ) WITHOUT ROWID;
 CREATE INDEX IF NOT EXISTS record_flags_by_id ON record_flags (flag_id);
+CREATE TABLE IF NOT EXISTS {_FINDINGS};
 CREATE TABLE IF NOT EXISTS counts (
     line TEXT, status TEXT, cell INTEGER, events INTEGER NOT NULL, PRIMARY KEY (line, status, cell)
 ) WITHOUT ROWID;
@@ -99,8 +102,8 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
         database.execute("PRAGMA foreign_keys = ON")
         if not version:
             database.executescript(_SCHEMA)
-        elif version == 1:
-            _migrate_from_1(database)
+        elif version < VERSION:
+            _migrate(database, version)
         database.execute("PRAGMA writable_schema = OFF")
     except BaseException:
         database.close()
@@ -111,19 +114,26 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     return database
 
 
-def _migrate_from_1(database: sqlite3.Connection) -> None:
-    """Version 1 differs only in three triggers, which SQLite before 3.35 cannot parse or drop.
+def _migrate(database: sqlite3.Connection, version: int) -> None:
+    """In one transaction. Each step is harmless if another process has just made it."""
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        database.execute(f"CREATE TABLE IF NOT EXISTS {_FINDINGS}")
+        if version == 1:
+            _replace_triggers(database)
+        database.execute(f"PRAGMA user_version = {VERSION}")
+
+
+def _replace_triggers(database: sqlite3.Connection) -> None:
+    """Version 1 has three triggers that SQLite before 3.35 cannot parse or drop.
 
     So their text is replaced in place, as SQLite's manual allows for a change that leaves the data.
     """
-    with database:
-        database.execute("BEGIN IMMEDIATE")
-        (changes,) = database.execute("PRAGMA schema_version").fetchone()
-        for name, body in _COUNTING.items():
-            update = "UPDATE sqlite_master SET sql = ? WHERE type = 'trigger' AND name = ?"
-            database.execute(update, (f"CREATE TRIGGER {name} {body}", name))
-        database.execute(f"PRAGMA schema_version = {changes + 1}")
-        database.execute(f"PRAGMA user_version = {VERSION}")
+    (changes,) = database.execute("PRAGMA schema_version").fetchone()
+    for name, body in _COUNTING.items():
+        update = "UPDATE sqlite_master SET sql = ? WHERE type = 'trigger' AND name = ?"
+        database.execute(update, (f"CREATE TRIGGER {name} {body}", name))
+    database.execute(f"PRAGMA schema_version = {changes + 1}")
 
 
 @contextlib.contextmanager
@@ -140,8 +150,12 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
             return stack.enter_context(contextlib.closing(database))
 
         try:
-            if not path.exists() or not _version(database := connect(uri), path):
+            if not path.exists() or not (version := _version(database := connect(uri), path)):
                 (database := connect(":memory:")).executescript(_SCHEMA)
+            elif version < VERSION:
+                # A reader migrates nothing, so an empty table in memory stands in.
+                database.execute("PRAGMA temp_store = MEMORY")
+                database.execute(f"CREATE TEMP TABLE {_FINDINGS}")
             database.execute("BEGIN")
             yield database
         except sqlite3.Error as error:

@@ -7,15 +7,32 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
-from ied.common.printing import devices_in_words, plain, table
+from ied.common.printing import (
+    coordinates_in_words,
+    devices_in_words,
+    found_in_words,
+    plain,
+    table,
+)
 from ied.common.times import iso_time
 from ied.settings.tables import inert
+from ied.station.store import maps
 from ied.station.store.event_report import EventReport
 
-COLUMNS = (
+_FIRST_COLUMNS = (
     *("number", "time", "line", "status", "distance_km", "uncertainty_km", "method", "fault_type"),
     *("section", "from_tower", "to_tower", "late", "warnings", "id"),
 )
+# The column of each field of a finding.
+_FOUND = {
+    "distance_km": "found_km",
+    "section": "found_section",
+    "tower": "found_tower",
+    "external": "found_external",
+    "cause": "cause",
+    "note": "note",
+}
+COLUMNS = (*_FIRST_COLUMNS, "latitude", "longitude", *_FOUND.values())
 # The mark tells a spreadsheet that the names are UTF-8.
 CSV_HEADER = "\ufeff" + ",".join(COLUMNS) + "\r\n"
 
@@ -25,6 +42,9 @@ def csv_rows(events: Iterable[dict[str, Any]], columns: Sequence[str] = COLUMNS)
     writer = csv.writer(text)
     for event in events:
         cells = event | (event["span"] or {}) | {"warnings": "; ".join(event["warnings"])}
+        cells |= event.get("coordinates") or {}
+        if finding := event.get("finding"):
+            cells |= {column: finding[key] for key, column in _FOUND.items()}
         cells["files"] = "; ".join(each["file"] for each in event.get("sources", ()))
         cells["device_answers"] = "; ".join(devices_in_words(event))
         writer.writerow(inert(cells.get(column)) for column in columns)
@@ -33,8 +53,8 @@ def csv_rows(events: Iterable[dict[str, Any]], columns: Sequence[str] = COLUMNS)
 
 def csv_of_files(events: Iterable[dict[str, Any]]) -> str:
     """With the further columns that events from record files have."""
-    more = ("follows", "files", "device_answers")
-    return f"{CSV_HEADER.rstrip()},{','.join(more)}\r\n{csv_rows(events, (*COLUMNS, *more))}"
+    columns = (*_FIRST_COLUMNS, "follows", "files", "device_answers", "latitude", "longitude")
+    return f"\ufeff{','.join(columns)}\r\n{csv_rows(events, columns)}"
 
 
 def text_report(event_report: EventReport) -> str:
@@ -52,9 +72,18 @@ def text_report(event_report: EventReport) -> str:
     facts |= {"Method": event["method"], "Section": event["section"]}
     if span := event["span"]:
         facts["Span"] = f"{span['past_km']:.3f} km from {span['from_tower']} to {span['to_tower']}"
+    facts["Coordinates"] = coordinates_in_words(event)
     facts |= {"Evidence": event["evidence"], "Late": "yes" if event["late"] else None}
     lines = [f"Event {event['number']}, revision {event['revision']}", ""]
-    lines += [f"{name + ':':<13}{plain(value)}" for name, value in facts.items() if value]
+    lines += _labelled(facts)
+    if finding := event.get("finding"):
+        missed_km = event_report.missed_km()
+        found = {
+            "Found": found_in_words(finding, layout.terminals[0]),
+            "Error": None if missed_km is None else f"{missed_km:.3f} km",
+        }
+        found |= {key.capitalize(): finding[key] for key in ("cause", "note", "recorded")}
+        lines += ["", "The crew's finding", *_labelled(found)]
     named = event_report.named_records()
     about = ("quantity", "mode", "terminal", *["section"] * bool(layout.legs))
     parts: dict[str, list[tuple[object, ...]]] = {
@@ -97,6 +126,14 @@ def text_report(event_report: EventReport) -> str:
     return "\n".join(lines) + "\n"
 
 
+def _labelled(facts: dict[str, Any]) -> list[str]:
+    return [
+        f"{'' if n else name + ':':<13}{plain(line)}"
+        for name, value in facts.items()
+        for n, line in enumerate(value.split("\n") if value else ())
+    ]
+
+
 def _operation(told: dict[str, Any]) -> str:
     return f"trip {told['phases']}" if "phases" in told else told["direction"] or "picked up"
 
@@ -106,6 +143,9 @@ def files(event_report: EventReport) -> dict[str, bytes]:
         f"{event_report.stem}.txt": text_report(event_report).encode(),
         f"{event_report.stem}.json": json.dumps(event_report.event).encode() + b"\n",
     }
+    if features := maps.features_of(event_report):
+        found[f"{event_report.stem}.geojson"] = maps.geojson(features)
+        found[f"{event_report.stem}.kml"] = maps.kml(features)
     for name, record in event_report.named_records().items():
         found |= {f"{name}.cfg": record.cfg, f"{name}.dat": record.dat}
     return found

@@ -1,12 +1,15 @@
 """The line as the store keeps it, and as the page draws it."""
 
+import json
 from typing import Self
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from ied.settings.line import LineSettings
 from locator.graph import Branch, Graph
+from locator.route import Tower
+from locator.track import Track
 
 
 class Leg(BaseModel):
@@ -46,6 +49,10 @@ class Layout(BaseModel):
     legs: tuple[Leg, ...] = ()
     """One for each section, if the line is teed."""
     junctions: tuple[str, ...] = ()
+    centre_phase: str | None = None
+    """That about which the fronts' modes were taken. Earlier releases did not keep it."""
+    towers: tuple[Tower, ...] = Field(default=(), exclude=True)
+    """Only the store has them, since the page asks for the rest every second."""
 
     @classmethod
     def of(cls, settings: LineSettings) -> Self:
@@ -70,7 +77,15 @@ class Layout(BaseModel):
             way=tuple(way),
             legs=tuple(legs),
             junctions=graph.junctions,
+            centre_phase=settings.detector.centre_phase,
+            towers=tuple(line.route.tower_list()),
         )
+
+    def as_stored(self) -> str:
+        return json.dumps(self.model_dump() | {"towers": self.towers}, separators=(",", ":"))
+
+    def track(self) -> Track:
+        return Track(self.towers, self._graph() if self.legs else None)
 
     @property
     def reach_km(self) -> float:
@@ -84,6 +99,13 @@ class Layout(BaseModel):
         graph = self._graph()
         position = graph.place(section, distance_km)
         return [graph.away_km(position, end) for end in range(len(self.terminals))]
+
+    def apart_km(self, one: tuple[str | None, float], other: tuple[str | None, float]) -> float:
+        """Along the line between two places, each a section and a distance."""
+        if not self.legs:
+            return abs(one[1] - other[1])
+        graph = self._graph()
+        return graph.apart_km(graph.place(*one), graph.place(*other))
 
     def path(self, section: str | None, distance_km: float, end: int) -> list[tuple[float, float]]:
         """A wave's way from a place to a terminal, as distances from the first terminal and ns."""

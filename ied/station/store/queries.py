@@ -24,6 +24,7 @@ _TESTS = {
     "before": "number < ?",
     "number": "number = ?",
 }
+_EVENTS = "SELECT number, body, (SELECT body FROM findings WHERE event = number) FROM events"
 _RECORDS = (
     "FROM records WHERE line = (SELECT line FROM events WHERE number = ?1) AND number IN "
     "(SELECT record FROM event_flags JOIN record_flags USING (flag_id) WHERE event = ?1) "
@@ -52,9 +53,24 @@ def events(
     where = " AND ".join(["1", *(_TESTS[key] for key in given)])
     chosen = f"SELECT number FROM events WHERE {where} ORDER BY number DESC LIMIT ?"
     order = "time_ns, number" if by_time else "number DESC"
-    query = f"SELECT number, body FROM events WHERE number IN ({chosen}) ORDER BY {order}"
-    for number, body in database.execute(query, [*given.values(), -1 if limit is None else limit]):
-        yield {"number": number} | json.loads(body)
+    query = f"{_EVENTS} WHERE number IN ({chosen}) ORDER BY {order}"
+    yield from _whole(database.execute(query, [*given.values(), -1 if limit is None else limit]))
+
+
+def events_with_findings(database: sqlite3.Connection, line: str) -> Iterator[dict[str, Any]]:
+    """The last that was stored comes first."""
+    # The plus keeps SQLite from walking the line's events.
+    where = "number IN (SELECT event FROM findings) AND +line = ?"
+    return _whole(database.execute(f"{_EVENTS} WHERE {where} ORDER BY number DESC", [line]))
+
+
+def _whole(rows: sqlite3.Cursor) -> Iterator[dict[str, Any]]:
+    for number, body, finding in rows:
+        yield {"number": number} | json.loads(body) | {"finding": finding and json.loads(finding)}
+
+
+def lines(database: sqlite3.Connection) -> list[str]:
+    return [name for (name,) in database.execute("SELECT DISTINCT line FROM counts WHERE events")]
 
 
 def layout(database: sqlite3.Connection, number: int) -> Layout:

@@ -19,7 +19,12 @@ EventEntry = tuple[EventMessage, Layout]
 RecordEntry = tuple[WaveformHeader, Record]
 # For each write, so that a lowered limit is reached in steps that hold nothing up.
 MOST_PRUNED = 500
-_DELETE = "DELETE FROM events WHERE number = ?"
+_FOUND = "SELECT event FROM findings"
+_FOUND_RECORDS = (
+    "SELECT record FROM findings CROSS JOIN event_flags USING (event) "
+    "CROSS JOIN record_flags USING (flag_id)"
+)
+_DELETE = f"DELETE FROM events WHERE number = ? AND number NOT IN ({_FOUND})"
 _RECORDS_OF = (
     "SELECT record FROM event_flags JOIN record_flags USING (flag_id) "
     "JOIN records ON number = record WHERE event = ?1 "
@@ -56,12 +61,15 @@ class Writer:
             numbers, known = _from_files(database, events[0][0].line, keys)
             if known > set(keys):
                 return
-            for number in numbers:
+            found = _with_findings(database, numbers)
+            taken = _numbers_taken(database, numbers, found, [e.time_ns for e, _ in events])
+            # One that has a finding and no successor stays as it is.
+            for number in (each for each in numbers if each in taken or each not in found):
                 database.execute(f"DELETE FROM records WHERE number IN ({_RECORDS_OF})", [number])
-            database.executemany(_DELETE, [(each,) for each in numbers[len(events) :]])
-            for n, (event, layout) in enumerate(events):
+            database.executemany(_DELETE, [(each,) for each in numbers if each not in taken])
+            for (event, layout), successor in zip(events, taken, strict=True):
                 own = event.model_copy(update={"origin": f"files {secrets.token_hex(4)}"})
-                _store(database, own, layout, numbers[n] if n < len(numbers) else None, keys)
+                _store(database, own, layout, successor, keys)
             for header, record in records:
                 _put_record(database, header, record)
             _prune(database, self._place)
@@ -88,9 +96,41 @@ def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout
     if others and not (poorer or own):
         return
     # It takes the place of all that it outdoes, and the first of their numbers.
-    number, *spare = sorted([*poorer, own[0]] if own else poorer) or [None]
+    outdone = [own[0], *poorer] if own else poorer
+    # A finding holds its event to its number. Of two with findings, both stay.
+    number = next(iter(_with_findings(database, outdone)), min(outdone, default=None))
+    spare = [each for each in outdone if each != number]
     database.executemany(_DELETE, [(each,) for each in spare])
     _store(database, event, layout, number)
+
+
+def _with_findings(database: sqlite3.Connection, numbers: Sequence[int]) -> list[int]:
+    return [n for n in numbers if database.execute(f"{_FOUND} WHERE event = ?", [n]).fetchone()]
+
+
+def _numbers_taken(
+    database: sqlite3.Connection, numbers: list[int], found: list[int], times_ns: list[int]
+) -> list[int | None]:
+    """Which of these stored events each new one replaces, if any.
+
+    They go in turn, but one with a finding goes to the new event that is nearest to it in time.
+    """
+    pairs = []
+    for number in numbers:
+        query = "SELECT time_ns FROM events WHERE number = ?"
+        (stored_ns,) = database.execute(query, [number]).fetchone()
+        for n, apart_ns in enumerate(time_ns - stored_ns for time_ns in times_ns):
+            # The two may be stamped by clocks that are whole seconds apart.
+            unlike = abs(apart_ns - seconds_offset_ns(apart_ns)) > SAME_ONSET_NS
+            pairs.append((unlike, abs(apart_ns), n, number))
+    nearest: dict[int, int] = {}
+    for *_, n, number in sorted(pairs):
+        if n not in nearest and number not in nearest.values():
+            nearest[n] = number
+    others = (number for number in numbers if number not in found)
+    return [
+        nearest[n] if nearest.get(n) in found else next(others, None) for n in range(len(times_ns))
+    ]
 
 
 def _store(
@@ -101,7 +141,7 @@ def _store(
     keys: Sequence[str] = (),
 ) -> None:
     """Under this number, or else a new one. The keys of its record files are filed as flags are."""
-    body = layout.model_dump_json()
+    body = layout.as_stored()
     database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
     facts = (event.line, event.id, event.origin, event.time_ns, event.status, event.fault_type)
     values = (*facts, event.distance_km, body, event.model_dump_json())
@@ -175,14 +215,21 @@ def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Re
 
 
 def _prune(database: sqlite3.Connection, place: StoreLimits) -> None:
-    """The first to be stored goes first, since a replayed record can be of any year."""
-    for table, total, most in (
-        ("events", "events", place.keep_events),
-        ("records", "record_bytes", 1e6 * place.keep_mb),
+    """The first to be stored goes first, since a replayed record can be of any year.
+
+    An event with a finding stays, with its records, and does not count against the limits.
+    """
+    for table, total, size, spared, most in (
+        ("events", "events", "1", _FOUND, place.keep_events),
+        ("records", "record_bytes", "length(dat)", _FOUND_RECORDS, 1e6 * place.keep_mb),
     ):
+        held = f"SELECT {total} FROM totals"
+        if database.execute(held).fetchone()[0] <= most:
+            continue
+        besides = f"SELECT total({size}) FROM {table} WHERE number IN ({spared})"
+        most += database.execute(besides).fetchone()[0]
+        first = f"SELECT number FROM {table} WHERE number NOT IN ({spared}) ORDER BY number LIMIT 1"
         for _ in range(MOST_PRUNED):
-            if database.execute(f"SELECT {total} FROM totals").fetchone()[0] <= most:
+            if database.execute(held).fetchone()[0] <= most:
                 break
-            database.execute(
-                f"DELETE FROM {table} WHERE number = (SELECT min(number) FROM {table})"
-            )
+            database.execute(f"DELETE FROM {table} WHERE number = ({first})")

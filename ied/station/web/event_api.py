@@ -1,4 +1,4 @@
-"""The routes that read the store."""
+"""The routes that read the store, and those that change a crew's finding."""
 
 import asyncio
 import io
@@ -7,12 +7,13 @@ import sqlite3
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 from aiohttp import web
 
-from ied.station.store import exports, queries
+from ied.station.store import exports, findings, queries
 from ied.station.store.database import reading
 from ied.station.store.event_report import EventReport
 from ied.station.store.filters import read_filter, whole
@@ -22,6 +23,12 @@ from ied.station.web.view import view_of
 from ied.wire.block_codec import MalformedError
 
 USUAL_EVENTS, MOST_EVENTS = 50, 1000
+# A phone chooses the app that opens a file by its type.
+_KINDS = {
+    "csv": "text/csv; charset=utf-8",
+    "geojson": "application/geo+json",
+    "kml": "application/vnd.google-earth.kml+xml",
+}
 
 _Answer = TypeVar("_Answer")
 
@@ -46,6 +53,8 @@ class EventApi:
             web.get(one, self._event),
             web.get(f"{one}/view", self._view),
             web.get(one + "/files/{name}", self._file),
+            web.put(f"{one}/finding", self._put_finding),
+            web.delete(f"{one}/finding", self._remove_finding),
         ]
 
     async def _page(self, wanted: Filter, limit: int) -> list[dict[str, Any]]:
@@ -105,6 +114,30 @@ class EventApi:
         body = await asyncio.to_thread(_content, event_report, name)
         return web.Response(body=body, headers=_attachment(name))
 
+    async def _put_finding(self, request: web.Request) -> web.Response:
+        try:
+            given = json.loads(await request.read())
+        except (ValueError, RecursionError) as error:
+            raise MalformedError(f"the body is not valid JSON: {error}") from error
+        if not isinstance(given, dict):
+            raise MalformedError('expected an object such as {"distance_km": 41.3}')
+        finding = await self._change(request, partial(findings.record, given=given))
+        return web.json_response({"finding": finding})
+
+    async def _remove_finding(self, request: web.Request) -> web.Response:
+        await self._change(request, findings.remove)
+        return web.json_response({"finding": None})
+
+    async def _change(
+        self, request: web.Request, change: Callable[[Path, int], _Answer]
+    ) -> _Answer:
+        try:
+            return await asyncio.to_thread(change, self._store, int(request.match_info["number"]))
+        except findings.NoSuchEventError as error:
+            raise web.HTTPNotFound(text=str(error)) from error
+        except findings.FindingError as error:
+            raise MalformedError(str(error)) from error
+
 
 def _filter(words: dict[str, str]) -> Filter:
     try:
@@ -130,5 +163,5 @@ def _content(event_report: EventReport, name: str) -> bytes:
 
 
 def _attachment(name: str) -> dict[str, str]:
-    kind = "text/csv; charset=utf-8" if name.endswith(".csv") else "application/octet-stream"
+    kind = _KINDS.get(name.rpartition(".")[2], "application/octet-stream")
     return {"Content-Type": kind, "Content-Disposition": f'attachment; filename="{name}"'}
