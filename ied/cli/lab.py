@@ -5,10 +5,11 @@ from argparse import Namespace
 from ied.common.errors import InputError
 from ied.common.platforms import need_the_service
 from ied.common.printing import show
-from ied.lab.scl import icd
 from ied.settings.line import LineSettings, load_settings
 from ied.settings.toml_files import write_whole
+from ied.station.scada.ports import check_ports
 from ied.wire.mqtt.address import Address
+from ied.wire.scl.document import icd
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import raw_socket
 
@@ -16,16 +17,11 @@ from sim_sources.lab.ethernet import raw_socket
 def bridge(options: Namespace) -> None:
     settings = load_settings(options.line)
     if options.icd:
-        if not settings.goose:
-            raise InputError(f"{options.line}: goose: is missing, and --icd describes it")
+        if not (settings.goose or settings.mms):
+            raise InputError(f"{options.line}: needs [goose] or [mms], which --icd describes")
         if options.icd.suffix.lower() not in (".icd", ".cid", ".scd", ".xml"):
             raise InputError(f"{options.icd}: give a name that ends in .icd")
-        line = settings.line()
-        sections = [section.name for section in line.route.sections if line.teed]
-        write_whole(
-            options.icd,
-            icd(settings.goose, line.name, line.terminals, sections, bool(settings.protection)),
-        )
+        write_whole(options.icd, icd(settings))
         return
     need_the_service("`ied bridge`")
     _run(settings, options)
@@ -37,7 +33,8 @@ def _run(settings: LineSettings, options: Namespace) -> None:
     from ied.service.supervisor import serve
 
     _check(settings, options)
-    broker = broker_of(options)
+    if not (broker := broker_of(options)):  # and so it starts a station of its own
+        check_ports([settings])
 
     async def job(address: Address) -> None:
         own = Bridge(settings, address)

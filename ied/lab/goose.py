@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ied.lab.trip import NO_DISTANCE, Signals
 from ied.settings.lab import Goose
+from ied.wire.scl.devices import GOOSE_CONTROL, GOOSE_DATA_SET, GOOSE_DEVICE
 from sim_sources.lab import ber
 from sim_sources.lab.ber import WireError
 
@@ -17,7 +18,6 @@ TIME_QUALITY = 0x1F
 # A repeat of Python's can be tens of milliseconds late, and must still come within its time.
 LEAST_LIFE_MS = 100
 DEEPEST = 8
-DEVICE, CONTROL, DATA_SET = "TW", "Trip", "Signals"
 
 Value = bool | int | float | str | bytes | tuple["Value", ...]
 
@@ -106,7 +106,7 @@ def _decoded(data: bytes, depth: int) -> tuple[Value, ...]:
 
 
 def control_of(goose: Goose) -> str:
-    return f"{goose.ied_name}{DEVICE}/LLN0$GO${CONTROL}"
+    return f"{goose.ied_name}{GOOSE_DEVICE}/LLN0$GO${GOOSE_CONTROL}"
 
 
 def values_of(signals: Signals) -> tuple[Value, ...]:
@@ -137,7 +137,7 @@ class Publisher:
         self.pdu = Pdu(
             control=control_of(goose),
             life_ms=life_ms,
-            data_set=f"{goose.ied_name}{DEVICE}/LLN0${DATA_SET}",
+            data_set=f"{goose.ied_name}{GOOSE_DEVICE}/LLN0${GOOSE_DATA_SET}",
             go_id=goose.ied_name,
             time_ns=now_ns,
             state=_after(last.state if last else 0),

@@ -1,4 +1,4 @@
-"""`ied station`: the store and the web page, for any number of lines."""
+"""`ied station`: the store, the web page and SCADA, for any number of lines."""
 
 import asyncio
 import os
@@ -9,6 +9,8 @@ from ied.service.metrics import Metrics, Sample
 from ied.settings.line import LineSettings
 from ied.settings.store_limits import StoreLimits
 from ied.station.intake import Intake
+from ied.station.scada.ports import open_ports
+from ied.station.scada.serving import serve_scada
 from ied.station.store.archive import Archive
 from ied.station.watching import Watcher
 from ied.station.web.server import serving
@@ -45,10 +47,12 @@ async def run_station(
             yield from intake.labelled(intake.gauges())
 
     archive.on_recovered = recovered
-    async with serving(intakes, archive, Metrics({}, counters, gauges), listener):
-        os.nice(NICENESS)  # a page or a write must never hold up a detector
-        async with asyncio.TaskGroup() as group:
-            for job in (archive.run(), *(intake.work() for intake in intakes)):
-                group.create_task(job)
-            for watcher in watchers:
-                group.create_task(watcher.run(archive.recount))
+    with open_ports(lines) as ports:
+        async with serving(intakes, archive, Metrics({}, counters, gauges), listener):
+            os.nice(NICENESS)  # a page or a write must never hold up a detector
+            async with asyncio.TaskGroup() as group:
+                group.create_task(serve_scada(ports, intakes, archive))
+                for job in (archive.run(), *(intake.work() for intake in intakes)):
+                    group.create_task(job)
+                for watcher in watchers:
+                    group.create_task(watcher.run(archive.recount))

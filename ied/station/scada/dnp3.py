@@ -1,0 +1,105 @@
+"""The DNP3 outstations of one port.
+
+The library's own listener gives the session to whoever connects, so a port scan would cut the
+master off. Here a connection gets an outstation only by a valid frame from that one's master.
+"""
+
+import asyncio
+import contextlib
+import logging
+from dataclasses import dataclass
+
+from py1815 import link
+from py1815.session import Session
+
+from ied.service.rate_limit import RateLimit
+from ied.settings.scada import Dnp3Settings
+from ied.station.scada.clients import Client, Standing, admit
+from ied.station.scada.dnp3_points import Points
+from ied.station.scada.ports import Port
+
+log = logging.getLogger(__name__)
+
+# An unsolicited response, or its repeat, is at most this late.
+TICK_S = 0.05
+# A master with a wrong address goes on asking.
+COMPLAINTS_PER_S = 1 / 60
+
+# It would log each frame of a client that sends rubbish.
+logging.getLogger("py1815").setLevel(logging.CRITICAL)
+
+
+@dataclass(slots=True)
+class _Outstation:
+    settings: Dnp3Settings
+    session: Session
+    master: Client | None = None
+
+
+class Dnp3Server:
+    def __init__(self, port: Port) -> None:
+        self._listener, self._complaints = port.listener, RateLimit(COMPLAINTS_PER_S, 1)
+        self.lines = {line.name: Points() for line in port.lines.values()}
+        self._outstations = [
+            _Outstation(line.dnp3, _session(line.dnp3, self.lines[line.name]))
+            for line in port.lines.values()
+            if line.dnp3
+        ]
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        async with asyncio.TaskGroup() as group:
+            group.create_task(admit(self._listener, self._serve))
+            while True:
+                await asyncio.sleep(TICK_S)
+                for each in self._outstations:
+                    if each.master and (unasked := each.session.initiate()):
+                        with contextlib.suppress(ConnectionError):
+                            each.master.sendall(unasked)
+
+    async def _serve(self, client: Client) -> None:
+        client.setblocking(False)
+        frames, loop = link.FrameReader(), asyncio.get_running_loop()
+        try:
+            # A frame at a time, so that a flood leaves the station its turns.
+            while data := await loop.sock_recv(client, link.MAX_FRAME):
+                for frame in frames.feed(data):
+                    self._answer(frame, client)
+                await asyncio.sleep(0)
+        finally:
+            for each in self._outstations:
+                if each.master is client:
+                    each.master = None
+
+    def _answer(self, frame: link.LinkFrame, client: Client) -> None:
+        by_route = {(e.settings.master, e.settings.outstation): e for e in self._outstations}
+        if not (own := by_route.get((frame.source, frame.destination))):
+            if not frame.is_broadcast and self._complaints.take():
+                route = f"master {frame.source} to outstation {frame.destination}"
+                served = ", ".join(f"{master} to {outstation}" for master, outstation in by_route)
+                log.warning(
+                    "dnp3: a frame from %s is not answered; the port takes %s", route, served
+                )
+            return
+        if own.master is not client:
+            # A master that comes again may never have closed its last connection.
+            earlier, own.master = own.master, client
+            if earlier and all(each.master is not earlier for each in self._outstations):
+                earlier.drop()
+            own.session.connection_reset()
+            client.standing = Standing.SUBSCRIBED
+        whole = link.build(frame.control, frame.destination, frame.source, frame.payload)
+        if answer := own.session.receive(whole):
+            client.sendall(answer)
+        client.answered()
+
+
+def _session(settings: Dnp3Settings, points: Points) -> Session:
+    """With no provider for them, it refuses controls, freezes, restarts and the time."""
+    return Session(
+        points,
+        events=points.events,
+        outstation_address=settings.outstation,
+        master_address=settings.master,
+        unsolicited=settings.unsolicited,
+    )

@@ -1,0 +1,150 @@
+"""Which of a line's events is its last fault.
+
+The store decides what is a revision or a repeat, and holds the events of record files too. So the
+last fault is read from there, and is the same after a restart.
+"""
+
+import asyncio
+import sqlite3
+import time
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ied.common.errors import InputError
+from ied.station.store import queries
+from ied.station.store.database import reading
+from ied.wire.messages import EventMessage
+from sim_sources.records.outline import UNDATED_NS
+
+# The last fault is sought among this many of the last events to be stored.
+MOST_EVENTS = 1000
+# An event is revised within seconds, in which no more than this many others follow it.
+MOST_UNSETTLED = 16
+# No time zone is a day ahead, so a clock that is has failed.
+MOST_AHEAD_NS = 86_400 * 10**9
+# The reasons of an external event that was no fault.
+SWITCHING = frozenset(
+    {"closed_sound", "opened", "clearing", "in_dead_time", "reactive_current", "load_switched"}
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Fault:
+    event: EventMessage
+    number: int | None
+    """None while the store cannot take it."""
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.event.origin, self.event.id
+
+
+class LastFault:
+    def __init__(self, line: str, store: Path) -> None:
+        self._line, self._store = line, store
+        self._stored: Fault | None = None
+        self._shown: Fault | None = None
+        self._highest: int | None = None
+        self._told: deque[tuple[str, str]] = deque(maxlen=MOST_EVENTS)
+        self._unstored: dict[tuple[str, str], Fault] = {}
+        self.problem: str | None = None
+        """Why the store cannot be read."""
+
+    def heard(self, event: EventMessage) -> None:
+        """It counts only while the store fails."""
+        fault = Fault(event, None)
+        if event.revision >= self._unstored.setdefault(fault.key, fault).event.revision:
+            self._unstored[fault.key] = fault
+        if len(self._unstored) > MOST_UNSETTLED:
+            del self._unstored[next(iter(self._unstored))]
+
+    async def changes(self, store_fails: bool) -> list[tuple[Fault | None, bool]]:
+        """What to show in turn, and whether it is a new fault, as against a revision."""
+        faults: list[Fault] = []
+        try:
+            faults, self.problem = await self._stored_since(), None
+        except (InputError, OSError) as error:
+            self.problem = str(error)
+        last = self._stored
+        if store_fails or self.problem:
+            last = [last, *_in_turn(self._unstored.values(), last)][-1]
+        passed = [
+            each for each in faults[:-1] if each.key not in self._told or self._is_shown(each)
+        ]
+        changes = []
+        for fault in (*passed, last):
+            if fault != self._shown:
+                is_new = bool(fault and fault.key not in self._told and not self._is_shown(fault))
+                if fault and fault.key not in self._told:
+                    self._told.append(fault.key)
+                changes.append((fault, is_new))
+                self._shown = fault
+        return changes
+
+    def _is_shown(self, fault: Fault) -> bool:
+        """Another run of the locator, or a further record file, revises it under another id."""
+        return bool(self._shown and fault.number and fault.number == self._shown.number)
+
+    async def _stored_since(self) -> list[Fault]:
+        """The last fault as it now stands, and each that has been the last since."""
+        events, follows_on = await asyncio.to_thread(self._read)
+        for each in events:
+            heard = self._unstored.get(each.key)
+            if heard and heard.event.revision <= each.event.revision:
+                del self._unstored[each.key]
+        faults = list(_in_turn(events, None))
+        self._stored = faults[-1] if faults else None
+        self._highest = max((each.number or 0 for each in events), default=0)
+        return faults if follows_on else faults[-1:]
+
+    def _read(self) -> tuple[list[Fault], bool]:
+        """The events that can matter, the oldest first, and whether they follow the last read."""
+        with reading(self._store) as database:
+            floor = (self._stored and self._stored.number) or 0
+            own = [each for each in self._events(database, floor) if _is_fault(each.event)]
+            if self._highest is None or (floor and not own):
+                return [*self._events(database)][::-1], False
+            later: list[Fault] = []
+            for each in self._events(database):
+                settled = self._highest if len(later) >= MOST_UNSETTLED else 0
+                if (each.number or 0) <= max(floor, settled):
+                    break
+                later.append(each)
+            return own + later[::-1], True
+
+    def _events(self, database: sqlite3.Connection, number: int | None = None) -> Iterator[Fault]:
+        wanted = queries.Filter(line=self._line, number=number)
+        for row in queries.events(database, wanted, MOST_EVENTS):
+            yield Fault(EventMessage.model_validate(row), row["number"])
+
+
+def _in_turn(events: Iterable[Fault], last: Fault | None) -> Iterator[Fault]:
+    for each in events:
+        if _is_fault(each.event) and (last is None or _displaces(each, last)):
+            yield (last := each)
+
+
+def _is_fault(event: EventMessage) -> bool:
+    """The clearing of a fault, or a reclose that holds, must not wipe its distance."""
+    switched = event.follows == "reclose" or not SWITCHING.isdisjoint(event.reasons)
+    harmless = event.status == "external" and switched and not (event.fault_type or event.trips)
+    return not harmless and "withdrawn" not in event.reasons
+
+
+def _displaces(later: Fault, last: Fault) -> bool:
+    """Whether an event that came later is the later fault too."""
+    new, old = later.event, last.event
+    if later.key == last.key:
+        return new.revision > old.revision
+    if new.time_ns >= old.time_ns or not UNDATED_NS < old.time_ns < time.time_ns() + MOST_AHEAD_NS:
+        return True
+    # Times compare only within a stream: a replay, or a clock that was set, starts another.
+    ours, theirs = _streams(new), _streams(old)
+    return bool(ours) and ours.isdisjoint(theirs) and not new.sources
+
+
+def _streams(event: EventMessage) -> set[str]:
+    """A flag's id begins with the name of its stream of samples."""
+    return {flag_id.rpartition("-")[0] for flag_id in event.flag_ids} - {""}

@@ -1,0 +1,96 @@
+"""The IEC 61850 MMS server of one port.
+
+The library's own listener has no limit on its clients, and waits for each one that it sends to.
+So the clients are taken in here, and the library serves each of them in a thread.
+"""
+
+import asyncio
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from importlib.metadata import version
+
+from open61850.data import IECData, IntData, UIntData, VisibleStringData
+from open61850.mms.pdu import ObjectName
+from open61850.server import IedModel, MmsServer, ServerConnection
+from open61850.server.model import ACCESS_OBJECT_ACCESS_DENIED, ACCESS_OBJECT_VALUE_INVALID
+from open61850.server.protocol import accept_cotp
+from open61850.server.reporting import ReportEngine
+
+from ied.station.scada.clients import MOST_CLIENTS, Client, Standing, admit
+from ied.station.scada.mms_model import LineModel
+from ied.station.scada.ports import Port
+from ied.wire.scl.templates import MODEL, VENDOR
+
+# Of each buffered report control block. With its headers it fits a client's SEND_BYTES.
+BUFFER_BYTES = 32_000
+# Integrity reports that came faster would leave no time for anything else.
+LEAST_PERIOD_MS = 100
+# Besides 0.
+_RANGES = {
+    "IntgPd": range(LEAST_PERIOD_MS, 2**32),
+    "BufTm": range(2**32),
+    "ResvTms": range(-1, 2**15),
+}
+
+
+class _Connection(ServerConnection):
+    def __init__(self, server: MmsServer, client: Client) -> None:
+        super().__init__(server, accept_cotp(client), client.getpeername())
+        self.client, self._thread = client, threading.current_thread()
+
+    def send(self, mms_pdu: bytes) -> None:
+        if threading.current_thread() is self._thread:  # and so it is no report
+            self.client.answered()
+        super().send(mms_pdu)
+
+
+class Iec61850Server:
+    def __init__(self, port: Port) -> None:
+        model, now_ns = IedModel(), time.time_ns()
+        self.lines = {line.name: LineModel(line, model, now_ns) for line in port.lines.values()}
+        self._listener = port.listener
+        self._server = MmsServer(
+            model,
+            vendor=VENDOR,
+            model_name=MODEL,
+            revision=version(MODEL),
+            report_buffer_bytes=BUFFER_BYTES,
+        )
+        self._server.write_hooks.append(_refusal)
+        self._reports = ReportEngine(self._server)
+        for control in self._reports.controls.values():
+            # It buffers from the start, and its entries go on rising after a restart.
+            control.ever_enabled, control.next_entry = True, now_ns // 1000
+
+    async def run(self) -> None:
+        """Until it is cancelled."""
+        loop, threads = asyncio.get_running_loop(), ThreadPoolExecutor(2 * MOST_CLIENTS, "mms")
+
+        async def serve(client: Client) -> None:
+            client.setblocking(True)
+            await loop.run_in_executor(threads, lambda: _Connection(self._server, client).serve())
+
+        try:
+            await admit(self._listener, serve)
+        finally:
+            threads.shutdown(cancel_futures=True)
+            self._reports.stop()
+
+
+def _refusal(connection: ServerConnection, name: ObjectName, value: IECData) -> int | None:
+    """A client may set up its reports, within what the library can then send, and nothing else."""
+    attribute = name.item.rpartition("$")[2]
+    if not name.item.startswith(("LLN0$BR$", "LLN0$RP$")):
+        return ACCESS_OBJECT_ACCESS_DENIED
+    # Many clients write the data set that is there already.
+    if attribute in ("DatSet", "ConfRev") and value != connection.server.model.read(name):
+        return ACCESS_OBJECT_ACCESS_DENIED
+    if isinstance(value, VisibleStringData) and not value.value.isascii():
+        return ACCESS_OBJECT_VALUE_INVALID
+    number = value.value if isinstance(value, IntData | UIntData) else 0
+    if number and attribute in _RANGES and number not in _RANGES[attribute]:
+        return ACCESS_OBJECT_VALUE_INVALID
+    if attribute == "RptEna" and isinstance(connection, _Connection):
+        connection.client.standing = Standing.SUBSCRIBED
+    return None
