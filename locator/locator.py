@@ -52,7 +52,7 @@ class Locator:
             return []
         self._seen.add((flag.terminal, flag.id))
         if self._settings.shared_clock:
-            flag = _on_a_locked_clock(flag)
+            flag = on_a_locked_clock(flag)
         slot = _slot(flag.time_ns)
         if not (sequence := self._claimant(flag, slot, now_ns)):
             clock = XorClock(now_ns + self._time_out_ns)
@@ -124,7 +124,7 @@ def _slot(time_ns: int) -> int:
     return time_ns // SLOT_NS % SLOTS
 
 
-def _on_a_locked_clock(flag: Flag | Report) -> Flag | Report:
+def on_a_locked_clock(flag: Flag | Report) -> Flag | Report:
     if isinstance(flag, Flag):
         return replace(flag, arrival=replace(flag.arrival, clock_quality=0))
     return replace(flag, measurement=replace(flag.measurement, clock_quality=0))

@@ -3,7 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
+from ied.common.errors import InputError
 from ied.common.printing import show, show_calibration, table
+from ied.settings.line import load_settings
+from ied.settings.store_limits import store_path
 
 
 def paths_of(options: Namespace) -> list[Path | None]:
@@ -28,10 +31,19 @@ def init(options: Namespace) -> None:
 def calibrate(options: Namespace) -> None:
     from ied.analysis.calibrate import calibrate_files
 
-    speeds = None
+    if not (options.known or options.store):
+        raise InputError("give a table of known faults, or --store")
+    speeds, stored = None, []
+    if options.store:
+        from ied.station.learning.stored_waves import stored_cases
+
+        store = store_path(None if options.store is True else options.store)
+        if options.output.exists() and store.exists() and options.output.samefile(store):
+            raise InputError(f"{options.output}: is the store; give another output")
+        stored = stored_cases(store, load_settings(options.line))
     if options.system:
         from ied.testbench import simulated
 
         speeds = simulated.speeds(simulated.load_system(options.system))
-    report = calibrate_files(options.line, options.known, options.output, speeds)
+    report = calibrate_files(options.line, options.known, options.output, speeds, stored)
     show_calibration(report, options.json)

@@ -100,16 +100,17 @@ def locator(options: Namespace) -> None:
 
 def station(options: Namespace) -> None:
     from ied.station.process import run_station
-    from ied.station.watching import Watcher
 
     lines, broker = [settings for _, settings in _lines_of(options)], broker_of(options)
     store = _store_of(options)
     if len(options.watch) > len(lines):
         raise InputError(f"--watch: is given {len(options.watch)} times, for {len(lines)} line(s)")
-    watchers = [
-        Watcher(path, settings, [None if str(each) == "-" else each for each in folders], store)
-        for path, settings, folders in zip(options.lines, lines, options.watch, strict=False)
-    ]
+    watchers = []
+    for path, settings, folders in zip(options.lines, lines, options.watch, strict=False):
+        from ied.station.watching import Watcher
+
+        given = [None if str(each) == "-" else each for each in folders]
+        watchers.append(Watcher(path, settings, given, store))
     with listen(options.web_host, options.web_port) as listener:
         log.info("the page is at %s, and the store is %s", url_of(listener), store.path)
         serve(lambda address: run_station(lines, address, store, listener, watchers), broker)

@@ -199,4 +199,8 @@ def show_calibration(report: dict[str, Any], as_json: bool) -> None:
         )
         known = "external" if fault["distance_km"] is None else fault["distance_km"]
         rows.append((fault["record"], known, *(e if e is None else round(1e3 * e) for e in errors)))
-    show(report, "\n".join([*lines, table(rows)]), as_json)
+    lines += [table(rows), *(f"not used: {plain(cause)}" for cause in report["set_aside"])]
+    if gain := report["gain"]:
+        before_m, left_out_m = (round(1e3 * gain[key]) for key in ("before_km", "left_out_km"))
+        lines.append(f"median error: {before_m} m before, and {left_out_m} m with each left out")
+    show(report, "\n".join(lines), as_json)

@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from ied.service.metrics import Metrics, Sample
 from ied.settings.line import LineSettings
@@ -12,9 +13,11 @@ from ied.station.intake import Intake
 from ied.station.scada.ports import open_ports
 from ied.station.scada.serving import serve_scada
 from ied.station.store.archive import Archive
-from ied.station.watching import Watcher
 from ied.station.web.server import serving
 from ied.wire.mqtt.address import Address
+
+if TYPE_CHECKING:  # it brings Numba, which doubles the station's memory
+    from ied.station.watching import Watcher
 
 NICENESS = 10
 
@@ -24,7 +27,7 @@ async def run_station(
     address: Address,
     store: StoreLimits,
     listener: socket.socket,
-    watchers: Sequence[Watcher] = (),
+    watchers: Sequence["Watcher"] = (),
 ) -> None:
     """Until it is cancelled."""
     archive = Archive(store)

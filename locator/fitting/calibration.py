@@ -40,6 +40,14 @@ class CalibrationError(ValueError):
     """The known faults do not fit one line."""
 
 
+class MisfitError(CalibrationError):
+    """One known fault does not fit with the others."""
+
+    def __init__(self, name: str, missed_km: float) -> None:
+        super().__init__(f"{name}: is {missed_km:.3g} km from the best fit to all faults; {ADVICE}")
+        self.name, self.missed_km = name, missed_km
+
+
 @dataclass(frozen=True, slots=True)
 class KnownFault:
     name: str
@@ -48,6 +56,8 @@ class KnownFault:
     lags: tuple[Lag, ...]
     """Measured with no delay taken off. There are none without two ends on one clock."""
     ends: tuple[Arrival | None, Arrival | None] = (None, None)
+    round_trip: bool = False
+    """Its lag is half the time to the far end's echo, and so holds no terminal's delay."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,9 +78,7 @@ def calibrate(line: Line, faults: Sequence[KnownFault]) -> Fit:
         lag = lag.near_end(line.uniform().transit_ns())
         unsure_km = 4 * lag.deviation_ns(0.1) * line.km_per_ns()
         if missed_km > max(OUTLIER_SHARE * line.length_km, unsure_km):
-            raise CalibrationError(
-                f"{fault.name}: is {missed_km:.3g} km from the best fit to all faults; {ADVICE}"
-            )
+            raise MisfitError(fault.name, missed_km)
     return fit
 
 
@@ -94,15 +102,23 @@ def _best(line: Line, lags: Sequence[Lag]) -> Lag:
     return min(lags, key=lambda lag: lag.cost_ns(line.velocity.quantity))
 
 
-def _place_km(line: Line, fault: KnownFault) -> float:
-    if fault.distance_km is not None:
+def _place_km(line: Line, fault: KnownFault) -> float | None:
+    """None for a round trip."""
+    if fault.distance_km is not None or fault.round_trip:
         return fault.distance_km
     return 0.0 if _best(line, fault.lags).lag_ns > 0 else line.length_km
 
 
-def _lags_ns(line: Line, places: Sequence[tuple[float, str]]) -> Floats:
+def _lags_ns(line: Line, places: Sequence[tuple[float | None, str]]) -> Floats:
     uniform, delay_ns = line.uniform(), line.delays_ns[1] - line.delays_ns[0]
-    return np.array([uniform.lag_ns(line.uniform_km(km), mode) + delay_ns for km, mode in places])
+    return np.array(
+        [
+            uniform.transit_ns(mode)
+            if km is None
+            else uniform.lag_ns(line.uniform_km(km), mode) + delay_ns
+            for km, mode in places
+        ]
+    )
 
 
 def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
@@ -116,7 +132,7 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
             lags.append(lag.near_end(line.uniform().transit_ns()))
     own_speeds = [PRIORS[SPEED] * bool(section.km_per_s) for section in line.route.sections]
     priors = np.array([*PRIORS, *own_speeds])
-    spread_km = np.ptp([km for km, _ in places])
+    spread_km = np.ptp([km for km, _ in places if km is not None] or [0.0])
     if len(faults) >= FAULTS_FOR_DELAY and spread_km > line.length_km / 3:
         priors[DELAY] = WIDE_DELAY_NS
 
@@ -143,6 +159,9 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
     if len(modes) == 1 and fitted.velocity.uncertainty_percent < UNSEEN_MODE_PERCENT:
         unseen = ({"alpha", "beta"} - modes).pop()
         fitted = _with(fitted, **{unseen: ModeVelocity(uncertainty_percent=UNSEEN_MODE_PERCENT)})
+    if all(fault.round_trip for fault in faults):
+        # They tell nothing of the delay between the terminals, so what was known of it stands.
+        fitted = _with(fitted, scatter_km=line.velocity.scatter_km)
     ratios = solution.residuals / [lag.deviation_ns(0.1) for lag in lags]
     return Fit(fitted, float((ratios**2).mean()))
 

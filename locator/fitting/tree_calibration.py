@@ -12,7 +12,7 @@ import numpy as np
 
 from locator.event import Flag, Report
 from locator.fitting import calibration
-from locator.fitting.calibration import ADVICE, OUTLIER_SHARE, CalibrationError, check_speeds
+from locator.fitting.calibration import OUTLIER_SHARE, CalibrationError, MisfitError, check_speeds
 from locator.fitting.regression import solve
 from locator.fronts.crossing import Crossing, crossings_of
 from locator.fronts.lags import SIGMAS
@@ -59,9 +59,7 @@ def calibrate(line: Line, faults: Sequence[KnownPlace]) -> Line:
     unsure_km = max(2 * each.timing_ns for each in worst.crossings) * line.km_per_ns()
     missed_km = abs(residual_km(line, fitted, worst))
     if missed_km > max(OUTLIER_SHARE * line.uniform().length_km, unsure_km):
-        raise CalibrationError(
-            f"{worst.name}: is {missed_km:.3g} km from the best fit to all faults; {ADVICE}"
-        )
+        raise MisfitError(worst.name, missed_km)
     return fitted
 
 

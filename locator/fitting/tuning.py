@@ -1,6 +1,7 @@
 """A whole calibration: from known faults' flags to a tuned line."""
 
 import contextlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -10,12 +11,17 @@ from locator import published_velocity
 from locator.event import Flag, Report
 from locator.fitting.calibration import CalibrationError, KnownFault, calibrate
 from locator.fitting.echo_calibration import KnownEcho, calibrate_echoes
-from locator.fronts.crossing import unusable
-from locator.fronts.lags import measure_lags
+from locator.fronts.crossing import TRANSIT_SLACK, unusable
+from locator.fronts.lags import Lag, measure_lags
 from locator.fronts.pairing import pair_up, strongest_at_each_end
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.settings import LocatorSettings
+
+# An open end sends the whole wave back, and the line's losses leave at least this share of it.
+OPEN_END_ECHO = 0.2
+# An echo is worn by twice the line, which makes it seem slower than a first wave by about this.
+ROUND_TRIP_SHARE = 0.0005
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +51,30 @@ def known_fault(
     if distance_km is None:
         raise CalibrationError(f"{name}: an external fault needs both ends, on one clock")
     return KnownFault(name, distance_km, (), (first, second))
+
+
+def energisation(line: Line, name: str, flags: Sequence[Flag | Report]) -> KnownFault:
+    """A closing breaker's wave, at both ends, or else at one with its echo from the open end."""
+    with contextlib.suppress(CalibrationError):
+        return known_fault(line, name, None, flags)
+    transit_ns = line.uniform().transit_ns()
+    slack_ns = max(TRANSIT_SLACK, line.velocity.doubt()) * transit_ns
+    arrivals = [flag.arrival for flag in flags if isinstance(flag, Flag) and flag.arrival.traces]
+    # The later poles close into the ringing of the first.
+    first = min(arrivals, key=lambda arrival: arrival.time_ns, default=None)
+    echoes = [
+        (trace, echo)
+        for trace in (first.traces or () if first else ())
+        for echo in trace.echoes
+        if abs(echo.delay_ns / 2 - transit_ns) < slack_ns and abs(echo.size) > OPEN_END_ECHO
+    ]
+    if not (first and echoes):
+        raise CalibrationError(f"{name}: shows its wave at one end, and no echo from the other")
+    trace, echo = min(echoes, key=lambda each: (each[0].scale_ns, -abs(each[1].size)))
+    front = replace(first, quantity=trace.quantity, mode=trace.mode)
+    noise_ns = math.hypot(trace.scale_ns / 2, ROUND_TRIP_SHARE * transit_ns)
+    lag = Lag(front, front, echo.delay_ns / 2, noise_ns, 1e9 / first.rate_hz)
+    return KnownFault(name, None, (lag,), round_trip=True)
 
 
 def tune(

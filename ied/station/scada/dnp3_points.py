@@ -111,7 +111,7 @@ def _analogues(readings: Readings) -> list[int | None]:
 def _trips(readings: Readings) -> list[tuple[bool | None, int | None]]:
     """The state and the time of the trip and of its three phases, at each place."""
     return [
-        (own and time_ns is not None, time_ns)
+        (time_ns is not None if own else None, time_ns)
         for own in readings.operations
         for time_ns in ((own.trip_ns, *own.phases_ns) if own else (None,) * 4)
     ]

@@ -1,5 +1,6 @@
 """The routes that tell of the lines as they are now, and the one action."""
 
+import asyncio
 import json
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -10,6 +11,7 @@ from aiohttp import web
 
 from ied.service.rate_limit import RateLimit
 from ied.station.intake import Intake
+from ied.station.learning.advice import Adviser
 from ied.station.store import queries
 from ied.station.store.archive import Archive
 from ied.station.web.event_api import ask
@@ -26,12 +28,15 @@ class LineApi:
         self._intakes = {intake.settings.name: intake for intake in intakes}
         self._archive, self._needs_token = archive, needs_token
         self._actions = RateLimit(ACTIONS_PER_S, ACTION_BURST)
+        self._advisers = {name: Adviser(each.settings) for name, each in self._intakes.items()}
+        self._advising = asyncio.Lock()
 
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/health", self._health),
             web.get("/api/lines", self._lines),
             web.get("/api/places", self._places),
+            web.get("/api/calibration", self._calibration),
             web.get("/api/targets", self._targets),
             web.post("/api/faults", self._apply_fault),
         ]
@@ -71,6 +76,11 @@ class LineApi:
             ),
         )
         return web.json_response(found)
+
+    async def _calibration(self, request: web.Request) -> web.Response:
+        adviser = self._advisers[self._intake(request).settings.name]
+        async with self._advising:  # a second page waits for the first one's answer
+            return web.json_response({"gain": await ask(self._archive.path, adviser.advice)})
 
     async def _targets(self, _: web.Request) -> web.Response:
         """In the form of Prometheus's HTTP service discovery."""

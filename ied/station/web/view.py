@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from detectors.protection.frames import FRAME_NS
+from ied.station.store import maps
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
 from ied.wire.waveforms import Record
@@ -32,6 +33,11 @@ def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
             "rays": [] if km is None else rays(layout, km, section),
         },
         "away_km": [] if km is None else layout.away_km(section, km),
+        "map": [
+            {"kind": each.kind, "name": each.name, "point": each.point, "paths": each.paths}
+            for each in maps.features_of(event_report)
+        ],
+        "missed_km": event_report.missed_km(),
         "links": links,
     }
 

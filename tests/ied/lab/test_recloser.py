@@ -4,12 +4,12 @@ import tomllib
 from xml.etree import ElementTree
 
 import pytest
+from ied.lab.scl import icd
 
 from detectors.protection.operations import Trip
 from ied.lab.goose import values_of
 from ied.lab.protection_trip import ProtectionTripLogic
 from ied.lab.recloser import Orders
-from ied.lab.scl import icd
 from ied.settings.lab import Goose
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage

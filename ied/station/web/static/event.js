@@ -1,6 +1,9 @@
 // One event: its verdict, waveforms, lattice, estimates and files.
 "use strict";
 
+// Hardly any one span is longer, so the line may bend between two towers that are further apart.
+const LONGEST_SPAN_KM = 2;
+
 function estimatesOf(event) {
   const all = event.estimates;
   if (!all.length) return el("p", { class: "muted" }, "No method gave a distance.");
@@ -28,8 +31,28 @@ function detailsOf({ event, layout, away_km }) {
     event.method && `by ${event.method}`,
     event.section && `in section ${event.section}`,
     span && `${span.past_km.toFixed(3)} km from tower ${span.from_tower} towards ${span.to_tower}`,
+    event.coordinates && coordinatesOf(event.coordinates),
     `evidence: ${event.evidence.replace("_", " ")}`,
     km === null && places.length && `candidates: ${places.join(", ")}`,
+  ].filter(Boolean).join(" · ");
+}
+
+function coordinatesOf({ latitude, longitude, between_km }) {
+  const rough = between_km > LONGEST_SPAN_KM ? ` (if the line is straight between towers ${between_km.toFixed(1)} km apart)` : "";
+  return `${latitude.toFixed(6)}, ${longitude.toFixed(6)}${rough}`;
+}
+
+function findingOf({ event: { finding }, layout, missed_km }) {
+  if (!finding) return "";
+  const { distance_km: km, section, tower, external, cause, note } = finding;
+  return "The crew found: " + [
+    external && "behind a terminal",
+    km !== null && `${km.toFixed(3)} km from ${layout.terminals[0]}`,
+    section && `in section ${section}`,
+    tower && `at tower ${tower}`,
+    missed_km !== null && `${Math.round(1000 * missed_km)} m from the located place`,
+    cause,
+    note,
   ].filter(Boolean).join(" · ");
 }
 
@@ -49,7 +72,7 @@ function devicesOf({ sources = [] }) {
 function showEvent(place, view, withLine = true) {
   const { event, layout } = view;
   const from = event.distance_km === null ? "" : ` from ${layout.terminals[0]}`;
-  const [line, waveforms] = [el("div"), el("div")];
+  const [line, route, waveforms] = [el("div"), el("div"), el("div")];
   const lattice = el("div", {}, el("h3", {}, "Bewley lattice ", el("span", { class: "muted" }, "● front ○ echo")));
   const links = Object.entries(view.links).map(([name, href]) => el("a", { href, download: name }, name.replace(/^event-\d+[-.]/, "")));
   place.replaceChildren(
@@ -60,13 +83,16 @@ function showEvent(place, view, withLine = true) {
     el("div", { class: "devices" }, devicesOf(event) && `The installed devices gave ${devicesOf(event)}`),
     el("div", { class: "muted" }, (event.sources ?? []).map((each) => `${each.terminal}: ${each.file}`).join(" · ")),
     el("div", { class: "trips" }, tripsOf(event)),
+    el("div", { class: "found" }, findingOf(view)),
     el("ul", { class: "warnings" }, event.warnings.map((words) => el("li", {}, words))),
     el("div", { class: "tools files" }, links.length ? "Download" : "", links),
     line,
+    route,
     waveforms,
     el("div", { class: "pair" }, lattice, el("div", {}, el("h3", {}, "Estimates"), estimatesOf(event))),
   );
   if (withLine) drawLine(line, layout, event, "");
+  drawRoute(route, view.map);
   drawLattice(lattice, view);
   return drawWaveforms(waveforms, view);
 }

@@ -115,3 +115,23 @@ function drawPlaces(place, layout, places, choose) {
       stroke("grid", x(0), base, x(reachOf(layout)), base), bars, label(x(0), 59, "start", "muted", words)),
   );
 }
+
+// The waves that were no fault, by place, on the line's own scale.
+function drawMonitor(place, line) {
+  const { places } = line.monitor, width = place.clientWidth, x = alongLine(line, width), base = 24;
+  if (!places.length) return place.replaceChildren();
+  const most = Math.max(4, ...places.map((each) => each.count));
+  const words = ({ count, distance_km, uncertainty_km, section }) =>
+    `${count} from ${distance_km.toFixed(2)} ± ${uncertainty_km.toFixed(2)} km${section ? ` on section ${section}` : ""}`;
+  const bars = places.map((each) => {
+    const height = Math.max(2, (22 * each.count) / most);
+    const box = { x: x(each.distance_km) - 2, y: base - height, width: 4, height };
+    return svg("rect", { class: each.alarm ? "sparks alarm" : "sparks", ...box }, svg("title", {}, words(each)));
+  });
+  place.replaceChildren(
+    svg("svg", { viewBox: `0 0 ${width} 42`, role: "img" },
+      stroke("grid", x(0), base, x(reachOf(line)), base), bars, label(x(0), 39, "start", "muted", "Waves that were no fault")),
+    ...places.filter((each) => each.alarm).map((each) =>
+      el("p", { class: "bad", role: "alert" }, `An insulator may be failing. Waves that were no fault: ${words(each)}.`)),
+  );
+}

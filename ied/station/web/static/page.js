@@ -1,7 +1,7 @@
 // The live page. It asks the API once a second, and redraws only what has changed.
 "use strict";
 
-const PAGE_EVENTS = 25;
+const PAGE_EVENTS = 25, ADVICE_MS = 10_000;
 const $ = (selector) => document.querySelector(selector);
 const state = { line: null, cards: [], charts: [], pages: [], stretch: null, older: null, drawn: {} };
 
@@ -55,7 +55,8 @@ function showLine({ lines, needs_token }) {
   state.line = line;
   state.cards.forEach((card, n) => card.show(line.detectors[n]));
   form.hidden = !line.fault_types.length;
-  $("#token").hidden = !needs_token;
+  for (const each of document.querySelectorAll(".token")) each.hidden = !needs_token;
+  if (changed("monitor", state.drawn.line, line.monitor, innerWidth)) drawMonitor($("#monitor"), line);
   if (!form.hidden && changed("types", line.fault_types)) {
     form.fault_type.replaceChildren(...line.fault_types.map((name) => el("option", {}, name)));
   }
@@ -83,7 +84,7 @@ async function showChosen(number) {
   let words = "An event shows here when it comes.", view = null;
   try {
     const event = number && (await api(`events/${number}`));
-    if (!changed("event", number, event?.origin, event?.revision, event?.files)) return;
+    if (!changed("event", number, event?.origin, event?.revision, event?.files, event?.finding)) return;
     view = event && (await api(`events/${number}/view`));
   } catch (error) {
     delete state.drawn.event;
@@ -93,6 +94,17 @@ async function showChosen(number) {
   state.charts.splice(0).forEach((plot) => plot.destroy());
   if (view) state.charts = showEvent($("#event"), view, false);
   else $("#event").replaceChildren(el("p", { class: "muted" }, words));
+  showFinding($("#finding"), view?.event, view?.layout);
+}
+
+async function showAdvice() {
+  if (!changed("advice", state.drawn.line, Math.floor(Date.now() / ADVICE_MS))) return;
+  const { gain } = await api(`calibration?${query()}`), metres = (km) => `${Math.round(1000 * km)} m`;
+  Object.assign($("#advice"), {
+    hidden: !gain,
+    textContent: gain && `A calibration would help. On ${gain.events} stored events the median error is ` +
+      `${metres(gain.before_km)}, and would be about ${metres(gain.left_out_km)}. Run: ied calibrate LINE.toml --store -o TUNED.toml`,
+  });
 }
 
 async function showEvents() {
@@ -132,6 +144,7 @@ function refresh() {
       problems = service.problems;
       showLine(service);
       await showEvents();
+      await showAdvice();
     } catch (error) {
       problems.push(error.status ? error.message : "The service does not answer, and this page is out of date.");
     }
@@ -145,33 +158,44 @@ function refilter(change) {
   refresh();
 }
 
-async function applyFault(submission) {
-  submission.preventDefault();
-  const form = submission.target, said = form.querySelector("output");
+// Sends a form's action with its token, and says in the form how that went.
+async function act(form, path, method, body, done) {
+  const headers = { "Content-Type": "application/json", Authorization: `Bearer ${form.token.value}` };
+  const said = form.querySelector("output");
+  try {
+    await api(path, { method, headers, body: JSON.stringify(body) });
+    Object.assign(said, { className: "muted", value: done });
+    return true;
+  } catch (error) {
+    Object.assign(said, { className: "bad", value: error.message });
+    return false;
+  }
+}
+
+async function applyFault(form) {
   const fault = {
     fault_type: form.fault_type.value,
     distance_km: form.distance_km.valueAsNumber,
     section: form.section.value || null,
     ohm: form.ohm.valueAsNumber,
   };
-  const headers = { "Content-Type": "application/json", Authorization: `Bearer ${form.token.value}` };
-  try {
-    await api(`faults?${query()}`, { method: "POST", headers, body: JSON.stringify(fault) });
-    Object.assign(said, { className: "muted", value: `${fault.fault_type} at ${fault.distance_km} km was sent.` });
-    location.hash = query();
-  } catch (error) {
-    Object.assign(said, { className: "bad", value: error.message });
-  }
+  const done = `${fault.fault_type} at ${fault.distance_km} km was sent.`;
+  if (await act(form, `faults?${query()}`, "POST", fault, done)) location.hash = query();
 }
 
-$("#fault").onsubmit = applyFault;
+addEventListener("submit", (submission) => submission.preventDefault());
+$("#fault").onsubmit = () => applyFault($("#fault"));
+$("#finding").onsubmit = () => sendFinding($("#finding"), "PUT");
+$("#finding").forget.onclick = () => sendFinding($("#finding"), "DELETE");
 $("#line").onchange = () => (location.hash = new URLSearchParams({ line: $("#line").value }));
 $("#status").onchange = () => refilter();
 $("#stretch").onclick = () => refilter({ stretch: null });
 $("#older").onclick = () => refilter({ pages: [...state.pages, state.older] });
 $("#newer").onclick = () => refilter({ pages: state.pages.slice(0, -1) });
 // Whoever touches an event is studying it, so the next one must not replace it.
-$("#event").onpointerdown = () => state.chosen && (location.hash = query({ event: state.chosen }));
+for (const touch of ["pointerdown", "focusin"]) {
+  $("#chosen").addEventListener(touch, () => state.chosen && (location.hash = query({ event: state.chosen })));
+}
 addEventListener("hashchange", refresh);
 
 (async () => {
