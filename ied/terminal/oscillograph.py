@@ -188,6 +188,6 @@ def _marks(arrival: Arrival) -> list[Mark]:
     best = (arrival.quantity, arrival.mode)
     others = [front for front in arrival.fronts if (front.quantity, front.mode) != best]
     return [
-        Mark(arrival.time_ns, *best, arrival.polarity, delays_ns),
-        *(Mark(front.time_ns, front.quantity, front.mode, front.polarity) for front in others),
+        Mark(f.time_ns, f.quantity, f.mode, f.polarity, echoes_ns, f.uncertainty_ns, f.rise_ns)
+        for f, echoes_ns in [(arrival, delays_ns), *((front, ()) for front in others)]
     ]

@@ -28,6 +28,8 @@ class Mark:
     polarity: int
     echoes_ns: tuple[float, ...] = ()
     """The delays of its clearest echoes."""
+    uncertainty_ns: float | None = None
+    rise_ns: float | None = None
 
 
 MARKS = TypeAdapter(tuple[Mark, ...])

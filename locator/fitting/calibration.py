@@ -24,8 +24,9 @@ from locator.velocity import (
     ModeVelocity,
 )
 
-# Standard deviations of the priors: the delay in ns, the others as shares. Sections follow.
-SPEED, DISPERSION, DELAY, SPLIT, SECTIONS = range(5)
+# Standard deviations of the priors: the delay in ns, the others as shares. Then come the far bus's
+# delay, in units of each fault's `bus_ns`, and the sections.
+SPEED, DISPERSION, DELAY, SPLIT, BUS, SECTIONS = range(6)
 PRIORS = (0.05, 0.005, 1_000.0, 0.01)
 # With this many faults, spread along the line, the delay is measured and needs no narrow prior.
 FAULTS_FOR_DELAY, WIDE_DELAY_NS = 3, 20_000.0
@@ -56,6 +57,8 @@ class KnownFault:
     lags: tuple[Lag, ...]
     """Measured with no delay taken off. There are none without two ends on one clock."""
     ends: tuple[Arrival | None, Arrival | None] = (None, None)
+    bus_ns: float = 0.0
+    """One standard deviation of the delay that a bus may have left in each such fault's lags."""
     round_trip: bool = False
     """Its lag is half the time to the far end's echo, and so holds no terminal's delay."""
 
@@ -124,14 +127,15 @@ def _lags_ns(line: Line, places: Sequence[tuple[float | None, str]]) -> Floats:
 def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
     quantities = [_best(line, fault.lags).quantity for fault in faults]
     line = _with(line, quantity=max(("voltage", "current"), key=quantities.count))
-    places, lags = [], []
+    places, lags, buses_ns = [], [], []
     for fault in faults:
         for mode in sorted({lag.mode for lag in fault.lags}):
             places.append((_place_km(line, fault), mode))
             lag = _best(line, [lag for lag in fault.lags if lag.mode == mode])
             lags.append(lag.near_end(line.uniform().transit_ns()))
+            buses_ns.append(math.copysign(fault.bus_ns, lag.lag_ns))
     own_speeds = [PRIORS[SPEED] * bool(section.km_per_s) for section in line.route.sections]
-    priors = np.array([*PRIORS, *own_speeds])
+    priors = np.array([*PRIORS, 1.0, *own_speeds])
     spread_km = np.ptp([km for km, _ in places if km is not None] or [0.0])
     if len(faults) >= FAULTS_FOR_DELAY and spread_km > line.length_km / 3:
         priors[DELAY] = WIDE_DELAY_NS
@@ -139,7 +143,7 @@ def _fit(line: Line, faults: Sequence[KnownFault]) -> Fit:
     def solved() -> Solution:
         times, noises, rises = np.array([(lag.lag_ns, lag.noise_ns, lag.rise_ns) for lag in lags]).T
         return solve(
-            lambda x: _lags_ns(_line(line, x), places),
+            lambda x: _lags_ns(_line(line, x), places) + x[BUS] * np.array(buses_ns),
             times,
             noises,
             rises,
@@ -173,9 +177,11 @@ def _with(line: Line, **velocity: object) -> Line:
 def _with_doubts(line: Line, solution: Solution, mode: str) -> Line:
     """What the fit leaves open: an amount in the middle of the line, and more toward its ends."""
     fitted = _line(line, solution.values)
-    places = [(share * line.length_km, mode) for share in (0.0, 0.5, 1.0)]
-    first, middle, last = solution.deviations(lambda x: _lags_ns(_line(line, x), places))
+    places = [(share * line.length_km, mode) for share in (0.0, 0.25, 0.5, 1.0)]
+    first, quarter, middle, last = solution.deviations(lambda x: _lags_ns(_line(line, x), places))
     further_ns = math.sqrt(max(0.0, (first**2 + last**2) / 2 - middle**2))
+    # A dispersion that the faults leave open shows neither at the ends nor in the middle.
+    middle = math.sqrt(max(middle**2, quarter**2 - (further_ns / 2) ** 2))
     return _with(
         fitted,
         uncertainty_percent=round(min(100 * SIGMAS * further_ns / line.transit_ns(), 20.0), 5),

@@ -13,6 +13,7 @@ import numpy as np
 from locator.event import Flag, Report
 from locator.fitting import calibration
 from locator.fitting.calibration import OUTLIER_SHARE, CalibrationError, MisfitError, check_speeds
+from locator.fitting.passing import through
 from locator.fitting.regression import solve
 from locator.fronts.crossing import Crossing, crossings_of
 from locator.fronts.lags import SIGMAS
@@ -23,7 +24,7 @@ from locator.line import Line
 from locator.velocity import SHAPE_SHARE, ModeVelocity
 
 # The unknowns, in order. The sections' speeds follow, and then the delays.
-SPEED, SPLIT, SECTIONS = range(3)
+SPEED, SPLIT, BUS, SECTIONS = range(4)
 MODES = {"alpha": 1, "beta": -1}
 
 
@@ -34,6 +35,8 @@ class KnownPlace:
     """An external fault counts as one at the terminal that saw it first."""
     crossings: tuple[Crossing, ...]
     """Measured with the delays of the line that is to be fitted."""
+    bus_ns: float = 0.0
+    """One standard deviation of the delay that the far buses may have left in its lags."""
 
 
 def known_place(
@@ -47,10 +50,12 @@ def known_place(
         crossings, _ = crossings_of(uniform, pair, clocks_ns, 0.0)
     if not crossings:
         raise CalibrationError(f"{name}: needs its wave at two terminals or more, on one clock")
-    if position is None:
-        near = crossings[0].near
-        position = line.graph().position(0.0, near, line.graph().first_fork(near))
-    return KnownPlace(name, position, tuple(crossings))
+    if position is not None:
+        return KnownPlace(name, position, tuple(crossings))
+    near, passed = crossings[0].near, [through(each.lags) for each in crossings]
+    position = line.graph().position(0.0, near, line.graph().first_fork(near))
+    crossings = [replace(c, lags=lags) for c, (lags, _) in zip(crossings, passed, strict=True)]
+    return KnownPlace(name, position, tuple(crossings), max(bus_ns for _, bus_ns in passed))
 
 
 def calibrate(line: Line, faults: Sequence[KnownPlace]) -> Line:
@@ -75,7 +80,7 @@ def residual_km(line: Line, fitted: Line, fault: KnownPlace) -> float:
 def fit(line: Line, faults: Sequence[KnownPlace]) -> Line:
     # The sharpest lag of each mode, between each two terminals.
     seen = [
-        (fault.position, each, lag)
+        (fault, each, lag)
         for fault in faults
         for each in fault.crossings
         for lag in {lag.mode: lag for lag in reversed(each.lags)}.values()
@@ -84,11 +89,13 @@ def fit(line: Line, faults: Sequence[KnownPlace]) -> Line:
     if len(faults) >= calibration.FAULTS_FOR_DELAY:
         delay_ns = calibration.WIDE_DELAY_NS
     own_speeds = [speed * bool(section.km_per_s) for section in line.route.sections]
-    priors = np.array([speed, split, *own_speeds, *[delay_ns] * (len(line.terminals) - 1)])
+    priors = np.array([speed, split, 1, *own_speeds, *[delay_ns] * (len(line.terminals) - 1)])
+    buses_ns = np.array([math.copysign(fault.bus_ns, lag.lag_ns) for fault, _, lag in seen])
 
     def lags_ns(values: Floats) -> Floats:
         trial = _line(line, values)
-        return np.array([_lag_ns(line, trial, at, each, lag.mode) for at, each, lag in seen])
+        own = [_lag_ns(line, trial, fault.position, each, lag.mode) for fault, each, lag in seen]
+        return np.asarray(own + values[BUS] * buses_ns)
 
     times, noises, rises = np.array([(g.lag_ns, g.noise_ns, g.rise_ns) for *_, g in seen]).T
     solution = solve(lags_ns, times, noises, rises, priors, SHAPE_SHARE)

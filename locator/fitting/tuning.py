@@ -11,6 +11,7 @@ from locator import published_velocity
 from locator.event import Flag, Report
 from locator.fitting.calibration import CalibrationError, KnownFault, calibrate
 from locator.fitting.echo_calibration import KnownEcho, calibrate_echoes
+from locator.fitting.passing import through
 from locator.fronts.crossing import TRANSIT_SLACK, unusable
 from locator.fronts.lags import Lag, measure_lags
 from locator.fronts.pairing import pair_up, strongest_at_each_end
@@ -42,9 +43,9 @@ def known_fault(
         pair = max(pairs, key=lambda pair: pair.strength_db)
         ends = (pair.first.arrival, pair.second.arrival)
         if not unusable(uniform, *ends, pair.count.lag_ns):
-            return KnownFault(
-                name, distance_km, tuple(measure_lags(*ends, pair.count.lag_ns)), ends
-            )
+            lags = tuple(measure_lags(*ends, pair.count.lag_ns))
+            lags, bus_ns = through(lags) if distance_km is None else (lags, 0.0)
+            return KnownFault(name, distance_km, lags, ends, bus_ns)
     first, second = (flag.arrival if flag else None for flag in strongest_at_each_end(line, waves))
     if not (first or second):
         raise CalibrationError(f"{name}: its records show no wave")
@@ -70,11 +71,17 @@ def energisation(line: Line, name: str, flags: Sequence[Flag | Report]) -> Known
     ]
     if not (first and echoes):
         raise CalibrationError(f"{name}: shows its wave at one end, and no echo from the other")
-    trace, echo = min(echoes, key=lambda each: (each[0].scale_ns, -abs(each[1].size)))
-    front = replace(first, quantity=trace.quantity, mode=trace.mode)
-    noise_ns = math.hypot(trace.scale_ns / 2, ROUND_TRIP_SHARE * transit_ns)
-    lag = Lag(front, front, echo.delay_ns / 2, noise_ns, 1e9 / first.rate_hz)
-    return KnownFault(name, None, (lag,), round_trip=True)
+    scale_ns = min(trace.scale_ns for trace, _ in echoes)
+    largest: dict[tuple[str, str], Lag] = {}
+    for trace, echo in sorted(echoes, key=lambda each: abs(each[1].size)):
+        if trace.scale_ns == scale_ns:
+            front = replace(first, quantity=trace.quantity, mode=trace.mode)
+            lag = Lag(front, front, echo.delay_ns / 2, first.uncertainty_ns, 1e9 / first.rate_hz)
+            largest[trace.quantity, trace.mode] = lag
+    # The closing end's own bus reshapes the echo, which is timed at a coarser scale than a front.
+    lags, bus_ns = through([*largest.values()], scale_ns / 2)
+    bus_ns = math.hypot(bus_ns, ROUND_TRIP_SHARE * transit_ns)
+    return KnownFault(name, None, lags, bus_ns=bus_ns, round_trip=True)
 
 
 def tune(

@@ -1,5 +1,6 @@
 """Whether a calibration would help, by the fronts that the detectors marked at the time."""
 
+import math
 import sqlite3
 from typing import Any
 
@@ -18,7 +19,7 @@ from sim_sources.records.comtrade_cfg import parse_cfg
 MOST_CASES = 10
 # It helps if the error on events that were left out falls this many times, and by this much.
 LEAST_GAIN, LEAST_GAIN_KM = 2.0, 0.05
-# A mark keeps no height and no noise, so each front counts as a clear one.
+# A mark keeps no height, so each front counts as a clear one. An early one has no uncertainty.
 CLEAR_DB, TIMING_SAMPLES = 40.0, 0.3
 
 
@@ -43,7 +44,10 @@ class Adviser:
         except CalibrationError:
             return None
         before_km, after_km = fit.gain_km() or (0.0, 0.0)
-        if before_km < max(LEAST_GAIN * after_km, after_km + LEAST_GAIN_KM):
+        # What all the events share, such as a bus's delay, does not show in those left out.
+        velocity = fit.line.velocity
+        doubt_km = math.hypot(velocity.scatter_km, velocity.doubt() * fit.line.length_km / 2)
+        if before_km < max(LEAST_GAIN * after_km, after_km + LEAST_GAIN_KM, doubt_km):
             return None
         errors_km = {"before_km": round(before_km, 4), "left_out_km": round(after_km, 4)}
         return {"events": len(fit.errors)} | errors_km
@@ -66,7 +70,10 @@ def _flag(record: Record) -> Flag:
 
     def fields(mark: Mark) -> dict[str, Any]:
         named = {name: getattr(mark, name) for name in ("time_ns", "quantity", "mode", "polarity")}
-        timed = {"uncertainty_ns": TIMING_SAMPLES * 1e9 / rate_hz, "rise_ns": 1e9 / rate_hz}
+        timed = {
+            "uncertainty_ns": mark.uncertainty_ns or TIMING_SAMPLES * 1e9 / rate_hz,
+            "rise_ns": mark.rise_ns or 1e9 / rate_hz,
+        }
         return named | timed | {"size": 1.0, "main_size": mark.polarity, "snr_db": CLEAR_DB}
 
     firsts = {(mark.quantity, mark.mode): mark for mark in reversed(record.marks)}

@@ -31,8 +31,9 @@ def stored_cases(store: Path, settings: LineSettings) -> list[Case]:
         cases = list(cases_of(database, settings, MOST_CASES, _flags_of))
     if not cases:
         raise InputError(
-            f"{store}: holds no external fault, no energisation and no crew's finding of "
-            f"{settings.name!r}; record one as in `ied events 7 --found-km 41.3`"
+            f"{store}: holds no crew's finding of {settings.name!r}, and no external fault or "
+            "energisation with a sharp front; record a finding as in `ied events 7 --found-km "
+            "41.3`, or `--found-external` for a fault that you know was behind a terminal"
         )
     return cases
 
