@@ -282,8 +282,14 @@ class Detector:
         for measurement in self._meter.take(ending):
             if len(self._measured) == MOST_MEASUREMENTS:
                 self.counts["dropped_measurements"] += 1
-            self._measured.append(replace(measurement, clock_quality=self._clock_quality))
+            quality, since_ns = self._clock_quality, self._since_gap_ns(measurement.time_ns)
+            self._measured.append(
+                replace(measurement, clock_quality=quality, since_gap_ns=since_ns)
+            )
         return arrivals + self._traced(ending)
+
+    def _since_gap_ns(self, time_ns: int) -> int | None:
+        return time_ns - self._time_ns(self._restarted_at) if self._after_gap else None
 
     def _traced(self, ending: bool) -> list[Arrival]:
         arrivals, taken = [], self._fed - self._restarted_at
@@ -330,7 +336,6 @@ class Detector:
         # A mode that the fault barely drives may show only what the other leaks into it.
         clearest = max(front.snr_db for front in fronts)
         best = min(fronts, key=lambda front: (front.snr_db < clearest - 20, front.sharpness_ns()))
-        since_gap_ns = best.time_ns - self._time_ns(self._restarted_at)
         arrival = Arrival(
             **{name: getattr(best, name) for name in Front.__slots__},
             fired=reading.picked_up,
@@ -338,7 +343,7 @@ class Detector:
             fronts=fronts,
             rate_hz=self.rate_hz,
             clock_quality=self._clock_quality,
-            since_gap_ns=since_gap_ns if self._after_gap else None,
+            since_gap_ns=self._since_gap_ns(best.time_ns),
         )
         self._meter.flagged(reading.picks[fronts.index(best)].position, arrival.time_ns)
         if self._echo_window:

@@ -83,6 +83,8 @@ class Measurement:
     breaker: tuple[tuple[int, int], ...] = ()
     """From the breaker's contacts: each state's time after the onset in ns, and a bit for each
     pole that is open in it. The first state also holds before its time."""
+    since_gap_ns: int | None = None
+    """How long the detector had been watching again, if samples were ever lost before this."""
 
     def swing(self, quantity: Quantity, band: Band = "waves") -> Swing | None:
         return next((s for s in self.swings if (s.quantity, s.band) == (quantity, band)), None)

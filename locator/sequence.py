@@ -1,7 +1,7 @@
 """The flags and reports that follow each other closely, and the events that they amount to."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 from locator import verdict
@@ -22,6 +22,7 @@ from locator.fronts.pairing import (
 from locator.fronts.xor_clock import State, XorClock
 from locator.history import History, in_sequence, is_fault
 from locator.kinship import one_happening
+from locator.latecomers import latecomers
 from locator.line import Line
 from locator.placing import placed
 from locator.reasons import Reason, reason
@@ -154,23 +155,31 @@ class Sequence:
         """Those that are new or changed."""
         line, events, fault = self.line, [], self.before.fault
         by_waves, self._by_waves = self._by_waves, {}
-        for part, notes in self._parts(pairs or []):
+        late = latecomers(line, self._members(), pairs or [], self.clocks_ns)
+        for part, notes in self._parts(pairs or [], {*map(_wave, late)}):
             key = (*part.wave_ids, str((part.disturbance.earthed, part.disturbance.miswired)))
             self._by_waves[key] = waves = by_waves.get(key) or verdict.by_waves(part.disturbance)
             event = in_sequence(verdict.event_of(part.disturbance, waves), part, fault)
             event = verdict.with_reasons(event, [*notes, *self._unused_waves(part)])
-            events.append(placed(line, replace(event, flag_ids=self._ids_of(part))))
+            events.append(placed(line, replace(event, flag_ids=self._ids_of(part.members))))
             fault = events[-1] if is_fault(event, part) else fault
             if part.pair:
                 self._announced.add(_times(part.pair))
+        if late and events:
+            events[0] = replace(events[0], flag_ids=events[0].flag_ids + self._ids_of(late))
         self.history.fault = fault
         if self.guest:
             self.guest.history.outage, self.guest.history.fault = self.history.outage, fault
         return self._revisions.changed(events, self._name())
 
-    def _parts(self, pairs: list[Pair]) -> Iterator[tuple[Part, list[Reason]]]:
+    def _parts(
+        self, pairs: list[Pair], late: set[tuple[str, int]]
+    ) -> Iterator[tuple[Part, list[Reason]]]:
         line, before = self.line, self.before.outage
         members = self._members() + (self.guest._members() if self.guest else [])
+        if late:
+            members = [member for member in members if _wave(member) not in late]
+            pairs = pair_up(line, [f for f in self.flags if _wave(f) not in late], self.clocks_ns)
         members.sort(key=lambda m: (line.terminals.index(m.terminal), m.time_ns))
         groups = [(members, [self._stranger] if self._stranger else [])]
         if not (pairs or self.guest or one_happening(line, self.settings, members, self.clocks_ns)):
@@ -242,9 +251,9 @@ class Sequence:
                 apart_ms = abs(after_ns) / 1e6
                 yield reason("other_wave", terminal=flag.terminal, apart_ms=apart_ms, when=when)
 
-    def _ids_of(self, part: Part) -> tuple[str, ...]:
+    def _ids_of(self, members: Iterable[Member]) -> tuple[str, ...]:
         ids = self.ids | (self.guest.ids if self.guest else {})
-        waves = dict.fromkeys(map(_wave, part.members))
+        waves = dict.fromkeys(map(_wave, members))
         return tuple(flag_id for wave in waves for flag_id in sorted(ids[wave]))
 
     def _name(self) -> str:

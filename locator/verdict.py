@@ -11,7 +11,7 @@ from locator.event import Evidence as Completeness
 from locator.evidence import Evidence, Hypotheses
 from locator.measured.lookalikes import lookalike
 from locator.methods import PLUGIN, TAKAGI, TWO_ENDED
-from locator.reasons import NO_FAULT_WAVE, Reason, reason
+from locator.reasons import Reason, reason
 
 
 def by_waves(disturbance: Disturbance) -> list[Evidence]:
@@ -37,7 +37,7 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
         listed = []
     if not chosen and (source := _source_of_waves(disturbance, waves)):
         listed = [source, *(each for each in listed if each != source)]
-        reasons.append(reason(NO_FAULT_WAVE))
+        reasons.append(reason("no_fault_wave"))
     event = FaultEvent(
         line=line.name,
         time_ns=ruling.began_ns or disturbance.time_ns,

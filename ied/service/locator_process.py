@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import get_args
 
+from ied.service.earlier_names import EarlierNames
 from ied.service.metrics import Metrics, Sample
 from ied.service.process import CHECK_THE_STORE, Process, collect_garbage
 from ied.service.rate_limit import RateLimit
@@ -78,6 +79,7 @@ class LocatorProcess(Process):
         self._report, self._origin = report, secrets.token_hex(6)
         self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
         self._courier = Courier(self._resend, self.open_spool(None), "event")
+        self._names = EarlierNames(self._courier.payloads())
         self._receipts = Receipts()
         self._held: dict[tuple[str, str], int] = {}
         """When each flag came that has no receipt yet."""
@@ -152,6 +154,7 @@ class LocatorProcess(Process):
             self._timer = asyncio.get_running_loop().call_later(max(wait_s, 0.001), self._tick)
 
     def _send(self, event: FaultEvent, late: bool) -> None:
+        event = self._names.renamed(event)
         if late and not event.revision:
             self._late += 1
             self._late_ids.append(event.id)

@@ -65,7 +65,7 @@ def test_a_spark_is_no_fault_and_has_its_place(name, phase):
     "other",
     [
         Fault(type="AG", distance_km=60.0, ohm=300.0),
-        Fault(type="AG", distance_km=10.0, ohm=10.0, behind="A"),
+        Fault(type="AG", distance_km=0.0, ohm=10.0, behind="A"),
         Load(terminal="B", mw=50.0),
     ],
 )
