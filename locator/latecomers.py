@@ -28,11 +28,21 @@ def latecomers(
         return []
     ahead_ns = dict(zip(line.terminals, clocks_ns, strict=True))
     first_ns = min(m.time_ns - ahead_ns[m.terminal] for m in members)
+    # One that reported the steady state before it lost samples goes on measuring from that.
+    steady = {
+        m.terminal
+        for m in members
+        if isinstance(m, Report)
+        and (
+            (ns := _since_gap_ns(m)) is None
+            or ns > m.time_ns - ahead_ns[m.terminal] - first_ns + STEADY_NS
+        )
+    }
     waves_ns = [pair.time_ns for pair in pairs if _is_timed(line, pair)]
     near_ns, late, runs = same_onset_ns(line), [], list[tuple[str, int]]()
     for member, resumed_ns in sorted(resumed, key=lambda each: each[0].time_ns):
         time_ns, began_ns = (ns - ahead_ns[member.terminal] for ns in (member.time_ns, resumed_ns))
-        if began_ns < first_ns - STEADY_NS:
+        if began_ns < first_ns - STEADY_NS or member.terminal in steady:
             continue
         if isinstance(member, Report) and member.measurement.continues:
             own = (ns for terminal, ns in runs if terminal == member.terminal)

@@ -65,8 +65,18 @@ def stages_of(
         elif stages and (joined := _joined(course, stages[-1], stage, balance)):
             stages[-1] = joined
         else:
-            stages.append(stage)
+            stages.append(stage if stages else _dated_back(course, stage, onsets))
     return stages
+
+
+def _dated_back(course: Course, stage: Stage, onsets: Sequence[float]) -> Stage:
+    """A change that seems to begin among lost samples began at the onset just before them."""
+    missing = np.isnan(course.samples[~np.isnan(course.noise)]).any(axis=0)[: stage.start + 1]
+    if stage.kind not in ("inside", "change") or not missing[-1] or missing.all():
+        return stage
+    last = int(np.flatnonzero(~missing)[-1])
+    start = round(min((at for at in onsets if last - CYCLE <= at <= last + SPREAD), default=-1))
+    return replace(stage, start=start, grown=start) if 0 <= start < stage.start else stage
 
 
 def _resumes(course: Course, last: Stage, new: Stage) -> bool:

@@ -175,5 +175,6 @@ def test_a_report_of_many_events_has_a_table_and_each_devices_answer(browser, tm
     browser.click("#events >> text=2019-10-15 16:43:55")
     assert "A: CG at 220.049 km" in browser.inner_text(".devices")
     assert "CG · 22" in browser.inner_text(".verdict")
-    assert (browser.locator(".signals").count(), browser.locator("main b").count()) == (2, 0)
+    # Each end has two records in which the relay's signals move: at the onset, and later.
+    assert (browser.locator(".signals").count(), browser.locator("main b").count()) == (4, 0)
     assert '"name": "TRIP"' in report.read_text()
