@@ -31,13 +31,10 @@ def latecomers(
     # One that reported the steady state before it lost samples goes on measuring from that.
     steady = {
         m.terminal
-        for m in members
-        if isinstance(m, Report)
-        and (
-            (ns := _since_gap_ns(m)) is None
-            or ns > m.time_ns - ahead_ns[m.terminal] - first_ns + STEADY_NS
-        )
+        for m, resumed_ns in resumed
+        if isinstance(m, Report) and resumed_ns - ahead_ns[m.terminal] < first_ns - STEADY_NS
     }
+    steady |= {m.terminal for m in members if isinstance(m, Report) and _since_gap_ns(m) is None}
     waves_ns = [pair.time_ns for pair in pairs if _is_timed(line, pair)]
     near_ns, late, runs = same_onset_ns(line), [], list[tuple[str, int]]()
     for member, resumed_ns in sorted(resumed, key=lambda each: each[0].time_ns):

@@ -7,12 +7,10 @@ from pathlib import Path
 
 from ied.analysis.recordings import recorder_of, time_columns
 from ied.settings.recorders import TerminalSettings
+from ied.wire.messages import RECORD_KEY
 from sim_sources import RecordError
 from sim_sources.records.files import SUFFIXES, main_name
 from sim_sources.records.outline import Outline, outline_of
-
-# No flag's id begins so.
-KEY_PREFIX = "record "
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +23,7 @@ class Entry:
     @property
     def key(self) -> str:
         """Alike for the copies of one record."""
-        return f"{KEY_PREFIX}{self.terminal} {self.outline.start_ns} {self.outline.checksum:08x}"
+        return f"{RECORD_KEY}{self.terminal} {self.outline.start_ns} {self.outline.checksum:08x}"
 
 
 def record_paths(place: Path) -> list[Path]:

@@ -117,7 +117,11 @@ def station(options: Namespace) -> None:
 
 
 def run(options: Namespace) -> None:
-    serve(forever, broker_of(options), service_of(options, _lines_of(options)))
+    from ied.station.scada.ports import check_ports
+
+    lines = _lines_of(options)
+    check_ports([settings for _, settings in lines])
+    serve(forever, broker_of(options), service_of(options, lines))
 
 
 def replay(options: Namespace) -> int:

@@ -124,7 +124,7 @@ def new_parser() -> argparse.ArgumentParser:
     sub = command("bridge", "lab", "join an RTDS or a merging unit", "line", "broker", "metrics")
     played = "play Sampled Values from a pcap or pcapng file; may be repeated"
     sub.add_argument("--capture", type=Path, action="append", default=[], help=played)
-    sub.add_argument("--icd", type=Path, metavar="FILE", help="only write the GOOSE's SCL file")
+    sub.add_argument("--icd", type=Path, metavar="FILE", help="only write the SCL file")
     _station(sub)
     command("replay", "live", "stream records through the service", "line", "records", "broker")
     _locate(command("locate", "locate", "locate faults from records or folders", "line", "records"))

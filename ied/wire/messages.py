@@ -19,6 +19,8 @@ from locator.event import Action, Coordinates, Evidence, Follows, Status
 
 # Hundreds of times a real one.
 MAX_MESSAGE_BYTES = 1 << 18
+# A record file's key stands among the ids of flags, none of which begins so.
+RECORD_KEY = "record "
 MOST_FRONTS = 8
 MOST_WINDOWS = 64
 MOST_OPERATIONS = 32

@@ -71,7 +71,8 @@ def stages_of(
 
 def _dated_back(course: Course, stage: Stage, onsets: Sequence[float]) -> Stage:
     """A change that seems to begin among lost samples began at the onset just before them."""
-    missing = np.isnan(course.samples[~np.isnan(course.noise)]).any(axis=0)[: stage.start + 1]
+    until = course.samples[~np.isnan(course.noise)][:, : stage.start + 1]
+    missing = np.asarray(np.isnan(until).any(axis=0))
     if stage.kind not in ("inside", "change") or not missing[-1] or missing.all():
         return stage
     last = int(np.flatnonzero(~missing)[-1])

@@ -1,7 +1,7 @@
 """The DNP3 outstations of one port.
 
 The library's own listener gives the session to whoever connects, so a port scan would cut the
-master off. Here a connection gets an outstation only by a valid frame from that one's master.
+master off. Here a connection takes an outstation from another only by a valid frame of its master.
 """
 
 import asyncio
@@ -60,6 +60,11 @@ class Dnp3Server:
     async def _serve(self, client: Client) -> None:
         client.setblocking(False)
         frames, loop = link.FrameReader(), asyncio.get_running_loop()
+        # A master that connects again may say nothing until it is told of a restart or an event.
+        for each in self._outstations:
+            if not each.master or each.master.standing is Standing.STRANGER:
+                each.master = client
+                each.session.connection_reset()
         try:
             # A frame at a time, so that a flood leaves the station its turns.
             while data := await loop.sock_recv(client, link.MAX_FRAME):
@@ -84,10 +89,11 @@ class Dnp3Server:
         if own.master is not client:
             # A master that comes again may never have closed its last connection.
             earlier, own.master = own.master, client
-            if earlier and all(each.master is not earlier for each in self._outstations):
+            spent = all(each.master is not earlier for each in self._outstations)
+            if earlier and spent and earlier.standing is Standing.SUBSCRIBED:
                 earlier.drop()
             own.session.connection_reset()
-            client.standing = Standing.SUBSCRIBED
+        client.standing = Standing.SUBSCRIBED
         whole = link.build(frame.control, frame.destination, frame.source, frame.payload)
         if answer := own.session.receive(whole):
             client.sendall(answer)

@@ -24,10 +24,6 @@ MOST_EVENTS = 1000
 MOST_UNSETTLED = 16
 # No time zone is a day ahead, so a clock that is has failed.
 MOST_AHEAD_NS = 86_400 * 10**9
-# The reasons of an external event that was no fault.
-SWITCHING = frozenset(
-    {"closed_sound", "opened", "clearing", "in_dead_time", "reactive_current", "load_switched"}
-)
 
 
 @dataclass(frozen=True, slots=True)
@@ -127,9 +123,9 @@ def _in_turn(events: Iterable[Fault], last: Fault | None) -> Iterator[Fault]:
 
 
 def _is_fault(event: EventMessage) -> bool:
-    """The clearing of a fault, or a reclose that holds, must not wipe its distance."""
-    switched = event.follows == "reclose" or not SWITCHING.isdisjoint(event.reasons)
-    harmless = event.status == "external" and switched and not (event.fault_type or event.trips)
+    """What was not on the line, or only followed a fault, must not wipe that fault's distance."""
+    aftermath = event.status == "undetermined" and event.follows and not event.fault_type
+    harmless = (event.status == "external" or aftermath) and not event.trips
     return not harmless and "withdrawn" not in event.reasons
 
 

@@ -10,7 +10,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import version
 
-from open61850.data import IECData, IntData, UIntData, VisibleStringData
+from open61850.data import IECData, IntData, OctetStringData, UIntData, VisibleStringData
 from open61850.mms.pdu import ObjectName
 from open61850.server import IedModel, MmsServer, ServerConnection
 from open61850.server.model import ACCESS_OBJECT_ACCESS_DENIED, ACCESS_OBJECT_VALUE_INVALID
@@ -20,12 +20,15 @@ from open61850.server.reporting import ReportEngine
 from ied.station.scada.clients import MOST_CLIENTS, Client, Standing, admit
 from ied.station.scada.mms_model import LineModel
 from ied.station.scada.ports import Port
+from ied.station.scada.readings import Readings
 from ied.wire.scl.templates import MODEL, VENDOR
 
 # Of each buffered report control block. With its headers it fits a client's SEND_BYTES.
 BUFFER_BYTES = 32_000
 # Integrity reports that came faster would leave no time for anything else.
 LEAST_PERIOD_MS = 100
+# The tag of an unconfirmed PDU.
+_REPORT = 0xA3
 # Besides 0.
 _RANGES = {
     "IntgPd": range(LEAST_PERIOD_MS, 2**32),
@@ -38,17 +41,30 @@ class _Connection(ServerConnection):
     def __init__(self, server: MmsServer, client: Client) -> None:
         super().__init__(server, accept_cotp(client), client.getpeername())
         self.client, self._thread = client, threading.current_thread()
+        self._held, self._turn = list[bytes](), threading.Lock()
+        self.resuming: set[tuple[str, str]] = set()
+        """The report control blocks in which it has named the entry to go on from."""
 
     def send(self, mms_pdu: bytes) -> None:
-        if threading.current_thread() is self._thread:  # and so it is no report
-            self.client.answered()
-        super().send(mms_pdu)
+        """A request's answer goes first, and then the reports that the request has caused."""
+        asked = threading.current_thread() is self._thread
+        with self._turn:
+            if mms_pdu[0] == _REPORT and (asked or self._held):
+                self._held.append(mms_pdu)
+                return
+            if asked:
+                self.client.answered()
+            held, self._held = self._held, []
+            for each in (mms_pdu, *held):
+                super().send(each)
 
 
 class Iec61850Server:
     def __init__(self, port: Port) -> None:
         model, now_ns = IedModel(), time.time_ns()
         self.lines = {line.name: LineModel(line, model, now_ns) for line in port.lines.values()}
+        for line in port.lines.values():  # before anything is buffered
+            self.lines[line.name].show_fault(Readings.of(None, line), False, now_ns)
         self._listener = port.listener
         self._server = MmsServer(
             model,
@@ -57,11 +73,24 @@ class Iec61850Server:
             revision=version(MODEL),
             report_buffer_bytes=BUFFER_BYTES,
         )
-        self._server.write_hooks.append(_refusal)
+        self._server.write_hooks += [_refusal, self._rewind]
         self._reports = ReportEngine(self._server)
         for control in self._reports.controls.values():
             # It buffers from the start, and its entries go on rising after a restart.
             control.ever_enabled, control.next_entry = True, now_ns // 1000
+
+    def _rewind(self, connection: ServerConnection, name: ObjectName, value: IECData) -> None:
+        """A client that names no entry gets all that were never sent. The library sends none."""
+        block, _, attribute = name.item.rpartition("$")
+        control = self._reports.controls.get(key := (name.domain or "", block))
+        if not (control and control.buffered and isinstance(connection, _Connection)):
+            return
+        if attribute == "EntryID":
+            connection.resuming.add(key)
+        elif attribute == "RptEna" and not control.enabled:
+            if key not in connection.resuming:
+                control.set_attr("EntryID", OctetStringData(control.sent.to_bytes(8)))
+            connection.resuming.discard(key)
 
     async def run(self) -> None:
         """Until it is cancelled."""

@@ -6,11 +6,10 @@ import sqlite3
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from ied.analysis.catalogue import KEY_PREFIX
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
 from ied.station.store.layout import Layout
-from ied.wire.messages import EventMessage
+from ied.wire.messages import RECORD_KEY, EventMessage
 from ied.wire.waveforms import MARKS, Record, WaveformHeader
 from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns, zone_offset_ns
 from locator.sequence import SEQUENCE_NS
@@ -169,7 +168,7 @@ def _from_files(
         "CROSS JOIN events ON number = own.event "
         "CROSS JOIN event_flags AS other ON other.event = number "
         "WHERE line = ? AND other.flag_id GLOB ?",
-        (json.dumps(keys), line, f"{KEY_PREFIX}*"),
+        (json.dumps(keys), line, f"{RECORD_KEY}*"),
     ).fetchall()
     return sorted({number for number, _ in rows}), {key for _, key in rows}
 

@@ -4,15 +4,14 @@ import tomllib
 from xml.etree import ElementTree
 
 import pytest
-from ied.lab.scl import icd
 
 from detectors.protection.operations import Trip
 from ied.lab.goose import values_of
 from ied.lab.protection_trip import ProtectionTripLogic
 from ied.lab.recloser import Orders
-from ied.settings.lab import Goose
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
+from ied.wire.scl.document import icd
 from locator import FaultEvent
 from tests.support import EPOCH_NS, LINE_TOML
 
@@ -111,7 +110,13 @@ def test_an_event_gives_the_distance_and_never_trips():
 def test_the_scl_file_lists_the_orders_after_the_other_signals():
     logic = logic_of()
     story(logic, (0, "C"), until_s=0.01)
-    root = ElementTree.fromstring(icd(Goose(interface="x"), "test", "AB", protected=True))
+    root = ElementTree.fromstring(
+        icd(
+            LineSettings.model_validate(
+                tomllib.loads(LINE_TOML + '[goose]\ninterface = "x"\n[protection]\n')
+            )
+        )
+    )
     keys = ("lnClass", "lnInst", "doName", "daName")
     members = [".".join(map(each.get, keys)) for each in root.iterfind(".//{*}FCDA")]
     values = dict(zip(members, values_of(logic.signals), strict=True))
@@ -121,4 +126,4 @@ def test_the_scl_file_lists_the_orders_after_the_other_signals():
         "PTRC.2.Tr.phsC",
     ]
     nodes = {(each.get("lnClass"), each.get("inst")) for each in root.iterfind(".//{*}LN")}
-    assert nodes == {tuple(name.split(".")[:2]) for name in members}
+    assert nodes == {tuple(name.split(".")[:2]) for name in members} | {("LPHD", "1")}

@@ -1,0 +1,271 @@
+"""The station's DNP3 and MMS servers, against independent clients and tshark."""
+
+import contextlib
+import json
+import os
+import select
+import signal
+import socket
+import struct
+import subprocess
+import sys
+import threading
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from detectors.protection.operations import Trip
+from ied.service.broker import free_port
+from ied.station.scada.clients import MOST_CLIENTS
+from tests.ied.rig import listens, running, started, until
+from tests.ied.station.store.entries import event
+from tests.ied.station.store.test_store import write
+from tests.support import EPOCH_NS, IED, LINE_TOML, program, run_ied
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the clients are built for Linux")
+DISTANCE = "TWIEDLD0/RFLO1.FltDiskm"
+GOOD, INVALID = 0, 2
+
+
+class Client:
+    def __init__(self, process, path):
+        self._process, self._path = process, path
+
+    def told(self, **wanted):
+        lines = [line for line in self._path.read_text().split("\n")[:-1] if line[:1] == "{"]
+        return [each for each in map(json.loads, lines) if wanted.items() <= each.items()]
+
+    def ask(self, order, **wanted):
+        count = len(self.told(**wanted))
+        self._process.stdin.write(f"{order}\n")
+        self._process.stdin.flush()
+        return until(lambda: self.told(**wanted)[count:])[-1]
+
+    def read(self, reference, fc="MX"):
+        return self.ask(f"read {reference} {fc}", read=reference)["value"]
+
+    def reports(self):
+        return [each["report"] for each in self.told() if "report" in each]
+
+    def points(self, kind="Analog"):
+        """Their present values, with None for one that is not online."""
+        self.ask("poll", kind="Analog", index=13, event=False)
+        latest = {each["index"]: each for each in self.told(kind=kind, event=False)}
+        return [each["value"] if each["online"] else None for _, each in sorted(latest.items())]
+
+
+@contextlib.contextmanager
+def client(folder, protocol, port, *words):
+    command = [sys.executable, Path(__file__).with_name("clients.py"), protocol, str(port), *words]
+    path = folder / f"{protocol}-{len(list(folder.iterdir()))}"
+    with (
+        path.open("w") as told,
+        subprocess.Popen(command, stdin=subprocess.PIPE, stdout=told, text=True) as process,
+    ):
+        try:
+            until((own := Client(process, path)).told)
+            yield own
+        finally:
+            process.kill()
+
+
+def with_scada(path, more=""):
+    ports = free_port(), free_port()
+    tables = '\n[dnp3]\nlisten = "127.0.0.1:{}"\n[mms]\nlisten = "127.0.0.1:{}"\n'.format(*ports)
+    path.write_text(LINE_TOML + more + tables)
+    return ports
+
+
+@contextlib.contextmanager
+def station(folder, more=""):
+    """By itself, so that the test writes its store."""
+    ports = with_scada(folder / "line.toml", more)
+    with started(folder / "log", *IED, "station", folder / "line.toml", "--web-port=0"):
+        until(lambda: all(map(listens, ports)))
+        yield ports
+
+
+def test_a_replayed_fault_is_read_with_its_time_and_again_after_a_kill(
+    tmp_path, line_toml, records
+):
+    dnp3_port, mms_port = with_scada(line_toml)
+    with running(tmp_path, [line_toml], "mosquitto") as rig:
+        with (
+            client(tmp_path, "dnp3", dnp3_port) as master,
+            client(tmp_path, "mms", mms_port) as mms,
+        ):
+            assert (master.points()[0], mms.read(DISTANCE)[1]) == (None, INVALID)
+            run_ied("replay", line_toml, *records(61.3), "--broker", rig.url)
+            (stored,) = until(rig.stored)
+            time_ms = stored["time_ns"] // 10**6
+            told = until(lambda: master.told(kind="Analog", index=0, event=True))[-1]
+            assert told["value"] == pytest.approx(61_300, abs=30)
+            assert (told["time_ms"], told["unsolicited"]) == (time_ms, True)
+            (km,), quality, at_ms = until(mms.reports)[-1]
+            assert (km, quality, at_ms) == (pytest.approx(61.3, abs=0.03), GOOD, time_ms)
+            until(lambda: master.points()[13] == mms.read("TWIEDLD0/LLN0.Health.stVal", "ST") == 1)
+            before = until(lambda: (points := master.points())[2] == 1 and points)
+            assert before[4:13] == [1, 1, 2026, 3, 14, 9, 26, 16, time_ms % 1000]
+
+            polls = len(master.told(index=0, kind="Analog", event=False))
+            os.kill(rig.child("station"), signal.SIGKILL)
+            until(lambda: len(master.told(index=0, kind="Analog", event=False)) > polls)
+            assert master.points()[:13] == before[:13]
+        with client(tmp_path, "mms", mms_port) as mms:
+            assert mms.read(DISTANCE) == [[pytest.approx(km, abs=0.01)], GOOD, time_ms]
+
+
+def test_the_last_fault_its_trips_and_nothing_that_writes(tmp_path):
+    store, trip_ns = tmp_path / "events.db", EPOCH_NS + 10**9 + 3 * 10**6
+    trips = (Trip(terminal="B", element="differential", phases="C", time_ns=trip_ns),)
+    with (
+        station(tmp_path, "\n[protection]\n") as (dnp3_port, mms_port),
+        client(tmp_path, "dnp3", dnp3_port) as master,
+        client(tmp_path, "mms", mms_port, "RP.Unbuffered01") as mms,
+    ):
+        assert master.points()[13] == 3, "no detector is running"
+        write(store, [event(1, fault_type="CG", trips=trips)])
+        until(lambda: master.points()[0] == 7300)
+        assert master.points("Binary")[2:] == [1, 0, 0, 1, 0, 0, 0, 0, 1, 0, 0, 1]
+        assert master.told(kind="Binary", index=10, event=True)[-1]["time_ms"] == trip_ns // 10**6
+        operated = [True, False, False, True, GOOD, trip_ns // 10**6]
+        assert mms.read("TWIEDLD0/PTRC3.Op", "ST") == operated
+
+        # The same distance again is a new fault. What is not on the line leaves it standing.
+        write(store, [event(2, distance_km=7.3), event(3, status="external")])
+        until(
+            lambda: len(mms.reports()) == len(master.told(index=0, kind="Analog", event=True)) == 2
+        )
+        assert master.points()[:6] == [7300, 100, 1, 0, 1, 2]
+        write(store, [event(4, status="undetermined")])
+        until(lambda: master.points()[0] is None and mms.read(DISTANCE)[1] == INVALID)
+        write(store, [event(4, status="external", revision=1)])
+        until(lambda: master.points()[0] == 7300)
+
+        assert mms.ask(f"write {DISTANCE}.mag.f MX", write=f"{DISTANCE}.mag.f")["error"]
+        master.ask("operate")
+        assert (
+            "SUCCESS"
+            not in until(lambda: [e for e in master.told() if "control" in e])[0]["control"][1:]
+        )
+        assert mms.read(DISTANCE)[0] == [pytest.approx(7.3)]
+
+
+def test_clients_that_stall_or_send_rubbish_hold_up_nothing(tmp_path):
+    rng = np.random.default_rng(0)
+    # Each protocol's first bytes, and a length that is never reached.
+    beginnings = (b"", b"\x05\x64\xff", b"\x03\x00\xff\xff", b"\x03\x00\x00\x16\x11\xe0")
+    with (
+        station(tmp_path) as ports,
+        client(tmp_path, "dnp3", ports[0]) as master,
+        client(tmp_path, "mms", ports[1]) as mms,
+        contextlib.ExitStack() as stack,
+    ):
+        for port in ports:
+            for n in range(MOST_CLIENTS + 8):
+                stranger = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
+                with contextlib.suppress(ConnectionError):
+                    stranger.sendall(beginnings[n % 4] + rng.bytes(n % 3 * 2000))
+        write(tmp_path / "events.db", [event(1)])
+        until(lambda: mms.reports() and master.told(index=0, kind="Analog", value=7300))
+        with client(tmp_path, "mms", ports[1], "BR.Buffered02") as late:
+            assert until(late.reports)[0][0] == [pytest.approx(7.3)], "it was buffered"
+
+
+@contextlib.contextmanager
+def tapped(port):
+    """A port that passes one client on to this one, and the bytes each way."""
+    segments = []
+
+    def relay():
+        with listener.accept()[0] as near, socket.create_connection(("127.0.0.1", port)) as far:
+            while True:
+                for own in select.select([near, far], [], [])[0]:
+                    with contextlib.suppress(ConnectionError):
+                        if data := own.recv(1400):
+                            segments.append((own is far, data))
+                            (near if own is far else far).sendall(data)
+                            continue
+                    return
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        (thread := threading.Thread(target=relay, daemon=True)).start()
+        yield listener.getsockname()[1], segments
+    thread.join(30)
+
+
+def decoded(folder, segments, port):
+    """By tshark, as if the server had been on its protocol's own port."""
+    capture, sent = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101), [1, 1]
+    for from_server, data in segments:
+        ports = (port, 40000) if from_server else (40000, port)
+        tcp = struct.pack(
+            "!HHIIBBHHH", *ports, sent[from_server], sent[not from_server], 80, 24, 65535, 0, 0
+        )
+        ip = struct.pack("!BBHIBBH", 0x45, 0, 40 + len(data), 0, 64, 6, 0) + b"\x7f\0\0\1" * 2
+        capture += struct.pack("<4I", 0, 0, *[40 + len(data)] * 2) + ip + tcp + data
+        sent[from_server] += len(data)
+    (path := folder / f"{port}.pcap").write_bytes(capture)
+    command = [program("tshark"), "-r", path, "-V"]
+    return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_tshark_decodes_both_and_the_server_has_the_scl_files_model(tmp_path, ied):
+    with (
+        station(tmp_path) as ports,
+        tapped(ports[0]) as (dnp3_port, dnp3_segments),
+        tapped(ports[1]) as (mms_port, mms_segments),
+        client(tmp_path, "dnp3", dnp3_port) as master,
+        client(tmp_path, "mms", mms_port) as mms,
+    ):
+        write(tmp_path / "events.db", [event(1)])
+        until(lambda: mms.reports() and master.told(index=0, kind="Analog", value=7300))
+        ied("bridge", tmp_path / "line.toml", "--icd", tmp_path / "line.icd")
+        root, served = ElementTree.parse(tmp_path / "line.icd"), set()
+        for node in [*root.iterfind(".//{*}LN0"), *root.iterfind(".//{*}LN")]:
+            for thing in root.find(f".//{{*}}LNodeType[@id='{node.get('lnType')}']"):
+                for attribute in root.find(f".//{{*}}DOType[@id='{thing.get('type')}']")[::3]:
+                    name = f"{node.get('lnClass')}{node.get('inst')}.{thing.get('name')}"
+                    served.add(name)
+                    reference = f"TWIEDLD0/{name}.{attribute.get('name')}"
+                    assert mms.read(reference, attribute.get("fc")) != "refused", reference
+        assert {"LLN0.Mod", "LLN0.Health", "LPHD1.PhyHealth", "PTRC1.Str", "PTRC1.Op"} < served
+        assert mms.read("TWIEDLD0/LLN0.NamPlt.ldNs", "EX").startswith("IEC 61850-7-4")
+        assert mms.read("TWIEDLD0/LLN0.NamPlt.configRev", "DC") == "1"
+    dnp3, mms = decoded(tmp_path, dnp3_segments, 20000), decoded(tmp_path, mms_segments, 102)
+    assert (
+        "Unsolicited Response" in dnp3 and "Value: 7300, Timestamp: Mar 14, 2026 09:26:17" in dnp3
+    )
+    assert "informationReport" in mms and "Mar 14, 2026 09:26:17" in mms
+    assert "Malformed" not in dnp3 + mms and "[incorrect" not in dnp3
+
+
+def test_two_lines_share_a_port_by_their_addresses(tmp_path, ied):
+    port, paths = free_port(), [tmp_path / "one.toml", tmp_path / "two.toml"]
+    table = f'\n[dnp3]\nlisten = "127.0.0.1:{port}"\n'
+    paths[0].write_text(LINE_TOML + table)
+    paths[1].write_text(second := LINE_TOML.replace('"test"', '"=other"') + table)
+    assert "give each line its own outstation" in ied("run", *paths, code=2)
+    paths[1].write_text(second + "outstation = 7\n")
+    entry, layout = event(2, line="=other")
+    write(tmp_path / "events.db", [event(1), (entry, layout.model_copy(update={"name": "=other"}))])
+    with started(tmp_path / "log", *IED, "station", *paths, "--web-port=0"):
+        for address, metres in (("1024", 7300), ("7", 14600)):
+            with client(tmp_path, "dnp3", port, address) as master:
+                assert master.points()[0] == metres
+        assert "Address already in use" in ied("run", paths[0], code=2)
+
+
+def test_without_the_extra_it_says_what_to_install(ied, line_toml, monkeypatch):
+    with_scada(line_toml)
+    monkeypatch.setitem(sys.modules, "py1815", None)
+    assert 'pip install ".[scada]"' in ied("run", line_toml, code=2)
+
+
+def test_a_station_loads_no_compiler_and_no_library_that_it_does_not_need():
+    script = "import sys, ied.cli.live, ied.station.process; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "aiohttp" in loaded.split()
+    assert not {"numba", "py1815", "open61850"} & set(loaded.split())
