@@ -12,6 +12,9 @@ x-ied: &ied
   volumes:
     - ./deploy/ied:/etc/ied:ro
     - kernels:/var/cache/ied
+    - spool:/var/spool/ied # what a sender keeps until its receiver has it
+  environment:
+    IED_SPOOL: /var/spool/ied
   depends_on:
     mosquitto: { condition: service_healthy }
   logging: &logging
@@ -116,5 +119,6 @@ services:
 volumes:
   events:
   kernels:
+  spool:
   prometheus:
   grafana:

@@ -95,6 +95,7 @@ def test_its_commands_and_health_checks_run_as_plain_processes(tmp_path, inside)
             command = on_this_machine(service, [*entry, *service["command"]])
             given = service.get("environment", {})
             own = environment | {k: re.sub(r"\$\{\w+:-\}", "", v) for k, v in given.items()}
+            own |= {"IED_SPOOL": str(tmp_path / "spool")} if "IED_SPOOL" in given else {}
             stack.enter_context(started(tmp_path / f"{name}.log", *command, env=own))
         for service in plain.values():
             until(lambda s=service: run(s, *s["healthcheck"]["test"][1:]).returncode == 0)
@@ -109,6 +110,6 @@ def test_its_commands_and_health_checks_run_as_plain_processes(tmp_path, inside)
         assert b"IED_WEB_HOSTS" in get("http://station:8120/api/events", *foreign).stdout
         action = ["--post-data={}", "--header=Content-Type: application/json", "--content-on-error"]
         assert b"IED_WEB_TOKEN" in get("http://station:8120/api/faults", *action).stdout
-    assert (tmp_path / "events/events.db").exists()
+    assert (tmp_path / "events/events.db").exists() and any((tmp_path / "spool").iterdir())
     for name in ("source", "locator", "station"):
         assert run(plain[name], *plain[name]["healthcheck"]["test"][1:]).returncode == 1
