@@ -26,7 +26,7 @@ function mapOf(features, framed, width) {
     const [x, y] = at(point), mark = svg("circle", { class: `map-${kind}`, cx: x, cy: y, r: kind === "tower" ? 3 : 6 }, svg("title", {}, name));
     if (kind !== "tower" || named.some(([u, v]) => Math.abs(u - x) < 70 && Math.abs(v - y) < 14)) return [mark];
     named.push([x, y]);
-    return [mark, label(x + 6, y + 14, "start", "muted", shortened(name, 10))];
+    return [mark, label(x + 9, y + 4, "start", "muted", shortened(name, 10))];
   });
   const km = ticks(width / 3 / scale, 2)[1], y = MAP_HEIGHT - 6;
   parts.push(stroke("tick", 8, y, 8 + km * scale, y), label(8, y - 5, "start", "muted", `${km} km`));

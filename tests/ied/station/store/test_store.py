@@ -152,7 +152,7 @@ def test_a_file_that_is_not_this_store_is_refused_and_left_alone(tmp_path):
     (text := tmp_path / "line.toml").write_text(LINE_TOML)
     write(newer := tmp_path / "newer.db", [])
     for path, statement in (
-        (newer, "PRAGMA user_version = 3"),
+        (newer, "PRAGMA user_version = 4"),
         (other := tmp_path / "other.db", "CREATE TABLE t (a)"),
     ):
         with contextlib.closing(sqlite3.connect(path)) as database:
@@ -160,7 +160,7 @@ def test_a_file_that_is_not_this_store_is_refused_and_left_alone(tmp_path):
     for path, words in (
         (text, "not an event store"),
         (other, "not an event store"),
-        (newer, "version 2; got 3"),
+        (newer, "version 3; got 4"),
     ):
         before = path.read_bytes()
         with pytest.raises(InputError, match=words):
@@ -170,7 +170,7 @@ def test_a_file_that_is_not_this_store_is_refused_and_left_alone(tmp_path):
         assert path.read_bytes() == before
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_store_of_each_version_opens_whole_and_takes_more(path, version):
     saved = Path(__file__).with_name(f"store-v{version}.db.gz")
     path.write_bytes(gzip.decompress(saved.read_bytes()))
@@ -182,10 +182,46 @@ def test_a_store_of_each_version_opens_whole_and_takes_more(path, version):
     assert view["event"]["distance_km"] == pytest.approx(58.26, abs=2)
     assert [(len(r["channels"]), bool(r["marks"])) for r in view["records"]] == [(6, True)] * 2
     assert len(stored(path)) == 2
+    assert (view["event"]["finding"] or {}).get("cause") == {3: "bird streamer"}.get(version)
     write(new := path.with_name("new.db"), [])
     with reading(path) as ours, reading(new) as theirs:
         schema = "SELECT name, sql FROM sqlite_master ORDER BY name"
         assert ours.execute(schema).fetchall() == theirs.execute(schema).fetchall()
+
+
+def test_a_migration_that_is_killed_at_any_statement_loses_nothing(tmp_path):
+    script = """
+import gzip, itertools, os, pathlib, sqlite3, sys
+from ied.station.store.database import open_for_writing
+saved, folder, connect = *map(pathlib.Path, sys.argv[1:]), sqlite3.connect
+for last in itertools.count():
+    (path := folder / f"{last}.db").write_bytes(gzip.decompress(saved.read_bytes()))
+    if not os.fork():
+        def doomed(*arguments, counter=itertools.count(), **options):
+            database = connect(*arguments, **options)
+            database.set_trace_callback(lambda _: next(counter) == last and os.kill(os.getpid(), 9))
+            return database
+        sqlite3.connect = doomed
+        open_for_writing(path)
+        os._exit(0)
+    if not os.wait()[1]:
+        break
+"""
+    saved = Path(__file__).with_name("store-v1.db.gz")
+    subprocess.run([sys.executable, "-c", script, saved, tmp_path], check=True, cwd=ROOT)
+    (first := tmp_path / "first").write_bytes(gzip.decompress(saved.read_bytes()))
+    with reading(first) as database:
+        whole, versions = queries.event_report(database, 1), []
+    for path in tmp_path.glob("*.db"):
+        with reading(path) as database:
+            versions += database.execute("PRAGMA user_version").fetchone()
+            assert queries.event_report(database, 1) == whole
+        write(path, [event(1)])
+        with reading(path) as database:
+            assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+            assert queries.event_report(database, 1) == whole
+            assert queries.counts(database, "test") == {"located": 1}
+    assert set(versions) == {1, 3} and versions.count(1) > 10
 
 
 def test_the_command_lists_filters_and_exports(ied, path, tmp_path):

@@ -2,13 +2,18 @@
 
 import json
 import re
+import time
 import zipfile
 
 import pytest
 
+from locator import Estimate
 from sim_sources import read_record
 from tests.accuracy import records_of, rows_of
 from tests.ied.rig import api, fetch, logged, page_in, started, until
+from tests.ied.station.store.entries import event
+from tests.ied.station.store.test_store import write
+from tests.ied.station.test_coordinates import surveyed
 from tests.support import IED, LINE_TOML, run_ied, shared
 
 NAMES = ["</script><script>alert(1)</script>", "=1+1", "../a/#"]
@@ -178,3 +183,40 @@ def test_a_report_of_many_events_has_a_table_and_each_devices_answer(browser, tm
     # Each end has two records in which the relay's signals move: at the onset, and later.
     assert (browser.locator(".signals").count(), browser.locator("main b").count()) == (4, 0)
     assert '"name": "TRIP"' in report.read_text()
+
+
+def test_findings_the_route_the_advice_and_the_monitor(browser, tmp_path, line_toml, records, ied):
+    line_toml.write_text(surveyed(line_toml).read_text().replace("287160.0", "290000.0"))
+    place = Estimate(
+        method="two_ended", distance_km=99.0, uncertainty_km=0.05, quantity="", mode=""
+    )
+    spark = {"status": "external", "reasons": ("no_fault_wave",), "estimates": (place,)}
+    sparks = [event(n, time_ns=time.time_ns() - n * 10**10, **spark) for n in range(1, 6)]
+    write(tmp_path / "events.db", sparks)
+    for km in (20.0, 150.0, 61.3):
+        ied("locate", line_toml, *records(km), "--store")
+    for number, km in ((6, 20), (7, 150)):
+        ied("events", number, f"--found-km={km}")
+    with started(tmp_path / "log", *IED, "station", line_toml, "--web-port=0"):
+        browser.goto(page_in(tmp_path / "log"))
+        browser.get_by_text(
+            "An insulator may be failing. Waves that were no fault: 5 from 99.00"
+        ).wait_for()
+        browser.fill("#finding [name=distance_km]", "613")
+        browser.click("text=Save")
+        browser.get_by_text("distance_km: expected 0 to 180 km").wait_for()
+        browser.fill("#finding [name=distance_km]", "61.3")
+        browser.fill("#finding [name=cause]", "<b>kite</b>")
+        browser.click("text=Save")
+        browser.locator(".found", has_text="61.300 km from A · 28").wait_for()
+        browser.get_by_text("A calibration would help. On 3 stored events").wait_for()
+        assert "<b>kite</b>" in browser.inner_text(".found")
+        assert "<T153>" in browser.locator(".route svg").last.text_content()
+        near = browser.locator(".route svg").last
+        fault, found = (
+            near.locator(f".map-{kind}").bounding_box() for kind in ("fault", "finding")
+        )
+        assert fault["y"] > found["y"] + 10, "the located place is to the south"
+        browser.click("text=Remove")
+        browser.get_by_text("The finding is removed.").wait_for()
+        until(lambda: not browser.inner_text(".found"))
