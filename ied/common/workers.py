@@ -1,6 +1,7 @@
 """Spreads work over the cores, and shows how far it is."""
 
 import ctypes
+import gc
 import itertools
 import logging
 import multiprocessing
@@ -56,6 +57,13 @@ def in_turn(
     """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs, waiting = min(jobs or cores or 1, len(tasks) or 1, MOST_JOBS), iter(tasks)
+    if jobs == 1:  # a process of its own would take seconds to start, and gain nothing
+        gc.enable()  # `ied locate` has turned it off, for a single set of records
+        with progress(words, len(tasks), unit) as bar:
+            for task in tasks:
+                yield work(task)
+                bar.update()
+        return
     pool = new_pool(jobs)
     try:
         with progress(words, len(tasks), unit) as bar:

@@ -114,4 +114,4 @@ def test_a_store_of_version_1_is_read_and_migrated_on_sqlite_3_34(tmp_path, line
     with contextlib.closing(sqlite3.connect(store)) as database:
         assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
         counts = "SELECT sum(events), (SELECT * FROM pragma_user_version) FROM counts"
-        assert database.execute(counts).fetchone() == (2, 2)
+        assert database.execute(counts).fetchone() == (2, 3)

@@ -112,8 +112,8 @@ def test_a_stream_with_a_failed_clock_is_located_live(ied, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["A", "A-noise", "B", "B-fast", "C", CABLE])
-def test_a_study_prints_three_columns_and_writes_its_files(tmp_path, name):
-    rows = json_lines(run_ied("study", name, "--faults=2", "-o", tmp_path, "--json").stdout)
+def test_a_study_prints_three_columns_and_writes_its_files(ied, tmp_path, name):
+    rows = ied("study", name, "--faults=2", "-o", tmp_path, "--jobs=1", "--json")
     located = next(row for row in rows if row["figure"] == "located")
     assert located["default"] >= 95
     assert {"published", "recipe", "default"} <= located.keys()
@@ -126,15 +126,15 @@ def test_a_study_prints_three_columns_and_writes_its_files(tmp_path, name):
     assert (tmp_path / "filters.png").exists() == (name == "A-noise")
 
 
-def test_study_b_zero_sets_the_waves_beside_the_impedance(tmp_path):
-    rows = json_lines(run_ied("study", "B-zero", "--faults=3", "-o", tmp_path, "--json").stdout)
+def test_study_b_zero_sets_the_waves_beside_the_impedance(ied, tmp_path):
+    rows = ied("study", "B-zero", "--faults=3", "-o", tmp_path, "--jobs=1", "--json")
     near = [row for row in rows if row["figure"] == "within 2 % of the line"]
     assert [(row["default"], "waves" in row) for row in near] == [(100, True)] * 2
 
 
 @pytest.mark.parametrize("name", ["D", "E"])
-def test_a_study_of_types_gives_confusions_and_correlations(tmp_path, name):
-    rows = json_lines(run_ied("study", name, "--faults=6", "-o", tmp_path, "--json").stdout)
+def test_a_study_of_types_gives_confusions_and_correlations(ied, tmp_path, name):
+    rows = ied("study", name, "--faults=6", "-o", tmp_path, "--jobs=1", "--json")
     correlations = [r["default"] for r in rows if r.get("figure", "").startswith("r of the error")]
     assert correlations and all(-1 <= r <= 1 for r in correlations)
     with (tmp_path / "confusion.csv").open() as file:
@@ -142,27 +142,27 @@ def test_a_study_of_types_gives_confusions_and_correlations(tmp_path, name):
     assert sum(int(row[row["true_type"]]) for row in ours) >= {"D": 11, "E": 34}[name]
 
 
-def test_a_study_depends_on_its_seed_and_not_on_its_jobs(tmp_path):
+def test_a_study_depends_on_its_seed_and_not_on_its_jobs(ied, tmp_path):
     def table(*options):
-        return run_ied("study", "B", "--faults=12", "-o", tmp_path, *options).stdout
+        return ied("study", "B", "--faults=12", "-o", tmp_path, "--json", *options)
 
-    assert table("--jobs=1") == table("--jobs=2") != table("--seed=1")
+    assert table("--jobs=1") == table("--jobs=2") != table("--jobs=1", "--seed=1")
 
 
-def figures_of(folder, *arguments):
-    rows = json_lines(run_ied("study", *arguments, "-o", folder, "--json").stdout)
+def figures_of(ied, folder, *arguments):
+    rows = ied("study", *arguments, "-o", folder, "--jobs=1", "--json")
     return {(row["trial"], row["figure"]): row for row in rows}
 
 
-def test_the_headline_of_study_a_holds_and_the_recipe_is_given_a_fair_speed(tmp_path):
-    figures = figures_of(tmp_path, "A", "--faults=10", "--seeds=2")
+def test_the_headline_of_study_a_holds_and_the_recipe_is_given_a_fair_speed(ied, tmp_path):
+    figures = figures_of(ied, tmp_path, "A", "--faults=10", "--seeds=2")
     two, one = (figures[trial, "mean error"] for trial in ("two ends", "one end"))
     assert (two["runs"], two["default"] < 4, one["default"] < 8) == (20, True, True)
     assert two["recipe"] < 2 * two["published"]
 
 
-def test_the_headline_of_study_b_holds(tmp_path):
-    figures = figures_of(tmp_path, "B", "--faults=60")
+def test_the_headline_of_study_b_holds(ied, tmp_path):
+    figures = figures_of(ied, tmp_path, "B", "--faults=60")
     assert figures["20 kHz, no filter", "within 7.5 km"]["default"] == 100
     assert figures["20 kHz, anti-alias filter", "mean error"]["default"] < 400
 

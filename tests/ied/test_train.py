@@ -24,7 +24,9 @@ def simulate(ied, folder, model, *options, system="E"):
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "model.json"
-    return path, run_ied("train", "E", "--line=E2", "--faults=200", "-o", path, "--json")
+    return path, run_ied(
+        "train", "E", "--line=E2", "--faults=200", "--jobs=1", "-o", path, "--json"
+    )
 
 
 def test_it_shows_progress_and_scores_the_cases_that_it_held_back(trained):

@@ -18,8 +18,9 @@ from ied.station.store.database import reading
 from ied.wire.messages import EventMessage
 from sim_sources.records.outline import UNDATED_NS
 
-# The last fault is sought among this many of the last events to be stored.
+# The last fault is sought among this many of the last events to be stored, with each status.
 MOST_EVENTS = 1000
+_SOUGHT = (None, "located", "undetermined")
 # An event is revised within seconds, in which no more than this many others follow it.
 MOST_UNSETTLED = 16
 # No time zone is a day ahead, so a clock that is has failed.
@@ -101,7 +102,10 @@ class LastFault:
             floor = (self._stored and self._stored.number) or 0
             own = [each for each in self._events(database, floor) if _is_fault(each.event)]
             if self._highest is None or (floor and not own):
-                return [*self._events(database)][::-1], False
+                # Months of external events may have come since the last fault.
+                kinds = (self._events(database, status=each) for each in _SOUGHT)
+                found = {each.number or 0: each for kind in kinds for each in kind}
+                return [found[number] for number in sorted(found)], False
             later: list[Fault] = []
             for each in self._events(database):
                 settled = self._highest if len(later) >= MOST_UNSETTLED else 0
@@ -110,8 +114,10 @@ class LastFault:
                 later.append(each)
             return own + later[::-1], True
 
-    def _events(self, database: sqlite3.Connection, number: int | None = None) -> Iterator[Fault]:
-        wanted = queries.Filter(line=self._line, number=number)
+    def _events(
+        self, database: sqlite3.Connection, number: int | None = None, status: str | None = None
+    ) -> Iterator[Fault]:
+        wanted = queries.Filter(line=self._line, number=number, status=status)
         for row in queries.events(database, wanted, MOST_EVENTS):
             yield Fault(EventMessage.model_validate(row), row["number"])
 

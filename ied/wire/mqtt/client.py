@@ -8,6 +8,7 @@ import contextlib
 import logging
 import secrets
 import socket
+import ssl
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -33,6 +34,16 @@ _QUIET = logging.getLogger(__name__)
 _QUIET.disabled = True
 
 
+class _TlsSocket(ssl.SSLSocket):
+    def do_handshake(self, block: bool = False) -> None:
+        """paho leaves a socket open if its handshake fails, which would leak one on each try."""
+        try:
+            super().do_handshake(block)
+        except OSError:
+            self.close()
+            raise
+
+
 class Client(aiomqtt.Client):
     """For one connection. `on_confirmed` takes a message's number, and whether it was refused."""
 
@@ -45,6 +56,8 @@ class Client(aiomqtt.Client):
         on_confirmed: Callable[[int, bool], None],
         mqtt5: bool,
     ) -> None:
+        if address.tls:
+            address.tls.sslsocket_class = _TlsSocket
         super().__init__(
             address.host,
             address.port,

@@ -37,10 +37,10 @@ class Trial:
 
     def ends(self, happening):
         self.count += 1
-        waves = self.simulator.run(
-            happening, 0.07 if isinstance(happening, Energisation) else 0.005
-        )
-        return record(self.system, waves, 0.05, self.rng, EPOCH_NS + self.count * 100 * 10**9)
+        # It takes the phasors to show that a line that was energised is sound.
+        before_s, after_s = (0.05, 0.07) if isinstance(happening, Energisation) else (0.02, 0.005)
+        waves = self.simulator.run(happening, after_s)
+        return record(self.system, waves, before_s, self.rng, EPOCH_NS + self.count * 100 * 10**9)
 
     def store(self, happening):
         paths = [self.folder / f"{terminal.name}.cfg" for terminal in self.system.terminals]

@@ -76,7 +76,9 @@ def test_scoring(happening, answers, due):
 
 
 def test_a_small_study_holds_the_headline(ied, tmp_path):
-    *groups, whole = ied("study", "blind", "--scenarios=40", "--seed=7", "-o", tmp_path, "--json")
+    *groups, whole = ied(
+        "study", "blind", "--scenarios=40", "--seed=7", "--jobs=1", "-o", tmp_path, "--json"
+    )
     assert whole["group"] == "all" and whole["scenarios"] == 40
     assert whole["decided"] >= 33 and whole["wrong"] + whole["phantom"] <= 1
     assert whole["covered"] >= 0.85

@@ -153,6 +153,21 @@ def test_the_last_fault_its_trips_and_nothing_that_writes(tmp_path):
         assert mms.read(DISTANCE)[0] == [pytest.approx(7.3)]
 
 
+def test_a_fault_of_any_date_is_served_however_many_external_events_follow(tmp_path):
+    later = (event(n, status="external") for n in range(2, 1200))
+    write(store := tmp_path / "events.db", [event(1, time_ns=-5 * 10**6), *later])
+    with (
+        station(tmp_path) as ports,
+        client(tmp_path, "dnp3", ports[0]) as master,
+        client(tmp_path, "mms", ports[1]) as mms,
+    ):
+        assert master.points()[0:7:6] == [7300, 1969]
+        assert master.told(kind="Analog", index=0, value=7300, event=True)
+        write(store, [event(2, "two", time_ns=4_500_000_000 * 10**9, flag_ids=("x",))])
+        until(lambda: master.points()[0:7:6] == [14600, 2112])
+        assert mms.read(DISTANCE)[:2] == [[pytest.approx(14.6)], GOOD]
+
+
 def test_clients_that_stall_or_send_rubbish_hold_up_nothing(tmp_path):
     rng = np.random.default_rng(0)
     # Each protocol's first bytes, and a length that is never reached.
