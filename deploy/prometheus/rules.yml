@@ -62,6 +62,11 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "{{ $labels.instance }}: has an alarm, such as a wrong ACL; its log and its status name the cause"
+      - alert: IedInsulatorSparking
+        expr: ied_station_monitor_alarms > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.line }}: waves that are no fault keep coming from one place, which the page names"
       - alert: IedBrokerLost
         expr: ied_connected == 0
         for: 15s

@@ -35,6 +35,7 @@ SERIES = {
     "IedProtectionBlocked": [("ied_protection_alarm", STEADY, "1x20")],
     "IedStoreFailing": [("ied_store_alarm", STEADY, "1x20")],
     "IedAlarm": [("ied_alarms", "1 0x19", "2x20")],
+    "IedInsulatorSparking": [("ied_station_monitor_alarms", STEADY, "1x20")],
     "IedBrokerLost": [("ied_connected", "1x20", STEADY)],
     "IedProcessDown": [('up{job="ied"}', "1x20", STEADY)],
 }
