@@ -94,7 +94,7 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
     """A file that is not ours is an InputError, and is left as it is."""
     path.parent.mkdir(parents=True, exist_ok=True)
     _check_is_file(path)
-    database = sqlite3.connect(path, BUSY_S, isolation_level=None, check_same_thread=False)
+    database = sqlite3.connect(path, timeout=BUSY_S, isolation_level=None, check_same_thread=False)
     try:
         version = _version(database, path)
         database.execute("PRAGMA journal_mode = WAL")
@@ -146,7 +146,7 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
     with contextlib.ExitStack() as stack:
 
         def connect(name: str) -> sqlite3.Connection:
-            database = sqlite3.connect(name, BUSY_S, isolation_level=None, uri=True)
+            database = sqlite3.connect(name, timeout=BUSY_S, isolation_level=None, uri=True)
             return stack.enter_context(contextlib.closing(database))
 
         try:

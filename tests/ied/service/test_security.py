@@ -26,14 +26,11 @@ def broker(tmp_path_factory):
     def run(name, *words):
         subprocess.run([program(name), *words], cwd=folder, check=True, capture_output=True)
 
-    for name in ("ca", "broker", "stranger", *CERTIFIED):
-        words = ["req", "-x509", "-nodes", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256"]
-        words += ["-subj", f"/CN={name}", "-keyout", f"{name}.key", "-out", f"{name}.crt"]
-        if name in ("ca", "stranger"):
-            words += ["-addext", "keyUsage=keyCertSign,digitalSignature"]
-        else:
-            words += ["-CA", "ca.crt", "-CAkey", "ca.key", "-addext", "subjectAltName=IP:127.0.0.1"]
-        run("openssl", *words)
+    script, elsewhere = ROOT / "deploy/mosquitto/certificates.sh", folder / "elsewhere"
+    elsewhere.mkdir()
+    for place, clients in ((folder, CERTIFIED), (elsewhere, ["stranger"])):
+        for words in (["authority"], ["broker", "broker", "127.0.0.1"], ["client", *clients]):
+            subprocess.run([script, *words], cwd=place, check=True, capture_output=True)
     (folder / "passwords").touch()
     for name in ("north-locator", "station"):
         run("mosquitto_passwd", "-b", "passwords", name, PASSWORD)
@@ -141,7 +138,7 @@ def test_a_refusal_names_its_cause_and_no_secret(broker, north, tmp_path, case):
             "_PASSWORD",
         ),
         "nobody": (by_password, {"IED_BROKER_CA": str(folder / "ca.crt")}, "_USER"),
-        "stranger": (by_certificate, certificate(folder, "stranger"), "_CERT"),
+        "stranger": (by_certificate, certificate(folder, "elsewhere/stranger"), "_CERT"),
         "unknown broker": (by_password, {}, "certificate verify failed"),
     }[case]
     command = [*IED, "locator", north, f"--broker=mqtts://127.0.0.1:{port}"]
