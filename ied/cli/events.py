@@ -15,16 +15,6 @@ from ied.station.store.database import reading
 from ied.station.store.event_report import EventReport
 from ied.station.store.filters import WORDS, read_filter
 
-# The option that gives each field of a finding.
-_FINDING_OPTIONS = {
-    "distance_km": "found_km",
-    "section": "found_section",
-    "tower": "found_tower",
-    "external": "found_external",
-    "cause": "cause",
-    "note": "note",
-}
-
 
 def events(options: Namespace) -> None:
     if options.csv and options.json:
@@ -45,7 +35,7 @@ def events(options: Namespace) -> None:
 
 
 def _change_finding(path: Path, options: Namespace) -> None:
-    values = {field: getattr(options, name) for field, name in _FINDING_OPTIONS.items()}
+    values = {field: getattr(options, name) for field, name in exports.FINDING_NAMES.items()}
     given = {field: value for field, value in values.items() if value is not None}
     if not (given or options.remove_finding):
         return
@@ -62,7 +52,7 @@ def _change_finding(path: Path, options: Namespace) -> None:
         raise InputError(f"{path}: {error}") from error
     except findings.FindingError as error:
         field, _, cause = str(error).partition(":")
-        name = _FINDING_OPTIONS.get(field, "").replace("_", "-")
+        name = exports.FINDING_NAMES.get(field, "").replace("_", "-")
         raise InputError(f"--{name}:{cause}" if name else str(error)) from error
 
 

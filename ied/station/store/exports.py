@@ -23,8 +23,8 @@ _FIRST_COLUMNS = (
     *("number", "time", "line", "status", "distance_km", "uncertainty_km", "method", "fault_type"),
     *("section", "from_tower", "to_tower", "late", "warnings", "id"),
 )
-# The column of each field of a finding.
-_FOUND = {
+# The column, and the option of `ied events`, for each field of a finding.
+FINDING_NAMES = {
     "distance_km": "found_km",
     "section": "found_section",
     "tower": "found_tower",
@@ -32,7 +32,7 @@ _FOUND = {
     "cause": "cause",
     "note": "note",
 }
-COLUMNS = (*_FIRST_COLUMNS, "latitude", "longitude", *_FOUND.values())
+COLUMNS = (*_FIRST_COLUMNS, "latitude", "longitude", *FINDING_NAMES.values())
 # The mark tells a spreadsheet that the names are UTF-8.
 CSV_HEADER = "\ufeff" + ",".join(COLUMNS) + "\r\n"
 
@@ -44,7 +44,7 @@ def csv_rows(events: Iterable[dict[str, Any]], columns: Sequence[str] = COLUMNS)
         cells = event | (event["span"] or {}) | {"warnings": "; ".join(event["warnings"])}
         cells |= event.get("coordinates") or {}
         if finding := event.get("finding"):
-            cells |= {column: finding[key] for key, column in _FOUND.items()}
+            cells |= {column: finding[key] for key, column in FINDING_NAMES.items()}
         cells["files"] = "; ".join(each["file"] for each in event.get("sources", ()))
         cells["device_answers"] = "; ".join(devices_in_words(event))
         writer.writerow(inert(cells.get(column)) for column in columns)

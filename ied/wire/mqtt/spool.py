@@ -121,7 +121,9 @@ class Spool:
         if self._database:
             return self._database
         self._path.parent.mkdir(parents=True, exist_ok=True)
-        database = sqlite3.connect(self._path, 0, isolation_level=None, check_same_thread=False)
+        database = sqlite3.connect(
+            self._path, timeout=0, isolation_level=None, check_same_thread=False
+        )
         self._database = database
         # A second sender of the same name must not resend, or delete, what this one keeps.
         database.execute("PRAGMA locking_mode = EXCLUSIVE")
