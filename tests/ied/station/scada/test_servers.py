@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import platform
 import select
 import signal
 import socket
@@ -24,7 +25,9 @@ from tests.ied.station.store.entries import event
 from tests.ied.station.store.test_store import write
 from tests.support import EPOCH_NS, IED, LINE_TOML, program, run_ied
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the clients are built for Linux")
+pytestmark = pytest.mark.skipif(
+    (sys.platform, platform.machine()) != ("linux", "x86_64"), reason="the clients need x86 Linux"
+)
 DISTANCE = "TWIEDLD0/RFLO1.FltDiskm"
 GOOD, INVALID = 0, 2
 
