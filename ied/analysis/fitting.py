@@ -188,7 +188,8 @@ class _Trial:
             fault, apart_km = max(aparts, key=lambda each: each[1])
             lag = fault.crossings[0].best if isinstance(fault, tree.KnownPlace) else fault.lags[0]
             scatter_km = STRAY_DEVIATIONS * statistics.median(km for _, km in aparts)
-            if apart_km > max(scatter_km, lag.period_ns * self.tuned.km_per_ns()):
+            timing_km = max(lag.period_ns, 3 * lag.noise_ns) * self.tuned.km_per_ns()
+            if apart_km > max(scatter_km, timing_km):
                 return MisfitError(fault.name, apart_km)
         return None
 

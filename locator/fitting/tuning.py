@@ -78,9 +78,10 @@ def energisation(line: Line, name: str, flags: Sequence[Flag | Report]) -> Known
             front = replace(first, quantity=trace.quantity, mode=trace.mode)
             lag = Lag(front, front, echo.delay_ns / 2, first.uncertainty_ns, 1e9 / first.rate_hz)
             largest[trace.quantity, trace.mode] = lag
-    # The closing end's own bus reshapes the echo, which is timed at a coarser scale than a front.
-    lags, bus_ns = through([*largest.values()], scale_ns / 2)
-    bus_ns = math.hypot(bus_ns, ROUND_TRIP_SHARE * transit_ns)
+    # The closing end's bus splits the echo into two lobes, and either may be the one that is timed.
+    means, _ = through([*largest.values()], lobe_ns := scale_ns / 2)
+    lags = tuple(replace(lag, noise_ns=lobe_ns / 2) for lag in means)
+    bus_ns = math.hypot(lobe_ns, ROUND_TRIP_SHARE * transit_ns)
     return KnownFault(name, None, lags, bus_ns=bus_ns, round_trip=True)
 
 
