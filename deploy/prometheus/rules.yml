@@ -61,7 +61,7 @@ groups:
         for: 15s
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }}: has an alarm, such as a wrong ACL; its log and its status name the cause"
+          summary: "{{ $labels.instance }}: has an alarm, such as a wrong ACL; the page and its status name the cause"
       - alert: IedInsulatorSparking
         expr: ied_station_monitor_alarms > 0
         labels: { severity: warning }
