@@ -80,6 +80,8 @@ class TripLog:
     def _enter(self, event: FaultEvent) -> _Entry:
         entry = self._entries.setdefault(event.id, _Entry(event))
         entry.event = event
+        # A terminal's backlog revises old events, and its actions then look for those.
+        self._entries.move_to_end(event.id)
         if len(self._entries) > MOST_EVENTS:
             self._entries.popitem(last=False)
         return entry

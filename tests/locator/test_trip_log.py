@@ -54,3 +54,12 @@ def test_a_trip_with_no_event_makes_one_and_a_pick_up_does_not():
     (event,) = locator.tick(locator.deadline_ns())
     assert (event.status, event.reasons) == ("undetermined", ("trip_alone",))
     assert (trips_ms([event]), locator.deadline_ns()) == ([[1.0, 1.2]], None)
+
+
+def test_a_terminals_long_backlog_finds_the_events_that_the_other_end_began():
+    locator, faults = Locator(LINE), [fault(100.0, n * 2.3e6) for n in range(12)]
+    events = [event for first, _ in faults for event in locator.feed(first)] + locator.finish()
+    for n, (_, second) in enumerate(faults):
+        events += locator.feed(action("B", n * 2300 + 1.0)) + locator.feed(second)
+    last = {event.id: event for event in events + locator.finish()}.values()
+    assert [(event.status, len(event.trips)) for event in last] == [("located", 1)] * 12

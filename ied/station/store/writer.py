@@ -92,10 +92,12 @@ def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout
         return
     others = _of_other_runs(database, event)
     poorer = [number for number, flags in others.items() if flags <= len(event.flag_ids)]
-    if others and not (poorer or own):
+    outdone = [own[0], *poorer] if own else poorer
+    if len(poorer) < len(others):
+        # Another run has told it more fully. An earlier revision may have shared no flag with that.
+        database.executemany(_DELETE, [(each,) for each in outdone])
         return
     # It takes the place of all that it outdoes, and the first of their numbers.
-    outdone = [own[0], *poorer] if own else poorer
     # A finding holds its event to its number. Of two with findings, both stay.
     number = next(iter(_with_findings(database, outdone)), min(outdone, default=None))
     spare = [each for each in outdone if each != number]

@@ -88,6 +88,12 @@ def test_two_halves_of_an_event_become_one_when_a_revision_joins_them(path):
         assert queries.counts(database, "test") == {"located": 1}
 
 
+def test_a_half_that_turns_out_to_be_part_of_a_fuller_event_goes(path):
+    write(path, [event(1, flag_ids=("a1", "a2", "b1")), event(1, "two", flag_ids=("b2",))])
+    write(path, [event(1, "two", revision=1, flag_ids=("b1", "b2"))])
+    assert [(e["number"], e["origin"]) for e in stored(path)] == [(1, "one")]
+
+
 def test_retention_drops_what_was_stored_first(path):
     numbers = range(20, 0, -1)
     write(path, map(event, numbers), map(record, numbers), keep_events=10, keep_mb=0.0035)
