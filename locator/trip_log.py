@@ -35,6 +35,7 @@ class TripLog:
         self._entries: OrderedDict[str, _Entry] = OrderedDict()
         self._flags: OrderedDict[str, tuple[str, str, int]] = OrderedDict()
         self._waiting: dict[Action, int] = {}
+        self._seen: OrderedDict[tuple[str, str], None] = OrderedDict()
         self._in_use = False
 
     def note(self, flag: Flag | Report) -> None:
@@ -44,11 +45,11 @@ class TripLog:
 
     def add(self, action: Action, now_ns: int) -> list[FaultEvent]:
         self._in_use = True
-        known = itertools.chain(self._waiting, *(entry.actions for entry in self._latest()))
-        if any((each.terminal, each.id) == (action.terminal, action.id) for each in known):
+        if (key := (action.terminal, action.id)) in self._seen or len(self._waiting) >= MOST_FLAGS:
             return []
-        if len(self._waiting) >= MOST_FLAGS:
-            return []
+        self._seen[key] = None
+        if len(self._seen) > MOST_FLAGS:
+            self._seen.popitem(last=False)
         self._waiting[action] = now_ns + self._patience_ns
         return self._sorted_out([], now_ns)
 

@@ -63,3 +63,8 @@ def test_a_terminals_long_backlog_finds_the_events_that_the_other_end_began():
         events += locator.feed(action("B", n * 2300 + 1.0)) + locator.feed(second)
     last = {event.id: event for event in events + locator.finish()}.values()
     assert [(event.status, len(event.trips)) for event in last] == [("located", 1)] * 12
+
+
+def test_a_trip_that_is_sent_again_many_faults_later_makes_no_event():
+    trip, later = action("A", 1.0), (each for n in range(1, 12) for each in fault(100.0, n * 2.3e6))
+    assert [e.status for e in outcome([*fault(100.0), trip, *later, trip])] == ["located"] * 12

@@ -197,6 +197,9 @@ def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[in
 def _is_same(event: EventMessage, time_ns: int, stored: dict[str, Any]) -> bool:
     # Two runs may have stamped it by different terminals' clocks.
     corrected = "clock_corrected" in (*event.reasons, *stored.get("reasons", ()))
+    # But two faults that are whole seconds apart can be taken for one, and neither must be lost.
+    ours, theirs = set(event.flag_ids), set(stored["flag_ids"])
+    corrected &= ours >= theirs or ours <= theirs
     apart_ns = event.time_ns - time_ns
     apart_ns -= seconds_offset_ns(apart_ns) if corrected else zone_offset_ns(apart_ns)
     # A fault that evolves shares a report with the one before it, and is another event.

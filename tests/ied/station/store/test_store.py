@@ -80,6 +80,12 @@ def test_another_run_may_stamp_an_event_by_a_clock_that_is_whole_seconds_out(pat
     assert [e["origin"] for e in stored(path)] == ["two"]
 
 
+def test_another_run_that_takes_two_faults_for_one_does_not_remove_the_first(path):
+    mixed = {"flag_ids": ("a3", "b1", "m3"), "reasons": ("clock_corrected",)}
+    write(path, [event(1), event(3, "two", **mixed)])
+    assert [e["origin"] for e in stored(path)] == ["one", "two"]
+
+
 def test_two_halves_of_an_event_become_one_when_a_revision_joins_them(path):
     write(path, [event(1), event(1, "two", id="m1.0", flag_ids=("m1",))])
     write(path, [event(1, "two", id="m1.0", revision=1, flag_ids=("a1", "b1", "m1"))])
