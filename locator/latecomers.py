@@ -10,13 +10,12 @@ from locator.event import Flag, Report
 from locator.fronts.crossing import unusable
 from locator.fronts.pairing import Pair, same_onset_ns
 from locator.line import Line
+from locator.splitting import Member
 
 # A terminal needs two cycles of the steady state, at 50 Hz, to measure a change from.
 STEADY_NS = 40_000_000
 # Two reports of one run of samples agree this well on when it began.
 SAME_RUN_NS = 100_000
-
-Member = Flag | Report
 
 
 def latecomers(

@@ -17,7 +17,6 @@ from ied.common.errors import InputError
 from ied.lab.breakers import Breakers
 from ied.lab.goose import control_of, decode_goose
 from ied.lab.receivers import PointMap, counts_of
-from ied.lab.trip import TYPES
 from ied.lab.wires import GtnetWire, ethernet
 from ied.settings.lab import (
     ARM,
@@ -32,6 +31,7 @@ from ied.settings.lab import (
     point_of,
 )
 from ied.settings.line import LineSettings
+from ied.wire.scl.devices import TYPES
 from sim_sources.emt.disturbances import Disturbance
 from sim_sources.emt.live import OVERSAMPLING, Applied, LiveLine
 from sim_sources.emt.system import System

@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 from ied.lab.recloser import Orders
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
+from ied.wire.scl.devices import TYPES
 from locator.fronts.crossing import AT_TERMINAL
 from locator.methods import ONE_ENDED
 
-# A type's code is its place here. 0 is none.
-TYPES = (None, "AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "PG", "NG", "PN")
 NO_DISTANCE = -1.0
 # Echoes at one end can mistake a neighbour's fault, and the published formulas check nothing.
 NO_TRIP = (ONE_ENDED, "near_reflection", "far_reflection", "both_reflections", "velocity_function")

@@ -34,11 +34,13 @@ class Adviser:
         # An event's waveforms are stored a little after it.
         facts = events, [queries.recorded_terminals(database, e["number"]) for e in events]
         if facts != self._last[0]:
-            self._last = facts, self._work_out(database)
+            self._last = facts, self._work_out(database, events)
         return self._last[1]
 
-    def _work_out(self, database: sqlite3.Connection) -> dict[str, Any] | None:
-        cases = list(cases_of(database, self._settings, MOST_CASES, _marked))
+    def _work_out(
+        self, database: sqlite3.Connection, events: list[dict[str, Any]]
+    ) -> dict[str, Any] | None:
+        cases = list(cases_of(database, self._settings, events, _marked))
         try:
             fit = fit_cases(self._settings, cases, by_centre=False)
         except CalibrationError:

@@ -47,11 +47,14 @@ def _passed_through(event: dict[str, Any]) -> bool:
 
 
 def cases_of(
-    database: sqlite3.Connection, settings: LineSettings, most: int, flags_of: FlagsOf
+    database: sqlite3.Connection,
+    settings: LineSettings,
+    events: Sequence[dict[str, Any]],
+    flags_of: FlagsOf,
 ) -> Iterator[Case]:
     line = settings.line()
     sections = [section.name for section in line.route.sections]
-    for event in lessons(database, settings.name, most):
+    for event in events:
         report, finding = queries.event_report(database, event["number"]), event["finding"] or {}
         distance_km, position = finding.get("distance_km"), None
         if not report or (line.teed and distance_km and finding["section"] not in sections):

@@ -6,7 +6,7 @@ from ied.analysis.fitting import Case
 from ied.analysis.recordings import Recording, detect
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings
-from ied.station.learning.lessons import cases_of
+from ied.station.learning.lessons import cases_of, lessons
 from ied.station.store import queries
 from ied.station.store.database import reading
 from ied.station.store.event_report import EventReport
@@ -28,7 +28,8 @@ def stored_cases(store: Path, settings: LineSettings) -> list[Case]:
         if settings.name not in (lines := queries.lines(database)):
             others = f"; its lines are {lines}" * bool(lines)
             raise InputError(f"{store}: holds no event of the line {settings.name!r}{others}")
-        cases = list(cases_of(database, settings, MOST_CASES, _flags_of))
+        events = lessons(database, settings.name, MOST_CASES)
+        cases = list(cases_of(database, settings, events, _flags_of))
     if not cases:
         raise InputError(
             f"{store}: holds no crew's finding of {settings.name!r}, and no external fault or "

@@ -45,6 +45,7 @@ class Dnp3Server:
             for line in port.lines.values()
             if line.dnp3
         ]
+        self._by_route = {(e.settings.master, e.settings.outstation): e for e in self._outstations}
 
     async def run(self) -> None:
         """Until it is cancelled."""
@@ -77,11 +78,10 @@ class Dnp3Server:
                     each.master = None
 
     def _answer(self, frame: link.LinkFrame, client: Client) -> None:
-        by_route = {(e.settings.master, e.settings.outstation): e for e in self._outstations}
-        if not (own := by_route.get((frame.source, frame.destination))):
+        if not (own := self._by_route.get((frame.source, frame.destination))):
             if not frame.is_broadcast and self._complaints.take():
                 route = f"master {frame.source} to outstation {frame.destination}"
-                served = ", ".join(f"{master} to {outstation}" for master, outstation in by_route)
+                served = ", ".join(f"{master} to {station}" for master, station in self._by_route)
                 log.warning(
                     "dnp3: a frame from %s is not answered; the port takes %s", route, served
                 )

@@ -115,10 +115,9 @@ def _placed(finding: Finding, layout: Layout) -> Finding:
         if section is not None:
             raise FindingError("section: needs a distance or a tower with it")
         return finding
-    spans_km: dict[str | None, tuple[float, float]] = {None: (0.0, layout.length_km)}
+    spans_km = layout.spans_km()
     if layout.legs:
-        legs = zip(layout.sections, layout.legs, strict=True)
-        spans_km = {n: (leg.from_km, leg.to_km) for n, leg in legs if section in (None, n)}
+        spans_km = {name: span for name, span in spans_km.items() if section in (None, name)}
     holding = [name for name, (low, high) in spans_km.items() if low <= km <= high]
     # A crew's distances are those of the tower list, which may overrun the line.
     holding = holding or [n for n, (low, high) in spans_km.items() if low <= km <= OVERRUN * high]

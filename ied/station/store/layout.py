@@ -92,6 +92,13 @@ class Layout(BaseModel):
         """The furthest that a fault can be from the first terminal."""
         return self.way[-1][0]
 
+    def spans_km(self) -> dict[str | None, tuple[float, float]]:
+        """Where each section of a teed line begins and ends. Any other line is one, named None."""
+        if not self.legs:
+            return {None: (0.0, self.length_km)}
+        named = zip(self.sections, self.legs, strict=True)
+        return {name: (leg.from_km, leg.to_km) for name, leg in named}
+
     def away_km(self, section: str | None, distance_km: float) -> list[float]:
         """From a place to each terminal."""
         if not self.legs:

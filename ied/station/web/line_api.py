@@ -98,10 +98,7 @@ class LineApi:
         fault, layout = decode(FaultRequest, await request.read()), intake.layout
         if fault.fault_type not in (types := FAULT_TYPES[layout.kind]):
             raise MalformedError(f"fault_type must be one of {' '.join(types)}")
-        spans_km: dict[str | None, tuple[float, float]] = {None: (0.0, layout.length_km)}
-        if layout.legs:
-            legs = zip(layout.sections, layout.legs, strict=True)
-            spans_km = {name: (leg.from_km, leg.to_km) for name, leg in legs}
+        spans_km = layout.spans_km()
         if fault.section not in spans_km:
             known = f"one of {list(spans_km)}" if layout.legs else "left out, on a line with no tee"
             raise MalformedError(f"section must be {known}")
