@@ -23,8 +23,11 @@ _IMPORT = re.compile(r"^from (detectors[\w.]*) import (\([^)]*\)|.*)", re.MULTIL
 
 class _Packing(CompileResultCacheImpl):
     def reduce(self, cres: Any) -> Any:
-        """Without the callees' Python environments. No kernel touches a Python object, and to
-        restore them would import much of Numba, and SciPy where it is installed."""
+        """Pack a kernel without its callees' Python environments.
+
+        No kernel touches a Python object, and to restore them would import much of Numba, and SciPy
+        where it is installed.
+        """
         return tuple(
             tuple(each for each in part if not isinstance(each, Environment))
             if type(part) is tuple
@@ -84,7 +87,7 @@ def stamp(module: str) -> int:
 
 @functools.cache
 def _source(module: str) -> str:
-    """Empty for a name that is a package, or no module at all."""
+    """Return a module's source, or nothing for a package or an unknown name."""
     path = "/".join(module.split(".")[1:])
     with contextlib.suppress(OSError):
         return (pkgutil.get_data("detectors", f"{path}.py") or b"").decode()

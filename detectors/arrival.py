@@ -61,11 +61,11 @@ class EarthFront:
     scale_ns: float
     """The smoothing through which it was seen."""
     delay_ns: float
-    """Of its half height, behind the aerial front's."""
+    """How far its half height is behind the aerial front's."""
     rise_ns: float
-    """From 10 % to 90 %, without the aerial front's own rise."""
+    """Its rise time from 10 % to 90 %, without the aerial front's own rise."""
     size: float
-    """As a share of the aerial front's height."""
+    """Its height, as a share of the aerial front's."""
     noise: float
     """What the fitted front leaves unexplained, as the same share."""
 
@@ -90,4 +90,4 @@ class Arrival(Front):
     traced_ns: float = 0.0
     """How far after the front the echoes were looked for."""
     earth: EarthFront | None = None
-    """In the second report, if the earth mode's front stood out."""
+    """The second report has it, if the earth mode's front stood out."""

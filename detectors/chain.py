@@ -22,6 +22,7 @@ from detectors.watch import UNUSABLE, measure, watch
 from detectors.windows import FRAME_RATE_HZ, windows_at
 
 PIECE_FRAMES = 64  # keeps the working set in cache
+# Park's threshold is this many times its steady level, unless the settings give a margin.
 PARK_MARGIN = 4.0
 # What a front is judged against, and the least that will do soon after a gap.
 QUIET_FRAMES, QUIET_SAMPLES, LEAST_QUIET_SAMPLES = 6, 40, 5
@@ -64,6 +65,7 @@ class Chain:
         rules = [self._rule(m, rows.stop - rows.start, settings) for m, _, rows in self._rows]
         self._state = fsb.new_state(rules)
         self._steps = np.zeros(len(modes.labels))
+        self._found = np.zeros((len(modes.labels), 6))
         self._frozen = self._armed = False
         self._mended: deque[int] = deque(maxlen=MOST_MENDED)
 
@@ -255,14 +257,14 @@ class Chain:
     ) -> tuple[tuple[Pick, ...], int]:
         """The fronts in values that are each the mean of `stride` samples, and any stray value."""
         rate_hz, turn_rad = self._rate_hz / stride, self._turn_rad * stride
-        found, stray = examine(stretch, quiet, rate_hz, turn_rad, self._steps, stride, share)
+        stray = examine(stretch, quiet, rate_hz, turn_rad, self._steps, stride, share, self._found)
         picks = []
-        for label, (at, deviation, rise, *sizes) in zip(
-            self._modes.labels, found.tolist(), strict=True
-        ):
-            if sizes[-1]:
+        for (quantity, mode), row in zip(self._modes.labels, self._found.tolist(), strict=True):
+            at, deviation, rise, height, main, ratio = row
+            if ratio:
                 at = (at + (begin + 0.5)) * stride - 0.5
-                picks.append(Pick(*label, at, deviation * stride, rise * stride, *sizes))
+                deviation, rise = deviation * stride, rise * stride
+                picks.append(Pick(quantity, mode, at, deviation, rise, height, main, ratio))
         return tuple(picks), stray
 
     def traces(self, picks: tuple[Pick, ...], stop: int) -> tuple[Trace, ...]:

@@ -28,17 +28,18 @@ from detectors.published.wavelet import PublishedWavelet
 from detectors.settings import DetectorSettings
 from detectors.trigger import Pick, Reading, Trigger
 from detectors.watch import UNUSABLE
+from detectors.windows import TIME_SLACK_NS
 
 # The filters need a few samples in a cycle; above the other limit their buffers grow too large.
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 200.0, 50e6
-# Timestamps rounded to a microsecond still make one stream.
-TIME_SLACK_NS = 2_000
 # Bounds the work on a block that is riddled with NaN: a shorter run between them is dropped.
 SHORTEST_RUN = 16
 # A round trip on the longest and slowest line that the settings allow.
 LONGEST_ECHO_WINDOW_S = 1.0
 # Echoes are worked out this much later, so that they do not hold up the first answer.
 ECHO_DELAY_S = 0.01
+# A front this far below the clearest one cannot stand for the arrival.
+LEAKED_DB = 20.0
 # Bounds the memory of a caller that never takes them.
 MOST_MEASUREMENTS = 1024
 
@@ -113,13 +114,14 @@ class Detector:
             lambda sample: self._time_ns(self._restarted_at + sample),
         )
         self._measured: deque[Measurement] = deque(maxlen=MOST_MEASUREMENTS)
-        self._listening: deque[tuple[Arrival, tuple[Pick, ...]]] = deque()
+        self._listening: deque[tuple[int, Arrival, tuple[Pick, ...]]] = deque()
+        """The arrivals whose echoes are still to come, each after the sample of its first front."""
         self._channels = voltages + currents
         self._period_ns = 1e9 / rate_hz
         self.rate_hz = rate_hz
         self.state = State.CALIBRATING
         self.counts: Counter[str] = Counter()
-        """Of "gaps", "bad_samples", "glitches" and "dropped_measurements"."""
+        """It counts "gaps", "bad_samples", "glitches" and "dropped_measurements"."""
         self._steps = b""
         self._clock_quality = 0
         # Samples and frames count from the last restart of the filters; `_fed` never restarts.
@@ -134,7 +136,7 @@ class Detector:
         return self.state is State.FLAGGED or bool(self._listening) or self._meter.pending
 
     def measurements(self) -> list[Measurement]:
-        """Those that were completed since the last call."""
+        """Return the measurements that were completed since the last call."""
         measured = [*self._measured]
         self._measured.clear()
         return measured
@@ -240,7 +242,7 @@ class Detector:
         return arrivals
 
     def _take_piece(self, block: F32, start: int, stop: int) -> list[Arrival] | None:
-        """None, with nothing taken, if a sample is unusable."""
+        """Take in part of a block, or take nothing and return None if a sample is unusable."""
         framer, until = self._meter.framer, self._hold_until
         if self._chain and self.state in _WATCHING:
             if (cursor := self._chain.watch(block, start, stop, framer, until)) == UNUSABLE:
@@ -294,8 +296,7 @@ class Detector:
     def _traced(self, ending: bool) -> list[Arrival]:
         arrivals, taken = [], self._fed - self._restarted_at
         while self._listening:
-            arrival, picks = self._listening[0]
-            first = int(min(pick.position for pick in picks))
+            first, arrival, picks = self._listening[0]
             if taken < first + self._echo_wait and not ending:
                 break
             self._listening.popleft()
@@ -313,39 +314,49 @@ class Detector:
 
     def _conclude(self, reading: Reading) -> list[Arrival]:
         self._cursor = reading.resume
-        self.counts["glitches"] += reading.glitch
+        if reading.glitch:
+            self.counts["glitches"] += 1
         if not reading.picks:
             self._go("no front" if self._hold_until is None else "no new front")
             return []
         self._go("timed")
         self._hold_until = reading.resume + self._trigger.hold_off_frames()
-        fronts = tuple(
-            Front(
-                time_ns=self._time_ns(self._restarted_at + pick.position),
-                uncertainty_ns=pick.deviation * self._period_ns,
-                rise_ns=pick.rise * self._period_ns,
-                quantity=pick.quantity,
-                mode=pick.mode,
-                polarity=1 if pick.height > 0 else -1,
-                size=abs(pick.height),
-                main_size=pick.main,
-                snr_db=20 * math.log10(pick.ratio),
-            )
-            for pick in reading.picks
-        )
+        picks, fronts = reading.picks, [self._front(pick) for pick in reading.picks]
         # A mode that the fault barely drives may show only what the other leaks into it.
-        clearest = max(front.snr_db for front in fronts)
-        best = min(fronts, key=lambda front: (front.snr_db < clearest - 20, front.sharpness_ns()))
+        faint_db = max([front.snr_db for front in fronts]) - LEAKED_DB
+        _, _, n = min([(f.snr_db < faint_db, f.sharpness_ns(), n) for n, f in enumerate(fronts)])
+        best = fronts[n]
         arrival = Arrival(
-            **{name: getattr(best, name) for name in Front.__slots__},
+            time_ns=best.time_ns,
+            uncertainty_ns=best.uncertainty_ns,
+            rise_ns=best.rise_ns,
+            quantity=best.quantity,
+            mode=best.mode,
+            polarity=best.polarity,
+            size=best.size,
+            main_size=best.main_size,
+            snr_db=best.snr_db,
             fired=reading.picked_up,
             over_threshold_db=10 * math.log10(reading.excess),
-            fronts=fronts,
+            fronts=tuple(fronts),
             rate_hz=self.rate_hz,
             clock_quality=self._clock_quality,
             since_gap_ns=self._since_gap_ns(best.time_ns),
         )
-        self._meter.flagged(reading.picks[fronts.index(best)].position, arrival.time_ns)
+        self._meter.flagged(picks[n].position, arrival.time_ns)
         if self._echo_window:
-            self._listening.append((arrival, reading.picks))
+            self._listening.append((int(min([pick.position for pick in picks])), arrival, picks))
         return [arrival]
+
+    def _front(self, pick: Pick) -> Front:
+        return Front(
+            time_ns=self._time_ns(self._restarted_at + pick.position),
+            uncertainty_ns=pick.deviation * self._period_ns,
+            rise_ns=pick.rise * self._period_ns,
+            quantity=pick.quantity,
+            mode=pick.mode,
+            polarity=1 if pick.height > 0 else -1,
+            size=abs(pick.height),
+            main_size=pick.main,
+            snr_db=20 * math.log10(pick.ratio),
+        )

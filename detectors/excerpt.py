@@ -19,7 +19,7 @@ class Excerpt:
     """The voltages and then the currents, true in size and time at the power frequency."""
 
     after_ns: int
-    """From the onset to the first sample."""
+    """The time from the onset to the first sample."""
     steps: tuple[float, ...]
     """The value of one count in each channel."""
     counts: str

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from detectors._kernel import F64, kernel, lean_kernel
-from detectors.lanes import LANES, fill, load, store
+from detectors.lanes import LANES, fill, higher, highest, load, store, total
 
 # A slope this many times its noise is a front, and at CLEAR it needs no more smoothing.
 SIGNIFICANT = 5.5
@@ -34,13 +34,21 @@ ROUNDING = 1e-6
 
 @kernel
 def examine(
-    modes: F64, quiet: int, rate_hz: float, turn_rad: float, steps: F64, averaged: int, share: float
-) -> tuple[F64, int]:
-    """Each mode's `first_front`, and the index of a lone wild sample if that is all there is.
+    modes: F64,
+    quiet: int,
+    rate_hz: float,
+    turn_rad: float,
+    steps: F64,
+    averaged: int,
+    share: float,
+    found: F64,
+) -> int:
+    """Put each mode's `first_front` in a row of `found`.
 
-    No line makes a wave of one sample. The index is −1 otherwise.
+    Returns the index of a lone wild sample if that is all there is, since no line makes a wave of
+    one sample. Otherwise it returns −1.
     """
-    found, stray = np.empty((modes.shape[0], 6)), -1
+    stray = -1
     for mode in range(modes.shape[0]):
         floor = max(0.3 * steps[mode], ROUNDING * _largest(modes[mode]), 1e-30)
         rest = detrend(modes[mode], quiet, turn_rad)
@@ -50,7 +58,7 @@ def examine(
         at = -1 if stray == -2 else stray_sample(rest, quiet, floor)
         if at != -1 and at != stray:
             stray = at if stray == -1 else -2
-    return found, max(stray, -1)
+    return max(stray, -1)
 
 
 @kernel
@@ -163,18 +171,18 @@ def first_front(
 
 @lean_kernel
 def _sum(values: F64) -> float:
-    total = 0.0
-    for n in range(values.size):
-        total += values[n]
-    return total
+    sums = fill(0.0)
+    for n in range(0, values.size, LANES):
+        sums += load(values, n, values.size - n)
+    return float(total(sums))
 
 
 @lean_kernel
 def _dot(values: F64, others: F64) -> float:
-    total = 0.0
-    for n in range(values.size):
-        total += values[n] * others[n]
-    return total
+    sums = fill(0.0)
+    for n in range(0, values.size, LANES):
+        sums += load(values, n, values.size - n) * load(others, n, values.size - n)
+    return float(total(sums))
 
 
 @lean_kernel
@@ -184,11 +192,12 @@ def _rms(values: F64) -> float:
 
 @lean_kernel
 def _largest(values: F64) -> float:
-    """Of their sizes."""
-    size = 0.0
-    for n in range(values.size):
-        size = max(size, abs(values[n]))
-    return size
+    """Return the largest of the values' sizes."""
+    sizes = fill(0.0)
+    for n in range(0, values.size, LANES):
+        some = load(values, n, values.size - n)
+        sizes = higher(sizes, higher(some, fill(0.0) - some))
+    return float(highest(sizes))
 
 
 @lean_kernel
@@ -253,9 +262,7 @@ def _smoothed(rest: F64, quiet: int, width: float, floor: float) -> tuple[F64, F
     weights, smooth = np.empty(2 * half + 1), np.empty(rest.size - 2 * half)
     for k in range(weights.size):
         weights[k] = math.exp(-0.5 * ((k - half) / max(width, 0.1)) ** 2)
-    total = _sum(weights)
-    for k in range(weights.size):
-        weights[k] /= total
+    _scale(weights, 1 / _sum(weights))
     correlate(rest, weights, smooth)
     slope, changes = _slope(smooth), _slope(weights)
     gain = math.sqrt(_dot(changes, changes) + 2 * weights[0] ** 2)

@@ -16,8 +16,9 @@ import numpy as np
 from detectors._kernel import F64, lean_kernel
 
 BUCKETS = 8
-# Bounds the widening, which is astronomic for the two samples that 0.5 ms gives at 20 kHz.
-LARGEST_NOISE_FACTOR = 2500.0
+# Bounds the widening, which is astronomic for the two samples that 0.5 ms gives at 20 kHz. A lower
+# bound lets noise flag in a slow record's first millisecond, and a higher one arms too late.
+LARGEST_NOISE_FACTOR = 10_000.0
 # In energy: only a front four times as high as the event's is news during a hold-off.
 STRONGER = 16.0
 # A crossing waits this long for a sharp energy to follow, and as long again for it to peak.

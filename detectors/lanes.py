@@ -80,7 +80,7 @@ def fill(_: Any, value: Any) -> Any:
 
 @_intrinsic
 def widen(_: Any, lanes: Any) -> Any:
-    """To float64."""
+    """Convert the lanes to float64."""
     wide = ir.VectorType(ir.DoubleType(), LANES)
     return _Lanes(types.float64)(lanes), lambda _, builder, __, values: builder.fpext(
         values[0], wide
@@ -91,10 +91,13 @@ def widen(_: Any, lanes: Any) -> Any:
 def higher(_: Any, one: Any, other: Any) -> Any:
     """The maximum in each lane, of numbers that are not NaN."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *values), *values)
+    return one(one, other), lambda _, builder, __, values: _higher(builder, *values)
 
-    return one(one, other), emit
+
+@_intrinsic
+def highest(_: Any, lanes: Any) -> Any:
+    """The maximum of the lanes, none of which is NaN."""
+    return lanes.dtype(lanes), lambda _, builder, __, values: _folded(builder, _higher, values[0])
 
 
 @_intrinsic
@@ -110,7 +113,7 @@ def larger(_: Any, peaks: Any, lanes: Any) -> Any:
 
 @_intrinsic
 def largest(_: Any, peaks: Any) -> Any:
-    """Of the lanes that `larger` gave."""
+    """Return the largest of the lanes that `larger` gave."""
     return peaks.dtype(peaks), lambda _, builder, __, values: _folded(builder, _larger, values[0])
 
 
@@ -146,6 +149,10 @@ def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
 def _repeated(builder: Any, value: Any) -> Any:
     one = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, _I32(0))
     return builder.shuffle_vector(one, one, _BITS(None))
+
+
+def _higher(builder: Any, one: Any, other: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", one, other), one, other)
 
 
 def _larger(builder: Any, one: Any, other: Any) -> Any:

@@ -23,21 +23,21 @@ class Swing:
     products: Matrix
     """The mean product of each two conductors' changes."""
     noise: Matrix
-    """The same from before the disturbance."""
+    """The mean products from before the disturbance."""
     peak: float
     """The largest change of any conductor."""
     steady: tuple[float, ...]
     """Each conductor's dc level, or its rms at the power frequency; 0 if that is lost in noise."""
     mean: tuple[float, ...] = ()
-    """On a dc line, each conductor's mean change."""
+    """Each conductor's mean change, on a dc line."""
 
 
 @dataclass(frozen=True, slots=True)
 class Phasors:
-    """Of the voltages and then the currents: rms, with angles of the cosine at the onset."""
+    """The rms phasors of the voltages and then the currents, as cosines at the onset."""
 
     after_ns: int
-    """From the onset to the end of the filter's window."""
+    """The time from the onset to the end of the filter's window."""
     magnitudes: tuple[float, ...]
     angles_deg: tuple[float, ...]
 
@@ -66,7 +66,7 @@ class Measurement:
     nominal_hz: float = 0.0
     """The frequency at which the phasors' angles turn. 0 on a dc line."""
     frequency_hz: float | None = None
-    """With phasors: as measured before the onset, or else nominal."""
+    """It comes with the phasors, and is as measured before the onset, or else nominal."""
     before: Phasors | None = None
     after: tuple[Phasors, ...] = ()
     """Every quarter of a cycle."""
@@ -75,9 +75,9 @@ class Measurement:
     """The correlation of the voltages' and currents' first aerial changes. It is negative for a
     wave from the line, and None unless both are clear."""
     excerpt: Excerpt | None = None
-    """On an ac line: the cycles before the onset, and all that has come since."""
+    """An ac line's cycles before the onset, and all that has come since."""
     transient: Transient | None = None
-    """On a dc line: how each channel has changed, from just before the onset on."""
+    """How each channel of a dc line has changed, from just before the onset on."""
     continues: bool = False
     """It has no onset of its own. The currents are still changing after an earlier one."""
     breaker: tuple[tuple[int, int], ...] = ()

@@ -97,7 +97,7 @@ def denoise(values: ArrayLike, kind: NoiseFilter, length: int, level: int = 2) -
 
 
 def moving_average(values: ArrayLike, length: int) -> F64:
-    """Of each sample and the `length` − 1 before it, with the first sample held."""
+    """Average each sample and the `length` − 1 before it, with the first sample held."""
     return _average(_signal(values), _length(length))
 
 

@@ -16,13 +16,14 @@ from detectors.fronts import SWING_S, correlate
 
 # An echo is judged against the clutter within this many templates.
 CLUTTER_TEMPLATES = 12
+# An echo must be this many times that clutter.
 LEAST_RATIO = 2.5
 
 
 def traces_of(
     quantity: Quantity, modes: list[tuple[str, F64, float]], rate_hz: float
 ) -> list[Trace]:
-    """Of the mode that swings most. Each is a name, its values, and its first front's place."""
+    """Trace the mode that moves most. A mode is a name, its values and its front's place."""
     span = max(2, round(SWING_S * rate_hz))
     if not modes:
         return []

@@ -7,7 +7,8 @@ from detectors._kernel import F32
 from detectors.arrival import Quantity, Trace
 
 
-@dataclass(frozen=True, slots=True)
+# A flag waits for these two, and freezing would triple their cost.
+@dataclass(slots=True)
 class Pick:
     """A front, placed in samples since the filters last restarted."""
 
@@ -21,7 +22,7 @@ class Pick:
     ratio: float
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Reading:
     """What a crossing turned out to be."""
 
@@ -46,7 +47,7 @@ class Trigger(Protocol):
     def armed(self) -> bool: ...
 
     def thresholds(self) -> dict[tuple[str, Quantity], float]:
-        """Of each method and quantity that is armed."""
+        """Return the threshold of each method and quantity that is armed."""
 
     def levels(self) -> dict[tuple[str, Quantity], float]:
         """The recent peak of what each threshold is held against."""

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from detectors.gmr import gmr_span
 from detectors.settings import DetectorSettings
 
+# Timestamps that are rounded to a microsecond still make one stream.
+TIME_SLACK_NS = 2_000
 # Park's half-cycle of MHz noise would hide a front, so it works on means at the study's own rate.
 FRAME_RATE_HZ = 20_000
 GMR_ARMING_S = 0.5e-3

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from locator import forks
 from locator.event import Estimate, Status
 from locator.evidence import Allowed, Evidence, Hypotheses
+from locator.fronts.lags import THREE_SIGMAS
 from locator.line import Line
 from locator.reasons import Reason, reason
 
@@ -101,6 +102,8 @@ def _weighed(
         weaker = each.strength < leader.strength
         # A weaker reading of the same signals adds nothing to a stronger one.
         if weaker and _by_phasors(estimate) == _by_phasors(lead) and not each.checks_clocks:
+            if apart_km > sum(doubts_km) and estimate.uncertainty_km < lead.uncertainty_km:
+                reach_km = max(reach_km, apart_km)
             continue
         # Other signals err independently, while one wrong Z0 drives two equals apart.
         if apart_km <= (math.hypot(*doubts_km) if weaker else sum(doubts_km)):
@@ -112,10 +115,11 @@ def _weighed(
             reach_km = max(reach_km, apart_km)
         elif each.checks_clocks and not _is_vague(line, estimate, apart_km):
             # Beyond three standard deviations the check may well be right, wherever in its range.
-            firm = apart_km > 1.5 * math.hypot(*doubts_km)
+            firm = apart_km > THREE_SIGMAS * math.hypot(*doubts_km)
             disputed_km = max(disputed_km, apart_km + firm * estimate.uncertainty_km)
-    # One check may fail by itself, so it counts only if no other check bears the lead out.
-    if not any(each.checks_clocks for each, _ in agreeing):
+    # One check may fail by itself, so it counts unless another is sharp enough to side against it.
+    checks = [estimate for each, estimate in agreeing if each.checks_clocks]
+    if all(check.uncertainty_km > disputed_km for check in checks):
         reach_km = max(reach_km, disputed_km)
     best = _combined(
         [(e, each.strength < leader.strength) for each, e in agreeing if not each.only_checks]
@@ -123,11 +127,15 @@ def _weighed(
     best = replace(best, uncertainty_km=round(max(best.uncertainty_km, reach_km), 4))
 
     rivals = [rival for each in evidence for rival in each.rivals]
-    near = [r for r in rivals if abs(r.distance_km - best.distance_km) <= best.uncertainty_km]
+    near = [
+        r
+        for r in rivals
+        if abs(r.distance_km - best.distance_km) <= THREE_SIGMAS * best.uncertainty_km
+    ]
     chooses = len(near) == 1 and best.uncertainty_km < CHOOSES * line.length_km
     if chooses and COMPARABLE * near[0].uncertainty_km < best.uncertainty_km:
         # An echo from another line may lie there by chance.
-        unsure_km = max(near[0].uncertainty_km, round(best.uncertainty_km / WEAKER, 4))
+        unsure_km = max(near[0].uncertainty_km, round(best.uncertainty_km / THREE_SIGMAS, 4))
         chosen = replace(near[0], uncertainty_km=unsure_km)
         return chosen, None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks

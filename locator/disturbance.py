@@ -1,4 +1,4 @@
-"""All that the terminals sent about one happening, which is what an element reads."""
+"""Holds all that the terminals sent about one happening, which is what an element reads."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,14 +6,16 @@ from functools import cached_property
 from detectors import Arrival, Measurement
 from locator.echoes.finding import Finder
 from locator.echoes.reflecting import is_unreflected
+from locator.echoes.returns import Odds, odds_of
 from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
-from locator.fronts.tree_fit import MOST_MISFIT, Fit, tree_fit
+from locator.fronts.tree_fit import MOST_MISFIT, TreeFit, tree_fit
 from locator.line import Line
-from locator.measured import direct_current, directions, lasting
-from locator.measured.breakers import Operation
+from locator.measured import direct_current, directions, lasting, polarity
+from locator.measured.breakers import BreakerOperation
 from locator.measured.classifiers import Typed, classify
 from locator.measured.cycles import Cycles
+from locator.measured.endings import Ending, ending_of
 from locator.measured.neural import NetworkAnswer, inputs_of
 from locator.reasons import Reason, reason
 from locator.settings import LocatorSettings
@@ -33,11 +35,11 @@ class Disturbance:
     measured: tuple[Measurement | None, ...]
     cycles: Cycles | None = None
     """The power frequency, with the state of each pole."""
-    operation: Operation | None = None
+    operation: BreakerOperation | None = None
     clearing: bool = False
     """It came while an earlier fault was being cleared, and the currents show no new one."""
     rewired: Reason | None = None
-    """On a dc line, the mismatch that `measured` had before one terminal's was put right."""
+    """The mismatch that a dc line's `measured` had before one terminal was put right."""
     notes: tuple[Reason, ...] = ()
     """What is amiss with the flags and the clocks."""
 
@@ -47,7 +49,7 @@ class Disturbance:
         return self.crossings[0] if self.crossings and not self.line.teed else None
 
     @cached_property
-    def tree_fit(self) -> Fit | None:
+    def tree_fit(self) -> TreeFit | None:
         return tree_fit(self.line, self.crossings) if self.crossings and self.line.teed else None
 
     @property
@@ -61,6 +63,11 @@ class Disturbance:
         return Finder.of(self.line).views(self.arrivals)
 
     @cached_property
+    def odds(self) -> Odds:
+        """Return the odds of each place, by the waves that return from it. It needs a view."""
+        return odds_of(self.views)
+
+    @cached_property
     def miswired(self) -> Reason | None:
         """Why the ends' polarities cannot be compared, mostly by the load before it."""
         if self.line.dc:
@@ -70,20 +77,59 @@ class Disturbance:
         for end, ohm in self.sources_ohm.items():
             if directions.looks_reversed(self.line, cycles, end, ohm):
                 return reason("source_behind", terminal=self.line.terminals[end])
-        passed = self.crossing and self.crossing.may_have_passed(self.line)
-        if passed and not cycles.course.miswired and directions.change_alike(cycles):
-            return reason("equal_currents")
-        return cycles.course.miswired
+        seen = (cycles, self.crossings, self.sources_ohm, self.ending)
+        code = None if self.operation else polarity.doubt_about(self.line, *seen)
+        return reason(code) if code else cycles.course.miswired
+
+    @property
+    def put_right(self) -> bool:
+        """Whether a miswired terminal's measurements were corrected."""
+        return bool(self.rewired or (self.cycles and self.cycles.course.rewired))
+
+    @property
+    def comparable(self) -> bool:
+        """Whether the terminals' currents can be added up, whichever way they all point."""
+        if not self.miswired or self.put_right:
+            return True
+        alike = bool(self.cycles and polarity.is_shown(self.cycles.course))
+        return alike and self.miswired.code == "source_behind"
+
+    @cached_property
+    def ending(self) -> Ending | None:
+        if not self.cycles or self.operation:
+            return None
+        ending = ending_of(self.cycles, self.sources_ohm)
+        # A simulator with no relay in its loop takes a fault away and leaves the line closed.
+        return ending if ending == "tripped" or self.settings.in_service else None
+
+    @cached_property
+    def may_be_anothers(self) -> bool:
+        """Whether its wave seems to have passed through, and so gives no fault's place.
+
+        If the currents then show a fault on the line, that fault began after this wave.
+        """
+        line, code = self.line, self.miswired and self.miswired.code
+        if code == "through_polarity":
+            return True
+        trusted = code in (None, "polarity_doubted")
+        return trusted and any(
+            each.passes_through
+            and (each.may_have_passed(line) or not (code or each.is_sharp(line)))
+            for each in self.crossings
+        )
 
     @cached_property
     def sources_ohm(self) -> dict[int, float]:
-        """By terminal, on an ac line. It is positive for a change that came from the line."""
+        """Return the reactance that each terminal of an ac line sees.
+
+        It is positive for a change that came from the line.
+        """
         return directions.sources_ohm(self.line, self.cycles) if self.cycles else {}
 
     @cached_property
     def fleeting(self) -> lasting.Fleeting | None:
         """Whether its waves left nothing behind."""
-        if self.operation:
+        if self.operation or self.ending:
             return None
         found = lasting.fleeting(self.line, self.measured, self.cycles)
         if found == "perhaps":

@@ -19,6 +19,8 @@ class Flag:
     arrival: Arrival
     stream: str = ""
     """Changes when the source restarts, so that a record played twice is two events."""
+    block_sent_ns: int = 0
+    """When the source sent the block that gave it, by the source's own clock, or 0."""
 
     @property
     def time_ns(self) -> int:
@@ -33,6 +35,7 @@ class Report:
     terminal: str
     measurement: Measurement
     stream: str = ""
+    block_sent_ns: int = 0
 
     @property
     def time_ns(self) -> int:
@@ -64,7 +67,7 @@ class Estimate:
     terminal: str | None = None
     """Whose echoes or phasors it uses, if only one's."""
     section: str | None = None
-    """On a teed line, where a distance alone names no place."""
+    """A teed line has it, since a distance alone names no place there."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -101,7 +104,7 @@ class FaultEvent:
     """When a located fault began, or else when the first wave arrived."""
     status: Status
     distance_km: float | None = None
-    """From the first terminal."""
+    """It counts from the first terminal."""
     uncertainty_km: float | None = None
     """The truth is this near 95 times in 100."""
     method: str | None = None

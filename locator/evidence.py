@@ -22,14 +22,14 @@ class Strength(IntEnum):
 class Hypothesis(NamedTuple):
     kind: Literal["section", "behind", "parallel", "switching", "nothing"]
     number: int = 0
-    """Of the section, or of the terminal."""
+    """The number of the section, or of the terminal."""
 
 
 Allowed = frozenset[Hypothesis]
 
 
 class Hypotheses:
-    """All that a disturbance on one line can be, in the groups that the elements speak of."""
+    """Lists all that a disturbance on one line can be, in the groups that elements speak of."""
 
     def __init__(self, line: Line) -> None:
         graph = line.graph()
@@ -44,7 +44,7 @@ class Hypotheses:
         self.between = self.on_line | self.parallel | self.no_fault
         known = self.parallel if line.parallel_circuit else frozenset()
         self.through_bus = [each | known for each in self.behind]
-        """For each terminal, the faults whose change reaches it from its bus."""
+        """Each terminal has the faults whose change reaches it from its bus."""
 
     @classmethod
     def of(cls, line: Line) -> "Hypotheses":

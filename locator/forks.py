@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from locator.event import Estimate
-from locator.fronts.lags import SENSORS_NS
+from locator.fronts.lags import SENSORS_NS, THREE_SIGMAS
 from locator.graph import Position
 from locator.line import Line
 from locator.reasons import Reason, reason
@@ -36,7 +36,7 @@ def with_hidden_legs(
     position, spanned = graph.place(estimate.section, estimate.distance_km), graph.spanned(heard)
     seen = {node for n in spanned for node in (graph.branches[n].start, graph.branches[n].end)}
     # One and a half times the uncertainty is three standard deviations.
-    touches_km = 1.5 * math.hypot(estimate.uncertainty_km, SENSORS_NS * line.km_per_ns())
+    touches_km = THREE_SIGMAS * math.hypot(estimate.uncertainty_km, SENSORS_NS * line.km_per_ns())
     for number, branch in enumerate(graph.branches):
         junction = min(seen, key=lambda node: graph.between(node, branch.end).sum())
         if number in spanned or graph.away_km(position, junction) > touches_km:
@@ -48,7 +48,7 @@ def with_hidden_legs(
 
 
 def short_of_the_buses(line: Line, estimate: Estimate) -> Estimate:
-    """For a fault that is known to be on the line: the middle of as much as lies on the line."""
+    """Cut the estimate of a fault on the line to the part that lies on the line."""
     km, doubt_km = estimate.distance_km, estimate.uncertainty_km
     low_km, high_km = max(0.0, km - doubt_km), min(line.length_km, km + doubt_km)
     if line.teed:

@@ -36,7 +36,7 @@ class Graph:
     terminals: tuple[str, ...]
     branches: tuple[Branch, ...]
     junctions: tuple[str, ...] = ()
-    """With the joints of two sections, and the ends of taps that have no recorder."""
+    """They include the joints of two sections, and the ends of taps that have no recorder."""
     _to_nodes: dict[int, Floats] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -95,7 +95,10 @@ class Graph:
         return self._to_nodes[node]
 
     def to(self, position: Position) -> Floats:
-        """The same for any position. Two of these differ by the way between their places."""
+        """Return how much of each section lies between the first terminal and a position.
+
+        Two of these differ by the way between their places.
+        """
         way_km = self.to_node(self.branches[position.branch].start).copy()
         way_km[position.branch] = position.along_km
         return way_km
@@ -105,11 +108,11 @@ class Graph:
         return np.abs(self.to_node(one) - self.to_node(other))
 
     def to_terminals(self, position: Position) -> Floats:
-        """For each terminal, how much of each section lies between it and a position."""
+        """Return how much of each section lies between each terminal and a position."""
         return np.abs(self.to(position) - [self.to_node(n) for n in range(len(self.terminals))])
 
     def distance_km(self, position: Position) -> float:
-        """From the first terminal."""
+        """Return a position's distance from the first terminal."""
         return float(self.to(position).sum())
 
     def apart_km(self, one: Position, other: Position) -> float:

@@ -3,8 +3,10 @@
 from dataclasses import dataclass, field, replace
 
 from locator.event import FaultEvent, Follows
+from locator.line import Line
 from locator.measured.survey import Outage
-from locator.reasons import reason
+from locator.placing import placed
+from locator.reasons import Reason, reason
 from locator.splitting import Part
 from locator.verdict import with_reasons
 
@@ -24,23 +26,54 @@ class History:
 
 
 def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> FaultEvent:
-    """With what it followed. `fault` is the latest before it."""
+    """Add to the event what it followed. `fault` is the latest before it."""
     operation = part.disturbance.operation
     closed = bool(operation and operation.closed)
     after_s = (event.time_ns - fault.time_ns) / 1e9 if fault else 0.0
     ours = fault is not None and fault.status != "external"
-    follows: Follows
+    follows: Follows | None
     if ours and part.open_poles and 0 < after_s < DEAD_TIME_S:
         follows = "reclose" if closed else "dead_time"
-    elif closed:
+        poles = ("one pole", "two poles", "three poles")[part.open_poles - 1]
+        said = reason(f"follows_{follows}", after_s=after_s, poles=poles)
+        return with_reasons(replace(event, follows=follows), [said])
+    if closed:
         return replace(event, follows="closing")
-    elif 0 < after_s < FAULT_S and is_fault(event, part):
-        follows = "fault" if ours else "external_fault"
-    else:
-        return event
-    poles = ("one pole", "two poles", "three poles")[part.open_poles - 1]
-    said = reason(f"follows_{follows}", after_s=after_s, poles=poles)
-    return with_reasons(replace(event, follows=follows), [said])
+    follows, earlier = after_a_fault(event.time_ns, fault)
+    if earlier and is_fault(event, part):
+        return with_reasons(replace(event, follows=follows), [earlier])
+    return event
+
+
+def after_a_fault(time_ns: int, fault: FaultEvent | None) -> tuple[Follows | None, Reason | None]:
+    """What a fault at this time follows, and the warning, if the earlier `fault` may still burn."""
+    if not (fault and 0 < (after_s := (time_ns - fault.time_ns) / 1e9) < FAULT_S):
+        return None, None
+    follows: Follows = "external_fault" if fault.status == "external" else "fault"
+    return follows, reason(f"follows_{follows}", after_s=after_s)
+
+
+def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> FaultEvent:
+    """Placed on the line, unless it is a reclose that lies elsewhere than the tripped fault.
+
+    A reclose nearly always meets that same fault, and is located far less well.
+    """
+    found = placed(line, event)
+    if event.follows != "reclose" or not fault or not found.status == fault.status == "located":
+        return found
+    (km, unsure_km), (first_km, first_unsure_km) = (
+        (each.distance_km or 0.0, each.uncertainty_km or 0.0) for each in (found, fault)
+    )
+    apart_km = abs(km - first_km)
+    if line.teed:
+        graph = line.graph()
+        places = graph.place(found.section, km), graph.place(fault.section, first_km)
+        apart_km = graph.apart_km(*places)
+    if apart_km <= unsure_km + first_unsure_km:
+        return found
+    nowhere = replace(event, distance_km=None, uncertainty_km=None, section=None, method=None)
+    said = reason("reclose_elsewhere", km=apart_km)
+    return placed(line, with_reasons(replace(nowhere, status="undetermined"), [said]))
 
 
 def is_fault(event: FaultEvent, part: Part) -> bool:

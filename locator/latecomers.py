@@ -21,7 +21,10 @@ SAME_RUN_NS = 100_000
 def latecomers(
     line: Line, members: Sequence[Member], pairs: Sequence[Pair], clocks_ns: Sequence[int]
 ) -> list[Member]:
-    """Those that show only an earlier member's disturbance. A well timed wave is a new one."""
+    """Return the members that show only an earlier member's disturbance.
+
+    A well timed wave is a new one.
+    """
     resumed = [(m, m.time_ns - ns) for m in members if (ns := _since_gap_ns(m)) is not None]
     if not resumed:
         return []

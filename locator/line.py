@@ -67,13 +67,13 @@ class Line:
         return any(table.series_compensated for table in tables if table)
 
     def impedances(self) -> list[Impedance]:
-        """Of each of the graph's branches, or none at all if one is not known."""
+        """Return the impedance of each of the graph's branches, or none if one is not known."""
         own = [section.impedance for section in self.route.sections] or [None]
         known = [z for each in own if (z := each or self.impedance)]
         return known if len(known) == len(own) else []
 
     def graph(self) -> Graph:
-        """With the sections' lengths along the ground."""
+        """Return the line's graph, with the sections' lengths along the ground."""
         if Graph not in self.memo:
             sections = self.route.sections
             if self.teed:
@@ -89,7 +89,7 @@ class Line:
         return found
 
     def stretches(self) -> Floats:
-        """For each section, the km at the common speed that take as long as one km of it."""
+        """Return the km at the common speed that take as long as one km of each section."""
         return np.array([s.stretch(self.velocity.km_per_s) for s in self.route.sections] or [1.0])
 
     def way(self, first: int, second: int) -> "Line":

@@ -7,16 +7,13 @@ from dataclasses import replace
 
 from locator.event import Candidate, FaultEvent, Span
 from locator.fronts.lags import SENSORS_NS
-from locator.fronts.tree_fit import LENGTH_DOUBT
+from locator.fronts.tree_fit import GUESSED, LENGTH_DOUBT
 from locator.graph import Graph, Position
 from locator.line import Line
 from locator.methods import IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
 from locator.reasons import reason
 from locator.track import Track
 from locator.verdict import with_reasons
-
-# A speed that is no surer than this share is a guess, on a line that has had no calibration.
-GUESSED = 0.01
 
 
 def placed(line: Line, event: FaultEvent) -> FaultEvent:
@@ -51,13 +48,13 @@ def _with_unchecked_data(line: Line, event: FaultEvent) -> FaultEvent:
     by_waves = event.method not in (TAKAGI, IMPEDANCE_TWO_ENDED, NEURAL)
     if event.uncertainty_km is None or not by_waves or line.velocity.doubt() < GUESSED:
         return event
-    length_km = LENGTH_DOUBT * line.length_km / 2
+    length_km, sensors_km = LENGTH_DOUBT * line.length_km / 2, SENSORS_NS * line.km_per_ns()
     if line.teed and event.distance_km is not None:
-        # The fit has allowed for the lengths within the section, but not for the way to its start.
+        # The fit has allowed for all but the length of the way to the section's start.
         graph = line.graph()
         start_km, _ = graph.span_km(graph.place(event.section, event.distance_km).branch)
-        length_km = LENGTH_DOUBT * start_km
-    unsure_km = math.hypot(event.uncertainty_km, length_km, SENSORS_NS * line.km_per_ns())
+        length_km, sensors_km = LENGTH_DOUBT * start_km, 0.0
+    unsure_km = math.hypot(event.uncertainty_km, length_km, sensors_km)
     return replace(event, uncertainty_km=round(unsure_km, 4))
 
 

@@ -62,6 +62,9 @@ SENTENCES = {
     "echoes_by_chance": "the two echoes may be from other lines, and fit by chance",
     "foreign_echo": "only one echo fits, and it may be from another line",
     "earth_mode_disagrees": "the earth mode's delay does not fit the place that the echoes give",
+    "no_returns": "the echoes may be those of a neighbouring line, since too few of them come back "
+    "from their place",
+    "echo_mirror": "the echoes fit a place as far from the other end equally well",
     "echo_polarity": "the echo comes again with the wrong polarity for that place",
     "echo_in_wake": "the only echo may be the earth mode, or the station's own ringing",
     "wrong_termination": "the echoes contradict the termination of {terminal}",
@@ -100,10 +103,13 @@ SENTENCES = {
     "the line's impedance: check the currents' polarity and ratios",
     "line_to_line": "line-to-line voltages alone do not show the earth, and so give no type",
     "no_step": "the voltage moved with no step, as it does through a smoothing reactor",
+    "step_from_line": "the voltage moved in a step, which no smoothing reactor lets through",
     "junction_differs": "the voltages at the junction put the fault on the leg to {terminal}",
     "beyond_line": "the impedance puts the fault well beyond {terminal}",
-    "equal_currents": "the wave took a whole transit and both ends' currents changed alike, as "
+    "equal_currents": "the wave took a whole transit and the ends' currents changed alike, as "
     "with a reversed transformer: check the currents' polarity",
+    "polarity_doubted": "the currents' polarity does not fit the rest of the evidence, and the "
+    "load is too small to check it",
     "rewired": "one terminal's measurements were put right, in the only way that fits the load",
     "not_primary": "{terminal} reads {kv:.3g} kV on a line of {nominal_kv:g} kV: the impedance "
     "methods need primary values",
@@ -116,9 +122,14 @@ SENTENCES = {
     "closed_unknown": "the breaker at {terminal} closed, so the wave is its own",
     "closed_onto_fault": "the breaker at {terminal} closed onto a fault",
     "opened": "the breaker at {terminal} opened, and the line is sound",
+    "cleared_elsewhere": "the fault ended while the line stayed closed",
+    "tripped": "the line was tripped for it",
+    "pole_silent": "one pole at {terminal} stopped carrying current, so there may be a fault",
+    "all_opened": "every terminal opened, and without the clocks a fault cannot be ruled out",
     "in_dead_time": "a pole was open and no current rose, as when a secondary arc goes out",
     "clearing": "the wave came from the clearing of the fault before it",
     "follows_reclose": "it follows a reclose, {after_s:.3g} s after a fault and a trip of {poles}",
+    "reclose_elsewhere": "its distance is {km:.3g} km from that of the fault before the reclose",
     "follows_dead_time": "it came in the dead time, {after_s:.3g} s after a fault and a trip of "
     "{poles}",
     "follows_fault": "it follows a fault that began {after_s:.3g} s before",

@@ -12,6 +12,10 @@ class Revisions:
         self._same_wave_ns = same_wave_ns
         self._published: list[FaultEvent] = []
 
+    def told(self, event: FaultEvent) -> None:
+        """The first answer has published this event already."""
+        self._published.append(event)
+
     def changed(self, events: list[FaultEvent], name: str) -> list[FaultEvent]:
         """Give each event the id of the one that it revises, and return those that changed."""
         free = list(self._published)

@@ -15,12 +15,16 @@ CABLE_KM_PER_S = 240_000.0
 Point = tuple[float, float]
 
 
+def is_cable(km_per_s: float) -> bool:
+    return km_per_s < CABLE_KM_PER_S
+
+
 class Tower(NamedTuple):
     distance_km: float
-    """From the first terminal."""
+    """It counts from the first terminal."""
     name: str
     section: str | None = None
-    """On a teed line."""
+    """Only a teed line has it."""
     point: Point | None = None
 
 
@@ -37,7 +41,7 @@ class Section:
         return common_km_per_s / (self.km_per_s or common_km_per_s)
 
     def is_cable(self, common_km_per_s: float) -> bool:
-        return (self.km_per_s or common_km_per_s) < CABLE_KM_PER_S
+        return is_cable(self.km_per_s or common_km_per_s)
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,11 +50,11 @@ class Route:
     towers: tuple[tuple[float, str], ...] = ()
     """Distance and name, in order."""
     joins: tuple[tuple[str, str], ...] = ()
-    """On a teed line, the names of each section's two ends."""
+    """The names of each section's two ends, on a teed line."""
     tower_sections: tuple[str, ...] = ()
-    """On a teed line, the section of each tower."""
+    """The section of each tower, on a teed line."""
     tower_points: tuple[Point | None, ...] = ()
-    """If any tower has coordinates, those of each."""
+    """Each tower's coordinates, if any tower has them."""
 
     def tower_list(self) -> list[Tower]:
         columns = itertools.zip_longest(self.towers, self.tower_sections, self.tower_points)
@@ -68,18 +72,14 @@ class Route:
         done_km = 0.0
         for section in self.sections[:-1]:
             part_km = min(distance_km, section.length_km)
-            done_km, distance_km = (
-                done_km + part_km * section.stretch(km_per_s),
-                distance_km - part_km,
-            )
+            done_km += part_km * section.stretch(km_per_s)
+            distance_km -= part_km
         return done_km + distance_km * (self.sections[-1].stretch(km_per_s) if self.sections else 1)
 
     def real_km(self, uniform_km: float, km_per_s: float) -> float:
         done_km = 0.0
         for section in self.sections[:-1]:
             part_km = min(uniform_km / section.stretch(km_per_s), section.length_km)
-            done_km, uniform_km = (
-                done_km + part_km,
-                uniform_km - part_km * section.stretch(km_per_s),
-            )
+            done_km += part_km
+            uniform_km -= part_km * section.stretch(km_per_s)
         return done_km + uniform_km / (self.sections[-1].stretch(km_per_s) if self.sections else 1)

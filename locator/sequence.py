@@ -19,12 +19,11 @@ from locator.fronts.pairing import (
     seconds_offset_ns,
     zone_offset_ns,
 )
-from locator.fronts.xor_clock import State, XorClock
-from locator.history import History, in_sequence, is_fault
+from locator.fronts.xor_clock import ClockState, XorClock
+from locator.history import History, in_sequence, is_fault, placed_after
 from locator.kinship import one_happening
 from locator.latecomers import latecomers
 from locator.line import Line
-from locator.placing import placed
 from locator.reasons import Reason, reason
 from locator.revisions import Revisions
 from locator.settings import LocatorSettings
@@ -49,7 +48,7 @@ class Sequence:
     opened_ns: int
     clock: XorClock
     before: History
-    """That of the sequence before this one."""
+    """The history that the sequence before this one left."""
     history: History = field(default_factory=History)
     clocks_ns: tuple[int, ...] = ()
     """How far each terminal's clock is ahead of the events' time."""
@@ -65,10 +64,14 @@ class Sequence:
     _announced: set[tuple[int, int]] = field(default_factory=set)
     """The times of the pairs that have been published."""
     _by_waves: dict[tuple[str, ...], list[Evidence]] = field(default_factory=dict)
-    _revisions: Revisions = field(init=False)
+    revisions: Revisions = field(init=False)
+    terminals: set[str] = field(default_factory=set)
+    """The terminals that it has heard from."""
+    postponed: list[Pair] | None = None
+    """Its pairs, while its events are out of date."""
 
     def __post_init__(self) -> None:
-        self._revisions = Revisions(same_wave_ns(self.line))
+        self.revisions = Revisions(same_wave_ns(self.line))
         self.clocks_ns = (0,) * len(self.line.terminals)
         self.history.outage, self.history.fault = self.before.outage, self.before.fault
 
@@ -93,15 +96,12 @@ class Sequence:
             candidate(self.line, flag, f, clocks_ns) for f in partners
         ):
             return 3
-        continued = (m for m in self.reports.values() if m.measurement.continues)
-        ends_ns = [self._time_ns(m, clocks_ns) + CONTINUED_NS for m in continued]
-        return int(
-            times_ns[0] - SEQUENCE_NS <= time_ns <= max([times_ns[0] + SEQUENCE_NS, *ends_ns])
-        )
+        return int(times_ns[0] - SEQUENCE_NS <= time_ns <= self._end_ns(times_ns[0], clocks_ns))
 
-    def add(self, flag: Member, now_ns: int) -> list[FaultEvent]:
-        """The events that are new or changed by this flag."""
+    def add(self, flag: Member, now_ns: int, postpone: bool = False) -> list[FaultEvent]:
+        """The events that are new or changed by this flag, unless their revision is postponed."""
         self.clocks_ns = self._clocks_with(flag, now_ns)
+        self.terminals.add(flag.terminal)
         self.ids.setdefault(_wave(flag), []).append(flag.id)
         if isinstance(flag, Report):
             known = self.reports.setdefault(_wave(flag), flag)
@@ -114,14 +114,19 @@ class Sequence:
         self.clock.flag(paired=bool(pairs))
         # Once both ends have sent their phasors, no wave is still to come.
         measured = {r.terminal for r in self.reports.values() if r.measurement.after}
-        complete = self.clock.state is State.COUNTING and len(measured) == len(self.line.terminals)
+        complete = self.clock.state is ClockState.COUNTING and len(measured) == len(
+            self.line.terminals
+        )
         if complete and one_happening(self.line, self.settings, self._members(), self.clocks_ns):
             self.clock.time_out()
         if not pairs:
-            return (self.host or self).events() if self.clock.state is State.TIMED_OUT else []
+            return (self.host or self).events() if self.clock.state is ClockState.TIMED_OUT else []
         # It has found its real partner, so the one that it was put with stands alone again.
         if other := self.host or self.guest:
             self.host = self.guest = other.host = other.guest = None
+        elif postpone:
+            self.postponed = pairs
+            return []
         return self.events(pairs) + (other.events() if other else [])
 
     def time_out(self, others: "list[Sequence]") -> list[FaultEvent]:
@@ -148,20 +153,32 @@ class Sequence:
             for own in self._members()
         )
 
-    def terminals(self) -> set[str]:
-        return {terminal for terminal, _ in self.ids}
+    def last_claim_ns(self, terminal: str) -> int:
+        """Return the time on that terminal's clock after which no new wave is claimed as near."""
+        own = next(member for member in self._members() if member.terminal == terminal)
+        ahead_ns = self.clocks_ns[self.line.terminals.index(terminal)]
+        return self._end_ns(own.time_ns - ahead_ns, self.clocks_ns) + ahead_ns
+
+    def is_level(self) -> bool:
+        """Whether every terminal has sent as many messages as every other."""
+        counts = dict.fromkeys(self.line.terminals, 0)
+        for (terminal, _), ids in self.ids.items():
+            counts[terminal] += len(ids)
+        return len(set(counts.values())) == 1
 
     def events(self, pairs: list[Pair] | None = None) -> list[FaultEvent]:
-        """Those that are new or changed."""
+        """Return the events that are new or changed."""
         line, events, fault = self.line, [], self.before.fault
         by_waves, self._by_waves = self._by_waves, {}
+        self.postponed = None
         late = latecomers(line, self._members(), pairs or [], self.clocks_ns)
         for part, notes in self._parts(pairs or [], {*map(_wave, late)}):
             key = (*part.wave_ids, str((part.disturbance.earthed, part.disturbance.miswired)))
             self._by_waves[key] = waves = by_waves.get(key) or verdict.by_waves(part.disturbance)
             event = in_sequence(verdict.event_of(part.disturbance, waves), part, fault)
             event = verdict.with_reasons(event, [*notes, *self._unused_waves(part)])
-            events.append(placed(line, replace(event, flag_ids=self._ids_of(part.members))))
+            event = replace(event, flag_ids=self._ids_of(part.members))
+            events.append(placed_after(line, event, fault))
             fault = events[-1] if is_fault(event, part) else fault
             if part.pair:
                 self._announced.add(_times(part.pair))
@@ -170,7 +187,7 @@ class Sequence:
         self.history.fault = fault
         if self.guest:
             self.guest.history.outage, self.guest.history.fault = self.history.outage, fault
-        return self._revisions.changed(events, self._name())
+        return self.revisions.changed(events, self._name())
 
     def _parts(
         self, pairs: list[Pair], late: set[tuple[str, int]]
@@ -198,6 +215,11 @@ class Sequence:
             self.history.outage = splitter.survey.outage(before) if splitter.survey else before
             yield from ((part, notes) for part in splitter.parts(pairs, announced))
 
+    def _end_ns(self, first_ns: int, clocks_ns: tuple[int, ...]) -> int:
+        continued = (m for m in self.reports.values() if m.measurement.continues)
+        ends_ns = [self._time_ns(m, clocks_ns) + CONTINUED_NS for m in continued]
+        return max([first_ns + SEQUENCE_NS, *ends_ns])
+
     def _members(self) -> list[Member]:
         return [*self.flags, *self.reports.values()]
 
@@ -209,7 +231,7 @@ class Sequence:
 
         The events' time is that of most of the terminals, and in a tie that of the first.
         """
-        if not self.ids or flag.terminal in (heard := self.terminals()):
+        if not self.ids or flag.terminal in (heard := self.terminals):
             return self.clocks_ns
         own_ns = self._ahead_ns(flag, abs(now_ns - self.opened_ns))
         if not own_ns:
@@ -229,7 +251,8 @@ class Sequence:
             seconds_ns = seconds_offset_ns(apart_ns)
             if (
                 abs(apart_ns - seconds_ns) <= same_onset_ns(self.line)
-                and waited_ns < min(SECONDS_MEMORY_NS, abs(seconds_ns) / 2)
+                and max(waited_ns, _sent_apart_ns(flag, other))
+                < min(SECONDS_MEMORY_NS, abs(seconds_ns) / 2)
                 and all(_has_true_onset(each) for each in (flag, other))
             ):
                 return seconds_ns
@@ -238,7 +261,7 @@ class Sequence:
 
     def _corrections(self) -> list[Reason]:
         ahead = dict(zip(self.line.terminals, self.clocks_ns, strict=True))
-        right = (name for name, ns in ahead.items() if not ns and name in self.terminals())
+        right = (name for name, ns in ahead.items() if not ns and name in self.terminals)
         other = next(right) if any(self.clocks_ns) else ""
         return [_corrected(name, other, ns) for name, ns in ahead.items() if ns]
 
@@ -257,12 +280,18 @@ class Sequence:
         return tuple(flag_id for wave in waves for flag_id in sorted(ids[wave]))
 
     def _name(self) -> str:
-        """The same whichever end came first, so that a locator that starts again keeps the ids."""
+        """Choose one name whichever end came first, so that a restarted locator keeps the ids."""
         return self.ids[min(self.ids, key=lambda wave: self.line.terminals.index(wave[0]))][0]
 
 
+def _sent_apart_ns(one: Member, other: Member) -> int:
+    """After an outage the flags of many faults come together, but their blocks did not."""
+    known = one.block_sent_ns and other.block_sent_ns
+    return abs(one.block_sent_ns - other.block_sent_ns) if known else 0
+
+
 def _has_true_onset(member: Member) -> bool:
-    """On a clock that has not failed."""
+    """Tell whether it has an onset of its own, on a clock that has not failed."""
     if isinstance(member, Flag):
         return not clock_has_failed(member.arrival)
     return not (member.measurement.continues or clock_has_failed(member.measurement))

@@ -36,3 +36,4 @@ class LocatorSettings(Table):
     time_out_ms: float = Field(default=500.0, ge=1, le=600_000)
     clock_uncertainty_ns: float = Field(default=60.0, ge=0, le=1e6)
     shared_clock: bool = False
+    in_service: bool = False

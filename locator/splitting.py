@@ -19,9 +19,10 @@ from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
 from locator.line import Line
 from locator.measured import breakers, charging, rewiring_dc
-from locator.measured.breakers import Operation
+from locator.measured.breakers import BreakerOperation
+from locator.measured.cycles import Cycles
 from locator.measured.end import Measured, fault_among
-from locator.measured.signals import SPREAD
+from locator.measured.signals import AMPERES, SPREAD, known
 from locator.measured.stages import TOGETHER, Stage
 from locator.measured.survey import Outage, Survey
 from locator.reasons import Reason, reason
@@ -81,7 +82,7 @@ class Splitter:
         return [self._part(anchors, n, share) for n, share in enumerate(shares)]
 
     def _aheads(self, clocks_ns: Sequence[int] | None) -> list[int]:
-        """Over the clock of the course, or else of the first terminal."""
+        """Return each clock's lead over that of the course, or else of the first terminal."""
         names, course = self._line.terminals, self.survey and self.survey.course
         if clocks_ns is None:
             firsts = [[m.time_ns for m in self._members if m.terminal == name] for name in names]
@@ -124,12 +125,14 @@ class Splitter:
         """A fault that began with no wave has one later, if its current then steps up."""
         assert self.survey
         course, balance = self.survey.course, self.survey.balance
-        if stage.kind != "inside" or not balance:
+        if stage.kind not in ("inside", "change"):
             return None
         stop = min(
             (s.start for s in self.survey.stages if s.start > stage.start), default=course.count
         )
-        drawn = np.abs(balance.sums).max(axis=0)
+        drawn = known(np.abs(course.increments[:, AMPERES])).max(axis=(0, 1))
+        if balance and stage.kind == "inside":
+            drawn = np.abs(balance.sums).max(axis=0)
         for pair in pairs:
             at = round(course.sample_at(self._time_ns(pair.first), course.base))
             before, after = drawn[stage.start : at - SPREAD], drawn[at : at + CYCLE]
@@ -144,7 +147,7 @@ class Splitter:
         return self._before.poles > 0 and (not self.survey or self.survey.open_poles(0) > 0)
 
     def _is_dead(self) -> bool:
-        """With no trip to go by: no wave, and no current at any terminal."""
+        """Tell whether the line is dead. With no trip, that takes no wave and no current."""
         if self._line.dc or any(isinstance(member, Flag) for member in self._members):
             return False
         return self.survey.stays_open() if self.survey else not breakers.any_live(self._measured)
@@ -193,10 +196,8 @@ class Splitter:
         flags = strongest_at_each_end(line, [m for m in own if isinstance(m, Flag)])
         crossings, notes = list[Crossing](), list[Reason]()
         if pair:
-            used, locked_ns = (
-                {f.terminal: f for f in pair.flags},
-                self._settings.clock_uncertainty_ns,
-            )
+            used = {f.terminal: f for f in pair.flags}
+            locked_ns = self._settings.clock_uncertainty_ns
             flags = [used.get(name) for name in line.terminals]
             crossings, notes = crossings_of(line, pair, self._clocks_ns, locked_ns)
             notes += [
@@ -215,22 +216,24 @@ class Splitter:
             stop = self._start(anchors[number + 1]) if anchor is not anchors[-1] else None
             cycles, open_poles = survey.cycles(stage, start, stop), survey.open_poles(start)
             if contradiction := survey.course.contradiction:
-                crossings = [replace(each, strength=Strength.WEAK) for each in crossings]
+                crossings = []
                 notes.append(contradiction)
             # A fault that evolves has no report of its own, so it names those that show it.
             members = members or self._showing(start)
             operation = None
             if stage and stage.breaker is not None:
-                operation = Operation(stage.breaker, stage.kind != "opening")
+                operation = BreakerOperation(stage.breaker, stage.kind != "opening")
         else:
             operation = breakers.operation(measured)
             # Channels that hold only the change look dead too, so the waves must agree.
             closing = breakers.energisation(line, measured)
-            if closing and all(each.may_be_from(line, closing.terminal) for each in crossings):
+            if closing and (
+                closing.sound or all(each.may_be_from(line, closing.terminal) for each in crossings)
+            ):
                 operation = operation or closing
         faulted = cycles and cycles.inside
         if not faulted and (end := charging.charged_from(line, measured)) is not None:
-            operation = Operation(operation.terminal if operation else end, True, sound=True)
+            operation = BreakerOperation(operation.terminal if operation else end, True, sound=True)
         if operation and not any(
             each.strength > Strength.WEAK and not each.may_be_from(line, operation.terminal)
             for each in crossings
@@ -252,7 +255,7 @@ class Splitter:
             measured=tuple(measured),
             cycles=cycles,
             operation=operation,
-            clearing=anchor.clearing,
+            clearing=anchor.clearing and not _began_on_a_live_line(line, cycles, crossings),
             rewired=rewired,
             notes=tuple(notes),
         )
@@ -261,6 +264,16 @@ class Splitter:
             *(str(each.strength) for each in crossings),
         )
         return Part(disturbance, tuple(members), pair, wave_ids, open_poles)
+
+
+def _began_on_a_live_line(line: Line, cycles: Cycles | None, crossings: Sequence[Crossing]) -> bool:
+    """No breaker sends a wave from between the terminals, but a fault that spreads does."""
+    if not (cycles and cycles.course.has(AMPERES) and crossings):
+        return False
+    if cycles.was_open[cycles.course.has(AMPERES)].any(axis=1).all():
+        return False  # a secondary arc that goes out sends one too
+    ends = range(len(line.terminals))
+    return not any(all(each.may_be_from(line, end) for each in crossings) for end in ends)
 
 
 def _measurement(members: Sequence[Member], terminal: str, wave: Flag | None) -> Measurement | None:

@@ -9,6 +9,7 @@ from locator.event import Coordinates
 from locator.graph import Graph
 from locator.route import Point, Tower
 
+# The mean radius of the WGS 84 ellipsoid.
 EARTH_RADIUS_KM = 6371.0088
 # A tower this near to a junction stands at it, whichever of its sections the list names.
 AT_JUNCTION_KM = 0.005
@@ -29,7 +30,7 @@ def ground_km(one: Point, other: Point) -> float:
     return 2 * EARTH_RADIUS_KM * math.asin(math.sqrt(min(max(haversine, 0.0), 1.0)))
 
 
-class Piece(NamedTuple):
+class TowerPair(NamedTuple):
     """Both towers have coordinates, and `start` is the nearer to the first terminal."""
 
     start: Tower
@@ -63,7 +64,7 @@ class Track:
         if graph:
             self._ways = {branch.name: _way_to(graph, branch.end) for branch in graph.branches}
         self._teed = graph is not None
-        self._pieces: dict[str | None, list[Piece]] = {section: [] for section in self._ways}
+        self._pieces: dict[str | None, list[TowerPair]] = {section: [] for section in self._ways}
         last: dict[str | None, Tower] = {}
         surveyed = (tower for tower in towers if tower.point)
         for tower in sorted(surveyed, key=lambda each: each.distance_km):
@@ -72,15 +73,15 @@ class Track:
             section = next((name for name, km in way.items() if reach_km <= km), tower.section)
             before = next((last[name] for name in reversed(way) if name in last), None)
             if before and before.distance_km < tower.distance_km:
-                self._pieces[section].append(Piece(before, tower))
+                self._pieces[section].append(TowerPair(before, tower))
             last[section] = tower
 
-    def pieces(self) -> list[Piece]:
+    def pieces(self) -> list[TowerPair]:
         """Section by section."""
         return [piece for own in self._pieces.values() for piece in own]
 
     def at(self, section: str | None, distance_km: float) -> Coordinates | None:
-        """None before the first tower that has coordinates, and after the last."""
+        """Return the coordinates, or None outside the towers that have them."""
         section, holding = section if self._teed else None, []
         # Before a junction, the next tower may be on any section beyond it.
         for name, pieces in self._pieces.items():

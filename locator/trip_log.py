@@ -10,6 +10,7 @@ from locator.event import Action, FaultEvent, Flag, Report
 from locator.reasons import reason
 from locator.verdict import with_reasons
 
+# These bound the log's memory: its events, its flags, and the actions of one event.
 MOST_EVENTS, MOST_FLAGS, MOST_ACTIONS = 256, 4096, 48
 # An action looks for its event among this many of the latest.
 LATEST = 8
@@ -127,7 +128,7 @@ class TripLog:
         ]
 
     def _after_ns(self, action: Action, event: FaultEvent) -> int | None:
-        """None if the event is of another stream, as when a record is played twice."""
+        """Return how long after the event the action came, or None if their streams differ."""
         flags = filter(None, map(self._flags.get, event.flag_ids))
         own = [(stream, time_ns) for name, stream, time_ns in flags if name == action.terminal]
         if any(stream != action.stream for stream, _ in own):
@@ -137,7 +138,7 @@ class TripLog:
 
 
 def _revised(entry: _Entry) -> FaultEvent | None:
-    """None if it is as it was last told."""
+    """Return the event with its trips, or None if it is as it was last published."""
     event, told = entry.event, entry.told
     trips = sorted((t for action in entry.actions for t in action.trips), key=lambda t: t.time_ns)
     firsts: dict[object, Pickup] = {}

@@ -10,6 +10,7 @@ from detectors.table import Table
 LIGHT_KM_PER_S = 299_792.458
 # A line's stated length can be a little over the true one, and its apparent speed with it.
 FASTEST_KM_PER_S = 303_000.0
+# A tenth of the speed of light is slower than any cable.
 SLOWEST_KM_PER_S = 30_000.0
 MOST_DISPERSION = 0.1
 # Until a calibration measures it: real fronts ring, and no two stations ring alike.

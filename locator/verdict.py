@@ -1,4 +1,4 @@
-"""From one disturbance to its event: the elements examine it, and the arbiter rules."""
+"""Turns one disturbance into its event: the elements examine it, and the arbiter rules."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -20,9 +20,9 @@ def quality_of_decimals(decimals: int) -> int:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Block:
     time_ns: int
-    """Of the first sample, since 1970 in UTC."""
+    """The first sample's time since 1970, in UTC."""
     index: int
-    """Of the first sample, counted from the start of the stream."""
+    """The first sample's number, counted from the start of the stream."""
     rate_hz: float
     samples: NDArray[np.float32] | NDArray[np.int16]
     """A row for each channel: values, or counts of `steps`."""

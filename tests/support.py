@@ -14,6 +14,7 @@ ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 EPOCH_NS = 1_773_480_376 * 10**9
 IED = [sys.executable, "-m", "ied"]
+TUTORIAL = ROOT / "docs" / "tutorial.md"
 
 LINE_TOML = """\
 name = "test"

@@ -65,7 +65,7 @@ class Change:
         return round(float((during[0] * during[1]).mean() / math.sqrt(energies.prod())), 3)
 
     def wavelet_bands(self, rows: range) -> list[Swing]:
-        """Of the voltages over the first cycle, if the frames are fast enough and go that far."""
+        """Return the voltages' bands over the first cycle, if the frames are fit for that."""
         assert self._cycle
         step = max(1.0, self._cycle / wavelet.CYCLE)
         slow = decimate(self.values[rows.start : rows.stop, self.quiet.start :], step)
@@ -102,7 +102,7 @@ class Change:
 
 
 def rounded(values: F64) -> tuple[float, ...]:
-    """To more digits than an instrument has, and fewer than the order of a sum can change."""
+    """Round to more digits than an instrument has, and fewer than a sum's order can change."""
     return tuple(float(f"{value:.7g}") for value in values.tolist())
 
 

@@ -40,7 +40,7 @@ class LevelMonitor:
         """The count of frames at which the next period is whole."""
 
     def onsets(self) -> list[float]:
-        """Of the disturbances in the new frames, counted in frames."""
+        """Return the onsets of the disturbances in the new frames, counted in frames."""
         found = []
         while self.due_at <= self._frames.count:
             start = self.due_at - PERIODS * self._period

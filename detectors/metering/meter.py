@@ -34,7 +34,9 @@ FLOW_S = 0.001
 DELAY_S, DELAY_FRAMES = 0.006, 24
 # In cycles from the onset: where the phasors' windows end. A breaker takes about three to open.
 BEFORE, AFTER = -0.25, np.arange(1.5, 3.3, 0.25)
+# The cycles that are kept from before an onset, and the least hold-off after one.
 HISTORY_CYCLES, HOLD_OFF_CYCLES = 3, 6
+# With fewer frames than this in a cycle, there are no phasors.
 LEAST_PER_CYCLE = 7.5
 # An excerpt starts this many cycles before its onset, so the excerpts of one sequence overlap.
 EXCERPT_CYCLES = 3.5
@@ -224,7 +226,7 @@ class Meter:
         return [self._with_phasors(onset)]
 
     def _currents(self, start: float, stop: float) -> tuple[float, float]:
-        """Between these frames: the largest change from one cycle to the next, and the peak."""
+        """Return the currents' largest change from one cycle to the next, and their peak."""
         assert self._chain
         values = self._chain.between(start, stop)[0][self._counts["voltages"] :]
         change = values[:, phasors.CYCLE :] - values[:, : -phasors.CYCLE]

@@ -29,7 +29,7 @@ _COS, _SIN = np.cos(_ANGLES), np.sin(_ANGLES)
 
 @lean_kernel
 def transients(samples: F64, start: int, stop: int, rows: I64, out: F64, at: int) -> None:
-    """For the cycle up to each column: the TM of each range of rows, then its Σ of amplitudes."""
+    """Write each range's TM and then its Σ of amplitudes, for the cycle up to each column."""
     cos, sin = load(_COS, 0, CYCLE), load(_SIN, 0, CYCLE)  # a cycle just fills the lanes
     for n in range(stop - start):
         for group in range(len(rows)):
@@ -96,7 +96,7 @@ class TransientMonitor:
         self._counts[:] = [CYCLE * steps[start:stop].sum() for start, stop in self._rows]
 
     def onsets(self) -> list[float]:
-        """Of the disturbances in the new samples, counted in those samples."""
+        """Return the onsets of the disturbances in the new samples, counted in those samples."""
         samples, levels, found = self._samples, self._levels, []
         start, stop = samples.origin + levels.count, samples.origin + samples.count
         at = levels.extend(stop - start)

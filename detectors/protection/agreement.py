@@ -75,7 +75,7 @@ class Agreement:
 
 
 def _leaks(voltages: np.ndarray, unexplained: np.ndarray) -> np.ndarray:
-    """For each phase's voltage, the current through the resistance that would explain most."""
+    """Return each phase's current through the resistance that would explain the most."""
     siemens = (voltages.conj() @ unexplained).real / (np.abs(voltages) ** 2).sum(axis=1)
     return np.asarray(np.maximum(siemens, 0)[:, None] * voltages)
 

@@ -91,7 +91,10 @@ def dc_state(
 def run_dc(
     state: np.ndarray, rows: I64, means: F64, lags: I64, given: int, poles: int, out: np.ndarray
 ) -> int:
-    """As `run_ac`. `rows` gives each channel's place in a frame."""
+    """Run a dc terminal's own elements, as `run_ac` does on an ac line.
+
+    `rows` gives each channel's place in a frame.
+    """
     s = state[0]
     for n in range(len(means)):
         frame, rise, highest = out[n], 0.0, -np.inf

@@ -42,7 +42,7 @@ class Frames:
 
     first: int
     rows: NDArray[np.void]
-    """Of FRAME. `lag_ns` is how long after a frame's end its last sample was taken."""
+    """Their type is FRAME. `lag_ns` is how long after a frame's end its last sample was taken."""
 
     @property
     def stop(self) -> int:
@@ -50,7 +50,7 @@ class Frames:
 
 
 def joined(runs: Sequence[Frames]) -> list[Frames]:
-    """Those that follow each other without a gap, as one."""
+    """Join the runs of frames that follow each other without a gap."""
     groups: list[list[Frames]] = []
     for frames in runs:
         if not groups or groups[-1][-1].stop != frames.first:

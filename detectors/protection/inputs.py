@@ -7,6 +7,7 @@ from detectors.protection.settings import ProtectionSettings
 
 AC_ELEMENTS = ("direction", "wave_direction", "distance", "differential", "permissive", "closing")
 DC_ELEMENTS = ("rocov", "pole_wave", "differential")
+# IEC 61850-9-2LE's rate at 50 Hz is the lowest that the elements run on.
 LOWEST_RATE_HZ = 4e3
 # Below this, a recorder's own filter makes lightning's pulse as long as a fault's wave.
 ROCOV_RATE_HZ = 1e5
@@ -24,7 +25,7 @@ def elements_of(
     end: int,
     rate_hz: float | None = None,
 ) -> tuple[frozenset[str], dict[str, str]]:
-    """Those that run, and for each other one that is enabled, what it needs."""
+    """Return the elements that run, and what each other enabled one still needs."""
     ac, voltages = bool(model.frequency_hz), channels[end][0]
     wanted = [e for e in (AC_ELEMENTS if ac else DC_ELEMENTS) if getattr(settings, e).enabled]
     whole = (3, 3) if ac else (max(voltages, 1),) * 2

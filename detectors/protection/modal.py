@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from detectors._kernel import F64, lean_kernel
+from detectors.metering.phasors import butterworth_terms
 from detectors.protection.frames import ALL_PHASES, BOTH_POLES, FRAME_MS
 
 HALF_ROOT_3 = math.sqrt(3) / 2
@@ -59,9 +60,8 @@ def in_phase(phase: int, alpha: float, beta: float, earth: float) -> float:
 
 def butterworth(hertz: float) -> list[float]:
     """The gain and the two feedback terms of a second-order low-pass filter on the frames."""
-    k = math.tan(math.pi * hertz * FRAME_MS / 1e3)
-    below = 1 + math.sqrt(2) * k + k * k
-    return [k * k / below, 2 * (k * k - 1) / below, (1 - math.sqrt(2) * k + k * k) / below]
+    gain, _, _, first, second = butterworth_terms(hertz, 1e3 / FRAME_MS).tolist()
+    return [gain, first, second]
 
 
 @lean_kernel
@@ -117,7 +117,10 @@ def _along(squares: F64, phase: int) -> tuple[float, float]:
 
 @lean_kernel
 def poles_named(squares: F64, earth_is_due: bool) -> int:
-    """The same for a bipole. The earth mode has α's sign if the positive pole is faulted."""
+    """Name the faulted poles of a bipole.
+
+    The earth mode has α's sign if the positive pole is faulted.
+    """
     if abs(squares[0, 2]) > 2 * WITH_EARTH * squares[0, 0]:
         return 1 if squares[0, 2] > 0 else 2
     return BOTH_POLES if earth_is_due else 0

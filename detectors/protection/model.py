@@ -38,7 +38,7 @@ class Stretch:
 
 
 @dataclass(frozen=True, slots=True)
-class Loop:
+class LoopImpedances:
     """The sequence impedances from a terminal to the nearest other one, and to the furthest."""
 
     z1_ohm: complex
@@ -55,8 +55,8 @@ class LineModel:
     stretches: tuple[Stretch, ...]
     peak_v: float
     frequency_hz: float | None
-    loops: tuple[Loop, ...] = ()
-    """For each terminal of an ac line."""
+    loops: tuple[LoopImpedances, ...] = ()
+    """An ac line has one for each terminal."""
     has_impedance: bool = False
     """Without it the loops are only typical, which does not serve for a distance."""
     series_compensated: bool = False
@@ -151,7 +151,7 @@ class Referral:
     def _through(
         self, stretch: Stretch, voltage: _Floats, current: _Floats
     ) -> tuple[_Floats, _Floats]:
-        """With half of the resistance at each end."""
+        """Carry a voltage and a current along a stretch with half its resistance at each end."""
         surge, half = stretch.surge_ohm / BASE_OHM, stretch.resistance_ohm / BASE_OHM / 2
         steps, voltage = round(stretch.transit_s / self._step_s), voltage - half * current
         going = np.roll(voltage + surge * current, steps, axis=2) / 2
@@ -163,7 +163,7 @@ class Referral:
         return np.asarray((np.arange(2 * self._half + 1) - self._half) * self._step_s)
 
     def response(self, taps: _Floats, hertz: float) -> np.ndarray:
-        """By terminal and input."""
+        """Return the taps' response at this frequency, by terminal and input."""
         return np.asarray(taps @ np.exp(-2j * math.pi * hertz * self._delays_s()))
 
     def on_frames(self) -> _Floats:

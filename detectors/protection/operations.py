@@ -9,7 +9,7 @@ class Trip:
     terminal: str
     element: str
     time_ns: int
-    """Of the latest sample that the decision needed, with the channel's delay if another's."""
+    """When the last sample that it needed was taken, plus the channel's delay if remote."""
     phases: str
     """All that the element has named so far, as in "A", "BC" or "PN"."""
 

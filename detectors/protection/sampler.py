@@ -1,4 +1,4 @@
-"""From samples at any rate to means over the frames of the common grid.
+"""Turns samples at any rate into means over the frames of the common grid.
 
 The samples are joined by straight lines, so a frame needs the first sample at or after its end.
 """
@@ -10,9 +10,8 @@ import numpy as np
 from detectors._kernel import F32, F64, I64, lean_kernel
 from detectors.modes import LARGEST_SAMPLE
 from detectors.protection.frames import FRAME_NS
+from detectors.windows import TIME_SLACK_NS
 
-# Timestamps that are rounded to a microsecond still make one stream.
-TIME_SLACK_NS = 2_000
 # A stamp that is only rounded must not move the grid, or the block size would show in the result.
 ROUNDING_NS = 2.5
 

@@ -64,7 +64,7 @@ class Scheme:
         self._state, self._span = self._fresh.copy(), np.zeros(4, np.int64)
         self._failures, self._since, self._reached = 0, NEVER, NEVER
         self.verdicts: deque[tuple[int, bool]] = deque(maxlen=8)
-        """From which frame on the terminals agreed, or did not."""
+        """Each has the frame from which the terminals agreed, or did not."""
         self.compared = NEVER
         """The frame after the last that all terminals had."""
 
@@ -77,7 +77,7 @@ class Scheme:
         self._stops[end] = frames.stop
 
     def advance(self) -> list[Step]:
-        """Through all frames that every terminal has sent."""
+        """Run the elements through all frames that every terminal has sent."""
         steps, span, stop = list[Step](), self._span, min(self._stops)
         if stop == self._reached:
             return steps
@@ -101,7 +101,7 @@ class Scheme:
         return steps
 
     def _skip(self, at: int, stop: int) -> None:
-        """To the next frame that all terminals have."""
+        """Move on to the next frame that all terminals have."""
         wanted = np.arange(at, stop)
         whole = (self._numbers[:, wanted % KEPT] == wanted).all(axis=0)
         self._restart(at + int(whole.argmax()) if whole.any() else stop)

@@ -25,7 +25,7 @@ EARTH_MODE_S = 250e-6
 
 
 class PublishedMorphology(OneRule):
-    """On the voltages, or on the currents of a terminal that has none."""
+    """The study's GMR trigger, on the voltages or else on the currents."""
 
     largest_piece = 8192
     _method = "morphology"

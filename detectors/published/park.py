@@ -18,6 +18,7 @@ from detectors.settings import DetectorSettings
 from detectors.trigger import Pick, Reading
 from detectors.windows import count, cycle_s
 
+# The study sets its threshold 5 % above the steady level.
 MARGIN = 1.05
 # The slots of the state that the kernel carries.
 _SUM, _HIGHEST, _LOWEST, _LAST_VD, _FSB = range(5)
@@ -70,7 +71,7 @@ def park_scan(
 
 
 class PublishedPark:
-    """On the voltages, or on the currents of a terminal that has none. A frame is one sample."""
+    """The study's Park trigger, on the voltages or else on the currents. A frame is one sample."""
 
     largest_piece = 4096
     _first: int | None

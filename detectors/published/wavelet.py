@@ -20,7 +20,7 @@ from detectors.windows import MEMORY_S, count
 
 
 class PublishedWavelet(OneRule):
-    """On the voltages, or on the currents of a terminal that has none."""
+    """The study's wavelet trigger, on the voltages or else on the currents."""
 
     largest_piece = 4096
     _method = "wavelet"

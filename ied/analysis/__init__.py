@@ -1,1 +1,1 @@
-"""From record files to settings, events and calibrations."""
+"""Turns record files into settings, events and calibrations."""

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ied.analysis.fitting import Calibration, Case, Errors, fit_cases
+from ied.analysis.fitting import Calibration, Errors, RecordedCase, fit_cases
 from ied.analysis.known_faults import Known, read_known
 from ied.analysis.recordings import detect
 from ied.common.errors import InputError
@@ -21,7 +21,7 @@ def calibrate_files(
     table: Path | None,
     output: Path,
     speeds: tuple[Floats, Floats] | None = None,
-    stored: Sequence[Case] = (),
+    stored: Sequence[RecordedCase] = (),
 ) -> dict[str, Any]:
     """Write the tuned settings, and return the report. `speeds` is the line's v(f), if known."""
     settings = load_settings(settings_path)
@@ -37,11 +37,11 @@ def calibrate_files(
     return _report(load_settings(output).line(), fit)
 
 
-def _case(known: Known) -> Case:
+def _case(known: Known) -> RecordedCase:
     def flags(settings: LineSettings) -> list[Flag | Report]:
         return [flag for each in known.recordings(settings) for flag in detect(settings, each)]
 
-    return Case(
+    return RecordedCase(
         name=known.row.place,
         record=known.record,
         flags=flags,

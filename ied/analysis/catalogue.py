@@ -47,7 +47,7 @@ def _walk(folder: Path) -> Iterator[Path]:
 
 
 def entry_of(task: tuple[TerminalSettings, Path]) -> Entry | str:
-    """Or else why the file is passed over."""
+    """Return a file's entry in the catalogue, or the reason why it is passed over."""
     (terminal, path), problems = task, []
     for column, unit in time_columns(terminal):
         try:

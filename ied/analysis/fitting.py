@@ -32,16 +32,16 @@ _Speeds = tuple[Floats, Floats] | None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Case:
+class RecordedCase:
     name: str
-    """For messages. No two cases have the same."""
+    """Messages call the case by this name, which no other case has. No two cases have the same."""
     record: str
-    """For the report."""
+    """The report names the case by this record."""
     flags: Callable[[LineSettings], Sequence[Flag | Report]]
     distance_km: float | None = None
     """None if its wave passed through the whole line."""
     position: Position | None = None
-    """On a teed line."""
+    """Only a teed line has it."""
     energised: bool = False
     optional: bool = False
     """If it does not fit, it is set aside. Any other case that does not fit is an error."""
@@ -49,9 +49,9 @@ class Case:
 
 @dataclass(frozen=True, slots=True)
 class Errors:
-    """Of one case: by the settings, by the fit, by a fit to the others, and of its worst echo."""
+    """One case's errors: by the settings, the fit, a fit to the others, and its worst echo."""
 
-    case: Case
+    case: RecordedCase
     before_km: float | None
     residual_km: float | None
     left_out_km: float | None
@@ -76,7 +76,10 @@ class Calibration:
 
 
 def fit_cases(
-    settings: LineSettings, cases: Sequence[Case], speeds: _Speeds = None, by_centre: bool = True
+    settings: LineSettings,
+    cases: Sequence[RecordedCase],
+    speeds: _Speeds = None,
+    by_centre: bool = True,
 ) -> Calibration:
     """`speeds` is the line's v(f), if known. With `by_centre`, each centre phase is tried."""
     best, refusal = None, None
@@ -116,7 +119,7 @@ class _Trial:
     echoes_km: dict[str, float] = field(default_factory=dict)
     set_aside: list[str] = field(default_factory=list)
 
-    def fit(self, cases: Sequence[Case]) -> None:
+    def fit(self, cases: Sequence[RecordedCase]) -> None:
         for case in cases:
             try:
                 self.measured[case.name] = self._measure(case)
@@ -133,7 +136,7 @@ class _Trial:
             if 2 * len(self.measured) <= count:
                 raise CalibrationError("\n".join(["the events do not agree:", *self.set_aside]))
 
-    def _measure(self, case: Case) -> _Measured:
+    def _measure(self, case: RecordedCase) -> _Measured:
         line, flags = self.settings.line(), case.flags(self.settings)
         if self.settings.locator.shared_clock:
             flags = [on_a_locked_clock(flag) for flag in flags]
@@ -150,7 +153,7 @@ class _Trial:
                 raise CalibrationError(f"{case.name}: its wave did not take a whole transit")
         return fault
 
-    def _fit_once(self, optional: Sequence[Case]) -> MisfitError | None:
+    def _fit_once(self, optional: Sequence[RecordedCase]) -> MisfitError | None:
         """Returns the optional case that fits worst, if it does not fit."""
         line = self.settings.line()
         try:
@@ -193,7 +196,7 @@ class _Trial:
                 return MisfitError(fault.name, apart_km)
         return None
 
-    def errors_of(self, case: Case) -> Errors:
+    def errors_of(self, case: RecordedCase) -> Errors:
         line, fault, left_out = self.settings.line(), self.measured[case.name], None
         if isinstance(fault, KnownFault):
             left_out = left_out_km(line, self._faults(), fault) if fault.lags else None

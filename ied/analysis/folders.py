@@ -1,4 +1,4 @@
-"""From each terminal's folder of records to events, with each set of records on its own."""
+"""Turns each terminal's folder of records into events, one set of records at a time."""
 
 import functools
 from collections.abc import Callable, Iterator, Sequence
@@ -17,7 +17,7 @@ from ied.common.printing import plain
 from ied.common.workers import in_turn
 from ied.settings.line import LineSettings, load_settings
 from ied.wire.messages import EventMessage
-from ied.wire.waveforms import Record, WaveformHeader
+from ied.wire.waveforms import StoredRecord, WaveformHeader
 from sim_sources import RecordError
 
 # Starting other processes takes longer than this many sets of records, or this many outlines.
@@ -28,14 +28,14 @@ _Result = TypeVar("_Result")
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class SetOutcome:
     """What one set of records came to."""
 
     keys: tuple[str, ...] = ()
-    """Of the records that could be read."""
+    """The keys of the records that could be read."""
     events: list[EventMessage] = field(default_factory=list)
-    waveforms: list[list[tuple[WaveformHeader, Record]]] = field(default_factory=list)
-    """For each event, if they were asked for."""
+    waveforms: list[list[tuple[WaveformHeader, StoredRecord]]] = field(default_factory=list)
+    """Each event's waveforms, if they were asked for."""
     problems: list[str] = field(default_factory=list)
     """Each names a file that was passed over."""
 
@@ -48,7 +48,7 @@ class Job:
     block_ms: float = 100.0
     with_waveforms: bool = False
 
-    def __call__(self, records: RecordSet) -> Outcome:
+    def __call__(self, records: RecordSet) -> SetOutcome:
         settings, problems, keys = _settings(self.line), [], []
         recordings = list[Recording]()
         names = [terminal.name for terminal in settings.terminals]
@@ -60,12 +60,12 @@ class Job:
             except (InputError, RecordError) as error:
                 problems.append(str(error))
         if not recordings:
-            return Outcome(problems=problems)
+            return SetOutcome(problems=problems)
         try:
             recordings = with_true_clocks(settings, recordings)
             return self.outcome(settings, recordings, keys, records.warnings, problems)
         except (ValueError, ArithmeticError) as error:
-            return Outcome(problems=[*problems, f"{recordings[0].source}: {error}"])
+            return SetOutcome(problems=[*problems, f"{recordings[0].source}: {error}"])
 
     def outcome(
         self,
@@ -74,7 +74,7 @@ class Job:
         keys: Sequence[str],
         warnings: Sequence[str] = (),
         problems: Sequence[str] = (),
-    ) -> Outcome:
+    ) -> SetOutcome:
         analysis = offline.analyse(settings, recordings, self.block_ms)
         notes = tuple(map(plain, (*warnings, *problems)))
         quiet_id = f"{recordings[0].stream}.0"
@@ -86,7 +86,7 @@ class Job:
         ]
         wanted = events if self.with_waveforms else []
         waveforms = [waveforms_of(settings, analysis, event) for event in wanted]
-        return Outcome(tuple(keys), events, waveforms, list(problems))
+        return SetOutcome(tuple(keys), events, waveforms, list(problems))
 
 
 @functools.cache
@@ -97,7 +97,10 @@ def _settings(path: Path) -> LineSettings:
 def sets_in(
     settings: LineSettings, places: Sequence[Path | None], jobs: int | None
 ) -> tuple[list[RecordSet], list[str]]:
-    """From a folder, a file or None for each terminal. The second list names the files left out."""
+    """Find the sets of records in a folder, a file or None for each terminal.
+
+    The second list names the files left out.
+    """
     tasks = []
     for terminal, place in offline.given_paths(settings, places):
         if not place.exists():
@@ -108,7 +111,7 @@ def sets_in(
     return record_sets(entries), [each for each in found if isinstance(each, str)]
 
 
-def outcomes(job: Job, sets: Sequence[RecordSet], jobs: int | None) -> Iterator[Outcome]:
+def outcomes(job: Job, sets: Sequence[RecordSet], jobs: int | None) -> Iterator[SetOutcome]:
     _settings.cache_clear()
     return _each(job, sets, FEW_SETS, jobs, "locating", "set")
 

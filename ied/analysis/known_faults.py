@@ -22,7 +22,7 @@ class Known:
     """None for an external fault."""
     paths: list[Path | None]
     position: Position | None = None
-    """On a teed line."""
+    """Only a teed line has it."""
 
     @property
     def record(self) -> str:

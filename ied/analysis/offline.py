@@ -15,7 +15,7 @@ from ied.common.errors import InputError
 from ied.common.printing import plain
 from ied.settings.line import LineSettings
 from ied.settings.recorders import TerminalSettings
-from ied.wire.messages import EventMessage, Source
+from ied.wire.messages import EventMessage, SourceFile
 from locator import FaultEvent, Flag, Locator, Report
 from locator.event import Action
 from locator.reasons import SENTENCES
@@ -80,7 +80,7 @@ def analyse(
     played = protect(settings, best, block_ms)
     notes = tuple(plain(warning) for each in recordings for warning in each.warnings)
     sources = tuple(
-        Source(
+        SourceFile(
             terminal=r.terminal.name, file=plain(r.source), device_answer=r.device_answer or None
         )
         for r in {(r.terminal.name, r.source): r for r in recordings if r.source}.values()
@@ -105,7 +105,7 @@ def protect(
 def with_actions(
     flags: Sequence[Sequence[Flag | Report]], played: Sequence[Played]
 ) -> list[list[Flag | Report | Action]]:
-    """All that each terminal sends to the locator."""
+    """Return all that each terminal sends to the locator."""
     return [
         [*own, *(done.actions(own[0].stream if own else "") if done else ())]
         for own, done in itertools.zip_longest(flags, played)

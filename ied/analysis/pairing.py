@@ -38,7 +38,10 @@ class RecordSet:
 
 
 def record_sets(entries: Sequence[Entry]) -> list[RecordSet]:
-    """In order of time. Records with no date, which all begin near zero, go by their names."""
+    """Return the sets of records in order of time.
+
+    Records with no date, which all begin near zero, go by their names.
+    """
     by_recorder: dict[tuple[object, ...], list[RecordSet]] = {}
     for entry in (entry for entry in entries if entry.outline.dated):
         by_recorder.setdefault((entry.terminal, entry.recorder), []).append(_alone(entry))

@@ -34,17 +34,17 @@ class Recording:
     """What one record holds of the channels in the settings."""
 
     terminal: TerminalSettings
-    """As the recorder that made it sees the terminal."""
+    """The terminal's settings, as the recorder that made this recording sees it."""
     block: Block
     warnings: tuple[str, ...] = ()
     poles: Poles | None = None
     source: str = ""
     stream: str = ""
-    """The same for the same samples, so that an event that is stored again keeps its id."""
+    """Equal samples give an equal name, so an event that is stored again keeps its id."""
     simulated: bool = True
     device_answer: str = ""
     statuses: dict[str, dict[int, int]] = field(default_factory=dict)
-    """Of each status channel that moved, the sample from which each state holds."""
+    """The sample from which each state holds, for each status channel that moved."""
 
     def block_size(self, block_ms: float) -> int:
         return max(1, round(block_ms * 1e-3 * self.block.rate_hz))

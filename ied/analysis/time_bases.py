@@ -19,7 +19,7 @@ MILLISECOND_NS = 1_000_000
 
 
 def with_true_clocks(settings: LineSettings, recordings: Sequence[Recording]) -> list[Recording]:
-    """Of all terminals, for one disturbance."""
+    """Correct the clock quality of all terminals' recordings of one disturbance."""
     if settings.locator.shared_clock or len({each.terminal.name for each in recordings}) < 2:
         return list(recordings)
     if len({each.source for each in recordings}) == 1:

@@ -12,7 +12,7 @@ from ied.settings.line import LineSettings
 from ied.terminal.oscillograph import Oscillograph
 from ied.terminal.protection_recorder import ProtectionRecorder
 from ied.wire.messages import EventMessage
-from ied.wire.waveforms import MOST_EDGES, MOST_SIGNALS, Record, Waveform, WaveformHeader
+from ied.wire.waveforms import MOST_EDGES, MOST_SIGNALS, StoredRecord, Waveform, WaveformHeader
 from locator import Flag, Report
 from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns
 
@@ -22,8 +22,8 @@ _FOREMOST = re.compile(r"trip|^52|breaker|^cb|^3po", re.IGNORECASE)
 
 def waveforms_of(
     settings: LineSettings, analysis: Analysis, event: EventMessage
-) -> list[tuple[WaveformHeader, Record]]:
-    """Of every recorder, whether or not the event rests on its flags."""
+) -> list[tuple[WaveformHeader, StoredRecord]]:
+    """Cut a waveform from every recorder, whether or not the event rests on its flags."""
     used = [flag for _, flags in analysis.heard for flag in flags if flag.id in event.flag_ids]
     found = []
     for number, (recording, flags) in enumerate(analysis.heard):
@@ -56,7 +56,7 @@ def _at_once(flag: Flag | Report, used: Sequence[Flag | Report]) -> bool:
 
 
 def _with_statuses(waveform: Waveform, recording: Recording) -> Waveform:
-    """With the device's own status channels that move within it: trips and breakers first."""
+    """Add the device's own status channels that move in it, with trips and breakers first."""
     block, header = waveform.block, waveform.header
     start_ns, stop_ns = block.time_ns, block.time_after(block.samples.shape[1])
     moving = []

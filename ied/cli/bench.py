@@ -9,8 +9,8 @@ from ied.common.platforms import need_the_service
 from ied.common.printing import show
 from ied.testbench.bench.figure import Benchmark
 
-USUAL = ("chain", "detector", "latency", "trip", "reading", "operators", "start")
-PARTS = (*USUAL, "capacity", "scale")
+USUAL = ("chain", "detector", "latency", "brokers", "trip", "reading", "operators", "start")
+PARTS = (*USUAL, "source", "capacity", "scale")
 OFFLINE = ("chain", "reading", "operators")
 
 

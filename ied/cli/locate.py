@@ -12,7 +12,7 @@ from typing import Any
 
 from ied.analysis import folders, offline
 from ied.analysis.catalogue import Entry, entry_of
-from ied.analysis.folders import Job, Outcome
+from ied.analysis.folders import Job, SetOutcome
 from ied.cli.files import paths_of
 from ied.common.errors import InputError, writing
 from ied.common.printing import plain, show_event, show_events
@@ -51,7 +51,7 @@ def locate(options: Namespace) -> None:
 
 
 def _check_outputs(options: Namespace) -> None:
-    """So that no record or settings file is written over by a slip."""
+    """Make sure that a slip cannot write over a record or a settings file."""
     if options.report and options.report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{options.report}: give a name that ends in .html")
     if str(options.csv) == "-" and options.json:
@@ -68,7 +68,7 @@ def _check_outputs(options: Namespace) -> None:
 
 def _outcomes(
     settings: LineSettings, job: Job, options: Namespace
-) -> tuple[int, Iterator[Outcome], list[str]]:
+) -> tuple[int, Iterator[SetOutcome], list[str]]:
     """How many sets of records there are, what each comes to, and the files that were left out."""
     paths = paths_of(options)
     if any(path and path.is_dir() for path in paths):
@@ -83,7 +83,7 @@ def _outcomes(
 
 def _outputs(
     stack: contextlib.ExitStack, settings: LineSettings, options: Namespace
-) -> list[Callable[[Outcome], None]]:
+) -> list[Callable[[SetOutcome], None]]:
     """They are opened first, so that a bad place is refused before the work is done."""
     if not (options.report or options.store):
         return []
@@ -91,7 +91,7 @@ def _outputs(
     from ied.station.store.layout import Layout
     from ied.station.web.report import report_at
 
-    layout, outputs = Layout.of(settings), list[Callable[[Outcome], None]]()
+    layout, outputs = Layout.of(settings), list[Callable[[SetOutcome], None]]()
     if options.report:
         outputs.append(stack.enter_context(report_at(options.report, layout)))
     if options.store:

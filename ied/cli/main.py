@@ -34,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def run() -> int:
-    """As a program of its own."""
+    """Run the command line as a program of its own."""
     # Collecting what the imports make, and again at the end, takes a fifth of a brief command.
     if sys.argv[1:2] == ["locate"]:
         gc.disable()

@@ -68,7 +68,9 @@ def _locate(sub: argparse.ArgumentParser) -> None:
 
 
 def new_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="ied", description="A travelling-wave fault locator.")
+    parser = argparse.ArgumentParser(
+        prog="ied", description="A travelling-wave protection relay and fault locator."
+    )
     parser.add_argument("--version", action="version", version=version("travelling-wave-ied"))
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -153,9 +155,8 @@ def new_parser() -> argparse.ArgumentParser:
     )
     _train(command("train", "simulation", "train the neural classifier and locators"))
     sub = command("bench", "bench", "measure our speed against baselines, side by side")
-    parts = (
-        "chain, detector, latency, trip, reading, operators, start (the default); capacity, scale"
-    )
+    parts = "chain, detector, latency, brokers, trip, reading, operators, start (the default); "
+    parts += "source, capacity, scale"
     sub.add_argument("parts", nargs="*", metavar="PART", help=parts)
     sub.add_argument("--quick", action="store_true", help="only see that it runs")
     sub = command("soak", "trials", "run the whole service against random faults, and judge it")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ied.common.rounding import rounded_pair, with_uncertainty
 from ied.common.times import iso_time
 from sim_sources import Record
 
@@ -23,7 +24,7 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
     if "number" in event:
         text = f"{event['number']:>6}  {text}"
     if event["distance_km"] is not None:
-        text += f"  {event['distance_km']:.3f} km ± {event['uncertainty_km']:.3f} km"
+        text += f"  {with_uncertainty(event['distance_km'], event['uncertainty_km'])}"
         text += f" from {first_terminal}"
         text += f" ({event['method']})"
     if event["section"]:
@@ -41,7 +42,7 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
             text += f", error {1e3 * (event['distance_km'] - true_km):+.0f} m"
         text += f", latency {event['latency_ms']:.2f} ms)"
     if event["status"] == "undetermined" and event["candidates"]:
-        places = (f"{c['distance_km']:.2f} km ({c['score']:.2f})" for c in event["candidates"])
+        places = (f"{c['distance_km']:.1f} km ({c['score']:.2f})" for c in event["candidates"])
         text += f"\n  candidates: {', '.join(places)}"
     if place := coordinates_in_words(event):
         text += f"\n  coordinates: {place}"
@@ -61,13 +62,12 @@ def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
     mapped = ["latitude", "longitude"] * any(event.get("coordinates") for event in events)
     rows: list[list[object]] = [[*head, "follows", "records", "warnings", *mapped]]
     for event in events:
-        places = (event[key] for key in ("distance_km", "uncertainty_km"))
-        point = event.get("coordinates")
+        km, point = event["distance_km"], event.get("coordinates")
         rows.append(
             [
                 f"{event['time'][:23]}Z",
                 event["status"],
-                *(None if km is None else f"{km:.3f}" for km in places),
+                *((None, None) if km is None else rounded_pair(km, event["uncertainty_km"])),
                 *(event[key] for key in (*teed, "fault_type", "method", "follows")),
                 " ".join(each["terminal"] for each in event["sources"]),
                 len(event["warnings"]),
@@ -78,7 +78,7 @@ def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
 
 
 def coordinates_in_words(event: dict[str, Any]) -> str:
-    """In the form that a map's search box takes."""
+    """Write the coordinates in the form that a map's search box takes."""
     if not (place := event.get("coordinates")):
         return ""
     words = f"{place['latitude']:.6f}, {place['longitude']:.6f}"

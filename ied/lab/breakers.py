@@ -15,7 +15,7 @@ WAITING_S = 0.15
 
 
 class Breakers:
-    """For one fault. Times count from its start."""
+    """The stand-in's breakers during one fault. Times count from the fault's start."""
 
     def __init__(self, line: LineSettings) -> None:
         self._names = [terminal.name for terminal in line.terminals]

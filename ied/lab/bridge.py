@@ -18,7 +18,7 @@ from ied.common.errors import InputError
 from ied.lab.outputs import GooseOutput, Output, PointsOutput
 from ied.lab.protection_trip import ProtectionTripLogic
 from ied.lab.receivers import GtnetReceiver, SvReceiver
-from ied.lab.trip import Signals, TripLogic
+from ied.lab.trip import TripLogic, TripOutputs
 from ied.lab.wires import GtnetWire, ethernet
 from ied.service.feeder import Feeder
 from ied.service.metrics import Metrics
@@ -237,7 +237,7 @@ class Bridge:
         return tuple(filter(None, (self._feeder.link.alarm, *blocked)))
 
     async def _play(self, captures: Sequence[Path]) -> None:
-        """At their own pace, but for long silences."""
+        """Play the captures at their own pace, but skip long silences."""
         due_s, last_ns = time.monotonic(), None
         for at_ns, data in heapq.merge(*map(frames_of, captures)):
             due_s += min(max(at_ns - (last_ns or at_ns), 0) / 1e9, SILENCE_S)
@@ -276,7 +276,7 @@ class Bridge:
         self._apply(partial(self._logic.command, word))
 
     def _tripped(self, trips: Sequence[Trip]) -> None:
-        """With none, it only lets the breakers' times run."""
+        """Pass trips to the trip logic. With none, only the breakers' timers move on."""
         logic, now_s = self._logic, time.monotonic()
         assert isinstance(logic, ProtectionTripLogic)
         self._apply(
@@ -299,7 +299,7 @@ class Bridge:
         self.counts["trips"] += signals.trip and not before.trip
         if self._resetting:
             self._resetting.cancel()
-        if (ms := self._line.bridge.reset_after_ms) and signals != Signals(armed=signals.armed):
+        if (ms := self._line.bridge.reset_after_ms) and signals != TripOutputs(armed=signals.armed):
             self._resetting = asyncio.get_running_loop().call_later(
                 ms / 1e3, self._command, "reset"
             )

@@ -23,11 +23,9 @@ class BridgeProtection:
         on_trips: Callable[[list[Trip]], None],
     ) -> None:
         warm_up_protection(line)
-        self._protection, self._sequencers, self._on_trips = (
-            LineProtection(line),
-            sequencers,
-            on_trips,
-        )
+        self._protection = LineProtection(line)
+        self._sequencers = sequencers
+        self._on_trips = on_trips
         self._names = [terminal.name for terminal in line.terminals]
         self._is_due = False
         for sequencer in sequencers:
@@ -37,7 +35,7 @@ class BridgeProtection:
         return tuple(words for name in self._names for words in self._protection.warnings(name))
 
     def run_soon(self) -> None:
-        """Once the socket has been emptied, so that a backlog of small frames costs one run."""
+        """Run once the socket is empty, so that a backlog of small frames costs one run."""
         if not self._is_due:
             self._is_due = True
             asyncio.get_running_loop().call_soon(self.run)

@@ -3,7 +3,7 @@
 import struct
 from dataclasses import dataclass, replace
 
-from ied.lab.trip import NO_DISTANCE, Signals
+from ied.lab.trip import NO_DISTANCE, TripOutputs
 from ied.settings.lab import Goose
 from ied.wire.scl.devices import GOOSE_CONTROL, GOOSE_DATA_SET, GOOSE_DEVICE
 from sim_sources.lab import ber
@@ -109,8 +109,8 @@ def control_of(goose: Goose) -> str:
     return f"{goose.ied_name}{GOOSE_DEVICE}/LLN0$GO${GOOSE_CONTROL}"
 
 
-def values_of(signals: Signals) -> tuple[Value, ...]:
-    """In the order of the data set in the SCL file."""
+def values_of(signals: TripOutputs) -> tuple[Value, ...]:
+    """Return the values in the order of the data set in the SCL file."""
     values, quality = signals.values(), INVALID if signals.distance_km == NO_DISTANCE else GOOD
     return (*values[:6], quality, *values[6:])
 
@@ -123,7 +123,7 @@ class Publisher:
         self.wait_ms = goose.heartbeat_ms
         self.pdu: Pdu | None = None
 
-    def next(self, signals: Signals, now_ns: int) -> Pdu:
+    def next(self, signals: TripOutputs, now_ns: int) -> Pdu:
         """The frame to send now. The one after it is due in `wait_ms`."""
         goose, last, values = self._goose, self.pdu, values_of(signals)
         repeat = last is not None and last.values == values

@@ -10,7 +10,7 @@ import numpy as np
 
 from ied.lab.goose import Publisher, encode_goose
 from ied.lab.receivers import PointMap
-from ied.lab.trip import Signals
+from ied.lab.trip import TripOutputs
 from ied.lab.wires import GtnetWire
 from ied.settings.lab import Goose, Gtnet, mac_bytes
 from sim_sources.lab.ethernet import GOOSE, Frame, own_address
@@ -21,14 +21,14 @@ REPEAT_S = 0.1
 
 class Output(ABC):
     def __init__(self) -> None:
-        self._signals, self._free_s = Signals(), 0.0
+        self._signals, self._free_s = TripOutputs(), 0.0
         self._timer: asyncio.TimerHandle | None = None
 
     @abstractmethod
-    def _send(self, signals: Signals) -> tuple[float, float]:
+    def _send(self, signals: TripOutputs) -> tuple[float, float]:
         """Gives the least time until the next write, and the further time until a repeat."""
 
-    def show(self, signals: Signals, at_once: bool = False) -> None:
+    def show(self, signals: TripOutputs, at_once: bool = False) -> None:
         """A write that jumps the limit on their rate makes the next one wait the longer."""
         self._signals, wait_s = signals, self._free_s - time.monotonic()
         if at_once or wait_s <= 0:
@@ -59,7 +59,7 @@ class PointsOutput(Output):
         super().__init__()
         self._names, self._link, self._points, self._wire = names, link, points, wire
 
-    def _send(self, signals: Signals) -> tuple[float, float]:
+    def _send(self, signals: TripOutputs) -> tuple[float, float]:
         values = dict(zip(self._names, signals.values(), strict=True))
         column = np.array([[values.get(point.name, 0)] for point in self._link.outputs])
         self._wire.send(self._points.outputs.encode(column / self._points.output_scales))
@@ -72,7 +72,7 @@ class GooseOutput(Output):
         self._goose, self._raw, self._complain = goose, raw, complain
         self._publisher = Publisher(goose)
 
-    def _send(self, signals: Signals) -> tuple[float, float]:
+    def _send(self, signals: TripOutputs) -> tuple[float, float]:
         goose = self._goose
         frame = Frame(
             destination=mac_bytes(goose.destination),

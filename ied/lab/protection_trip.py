@@ -27,7 +27,7 @@ class ProtectionTripLogic(TripLogic):
         self._cables = {n for n, is_cable in enumerate(cables) if is_cable and blocks}
         self._tripped_ns: int | None = None
         self._events: dict[str, EventMessage] = {}
-        """Those of the fault that last tripped."""
+        """The events of the fault that last tripped."""
         self._show_orders()
 
     @property

@@ -1,4 +1,4 @@
-"""From what a link brings to the terminals' blocks. No I/O and no clock."""
+"""Turns what a link brings into the terminals' blocks. It has no I/O and no clock."""
 
 import math
 import struct
@@ -12,7 +12,7 @@ from ied.settings.lab import ARM, BREAKER, DISTANCE, RESET, Gtnet, SampledValues
 from ied.settings.line import LineSettings
 from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
 from sim_sources.lab.ber import WireError
-from sim_sources.lab.gtnet import Layout
+from sim_sources.lab.gtnet import PacketLayout
 from sim_sources.lab.sample_counter import SampleCounter
 from sim_sources.lab.sampled_values import GLOBAL_CLOCK, LOCAL_CLOCK, TEST, UNUSABLE, Asdu
 from sim_sources.lab.sequencer import Blocks, Piece, Sequencer
@@ -33,8 +33,8 @@ class PointMap:
         points = [(p, row in analogue) for row, p in enumerate(link.points)]
         self.scales = np.array([[p.scale or (link.scale if own else 1.0)] for p, own in points])
         integers = [p.type == "int" if p.type else not own for p, own in points]
-        self.samples = Layout(integers, link.samples_per_packet, link.prefix)
-        self.outputs = Layout(
+        self.samples = PacketLayout(integers, link.samples_per_packet, link.prefix)
+        self.outputs = PacketLayout(
             [p.type == "int" if p.type else p.name != DISTANCE for p in link.outputs]
         )
         self.output_scales = np.array([[point.scale or 1.0] for point in link.outputs])

@@ -15,7 +15,7 @@ from detectors.protection.settings import ProtectionSettings
 PULSE_S = 0.1
 
 
-class State(StrEnum):
+class RecloserState(StrEnum):
     READY = "ready"
     DEAD = "dead"
     RECLAIM = "reclaim"
@@ -23,16 +23,16 @@ class State(StrEnum):
 
 
 TRANSITIONS = {
-    (State.READY, "trip"): State.DEAD,
-    (State.READY, "final trip"): State.LOCKED_OUT,
-    (State.DEAD, "trip"): State.DEAD,
-    (State.DEAD, "final trip"): State.LOCKED_OUT,
-    (State.DEAD, "blocked"): State.LOCKED_OUT,
-    (State.DEAD, "waited"): State.RECLAIM,
-    (State.RECLAIM, "final trip"): State.LOCKED_OUT,
-    (State.RECLAIM, "waited"): State.READY,
-    (State.LOCKED_OUT, "final trip"): State.LOCKED_OUT,
-    (State.LOCKED_OUT, "reset"): State.READY,
+    (RecloserState.READY, "trip"): RecloserState.DEAD,
+    (RecloserState.READY, "final trip"): RecloserState.LOCKED_OUT,
+    (RecloserState.DEAD, "trip"): RecloserState.DEAD,
+    (RecloserState.DEAD, "final trip"): RecloserState.LOCKED_OUT,
+    (RecloserState.DEAD, "blocked"): RecloserState.LOCKED_OUT,
+    (RecloserState.DEAD, "waited"): RecloserState.RECLAIM,
+    (RecloserState.RECLAIM, "final trip"): RecloserState.LOCKED_OUT,
+    (RecloserState.RECLAIM, "waited"): RecloserState.READY,
+    (RecloserState.LOCKED_OUT, "final trip"): RecloserState.LOCKED_OUT,
+    (RecloserState.LOCKED_OUT, "reset"): RecloserState.READY,
 }
 
 
@@ -47,13 +47,13 @@ class Orders(NamedTuple):
 
 
 class Recloser:
-    """Without `[protection.recloser]` it only trips."""
+    """Trips and recloses one breaker. Without `[protection.recloser]` it only trips."""
 
     def __init__(self, settings: ProtectionSettings, ac: bool) -> None:
         own = settings.recloser
         self._settings = own if own and own.enabled else None
         self._ac, self._single_pole = ac, settings.single_pole
-        self.state, self.orders = State.READY, Orders()
+        self.state, self.orders = RecloserState.READY, Orders()
         self._open = 0
         self._pulse_s = self._timer_s = math.inf
 
@@ -63,12 +63,14 @@ class Recloser:
         return min(self._pulse_s, self._timer_s)
 
     def trip(self, poles: int, now_s: float, onto_fault: bool = False) -> None:
-        self._open *= self.state is State.DEAD or bool(self.orders.poles)
+        self._open *= self.state is RecloserState.DEAD or bool(self.orders.poles)
         if not (poles & ~self._open or onto_fault):
             return
         # A further phase long after the first is a second fault, in the dead time.
-        late = self.state is State.DEAD and not self.orders.poles
-        final = onto_fault or late or self.state in (State.RECLAIM, State.LOCKED_OUT)
+        late = self.state is RecloserState.DEAD and not self.orders.poles
+        final = (
+            onto_fault or late or self.state in (RecloserState.RECLAIM, RecloserState.LOCKED_OUT)
+        )
         self._open |= poles
         if self._ac and (final or not self._single_pole or self._open & (self._open - 1)):
             self._open = ALL_PHASES
@@ -82,12 +84,10 @@ class Recloser:
             self.orders, self._pulse_s = Orders(lockout=self.orders.lockout), math.inf
         if not self._settings or now_s < self._timer_s:
             return
-        blocked = self.state is State.DEAD and not may_close
-        self.state, self._timer_s = (
-            TRANSITIONS[self.state, "blocked" if blocked else "waited"],
-            math.inf,
-        )
-        if self.state is State.RECLAIM:
+        blocked = self.state is RecloserState.DEAD and not may_close
+        self.state = TRANSITIONS[self.state, "blocked" if blocked else "waited"]
+        self._timer_s = math.inf
+        if self.state is RecloserState.RECLAIM:
             self._timer_s = now_s + self._settings.reclaim_ms / 1e3
             self._order(now_s, close=True)
         elif blocked:
@@ -99,5 +99,5 @@ class Recloser:
         self.orders = self.orders._replace(lockout=False)
 
     def _order(self, now_s: float, poles: int = 0, close: bool = False) -> None:
-        self.orders = Orders(poles, close, self.state is State.LOCKED_OUT)
+        self.orders = Orders(poles, close, self.state is RecloserState.LOCKED_OUT)
         self._pulse_s = now_s + PULSE_S

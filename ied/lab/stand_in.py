@@ -5,7 +5,7 @@ import contextlib
 import math
 import socket
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -41,20 +41,28 @@ from sim_sources.lab.sample_counter import count_of
 from sim_sources.lab.sampled_values import GLOBAL_CLOCK, Asdu, Form, data_of, encode_sv
 from sim_sources.lab.sequencer import BLOCK_S, LEAST_BLOCK
 
-# A fault is reported this long after it began: once it has tripped, and if it has not.
-REPORT_S, PATIENCE_S = 0.25, 1.5
+# A fault is reported this long after it began: if it has tripped and has its type, if it has only
+# tripped, and if it has not tripped.
+REPORT_S, UNTYPED_S, PATIENCE_S = 0.25, 0.6, 1.5
+# On a busy machine the relay's answers can be this late. A fault then waits for its trip, and its
+# report waits for the answer to its last samples.
+LATE_S = 0.12
 # The reset point is raised for this long after that.
 RESET_S = 0.02
 # With breakers to obey, the solver must redo a whole dead time before their contacts move.
 LOOP_OVERSAMPLING, LOOP_STEP_US = 2, 25.0
 # The least samples in a burst then, which is 1.25 ms of Sampled Values.
 LOOP_BLOCK = 6
+# The samples of this long are made at once, which costs far less than each burst by itself.
+AHEAD_S = 0.005
 # As in the protection profile of IEC 61869-9.
 ASDUS = 2
 SV_DESTINATION, SV_APPID, SV_TAG = bytes.fromhex("010CCD040001"), 0x4000, 0x8000
 OTHER_ROLE = {"udp": "udp", "tcp_server": "tcp_client", "tcp_client": "tcp_server"}
 
 Values = dict[str, NDArray[np.float32]]
+# It takes the values, their first index and the epoch. Each step of its result sends one burst.
+_Sender = Callable[[Values, int, int], Iterator[None]]
 
 
 class _Stream(NamedTuple):
@@ -110,12 +118,13 @@ class StandIn:
         # A long burst costs less, but would hold up the protection.
         least = LOOP_BLOCK if line.protection else LEAST_BLOCK
         samples = max(least, BLOCK_S * self._system.recorder.rate_hz)
-        self._size = whole * max(1, round(samples / whole))
+        self._burst = whole * max(1, round(samples / whole))
+        self._size = self._burst * math.ceil(AHEAD_S * self._system.recorder.rate_hz / self._burst)
         self._names = line.output_names()
         self._signals: dict[str, float] = {}
         self._open: _Open | None = None
         self._live: LiveLine | None = None
-        self._resetting_ns = 0
+        self._resetting_ns, self._busy_s = 0, 0.0
 
     async def run(
         self,
@@ -123,7 +132,10 @@ class StandIn:
         rng: np.random.Generator,
         seconds: float,
     ) -> None:
-        live = LiveLine(self._system, schedule, rng, oversampling=self._oversampling)
+        awaits_s = LATE_S if self._line.protection and self._line.frequency_hz else 0.0
+        live = LiveLine(
+            self._system, schedule, rng, oversampling=self._oversampling, awaits_s=awaits_s
+        )
         rate_hz = self._system.recorder.rate_hz
         live.on_applied, self._live = self._applied, live
         async with contextlib.AsyncExitStack() as stack:
@@ -132,12 +144,14 @@ class StandIn:
             epoch_ns = ((time.time_ns() + 300_000_000) // 10**9 + 1) * 10**9
             blocks = live.blocks(epoch_ns, self._size, seconds)
             for named in zip(*[blocks] * len(self._system.terminals), strict=True):
-                first = named[0][1]
-                due_ns = epoch_ns + round((first.index + self._size) * 1e9 / rate_hz)
-                await asyncio.sleep(max(0.0, (due_ns - time.time_ns()) / 1e9))
+                index = named[0][1].index
                 values = self._by_terminal(*(block.values() for _, block in named))
-                for send in senders:
-                    send(values, first.index, epoch_ns)
+                sending = [send(values, index, epoch_ns) for send in senders]
+                for stop in range(index + self._burst, index + self._size + 1, self._burst):
+                    due_ns = epoch_ns + round(stop * 1e9 / rate_hz)
+                    await asyncio.sleep(max(0.0, (due_ns - time.time_ns()) / 1e9))
+                    for bursts in sending:
+                        next(bursts)
                 if self._settled():
                     self._close()
             self._live = None
@@ -146,10 +160,8 @@ class StandIn:
                 if self._settled():
                     self._close()
 
-    async def _connect(
-        self, stack: contextlib.AsyncExitStack
-    ) -> list[Callable[[Values, int, int], None]]:
-        senders: list[Callable[[Values, int, int], None]] = []
+    async def _connect(self, stack: contextlib.AsyncExitStack) -> list[_Sender]:
+        senders: list[_Sender] = []
         for link in self._line.gtnet:
             points, role = PointMap(self._line, link), OTHER_ROLE[link.protocol]
             heard = partial(self._on_points, link, points)
@@ -159,7 +171,7 @@ class StandIn:
         if self._interface:
             raw = stack.enter_context(ethernet(self._interface, GOOSE, self._on_goose))
             streams = [self._prepared(stream, raw) for stream in self._line.sampled_values]
-            senders.append(partial(self._send_frames, raw, streams))
+            senders += [partial(self._send_frames, raw, stream) for stream in streams]
         return senders
 
     def _by_terminal(self, *ends: NDArray[np.float32]) -> Values:
@@ -177,7 +189,7 @@ class StandIn:
         values: Values,
         index: int,
         epoch_ns: int,
-    ) -> None:
+    ) -> Iterator[None]:
         table, size = np.zeros((len(link.points), self._size)), link.samples_per_packet
         for name, rows in points.terminals.items():
             table[rows] = values[name]
@@ -195,6 +207,8 @@ class StandIn:
             wire.send(
                 points.samples.encode(table[:, at : at + size], (index + at) // size, time_ns)
             )
+            if (at + size) % self._burst == 0:
+                yield
 
     def _is_open(self, name: str, time_ns: int) -> bool:
         if not ((fault := self._open) and self._live and self._live.busy):
@@ -202,24 +216,21 @@ class StandIn:
         return fault.breakers.shows_open(name, (time_ns - fault.applied.time_ns) / 1e9)
 
     def _send_frames(
-        self,
-        raw: socket.socket,
-        streams: Sequence[_Stream],
-        values: Values,
-        index: int,
-        epoch_ns: int,
-    ) -> None:
-        for stream, rows, scales, form, head in streams:
-            table = np.zeros((self._size, len(stream.channels)))
-            table[:, rows] = values[stream.terminal].T / scales
-            data, first = data_of(table.ravel()), epoch_ns // 10**9 * stream.rate_hz + index
-            size, modulus = len(data) // self._size, stream.modulus
-            for at in range(0, self._size, ASDUS):
-                own = range(at, at + ASDUS)
-                counts = [count_of(first + n, modulus) for n in own]
-                apdu = form.write(counts, [data[n * size : (n + 1) * size] for n in own])
-                with contextlib.suppress(OSError):  # the bridge counts it as lost
-                    raw.send(head + apdu)
+        self, raw: socket.socket, prepared: _Stream, values: Values, index: int, epoch_ns: int
+    ) -> Iterator[None]:
+        stream, rows, scales, form, head = prepared
+        table = np.zeros((self._size, len(stream.channels)))
+        table[:, rows] = values[stream.terminal].T / scales
+        data, first = data_of(table.ravel()), epoch_ns // 10**9 * stream.rate_hz + index
+        size, modulus = len(data) // self._size, stream.modulus
+        for at in range(0, self._size, ASDUS):
+            own = range(at, at + ASDUS)
+            counts = [count_of(first + n, modulus) for n in own]
+            apdu = form.write(counts, [data[n * size : (n + 1) * size] for n in own])
+            with contextlib.suppress(OSError):  # the bridge counts it as lost
+                raw.send(head + apdu)
+            if (at + ASDUS) % self._burst == 0:
+                yield
 
     def _prepared(self, stream: SampledValues, raw: socket.socket) -> _Stream:
         blank = [
@@ -275,9 +286,12 @@ class StandIn:
         self._open = _Open(applied, Breakers(self._line))
 
     def _settled(self) -> bool:
-        if not self._open or (self._live and self._live.busy):
+        if self._live and self._live.busy:
+            self._busy_s = time.monotonic()
+        if not self._open or time.monotonic() < self._busy_s + LATE_S:
             return False
-        wait_s = PATIENCE_S if self._open.trip_ms is None else REPORT_S
+        wait_s = REPORT_S if self._open.located_type else UNTYPED_S
+        wait_s = PATIENCE_S if self._open.trip_ms is None else wait_s
         return time.time_ns() > self._open.applied.time_ns + wait_s * 1e9
 
     def _close(self) -> None:

@@ -15,19 +15,19 @@ NO_TRIP = (ONE_ENDED, "near_reflection", "far_reflection", "both_reflections", "
 
 
 @dataclass(frozen=True, slots=True)
-class Signals:
+class TripOutputs:
     flags: tuple[bool, ...] = (False, False)
     trip: bool = False
     armed: bool = True
     fault_type: int = 0
     distance_km: float = NO_DISTANCE
     section: int | None = None
-    """On a teed line, its number in the settings, or 0 for none."""
+    """The number of a teed line's section in the settings, or 0 for none."""
     orders: tuple[Orders, ...] = ()
-    """With the protection on, to each terminal's breaker."""
+    """The orders to each terminal's breaker, if the protection is on."""
 
     def values(self) -> tuple[float, ...]:
-        """In the order of `output_names`."""
+        """Return the values in the order of `output_names`."""
         first, second, *more = self.flags
         usual = (first, second, self.trip, self.armed, self.fault_type, self.distance_km)
         teed = () if self.section is None else (*more, self.section)
@@ -35,12 +35,15 @@ class Signals:
 
 
 class TripLogic:
-    """All of it latches until a reset. The fault that tripped keeps its place, and is revised."""
+    """Holds the trip outputs, which all latch until a reset.
+
+    The fault that tripped keeps its place, and is revised.
+    """
 
     def __init__(self, line: LineSettings) -> None:
         self._line = line.line()
         flags, section = (False,) * len(line.terminals), 0 if self._line.teed else None
-        self.signals = self._at_rest = Signals(flags, armed=line.bridge.armed, section=section)
+        self.signals = self._at_rest = TripOutputs(flags, armed=line.bridge.armed, section=section)
         self._shown: str | None = None
         self._cleared: str | None = None
 

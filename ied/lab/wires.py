@@ -8,7 +8,7 @@ from typing import Any
 
 from ied.common.errors import InputError
 from ied.lab.buffers import make_room
-from ied.settings.lab import host_and_port
+from ied.settings.lab import split_host_and_port
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.ethernet import SAMPLED_VALUES, raw_socket
 
@@ -69,7 +69,7 @@ class GtnetWire:
         """Packets and connections from another host than the remote one."""
 
     def send(self, packet: bytes) -> None:
-        """Now or never, since old points must not reach the peer later."""
+        """Send now or never, since old points must not reach the peer later."""
         if self._send and not (self._writer and self._writer.transport.get_write_buffer_size()):
             with contextlib.suppress(OSError):
                 self._send(packet)
@@ -88,12 +88,12 @@ class GtnetWire:
 
     async def _open(self, stack: contextlib.AsyncExitStack) -> None:
         loop = asyncio.get_running_loop()
-        family, *_, self._peer = (await loop.getaddrinfo(*host_and_port(self._remote)))[0]
+        family, *_, self._peer = (await loop.getaddrinfo(*split_host_and_port(self._remote)))[0]
         if self._protocol == "udp":
             own = stack.enter_context(socket.socket(family, socket.SOCK_DGRAM))
             if self._brings_samples:
                 make_room(own, self._listen)
-            own.bind(host_and_port(self._listen))
+            own.bind(split_host_and_port(self._listen))
             own.setblocking(False)
             _on_readable(
                 own, lambda data, peer: self._on_packet(data) if self._known(peer) else None
@@ -101,7 +101,7 @@ class GtnetWire:
             stack.callback(loop.remove_reader, own)
             self._send = lambda packet: own.sendto(packet, self._peer)
         elif self._protocol == "tcp_server":
-            server = await asyncio.start_server(self._talk, *host_and_port(self._listen))
+            server = await asyncio.start_server(self._talk, *split_host_and_port(self._listen))
             stack.callback(server.close)
         else:
             stack.callback(asyncio.create_task(self._keep_calling()).cancel)
@@ -115,7 +115,7 @@ class GtnetWire:
     async def _keep_calling(self) -> None:
         while True:
             with contextlib.suppress(OSError):
-                await self._talk(*await asyncio.open_connection(*host_and_port(self._remote)))
+                await self._talk(*await asyncio.open_connection(*split_host_and_port(self._remote)))
             await asyncio.sleep(RETRY_S)
 
     async def _talk(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

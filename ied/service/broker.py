@@ -25,6 +25,9 @@ START_S = 20.0
 ATTEMPTS = 3
 # Ten seconds of 1 ms blocks. Mosquitto drops what a stalled client has beyond this.
 QUEUED_MESSAGES = 10_000
+# For nats-server. On one thread, as Mosquitto is, and with rarer garbage collection, it takes a
+# third less of the cores. The user's own values of these variables hold.
+GO_RUNTIME = {"GOMAXPROCS": "1", "GOGC": "400"}
 
 
 def free_port() -> int:
@@ -79,7 +82,7 @@ def _listens(child: Child, port: int) -> bool:
 
 @contextlib.contextmanager
 def private_broker(kinds: Sequence[str]) -> Iterator[tuple[Address, Child]]:
-    """On loopback and a free port."""
+    """Run a broker on loopback and a free port."""
     with tempfile.TemporaryDirectory(prefix="ied-broker-") as name:
         folder = Path(name)
         with (folder / "log").open("wb") as output:
@@ -88,7 +91,8 @@ def private_broker(kinds: Sequence[str]) -> Iterator[tuple[Address, Child]]:
                 port = free_port()
                 if not (command := configure(folder, port)):
                     continue
-                child = Child(Path(command[0]).name, command, stdout=output, stderr=output)
+                name, own = Path(command[0]).name, GO_RUNTIME | dict(os.environ)
+                child = Child(name, command, stdout=output, stderr=output, environment=own)
                 try:
                     if _listens(child, port):
                         log.info("private broker (%s) at %s", child.name, Address(HOST, port))

@@ -51,10 +51,8 @@ class DetectorProcess(Process):
         self._measurements_topic = topics.measurements(line, name)
         self._waveforms_topic = topics.waveforms(line, name)
         self._resent_topic = topics.resent_flags(line, name)
-        self._frame_topics, self._actions_topic = (
-            frame_topics(settings, name),
-            topics.actions(line, name),
-        )
+        self._frame_topics = frame_topics(settings, name)
+        self._actions_topic = topics.actions(line, name)
         receipts = topics.locator_receipts(line), topics.station_receipts(line)
         heard = [self._samples_topic, *others, *receipts, *self._frame_topics]
         subscriptions = dict.fromkeys(heard, 0)
@@ -99,8 +97,8 @@ class DetectorProcess(Process):
         began = time.perf_counter()
         terminal, protection = self._terminal, self._protection
         block, sent_ns = decode_block(payload)
-        if flags := terminal.feed(block, protection.feed if protection else None):
-            self._send(flags, sent_ns)
+        if flags := terminal.feed(block, protection.feed if protection else None, sent_ns):
+            self._send(flags)
         if waveforms := self._oscillograph.feed(block, terminal.stream, flags):
             self._send_waveforms(waveforms)
         if protection:
@@ -121,17 +119,17 @@ class DetectorProcess(Process):
         if sent_ns > 0:
             self._latency.observe(max(0, time.time_ns() - sent_ns) / 1e9)
 
-    def _send(self, flags: list[Flag | Report], sent_ns: int) -> None:
+    def _send(self, flags: list[Flag | Report]) -> None:
         for flag in flags:
             topic = self._measurements_topic
             if isinstance(flag, Flag):
                 topic = self._flags_topic if flag.arrival.traces is None else self._echoes_topic
-            self.link.send(topic, payload := flag_payload(self.settings.name, flag, sent_ns))
+            self.link.send(topic, payload := flag_payload(self.settings.name, flag))
             self._flags.keep(flag.id, payload)
 
     def _send_actions(self, actions: Sequence[Action]) -> None:
         for action in actions:
-            payload = flag_payload(self.settings.name, action, 0)
+            payload = flag_payload(self.settings.name, action)
             self.link.send(self._actions_topic, payload)
             self._flags.keep(action.id, payload)
 
@@ -154,7 +152,7 @@ class DetectorProcess(Process):
         self._waveforms.doubt()
         super().connected()
 
-    def breathe(self) -> None:
+    def between_messages(self) -> None:
         if (waited_s := self.link.inbox.waited_s()) > self.settings.service.shed_after_ms / 1e3:
             self._shed += (count := self.link.inbox.shed(self._samples_topic))
             self.complain(
@@ -166,13 +164,13 @@ class DetectorProcess(Process):
         if self._announced in (IDLE, State.CALIBRATING) and self._state() == State.ARMED:
             self.announce()
 
-    def beat(self) -> None:
+    def on_heartbeat(self) -> None:
         self._idle_beats += 1
         detector = self._terminal.detector
         # The source stopped on a front or among its echoes, and the rest is not coming.
         if self._idle_beats > 1 and detector:
             flags = self._terminal.interrupt() if detector.pending else []
-            self._send(flags, 0)
+            self._send(flags)
             for flag in flags:
                 self._note(flag)
             self._send_waveforms(self._oscillograph.flush())
@@ -185,7 +183,7 @@ class DetectorProcess(Process):
         self._peaks = {}
         if not (detector and detector.pending):
             collect_garbage()
-        super().beat()
+        super().on_heartbeat()
 
     def _state(self) -> str:
         detector = self._terminal.detector
@@ -252,5 +250,5 @@ def warm_up(settings: LineSettings, terminal: TerminalSettings) -> None:
     steps = np.zeros(len(samples), np.float32)
     block = Block(time_ns=0, index=0, rate_hz=rate_hz, samples=samples, steps=steps, last=True)
     for flag in Terminal(settings, terminal).feed(block):
-        flag_payload(settings.name, flag, 0)
+        flag_payload(settings.name, flag)
     warm_up_protection(settings)

@@ -16,7 +16,7 @@ class EarlierNames:
     def __init__(self, payloads: Iterable[bytes]) -> None:
         """`payloads` are the events that the earlier run left on its disk."""
         self._names: dict[str, str] = {}
-        """By flag. An id is its sequence's name, a full stop and a number."""
+        """The key is a flag's id. An id is its sequence's name, a full stop and a number."""
         for payload in payloads:
             with contextlib.suppress(MalformedError):
                 event = decode(EventMessage, payload)

@@ -43,10 +43,11 @@ class Feeder:
         self._status_topics = {topics.status(settings.name, name): name for name in names}
         self._receipts_topic = topics.locator_receipts(settings.name)
         answers = [topics.events(settings.name), self._receipts_topic]
-        subscriptions = dict.fromkeys([*self._status_topics, *answers], 1)
+        # A session that ends with its connection gains nothing by QoS 1, which nats-server delays.
+        subscriptions = dict.fromkeys([*self._status_topics, *answers], 0)
         self.link = Link(address, subscriptions | dict.fromkeys(self._handlers, 1), will=will)
         self.statuses: dict[str | None, StatusMessage] = {}
-        """By terminal, with the locator's under None."""
+        """The key is a terminal's name, or None for the locator."""
         self.on_event: Callable[[EventMessage], object] = lambda event: None
         self.on_sent: Callable[[str, Block, int], None] = lambda terminal, block, sent_ns: None
         self.tamper: Callable[[str, bytearray], list[bytearray]] = lambda terminal, one: [one]
@@ -90,14 +91,14 @@ class Feeder:
 
     async def play_in_order(self, blocks: Iterable[tuple[str, Block]]) -> None:
         """Each block is due at a set time, so the pace cannot drift."""
-        start = breath_s = time.monotonic()
+        start = pause_s = time.monotonic()
         for name, block in blocks:
             due_s = _due_s(block)
             if (early_s := start + due_s - time.monotonic()) > 0:
                 await asyncio.sleep(max(early_s, 0.001))  # the loop's timers count milliseconds
-            elif time.monotonic() > breath_s:
+            elif time.monotonic() > pause_s:
                 await asyncio.sleep(0)  # a source that is behind must still hear the answers
-                breath_s = time.monotonic() + 0.001
+                pause_s = time.monotonic() + 0.001
             self.behind_s = max(0.0, -early_s)
             await self.send(name, block)
 

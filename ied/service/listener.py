@@ -4,14 +4,14 @@ import os
 import socket
 
 from ied.common.errors import InputError
-from ied.wire.mqtt.address import host_and_port
+from ied.wire.mqtt.address import join_host_and_port
 
 USUAL_PORT = 8120
 INHERITED = "IED_INHERITED_SOCKET"
 
 
 def listen(host: str, port: int | None) -> socket.socket:
-    """With no port given: the usual one, or a free one if that is taken."""
+    """Listen on this port. With None, take the usual one, or a free one if that is in use."""
     if (inherited := os.environ.get(INHERITED)) is not None:
         return socket.socket(fileno=int(inherited))
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -25,4 +25,4 @@ def listen(host: str, port: int | None) -> socket.socket:
 
 
 def url_of(listener: socket.socket) -> str:
-    return f"http://{host_and_port(*listener.getsockname()[:2])}/"
+    return f"http://{join_host_and_port(*listener.getsockname()[:2])}/"

@@ -15,7 +15,7 @@ from typing import get_args
 
 from ied.service.earlier_names import EarlierNames
 from ied.service.metrics import Metrics, Sample
-from ied.service.process import CHECK_THE_STORE, Process, collect_garbage
+from ied.service.process import CHECK_THE_STORE, Process, call_later, collect_garbage
 from ied.service.rate_limit import RateLimit
 from ied.settings.line import LineSettings
 from ied.wire import topics
@@ -32,9 +32,9 @@ from ied.wire.messages import (
 )
 from ied.wire.mqtt.address import Address
 from ied.wire.mqtt.receipts import MOST_KEPT, Courier, Receipts
-from ied.wire.payloads import event_payload
-from locator import FaultEvent, Locator
-from locator.event import Status
+from ied.wire.payloads import event_payload, read_flag
+from locator import FaultEvent, Flag, Locator, Report
+from locator.event import Action, Status
 from locator.locator import MOST_SEQUENCES
 
 # From each terminal. A fault makes four, and a hold-off lets ten faults through in a second.
@@ -46,7 +46,7 @@ GATHER_S = 0.1
 # Printing waits this long, to leave the cores to the event on its way.
 REPORT_S = 0.005
 
-_Flag = FlagMessage | MeasurementMessage | ActionMessage
+_Flag = Flag | Report | Action
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,11 +70,12 @@ class LocatorProcess(Process):
             for topic in kinds
         }
         self._stored_topic = topics.station_receipts(line)
-        subscriptions = dict.fromkeys(self._terminals, 1) | {self._stored_topic: 0}
+        # The receipts guard each flag, and a broker that stores QoS 1 would hold it up.
+        subscriptions = dict.fromkeys([*self._terminals, self._stored_topic], 0)
         super().__init__(settings, "locator", topics.status(line, None), address, subscriptions)
         self._locator = Locator(settings.line(), settings.locator)
         self._time_outs = 2 if settings.protection else 1
-        """For how many a flag can wait for its event."""
+        """The number of time-outs for which a flag can wait for its event."""
         self._events_topic = topics.events(line)
         self._report, self._origin = report, secrets.token_hex(6)
         self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
@@ -103,55 +104,64 @@ class LocatorProcess(Process):
         if terminal and not self._rate_limits[terminal].take():
             self.complain("limit", f"{terminal} sends over {FLAGS_PER_S:g} flags a second")
             return
-        message, age_ns = _decoded(topic, payload)
-        if (message.line, message.terminal) != (self.settings.name, terminal):
-            raise MalformedError(f"the flag is of {message.line!r:.60}, {message.terminal!r:.60}")
-        if (message.terminal, message.id) in self._held:
+        line, flag, age_ns = _decoded(topic, payload)
+        if (line, flag.terminal) != (self.settings.name, terminal):
+            raise MalformedError(f"the flag is of {line!r:.60}, {flag.terminal!r:.60}")
+        if (flag.terminal, flag.id) in self._held:
             self._repeats += 1
             return
-        self._held[message.terminal, message.id] = now_ns = time.monotonic_ns()
+        self._held[flag.terminal, flag.id] = now_ns = time.monotonic_ns()
         if age_ns is not None:
             if not self._backlog:
-                asyncio.get_running_loop().call_later(GATHER_S, self._work_off)
-            bisect.insort(self._backlog, (now_ns - age_ns, message), key=lambda item: item[0])
+                call_later(GATHER_S, self._work_off)
+            bisect.insort(self._backlog, (now_ns - age_ns, flag), key=lambda item: item[0])
             return
-        self._feed(message, now_ns)
+        self._feed(flag, now_ns)
         self._processing.observe(time.perf_counter() - began)
 
-    def _feed(self, message: _Flag, at_ns: int) -> None:
-        flag, events = message.flag(), []
-        with self.outliving("locating"):
-            events = self._locator.feed(flag, at_ns)
-        sent_ns = message.block_sent_ns if isinstance(message, FlagMessage) else 0
+    def _feed(self, flag: _Flag, at_ns: int) -> None:
+        try:
+            events = self._locator.feed(flag, at_ns, postpone=True)
+        except Exception as error:
+            self.outlive("locating", error)
+            events = []
+        sent_ns = flag.block_sent_ns if isinstance(flag, Flag) else 0
         took_ns = max(0, time.time_ns() - sent_ns) if sent_ns else time.monotonic_ns() - at_ns
         self._publish(events, took_ns > 1e6 * self.settings.service.latency_budget_ms)
-        self._flags += isinstance(message, FlagMessage) and message.arrival.traces is None
+        self._flags += isinstance(flag, Flag) and flag.arrival.traces is None
         if sent_ns and any(not event.revision for event in events):
             self._latency.observe(took_ns / 1e9)
 
     def _work_off(self) -> None:
         """One at a time, so that live flags come first, and on the clock of its own day."""
-        at_ns, message = self._backlog.pop(0)
+        at_ns, flag = self._backlog.pop(0)
         if self._backlog:
-            asyncio.get_running_loop().call_later(0.001, self._work_off)
-        with self.outliving("a flag that was sent again"):
-            self._publish(self._timed_out(at_ns), late=True)
-            self._feed(message, at_ns)
+            call_later(0.001, self._work_off)
+        self._publish(self._timed_out(at_ns), late=True)
+        self._feed(flag, at_ns)
+        self.caught_up()
 
     def _timed_out(self, now_ns: int) -> list[FaultEvent]:
-        with self.outliving("a time-out"):
+        try:
             return self._locator.tick(now_ns)
-        return []
+        except Exception as error:
+            self.outlive("a time-out", error)
+            return []
 
     def _publish(self, events: list[FaultEvent], late: bool) -> None:
         for event in events:
-            with self.outliving("publishing an event"):
+            try:
                 self._send(event, late)
+            except Exception as error:
+                self.outlive("publishing an event", error)
+
+    def caught_up(self) -> None:
+        """Set the timer for the locator's next deadline."""
         if self._timer:
             self._timer.cancel()
         if (deadline_ns := self._locator.deadline_ns()) is not None:
             wait_s = (deadline_ns - time.monotonic_ns()) / 1e9
-            self._timer = asyncio.get_running_loop().call_later(max(wait_s, 0.001), self._tick)
+            self._timer = call_later(max(wait_s, 0.001), self._tick)
 
     def _send(self, event: FaultEvent, late: bool) -> None:
         event = self._names.renamed(event)
@@ -165,17 +175,15 @@ class LocatorProcess(Process):
             self._courier.forget(known.key)
         self._courier.keep(key := event_key(event, self._origin), payload)
         self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)
-        asyncio.get_running_loop().call_later(REPORT_S, self._print, event, is_late)
+        call_later(REPORT_S, lambda: self._report(EventMessage.of(event, is_late, self._origin)))
         self._revisions += event.revision > 0
         self._events[event.status] += event.revision == 0
-
-    def _print(self, event: FaultEvent, late: bool) -> None:
-        self._report(EventMessage.of(event, late, self._origin))
 
     def _tick(self) -> None:
         # The other end's flag may be among those that wait.
         waiting = self._backlog or self.link.inbox
         self._publish([] if waiting else self._timed_out(time.monotonic_ns()), late=False)
+        self.caught_up()
 
     def _resend(self, payload: bytes, age_ns: int) -> bool:
         topic = topics.resent_events(self.settings.name)
@@ -187,11 +195,11 @@ class LocatorProcess(Process):
         self._give_receipts()
         super().connected()
 
-    def beat(self) -> None:
+    def on_heartbeat(self) -> None:
         self._give_receipts()
         if self._locator.deadline_ns() is None:
             collect_garbage()
-        super().beat()
+        super().on_heartbeat()
 
     def _give_receipts(self) -> None:
         settled_ns = time.monotonic_ns() - SETTLE_NS
@@ -202,7 +210,7 @@ class LocatorProcess(Process):
             if each.at_ns > settled_ns or each.key in awaited
         }
         needed = {flag_id for each in self._published.values() for flag_id in each.flag_ids}
-        needed |= {message.id for _, message in self._backlog}
+        needed |= {flag.id for _, flag in self._backlog}
         timed_out_ns = settled_ns - 1e6 * self.settings.locator.time_out_ms * self._time_outs
         # Beyond this many, their senders have had to let go of the oldest.
         surplus = len(self._held) - 2 * MOST_KEPT
@@ -234,15 +242,21 @@ class LocatorProcess(Process):
         yield from (("events", {"status": status}, n) for status, n in self._events.items())
 
 
-def _decoded(topic: str, payload: bytes) -> tuple[_Flag, int | None]:
-    """The flag, and its age if it was sent again."""
+def _decoded(topic: str, payload: bytes) -> tuple[str, _Flag, int | None]:
+    """Return the line, the flag, and its age if it was sent again."""
+    message: FlagMessage | MeasurementMessage | ActionMessage | EventMessage
+    age_ns = None
     if topic.endswith("/measurements"):
-        return decode(MeasurementMessage, payload), None
-    if topic.endswith("/actions"):
-        return decode(ActionMessage, payload), None
-    if not topic.endswith("/resent"):
-        return decode(FlagMessage, payload), None
-    resent = decode(ResentMessage, payload)
-    if isinstance(resent.message, EventMessage):
+        message = decode(MeasurementMessage, payload)
+    elif topic.endswith("/actions"):
+        message = decode(ActionMessage, payload)
+    elif topic.endswith("/resent"):
+        resent = decode(ResentMessage, payload)
+        message, age_ns = resent.message, resent.age_ns
+    elif sound := read_flag(payload):
+        return *sound, None
+    else:
+        message = decode(FlagMessage, payload)
+    if isinstance(message, EventMessage):
         raise MalformedError("an event is no flag")
-    return resent.message, resent.age_ns
+    return message.line, message.flag(), age_ns

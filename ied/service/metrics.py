@@ -22,7 +22,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from ied.common.errors import InputError
-from ied.wire.mqtt.address import host_and_port
+from ied.wire.mqtt.address import join_host_and_port
 
 BUCKETS_S = (25e-6, 5e-5, 1e-4, 2.5e-4, 5e-4, 7.5e-4, 1e-3, 1.5e-3, 2e-3, 5e-3, 0.01, 0.05, 0.25, 1)
 
@@ -152,4 +152,4 @@ class Metrics(Collector):
         except (OSError, UnicodeError) as error:
             cause = getattr(error, "strerror", error)
             raise InputError(f"cannot serve metrics on {host} port {port}: {cause}") from error
-        return f"http://{host_and_port(host, server.server_port)}/metrics"
+        return f"http://{join_host_and_port(host, server.server_port)}/metrics"

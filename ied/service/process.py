@@ -6,7 +6,7 @@ import gc
 import logging
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 from ied.service.metrics import Metrics, Sample
 from ied.settings.line import LineSettings
@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 HEARTBEAT_S = 1.0
 # While messages keep coming, timers and the socket get their turn this often.
-BREATH_S = 0.02
+BETWEEN_MESSAGES_S = 0.02
 # Objects that pile up may be garbage. A steady stream makes none, and so is never collected.
 MOST_NEW_OBJECTS, FULL_COLLECTION_EVERY = 10_000, 100
 # A failure that the process outlived is an alarm for this long, so that no poll misses it.
@@ -59,36 +59,35 @@ class Process(ABC):
     def connected(self) -> None:
         self.announce()
 
-    def breathe(self) -> None:  # noqa: B027
-        """Between messages, when all that waits is in the inbox."""
+    def caught_up(self) -> None:  # noqa: B027
+        """Do what need not be done while another message waits."""
 
-    def beat(self) -> None:
+    def between_messages(self) -> None:  # noqa: B027
+        """Do the work that needs a turn now and then, however many messages come."""
+
+    def on_heartbeat(self) -> None:
         self._complaints.clear()
         self.announce()
 
     def complain(self, kind: str, words: str) -> None:
-        """Once a beat for each kind."""
+        """Log a warning, at most once for each kind between two status reports."""
         if kind not in self._complaints:
             self._complaints.add(kind)
             log.warning("%s: %s", self.name, words)
 
     def open_spool(self, terminal: str | None) -> Spool | None:
-        """For a terminal's detector, or with None for the locator."""
+        """Open the spool of a terminal's detector, or with None that of the locator."""
         if folder := spool_folder():
-            self._spool = Spool(spool_path(folder, self.settings.name, terminal))
+            self._spool = Spool(spool_path(folder, self.settings.name, terminal), call_later)
         return self._spool
 
-    @contextlib.contextmanager
-    def outliving(self, work: str) -> Iterator[None]:
-        """An error in this work is logged, counted and raised as an alarm, and the rest goes on."""
-        try:
-            yield
-        except Exception as error:
-            self._failures += 1
-            self._failure = time.monotonic(), f"{work} failed: {error!r:.200}"
-            if work not in self._complaints:
-                self._complaints.add(work)
-                log.exception("%s: %s failed", self.name, work)
+    def outlive(self, work: str, error: Exception) -> None:
+        """Log and count an error in this work, and raise it as an alarm. The rest goes on."""
+        self._failures += 1
+        self._failure = time.monotonic(), f"{work} failed: {error!r:.200}"
+        if work not in self._complaints:
+            self._complaints.add(work)
+            log.error("%s: %s failed", self.name, work, exc_info=error)
 
     def counts(self) -> dict[str, int]:
         return self.own_counts() | {
@@ -139,18 +138,18 @@ class Process(ABC):
             async with self.link:
                 try:
                     async with asyncio.TaskGroup() as group:
-                        group.create_task(self._keep_beating())
+                        group.create_task(self._keep_heartbeat())
                         await self._keep_handling()
                 finally:
                     self._stopping = True
 
-    async def _keep_beating(self) -> None:
+    async def _keep_heartbeat(self) -> None:
         while True:
             await asyncio.sleep(HEARTBEAT_S)
-            self.beat()
+            self.on_heartbeat()
 
     async def _keep_handling(self) -> None:
-        breath_s = 0.0
+        due_s = 0.0
         while True:
             topic, payload = await self.link.inbox.get()
             try:
@@ -158,14 +157,20 @@ class Process(ABC):
             except MalformedError as error:
                 self._malformed += 1
                 self.complain("malformed", f"unusable message on {topic}: {error}")
-            if time.monotonic() > breath_s:
+            if not self.link.inbox:
+                self.caught_up()
+            if time.monotonic() > due_s:
                 await self.link.take_in()
-                self.breathe()
-                breath_s = time.monotonic() + BREATH_S
+                self.between_messages()
+                due_s = time.monotonic() + BETWEEN_MESSAGES_S
+
+
+def call_later(delay_s: float, call: Callable[[], None]) -> asyncio.TimerHandle:
+    return asyncio.get_running_loop().call_later(delay_s, call)
 
 
 def collect_garbage() -> None:
-    """Only if some has piled up. Call it when no answer is due."""
+    """Collect garbage if some has piled up. Call it when no answer is due."""
     new, collections, _ = gc.get_count()
     if new > MOST_NEW_OBJECTS:
         gc.collect(0 if collections < FULL_COLLECTION_EVERY else 2)

@@ -37,7 +37,7 @@ class Service:
 
     lines: Sequence[tuple[Path, LineSettings]] = ()
     options: Sequence[str] = ()
-    """Of each detector and locator."""
+    """Each detector and locator is started with these."""
     silent: bool = False
     """Discards what the processes print."""
     store: StoreLimits | None = None
@@ -45,7 +45,7 @@ class Service:
     brokers: Sequence[str] = tuple(BROKERS)
     """The kinds of private broker to try."""
     children: dict[str, Child] = field(default_factory=dict)
-    """Once it runs: by name, with a private broker under "broker"."""
+    """The running processes by name, with a private broker under "broker"."""
     url: str = ""
 
     def start(self, stack: contextlib.ExitStack, broker: Address | None) -> Address:
@@ -88,7 +88,10 @@ class Service:
 
 
 def _compile_once(lines: Sequence[LineSettings]) -> None:
-    """Or every detector of a new installation would. In a fork, so that we stay small."""
+    """Compile the kernels here, or every detector of a new installation would.
+
+    A fork does it, so that the supervisor stays small.
+    """
 
     def compile_kernels() -> None:
         from ied.service.detector_process import warm_up

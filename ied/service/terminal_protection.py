@@ -74,7 +74,7 @@ class TerminalProtection:
         self._decide()
 
     def records(self, block: Block, flags: Sequence[Flag | Report]) -> list[Waveform]:
-        """Those that the block completes, which `feed` has just had."""
+        """Return the waveforms that the block completes, once `feed` has had that block."""
         runs, self._sent = self._sent, []
         waveforms = self.recorder.feed(runs, self._terminal.stream, block.clock_quality)
         for flag in flags:

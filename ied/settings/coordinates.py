@@ -10,7 +10,7 @@ from ied.common.errors import InputError
 from ied.settings.tables import Row
 from locator.graph import Graph
 from locator.route import Point, Tower
-from locator.track import Piece, Track, ground_km
+from locator.track import TowerPair, Track, ground_km
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +62,10 @@ def point_of(row: Row, north_column: str, east_column: str) -> Point | None:
 
 
 def _degrees(row: Row, column: str, sides: str) -> float | None:
-    """From 48.8567, -2,35, 2.35 W or 48°51'24"N. `sides` has the positive one's letter first."""
+    """Read degrees that are written as 48.8567, -2,35, 2.35 W or 48°51'24"N.
+
+    `sides` has the positive one's letter first.
+    """
     if (text := row.cells[column]).casefold() in _BLANKS:
         return None
     if found := _ANGLE.fullmatch(text.upper().replace("\u2212", "-").replace(",", ".")):
@@ -98,7 +101,7 @@ def check_points(path: Path, places: Mapping[Tower, str], graph: Graph | None) -
         raise InputError(_stray_in_words(strays[0], pieces, places))
 
 
-def _usual_share(pieces: Sequence[Piece], order: int) -> float:
+def _usual_share(pieces: Sequence[TowerPair], order: int) -> float:
     """The ground distance over the listed one, with the two coordinates in this order."""
     return statistics.median(
         ground_km(*(point if order > 0 else point[::-1] for point in each.points)) / each.length_km
@@ -106,11 +109,13 @@ def _usual_share(pieces: Sequence[Piece], order: int) -> float:
     )
 
 
-def _is_stray(piece: Piece, start: Point, end: Point) -> bool:
+def _is_stray(piece: TowerPair, start: Point, end: Point) -> bool:
     return ground_km(start, end) > STRAY_FACTOR * piece.length_km + STRAY_KM
 
 
-def _stray_in_words(piece: Piece, pieces: Sequence[Piece], places: Mapping[Tower, str]) -> str:
+def _stray_in_words(
+    piece: TowerPair, pieces: Sequence[TowerPair], places: Mapping[Tower, str]
+) -> str:
     (start, end), (other, tower) = piece.points, piece
     # The first tower of the list is the one to blame if the second fits the third.
     onward = [each for each in pieces if each.start == tower and not _is_stray(each, *each.points)]

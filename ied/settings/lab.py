@@ -18,7 +18,7 @@ TRIP_POLES = ("trip_a", "trip_b", "trip_c")
 LIGHT_EDITION = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"]
 
 
-def host_and_port(text: str) -> tuple[str, int]:
+def split_host_and_port(text: str) -> tuple[str, int]:
     match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([A-Za-z0-9.-]{1,200})):([0-9]{1,5})", text)
     if not match or not 0 < int(match[3]) < 65_536:
         raise ValueError(f"must be HOST:PORT; got {text!r:.60}")
@@ -31,7 +31,8 @@ def mac_bytes(text: str) -> bytes:
     return bytes.fromhex(re.sub("[:-]", "", text))
 
 
-Endpoint = Annotated[str, AfterValidator(lambda text: host_and_port(text) and text)]
+IedName = Annotated[str, Field(pattern=r"^[A-Za-z][A-Za-z0-9_]{0,27}$")]
+Endpoint = Annotated[str, AfterValidator(lambda text: split_host_and_port(text) and text)]
 Mac = Annotated[str, AfterValidator(lambda text: mac_bytes(text) and text)]
 
 
@@ -91,7 +92,7 @@ class SampledValues(Table):
 
 class Goose(Table):
     interface: str = Field(min_length=1)
-    ied_name: str = Field(default="TWIED", pattern=r"^[A-Za-z][A-Za-z0-9_]{0,27}$")
+    ied_name: IedName = "TWIED"
     destination: Mac = "01-0C-CD-01-00-01"
     appid: int = Field(default=1, ge=0, le=0x3FFF)
     vlan: int = Field(default=0, ge=0, le=4094)

@@ -5,7 +5,7 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from detectors.table import Table
-from ied.settings.lab import Endpoint
+from ied.settings.lab import Endpoint, IedName
 
 # The link addresses above it are broadcasts, or are reserved.
 LAST_ADDRESS = 0xFFEF
@@ -26,6 +26,6 @@ class Dnp3Settings(Table):
 
 class MmsSettings(Table):
     listen: Endpoint = "127.0.0.1:102"
-    ied_name: str = Field(default="TWIED", pattern=r"^[A-Za-z][A-Za-z0-9_]{0,27}$")
+    ied_name: IedName = "TWIED"
     """If it is not given, that of `[goose]` holds."""
     revision: int = Field(default=1, ge=1, lt=2**32)

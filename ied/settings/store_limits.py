@@ -18,7 +18,7 @@ def spool_beside(store: Path) -> Path:
 
 
 def spool_folder() -> Path | None:
-    """None if the variable is set and empty."""
+    """Return the spool's folder, or None if the variable is set and empty."""
     given = os.environ.get(SPOOL, str(spool_beside(store_path(None))))
     return Path(given).absolute() if given else None
 
@@ -28,7 +28,7 @@ class StoreLimits:
     path: Path
     keep_events: int = KEEP_EVENTS
     keep_mb: float = KEEP_MB
-    """Of records."""
+    """The most space that the records may take."""
 
     def options(self) -> list[str]:
         return [

@@ -54,7 +54,7 @@ def read_table(path: Path, columns: Sequence[str]) -> list[Row]:
 
 
 def write_table(path: Path, rows: Sequence[Mapping[str, object]]) -> None:
-    """With a byte-order mark only where a spreadsheet would otherwise misread a name."""
+    """Write CSV, with a byte-order mark only where a spreadsheet would misread a name."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([list(rows[0]), *(map(inert, row.values()) for row in rows)])

@@ -16,7 +16,7 @@ OVERRUN = 1.02
 
 
 def read_towers(path: Path, line: Line) -> tuple[Tower, ...]:
-    """In order of distance."""
+    """Read the towers, and return them in order of distance."""
     towers: dict[tuple[float, str], Tower] = {}
     rows = read_table(path, [*COLUMNS, *["section"] * line.teed])
     columns, places = point_columns(path, rows[0].header if rows else ()), {}

@@ -41,8 +41,9 @@ class Intake(Process):
         self._waveform_topics = {topics.waveforms(line, name): name for name in names}
         self._status_topics = [topics.status(line, name) for name in (None, *names)]
         self._status_topics.append(topics.source_status(line))
-        subscriptions = dict.fromkeys([topics.events(line), topics.resent_events(line)], 1)
-        subscriptions |= dict.fromkeys([*self._waveform_topics, *self._status_topics], 0)
+        heard = [topics.events(line), topics.resent_events(line), *self._waveform_topics]
+        # The receipts guard each event, and nats-server would write a copy at QoS 1 to its disk.
+        subscriptions = dict.fromkeys([*heard, *self._status_topics], 0)
         super().__init__(settings, "station", topics.station_status(line), address, subscriptions)
         self.layout, self.receipts, self._archive = Layout.of(settings), Receipts(), archive
         self.metrics_urls: dict[str, str] = {}
@@ -102,11 +103,11 @@ class Intake(Process):
 
     def connected(self) -> None:
         self.receipts.renew()
-        self.beat()
+        self.on_heartbeat()
 
-    def beat(self) -> None:
+    def on_heartbeat(self) -> None:
         self.link.retain(topics.station_receipts(self.settings.name), self.receipts.take())
-        super().beat()
+        super().on_heartbeat()
 
     def own_problems(self) -> Iterable[str | None]:
         return [*super().own_problems(), self._archive.alarm]

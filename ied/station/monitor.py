@@ -12,6 +12,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from ied.common.rounding import with_uncertainty
 from ied.common.times import iso_time
 from ied.settings.monitor import MonitorSettings
 from locator.reasons import NO_FAULT_WAVE
@@ -34,11 +35,11 @@ class _Wave(NamedTuple):
     section: str | None
     time_ns: int
     heard_ns: int
-    """By this machine's clock, since a record that is replayed has the time of its own day."""
+    """This is on the machine's clock, since a replayed record has the time of its own day."""
 
 
 @dataclass(frozen=True, slots=True)
-class Source:
+class WaveSource:
     """A place that waves have come from."""
 
     section: str | None
@@ -50,9 +51,10 @@ class Source:
 
     def in_words(self, first: str) -> str:
         on = f" on section {self.section}" if self.section else ""
+        place = with_uncertainty(self.distance_km, self.uncertainty_km)
         return (
-            f"an insulator may be failing at {self.distance_km:.2f} ± {self.uncertainty_km:.2f} km "
-            f"from {first}{on}: {self.count} waves that were no fault have come from there"
+            f"an insulator may be failing at {place} from {first}{on}: "
+            f"{self.count} waves that were no fault have come from there"
         )
 
 
@@ -61,8 +63,8 @@ class LineMonitor:
         self.settings = settings
         self._window_ns = round(settings.window_h * 3.6e12)
         self._waves: dict[str, _Wave] = {}
-        """By event, in the order in which they were heard."""
-        self._sources: list[Source] | None = []
+        """The key is an event's id, and they are in the order in which they were heard."""
+        self._sources: list[WaveSource] | None = []
 
     def since_ns(self) -> int:
         return time.time_ns() - self._window_ns
@@ -82,7 +84,7 @@ class LineMonitor:
         self._waves = {key: wave for key, wave in waves if wave} | self._waves
         self._sources = None
 
-    def sources(self) -> list[Source]:
+    def sources(self) -> list[WaveSource]:
         """The busiest first."""
         since_ns = self.since_ns()
         for key, wave in list(self._waves.items()):
@@ -98,8 +100,8 @@ class LineMonitor:
             self._sources = sorted(found, key=lambda s: (not s.alarm, -s.count))[:MOST_PLACES]
         return self._sources
 
-    def _sources_in(self, waves: Sequence[_Wave]) -> Iterator[Source]:
-        """Of one section's waves, in order of distance."""
+    def _sources_in(self, waves: Sequence[_Wave]) -> Iterator[WaveSource]:
+        """Find the sources of one section's waves, in order of distance."""
         width_km = PLACE_BINS * self.settings.bin_km
         groups = [self._counted(group) for group in _groups(waves, width_km)]
         counts = {statistics.median(w.distance_km for w in own): own for own in groups}
@@ -108,7 +110,7 @@ class LineMonitor:
             alarm = len(own) >= self.settings.alarm_count and _stands_out(km, scattered, width_km)
             if alarm:
                 del scattered[km]  # it is no part of a storm, and must not hide a second insulator
-            yield Source(
+            yield WaveSource(
                 section=own[0].section,
                 distance_km=round(km, 3),
                 uncertainty_km=round(statistics.median(wave.uncertainty_km for wave in own), 3),
@@ -152,7 +154,10 @@ def _groups(waves: Sequence[_Wave], width_km: float) -> Iterator[Sequence[_Wave]
 
 
 def _stands_out(km: float, counts: Mapping[float, int], width_km: float) -> bool:
-    """By Poisson's law, at the rate of its busier side. Any wave there could have begun a place."""
+    """Test a place's count by Poisson's law, at the rate of its busier side.
+
+    Any wave there could have begun a place.
+    """
     reach_km = max(STORM_KM, 4 * width_km)
     around = max(
         sum(count for at, count in counts.items() if 0 < side * (at - km) <= reach_km)

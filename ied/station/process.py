@@ -1,9 +1,11 @@
 """`ied station`: the store, the web page and SCADA, for any number of lines."""
 
 import asyncio
+import contextlib
 import os
 import socket
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ied.service.metrics import Metrics, Sample
@@ -52,10 +54,19 @@ async def run_station(
     archive.on_recovered = recovered
     with open_ports(lines) as ports:
         async with serving(intakes, archive, Metrics({}, counters, gauges), listener):
-            os.nice(NICENESS)  # a page or a write must never hold up a detector
+            _give_way()
             async with asyncio.TaskGroup() as group:
                 group.create_task(serve_scada(ports, intakes, archive))
                 for job in (archive.run(), *(intake.work() for intake in intakes)):
                     group.create_task(job)
                 for watcher in watchers:
                     group.create_task(watcher.run(archive.recount))
+
+
+def _give_way() -> None:
+    """A page or a write must never hold up a detector."""
+    os.nice(NICENESS)
+    # Linux may share the cores out between sessions first, and then only a session's value counts.
+    if os.getsid(0) == os.getpid():
+        with contextlib.suppress(OSError):
+            Path("/proc/self/autogroup").write_text(str(NICENESS), encoding="ascii")

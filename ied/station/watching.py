@@ -111,7 +111,7 @@ class Watcher:
         self._due = False
 
     async def _apart(self, work: Callable[[_Task], _Result], task: _Task) -> _Result | None:
-        """None if the process died, as for want of memory."""
+        """Do the work in its own process. Return None if that dies, as for want of memory."""
         try:
             return await asyncio.wrap_future(self._pool.submit(work, task))
         except BrokenExecutor:

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from detectors.protection.model import BASE_OHM, LineModel, Loop, Stretch
+from detectors.protection.model import BASE_OHM, LineModel, LoopImpedances, Stretch
 from ied.settings.line import LineSettings
 from locator import Impedance, Section
 from locator.graph import Branch
-from locator.route import CABLE_KM_PER_S
+from locator.route import is_cable
 
 # Where the settings give no impedance: a cable's surge impedance, a line's X/R and its Z0/Z1.
 CABLE_OHM, QUALITY, EARTH_RATIO = 35.0, 12.0, 3.0
@@ -35,7 +35,9 @@ def line_model(settings: LineSettings) -> LineModel:
             behind_ohm = max(line.capacitors_behind_ohm[other] for other in ways)
             share = max(behind_ohm / z1.imag, COMPENSATION * line.series_compensated)
             furthest_ohm = max(abs(2 * one + zero) / 3 for one, zero in ways.values())
-            loops.append(Loop(complex(z1), complex(z0), float(furthest_ohm), min(share, 0.95)))
+            loops.append(
+                LoopImpedances(complex(z1), complex(z0), float(furthest_ohm), min(share, 0.95))
+            )
     return LineModel(
         terminals=line.terminals,
         stretches=tuple(stretches),
@@ -50,7 +52,7 @@ def line_model(settings: LineSettings) -> LineModel:
 def _own_impedance(settings: LineSettings, section: Section) -> Impedance | None:
     """The line's common impedance says nothing of a cable in an overhead line."""
     km_per_s = settings.velocity.km_per_s
-    common = section.is_cable(km_per_s) == (km_per_s < CABLE_KM_PER_S)
+    common = section.is_cable(km_per_s) == is_cable(km_per_s)
     return section.impedance or (settings.impedance if common else None)
 
 

@@ -73,7 +73,7 @@ class Oscillograph:
         return done + self._take(due)
 
     def note(self, flag: Flag | Report | Action) -> None:
-        """Of any terminal."""
+        """Take note of a flag from any terminal."""
         # Such a report has no onset, so a waveform of a few milliseconds would show nothing of it.
         if isinstance(flag, Report) and flag.measurement.continues and not self._whole_cycles:
             return
@@ -110,10 +110,8 @@ class Oscillograph:
         before_s, after_s = self._span_s or (before_s, after_s)
         bytes_per_s = rate_hz * len(block.samples) * block.samples.itemsize
         share = min(1.0, MOST_BYTES / bytes_per_s / (before_s + after_s))
-        self._before_ns, self._after_ns = (
-            round(1e9 * share * before_s),
-            round(1e9 * share * after_s),
-        )
+        self._before_ns = round(1e9 * share * before_s)
+        self._after_ns = round(1e9 * share * after_s)
         # Each block also costs some hundred bytes, which matters when blocks are tiny.
         most_blocks = 20_000 * block.samples.nbytes
         self._most_bytes = min(MEMORY_BYTES, round(MEMORY_S * bytes_per_s), most_blocks)

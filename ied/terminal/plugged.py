@@ -9,8 +9,8 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from detectors import Arrival, Front, StreamInfo
-from detectors.detector import TIME_SLACK_NS
 from detectors.modes import LARGEST_SAMPLE
+from detectors.windows import TIME_SLACK_NS
 from ied.settings.line import LineSettings
 from ied.settings.plugins import Plugin
 from ied.settings.recorders import TerminalSettings
@@ -91,7 +91,7 @@ class PluggedTrigger:
         return arrivals
 
     def _arrival(self, front: Front, block: Block) -> Arrival:
-        """Through the message's own checks, which also turn NumPy's numbers into plain ones."""
+        """Build the arrival through the message's checks, which make NumPy's numbers plain."""
         given = {key: np.asarray(value).item() for key, value in asdict(front).items()}
         own = {
             "fired": [self.plugged.name],

@@ -61,7 +61,7 @@ class ProtectionRecorder:
     def cut_from(
         self, runs: Sequence[Frames], clock_quality: int, triggers: Sequence[Flag | Report | Action]
     ) -> list[Waveform]:
-        """From all the frames of a file."""
+        """Cut the waveforms from all the frames of a file."""
         waveforms = self.feed(runs[:1], "file", clock_quality)
         for trigger in triggers:
             self.note(trigger)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from detectors import Arrival, Detector
 from detectors.counts import values_of
-from detectors.detector import TIME_SLACK_NS
+from detectors.windows import TIME_SLACK_NS
 from ied.settings.line import LineSettings
 from ied.settings.recorders import TerminalSettings
 from ied.terminal.contacts import Contacts
@@ -48,7 +48,7 @@ class Terminal:
         self.stream = ""
         self.stream_lost = 0
         self.stream_flags: deque[str] = deque(maxlen=RECENT_FLAGS)
-        self._next_index = self._next_ns = 0
+        self._next_index = self._next_ns = self._sent_ns = 0
         self._ended, self._contacts = True, Contacts()
         self._to_phases = _to_phases(terminal)
         triggers = line.plugged("triggers")
@@ -56,9 +56,13 @@ class Terminal:
         values_of(np.zeros((1, 1), np.int16), np.ones(1, np.float32))  # loads its kernel now
 
     def feed(
-        self, block: Block, first: Callable[[Block, NDArray[np.float32]], None] | None = None
+        self,
+        block: Block,
+        first: Callable[[Block, NDArray[np.float32]], None] | None = None,
+        sent_ns: int = 0,
     ) -> list[Flag | Report]:
         """`first` gets each block that is taken and its values, ahead of the detector."""
+        self._sent_ns = sent_ns
         channels, count = block.samples.shape
         if channels != self._channels:
             raise MalformedError(f"the settings list {self._channels} channels; got {channels}")
@@ -73,7 +77,7 @@ class Terminal:
         elif ahead > 0:
             self.counts["lost_samples"] += ahead
             self.stream_lost += ahead
-            flags += self.interrupt()
+            flags += self._gap()
         self.counts["blocks"] += 1
         self._next_index, self._next_ns = block.index + count, block.time_after(count)
         self._ended = block.last
@@ -98,7 +102,11 @@ class Terminal:
         return flags + self._flags(arrivals, own)
 
     def interrupt(self) -> list[Flag | Report]:
-        """Samples are missing here."""
+        """Say that the source has stopped, so that what is pending is reported now."""
+        self._sent_ns = 0
+        return self._gap()
+
+    def _gap(self) -> list[Flag | Report]:
         return self._flags(self.detector.gap()) if self.detector else []
 
     def _is_stale(self, block: Block, ahead: int) -> bool:
@@ -130,13 +138,19 @@ class Terminal:
             self.counts.update(self.detector.counts)
             self.detector.counts.clear()
         flags: list[Flag | Report] = []
-        name = self._terminal.name
+        name, stream, sent_ns = self._terminal.name, self.stream, self._sent_ns
         for arrival in plugged if self.trigger and not self.trigger.plugged.failure else arrivals:
             new = self.new_id("flags" if arrival.traces is None else "echo_reports")
-            flags.append(Flag(id=new, terminal=name, stream=self.stream, arrival=arrival))
+            flags.append(
+                Flag(id=new, terminal=name, stream=stream, arrival=arrival, block_sent_ns=sent_ns)
+            )
         for each in map(self._contacts.added_to, self.detector.measurements()):
             new = self.new_id("measurements")
-            flags.append(Report(id=new, terminal=name, stream=self.stream, measurement=each))
+            flags.append(
+                Report(
+                    id=new, terminal=name, stream=stream, measurement=each, block_sent_ns=sent_ns
+                )
+            )
         return flags
 
     def new_id(self, kind: str) -> str:
@@ -146,7 +160,10 @@ class Terminal:
 
 
 def _to_phases(terminal: TerminalSettings) -> NDArray[np.float32] | None:
-    """For line-to-line voltages, VA = (VAB − VCA)/3. Their zero sequence is lost for good."""
+    """Return the weights that make phase voltages of line-to-line ones: VA = (VAB − VCA)/3.
+
+    Their zero sequence is lost for good.
+    """
     if not (pairs := terminal.phase_pairs):
         return None
     weights = np.eye(len(terminal.channels), dtype=np.float32)

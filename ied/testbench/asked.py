@@ -107,7 +107,7 @@ def _with_sequel(fault: Fault, options: Namespace) -> Fault:
 
 
 def _seconds(options: Namespace, **keys: str) -> dict[str, Any]:
-    """Those of these options that were given, in seconds and under their fields' names."""
+    """Return the options that were given, in seconds and under their fields' names."""
     return {name: getattr(options, key) / 1e3 for name, key in keys.items() if _has(options, key)}
 
 

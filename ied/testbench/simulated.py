@@ -1,4 +1,4 @@
-"""From a simulated system to the settings of an IED on it."""
+"""Makes the settings of an IED on a simulated system."""
 
 import math
 from pathlib import Path

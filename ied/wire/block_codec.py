@@ -41,7 +41,7 @@ def encode_block(block: Block, sent_ns: int) -> bytearray:
     fields = (kind, block.clock_quality, bits, *block.samples.shape, 0, block.index, block.time_ns)
     payload = bytearray(HEADER.pack(MAGIC, VERSION, *fields, block.rate_hz, sent_ns))
     payload += block.steps.astype("<f4").tobytes()
-    payload += block.samples.astype(_TYPES[kind], copy=False).tobytes()
+    payload += np.ascontiguousarray(block.samples, _TYPES[kind]).data
     payload[_CRC] = _checksum(payload).to_bytes(4, "little")
     return payload
 
@@ -80,7 +80,7 @@ def decode_block(payload: bytes) -> tuple[Block, int]:
         breaker_open=bool(bits & _BREAKER_OPEN),
         open_poles=bits >> _POLES_SHIFT & 0b111 if bits & _POLES_KNOWN else None,
     )
-    return block, sent_ns
+    return block, sent_ns if 0 < sent_ns < LATEST_NS else 0
 
 
 @functools.lru_cache(maxsize=16)

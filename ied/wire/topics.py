@@ -32,7 +32,7 @@ def frames(line: str, terminal: str) -> str:
 
 
 def status(line: str, terminal: str | None) -> str:
-    """Of a terminal's detector, or of the locator."""
+    """Name the status topic of a terminal's detector, or of the locator."""
     process = "locator" if terminal is None else f"terminal/{_level(terminal)}"
     return f"ied/{_level(line)}/{process}/status"
 

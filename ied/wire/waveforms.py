@@ -47,13 +47,13 @@ class WaveformHeader(Message):
         default=(), max_length=MOST_SIGNALS
     )
     edges: tuple[Edge, ...] = Field(default=(), max_length=MOST_EDGES)
-    """Of the protection's signals, each of which is off until it has one."""
+    """The edges of the protection's signals, each of which is off until it has one."""
     trigger_ns: int | None = Field(default=None, gt=-LATEST_NS, lt=LATEST_NS)
     """The time of the flag or measurement that it was cut around."""
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class StoredRecord:
     """What is kept of a waveform."""
 
     terminal: str
@@ -75,14 +75,14 @@ class Waveform:
         header, _, block = payload.partition(b"\n")
         return cls(decode(WaveformHeader, header), decode_block(block)[0])
 
-    def record(self, settings: LineSettings) -> Record:
+    def record(self, settings: LineSettings) -> StoredRecord:
         terminal = settings.terminal(self.header.terminal)
         channels = [(n, "V") for n in terminal.voltages] + [(n, "A") for n in terminal.currents]
         if len(channels) != len(self.block.samples) or not 1 <= self.block.rate_hz <= 1e9:
             raise MalformedError("the waveform's channels or rate do not fit the settings")
         hertz, trigger_ns = settings.frequency_hz, self.header.trigger_ns
         files = comtrade_of(self.block, terminal.name, channels, hertz, self._states(), trigger_ns)
-        return Record(terminal.name, self.header.marks, *files)
+        return StoredRecord(terminal.name, self.header.marks, *files)
 
     def _states(self) -> dict[str, NDArray[np.bool_]]:
         """A signal changes at the first sample that is not before its edge."""

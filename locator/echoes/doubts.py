@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from locator.echoes import earth_mode
-from locator.echoes.lattice import SLOWER, Place, echo_doubt, is_round_trip, priors, stretches_of
+from locator.echoes.lattice import Place, echo_doubt, is_round_trip, priors, stretches_of
 from locator.echoes.reflections import Sighting
 from locator.echoes.screening import repeat_of, telling
 from locator.echoes.views import CLEAR_RATIO, GUESSED, LARGEST, MATCHED, SEEN, SET, UNKNOWN, View
-from locator.fronts.lags import came_from_behind
+from locator.fronts.lags import THREE_SIGMAS, came_from_behind
 from locator.line import Line
 from locator.reasons import Reason, reason
 
@@ -50,7 +50,7 @@ def doubt_about(
     if not (own := telling(clear)):
         return reason("lone_echo")
     if len({s.view.end for s in own}) == 2:
-        return None
+        return None if line.dc or _has_a_side(views, place, own, earthed) else reason("echo_mirror")
 
     view, pair = own[0].view, len(own) == 2
     reach = earth_mode.reach_km(line, view.arrival) if earthed else None
@@ -78,6 +78,21 @@ def doubt_about(
     return None
 
 
+def _has_a_side(
+    views: Sequence[View], place: Place, sightings: Sequence[Sighting], earthed: bool
+) -> bool:
+    """Both ends hear the same two delays, whichever of the two ends the fault is nearer to."""
+    line = views[0].line
+    likely, mirror_km = priors(line, views), line.length_km - place.distance_km
+    if any(
+        weight <= SEEN and place.signs[end] == sign for end, (sign, weight) in enumerate(likely)
+    ):
+        return True
+    if earthed and earth_mode.rules_out(line, [view.arrival for view in views], mirror_km):
+        return True
+    return any(repeat_of(s, sightings) > 0 for s in sightings)
+
+
 def _doubt_about_lone(lone: Sighting, sided: bool) -> Reason | None:
     """`sided` says that it is known whether the echo is t₃ or t₄."""
     if not sided or lone.clearest < LONE_RATIO or lone.trace.scale_ns > LONE_SCALE_NS:
@@ -101,7 +116,7 @@ def _size(sighting: Sighting) -> float:
 def _window(line: Line, views: Sequence[View], place: Place) -> float:
     """The share of a round trip within which any echo would have fitted as well."""
     stretches = stretches_of(line, views)
-    slowest = max(place.stretch, stretches[-1] - (SLOWER - 1) * echo_doubt(line))
+    slowest = max(place.stretch, stretches[-1] - (THREE_SIGMAS - 1) * echo_doubt(line))
     return float(slowest - stretches[0] + views[0].best.scale_ns / line.transit_ns())
 
 

@@ -4,6 +4,7 @@ A line's neighbours send echoes too, and some pair of them fits some place. So a
 its rivals, and its echoes must be of the sizes and signs that a fault would give.
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -18,6 +19,7 @@ from locator.fronts.lags import LOWEST_RATE_HZ, may_be_an_echo
 from locator.line import Line
 from locator.reasons import Reason, reason
 
+# No more places than this are offered as candidates.
 MOST_CANDIDATES = 5
 # The second-best place must score no more than this share of the best. Two ac buses send twice
 # as many echoes from other lines, and two of those that fit by chance seem to bear each other out.
@@ -27,11 +29,11 @@ SUPPORT = 0.4
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class EchoResult:
     ranking: Ranking
     candidates: tuple[Candidate, ...] = ()
     sightings: tuple[Sighting, ...] = ()
-    """Of the best candidate."""
+    """The echoes of the best candidate."""
     estimate: Estimate | None = None
     doubt: Reason | None = None
     """Why the estimate is not to be relied on, if there is a reason."""
@@ -45,7 +47,8 @@ class Finder:
     def __init__(self, line: Line) -> None:
         self._line, self._lattice = line, Lattice()
         self._views: dict[int, View] = {}
-        self._singles: dict[int, tuple[View, bool, Finding]] = {}
+        self._singles: dict[int, tuple[View, bool, EchoResult]] = {}
+        self._joint: tuple[list[EchoResult], EchoResult] | None = None
 
     @classmethod
     def of(cls, line: Line) -> "Finder":
@@ -59,7 +62,10 @@ class Finder:
         return self._views[end]
 
     def views(self, arrivals: Sequence[Arrival | None]) -> list[View]:
-        """Of each terminal whose echoes can be used. The lattice knows no junction's echoes."""
+        """Return a view from each terminal whose echoes can be used.
+
+        The lattice knows no junction's echoes.
+        """
         if self._line.teed:
             return []
         return [
@@ -69,8 +75,13 @@ class Finder:
             if not may_be_an_echo(arrival, self._line.transit_ns())
         ]
 
-    def find(self, views: Sequence[View], earthed: bool = True) -> tuple[list[Finding], Finding]:
-        """By each end alone, and by all together. Only an `earthed` fault has an earth mode."""
+    def find(
+        self, views: Sequence[View], earthed: bool = True
+    ) -> tuple[list[EchoResult], EchoResult]:
+        """Find the place by each end alone, and by all together.
+
+        Only an `earthed` fault has an earth mode.
+        """
         for view in views:
             kept = self._singles.get(view.end)
             if not (kept and kept[0] is view and kept[1] == earthed):
@@ -79,11 +90,13 @@ class Finder:
         singles = [self._singles[view.end][2] for view in views]
         if len(views) == 1:
             return singles, singles[0]
-        lattice, self._lattice = self._lattice, Lattice()  # its scores are megabytes
-        return singles, _find(self._line, views, lattice, earthed)
+        if not (self._joint and all(map(operator.is_, self._joint[0], singles))):
+            lattice, self._lattice = self._lattice, Lattice()  # its scores are megabytes
+            self._joint = singles, _find(self._line, views, lattice, earthed)
+        return self._joint
 
 
-def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) -> Finding:
+def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) -> EchoResult:
     ranking = lattice.rank(line, views)
     seen: list[Seen] = []
     for place in ranking.places:
@@ -92,7 +105,7 @@ def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) ->
         if found and not any(_taken(found) <= _taken(better) for _, better in seen):
             seen.append((place, found))
     if not seen:
-        return Finding(ranking, doubt=reason("no_echo"))
+        return EchoResult(ranking, doubt=reason("no_echo"))
     weighed = [
         (replace(place, score=place.score * (OBJECTED if objection else 1)), found, objection)
         for (place, found), objection in zip(seen, objections(views, seen, earthed), strict=True)
@@ -113,7 +126,7 @@ def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) ->
         for found, candidate, (_, sightings) in zip(estimates, candidates, seen, strict=True)
         if candidate.score >= SUPPORT and any(s.clearest >= CLEAR_RATIO for s in sightings)
     )
-    return Finding(ranking, candidates, seen[0][1], estimates[0], doubt, rivals)
+    return EchoResult(ranking, candidates, seen[0][1], estimates[0], doubt, rivals)
 
 
 def _taken(sightings: Sequence[Sighting]) -> set[tuple[int, bool, Echo]]:

@@ -15,14 +15,16 @@ import numpy as np
 
 from detectors import Trace
 from locator.echoes.views import GUESSED, View, stated
+from locator.fronts.lags import THREE_SIGMAS
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.velocity import LIGHT_KM_PER_S
 
 SIGNS = ((1, 1), (1, -1), (-1, 1), (-1, -1))
+# The ranking keeps this many of the best places.
 MOST_PLACES = 8
-# A speed is stated to two standard deviations, and echoes are looked for up to three slower.
-SLOWER = 1.5
+# A line may really be only this share of its stated length.
+SHORTEST_LENGTH = 0.998
 # Bound the grid of places and speeds, whatever the line and the rate.
 MOST_STEPS, MOST_SPEEDS = 6_000, 41
 # The grid is scored this many points at a time, which keeps the work in the cache.
@@ -36,7 +38,7 @@ class Place:
     stretch: float
     """The factor on all delays that fits best."""
     signs: tuple[int, int]
-    """Of each terminal's reflection."""
+    """The sign of each terminal's reflection."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +46,7 @@ class Ranking:
     places: list[Place]
     distances_km: Floats
     scores: Floats
-    """At each of the distances, whatever the terminals' signs."""
+    """The score at each of the distances, whatever the terminals' signs."""
 
 
 def echo_doubt(line: Line) -> float:
@@ -53,7 +55,10 @@ def echo_doubt(line: Line) -> float:
 
 
 def priors(line: Line, views: Sequence[View]) -> list[tuple[int, float]]:
-    """For each terminal. One that sent nothing is taken to be like the other."""
+    """Return the expected sign of each terminal's reflection, with its weight.
+
+    One that sent nothing is taken to be like the other.
+    """
     seen = {view.end: view.termination() for view in views}
     sign, weight = next(iter(seen.values()))
     return [seen.get(end) or stated(line, end) or (sign, max(weight, GUESSED)) for end in (0, 1)]
@@ -61,32 +66,32 @@ def priors(line: Line, views: Sequence[View]) -> list[tuple[int, float]]:
 
 def stretches_of(line: Line, views: Sequence[View]) -> Floats:
     """The factors on all delays that the doubt about the speed allows."""
-    return np.linspace(*_stretch_range(line, views))
+    return np.linspace(*stretch_range(line, views))
 
 
-def _stretch_range(line: Line, views: Sequence[View]) -> tuple[float, float, int]:
+def stretch_range(line: Line, views: Sequence[View]) -> tuple[float, float, int]:
     """The least and the most, and how many to try."""
     round_trip_ns, scale_ns = 2 * line.transit_ns(), _scale_ns(views)
     # Uncalibrated echoes also run late, by their wear and at the terminals.
     slack_ns = 2 * scale_ns + 0.002 * round_trip_ns
     if line.velocity.echo:
         slack_ns = 2 * line.velocity.echo.scatter_ns
-    spread = min(SLOWER * echo_doubt(line) + slack_ns / round_trip_ns, 0.25)
+    spread = min(THREE_SIGMAS * echo_doubt(line) + slack_ns / round_trip_ns, 0.25)
     count = min(2 * math.ceil(spread * round_trip_ns / scale_ns) + 1, MOST_SPEEDS)
     # No echo comes sooner than light, but for a line whose stated length is a little over.
-    soonest = 0.998 * min(1.0, line.velocity.km_per_s / LIGHT_KM_PER_S)
+    soonest = SHORTEST_LENGTH * min(1.0, line.velocity.km_per_s / LIGHT_KM_PER_S)
     return max(1 - spread, soonest), 1 + spread, max(count, 3)
 
 
 def is_round_trip(view: View, trace: Trace, delay_ns: float) -> bool:
     """Whether a wave could have crossed the line and come back in this time."""
-    least, most, _ = _stretch_range(view.line, [view])
+    least, most, _ = stretch_range(view.line, [view])
     due_ns, blur_ns = view.far_ns(0.0), 4 * trace.scale_ns
     return bool(due_ns * least - blur_ns < delay_ns < due_ns * most + blur_ns)
 
 
 def scores_at(line: Line, views: Sequence[View], distances_km: Floats) -> Floats:
-    """For each of SIGNS, each stretch and each distance."""
+    """Score the echoes for each of SIGNS, each stretch and each distance."""
     stretches, step_ns = stretches_of(line, views), _step_ns(line, views)
     first, *others = (_scores(view, step_ns, distances_km, stretches) for view in views)
     return sum(others, first)

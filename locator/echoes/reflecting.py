@@ -13,6 +13,8 @@ from locator.line import Line
 DELAY_SLACK, STATIONS_NS = 0.02, 4_000.0
 # A fault's echo is usually a third of its wave or more, and so shows through noise of this share.
 QUIET = 0.08
+# A smaller one is the stations' ringing, or a wave that changed its mode on the way.
+LEAST_ECHO = 0.15
 
 
 def is_unreflected(
@@ -33,7 +35,8 @@ def is_unreflected(
             if not line.teed and 2 * line.transit_ns() - due_ns < 2 * reach_ns:
                 continue
             if any(
-                abs(echo.delay_ns - due_ns) < reach_ns and abs(echo.size) > CLEAR_RATIO * echo.noise
+                abs(echo.delay_ns - due_ns) < reach_ns
+                and abs(echo.size) > max(LEAST_ECHO, CLEAR_RATIO * echo.noise)
                 for echo in trace.echoes
             ):
                 return False

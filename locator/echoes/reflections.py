@@ -8,10 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from detectors import Echo, Trace
-from locator.echoes.lattice import SLOWER, Place, echo_doubt
+from locator.echoes.lattice import Place, echo_doubt
 from locator.echoes.views import CLEAN, CLEAR_RATIO, View, timing_ns
 from locator.event import Estimate
-from locator.fronts.lags import SIGMAS
+from locator.fronts.lags import SIGMAS, THREE_SIGMAS
 from locator.line import Line
 from locator.methods import ONE_ENDED, UNSYNCHRONISED
 from locator.velocity import LIGHT_KM_PER_S
@@ -96,7 +96,7 @@ def uneven_km(line: Line, distance_km: float, transit_ns: float) -> float:
     the time, lost wholly on one side of the fault, moves it by e·d·(L − d)/L.
     """
     lost = 1 - 1e9 * line.length_km / LIGHT_KM_PER_S / transit_ns
-    share = min(max(lost, 0.0), SLOWER * line.velocity.doubt())
+    share = min(max(lost, 0.0), THREE_SIGMAS * line.velocity.doubt())
     return share * distance_km * (1 - distance_km / line.length_km)
 
 

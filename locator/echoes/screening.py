@@ -20,7 +20,7 @@ Seen = tuple[Place, tuple[Sighting, ...]]
 
 
 def objections(views: Sequence[View], seen: Sequence[Seen], earthed: bool) -> list[Reason | None]:
-    """For each place, why the fault is unlikely to be there, if there is a reason."""
+    """Give for each place the reason why the fault is unlikely to be there, or None."""
     paired = any(_is_paired(sightings) for _, sightings in seen)
     found: list[Reason | None] = []
     for place, sightings in seen:

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from locator.echoes.lattice import SLOWER
+from locator.echoes.lattice import SHORTEST_LENGTH
 from locator.echoes.reflections import HELD_UP_NS, RINGING_NS, WEAR, uneven_km
 from locator.echoes.views import CLEAN, CLEAR_RATIO, RINGS_FOR_NS, View, timing_ns
 from locator.event import Estimate
-from locator.fronts.lags import SIGMAS, Lag
+from locator.fronts.lags import SIGMAS, THREE_SIGMAS, Lag
 from locator.line import Line
 from locator.methods import ECHO_SPEED
 from locator.velocity import LIGHT_KM_PER_S
@@ -43,7 +43,7 @@ class _Transit:
 
 
 def estimate(line: Line, views: Sequence[View], lag: Lag, two_ended: Estimate) -> Estimate | None:
-    """None if no echo is clear, or if the speed in the settings gives about as sure a distance."""
+    """Return None if no echo is clear, or if the stated speed gives about as sure a distance."""
     if line.route.rings(line.velocity.km_per_s):
         return None
     if not (groups := _groups([t for view in views for t in _transits(line, view, lag)])):
@@ -77,10 +77,10 @@ def estimate(line: Line, views: Sequence[View], lag: Lag, two_ended: Estimate) -
 
 
 def _transits(line: Line, view: View, lag: Lag) -> Iterator[_Transit]:
-    """Of each clear echo that comes when the lag and some likely speed put one."""
-    stated_ns, doubt = line.transit_ns(lag.mode), SLOWER * line.velocity.doubt(lag.mode)
+    """Yield the transit time of each clear echo that fits the lag and some likely speed."""
+    stated_ns, doubt = line.transit_ns(lag.mode), THREE_SIGMAS * line.velocity.doubt(lag.mode)
     # No wave outruns light, but for a line whose stated length is a little over.
-    light_ns = 0.998 * min(stated_ns, 1e9 * line.length_km / LIGHT_KM_PER_S)
+    light_ns = SHORTEST_LENGTH * min(stated_ns, 1e9 * line.length_km / LIGHT_KM_PER_S)
     soonest_ns, latest_ns = max(light_ns, stated_ns * (1 - doubt)), stated_ns * (1 + doubt)
     held_ns = {-1: line.reflection_delays_ns[0], 1: line.reflection_delays_ns[1]}
     held_ns[0] = sum(line.reflection_delays_ns)

@@ -17,6 +17,7 @@ _Km = TypeVar("_Km", float, Floats)
 
 # Traces quieter than this are equally good, and clean enough to give an echo's direction.
 CLEAN = 0.025
+# An echo is clear if it is this many times the noise of its trace.
 CLEAR_RATIO = 4.0
 # An echo's bell is cut off this many scales to either side.
 BELL_SCALES = 10
@@ -37,7 +38,7 @@ class View:
     end: int
     arrival: Arrival
     traces: tuple[Trace, ...]
-    """Without the echoes that came from behind the terminal."""
+    """They leave out the echoes that came from behind the terminal."""
     behind: float
     """The largest of those from behind."""
     outgrown: bool = False
@@ -75,12 +76,21 @@ class View:
         """Whether only the current is clean, as behind a capacitive voltage transformer."""
         return {trace.quantity for trace in self.traces if trace.noise >= CLEAN} == {"voltage"}
 
+    @property
+    def _voltage_collapses(self) -> bool:
+        """Whether the front is only a pulse at every scale, as before a small reactor."""
+        return all(
+            any(e.size < -1 and e.delay_ns < BELL_SCALES * trace.scale_ns for e in trace.echoes)
+            for trace in self.arrival.traces or ()
+            if trace.quantity == "voltage"
+        )
+
     def along(self, distance_km: _Km) -> _Km:
-        """From the first terminal to from this one, or back."""
+        """Turn a distance from the first terminal into one from this terminal, or back."""
         return self.line.length_km - distance_km if self.end else distance_km
 
     def wake_ns(self, own_km: _Km) -> _Km:
-        """Until when a wave that has come this far may be followed by fronts that are no echoes.
+        """Return how long a wave that came this far may be followed by fronts that are no echoes.
 
         The station rings, and one conductor's channel also shows the earth mode.
         """
@@ -104,7 +114,7 @@ class View:
 
     @cached_property
     def _speed(self) -> tuple[float, float]:
-        """Of the echoes in km/s, and their dispersion."""
+        """Return the echoes' speed in km/s, and their dispersion."""
         velocity = self.line.velocity
         km_per_s = velocity.at(1.0, self.best.mode)
         if velocity.echo is None:
@@ -146,7 +156,7 @@ class View:
         ]
 
     def match(self, delay_ns: float, sign: float) -> tuple[Trace, Echo] | None:
-        """Of those, the one that can be timed best."""
+        """Return the matching echo that can be timed best."""
         return min(self.matches(delay_ns, sign), key=lambda pair: _cost_ns(*pair), default=None)
 
     def termination(self) -> tuple[int, float]:
@@ -157,7 +167,7 @@ class View:
         if self.line.dc:
             # A smoothing reactor is high. But a front in the current flows in the capacitors and
             # filters ahead of it, which may be either.
-            return 1, SEEN if "voltage" in heights else UNKNOWN
+            return 1, SEEN if "voltage" in heights and not self._voltage_collapses else UNKNOWN
         sections = self.line.route.sections
         km_per_s = (sections and sections[-self.end].km_per_s) or self.line.velocity.km_per_s
         if len(heights) == 2 and heights["current"] and km_per_s > 0.9 * LIGHT_KM_PER_S:

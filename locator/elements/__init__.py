@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from locator.disturbance import Disturbance
 from locator.elements import (
     assumptions,
+    clearance,
     dc_boundary,
     dc_direction,
     differential,
@@ -44,6 +45,7 @@ BY_MEASUREMENTS: tuple[Element, ...] = (
     switching.examine,
     lightning.examine,
     load.examine,
+    clearance.examine,
     differential.examine,
     direction.examine,
     dc_direction.examine,

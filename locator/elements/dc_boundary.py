@@ -1,5 +1,6 @@
 """The boundary of a dc line: a fault on it sends a step, and a smoothing reactor lets none in."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from detectors import Measurement
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.line import Line
+from locator.measured.direct_current import is_full_band
 from locator.measured.profile import is_rated, rated_v
 from locator.reasons import reason
 
@@ -16,6 +18,8 @@ STEP_NS = 200_000
 # In that time, 1,650 simulated faults on a line all made over 0.4 of their largest change, and
 # moved the voltage by over 0.15 of its rating.
 OF_CHANGE, OF_RATING = 0.3, 0.12
+# A reactor of 50 mH keeps a front that rises within this time below this share of the rating.
+FRONT_NS, FRONT_OF_RATING = 20_000, 0.2
 # In times the noise's rms value: the step that noise makes, and the least change that counts.
 NOISE_STEPS, CLEAR = 5.0, 8.0
 
@@ -24,6 +28,14 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line = disturbance.line
     if not line.dc or disturbance.operation:
         return
+    if _sent_a_front(disturbance):
+        allows, because = Hypotheses.of(line).on_line, reason("step_from_line")
+        # Where no other terminal bears out the currents' polarity, it counts as much as they do.
+        alone = len([*filter(None, disturbance.measured)]) == 1
+        if _is_a_fault(disturbance):
+            strength = Strength.FAIR if alone else Strength.WEAK
+            yield Evidence(strength=strength, allows=allows, because=because)
+        return
     moves = [move for each in disturbance.measured if each and (move := _move(line, each))]
     if not moves or len(moves) < len([*filter(None, disturbance.measured)]):
         return
@@ -31,6 +43,21 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if step_v < min(OF_CHANGE * change_v, OF_RATING * rated_v(line)):
         allows, because = Hypotheses.of(line).off_line, reason("no_step")
         yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
+
+
+def _sent_a_front(disturbance: Disturbance) -> bool:
+    """By the largest front, since noise can make a part of a slow one look steep."""
+    least_v = FRONT_OF_RATING * (rated_v(disturbance.line) or math.inf)
+    fronts = (f for each in disturbance.arrivals if each for f in each.fronts)
+    front = max((f for f in fronts if f.quantity == "voltage"), key=lambda f: f.size, default=None)
+    return bool(front and front.rise_ns < FRONT_NS and front.size > least_v)
+
+
+def _is_a_fault(disturbance: Disturbance) -> bool:
+    """A stroke sends such a front too. So does a breaker, but to a dead line and on both poles."""
+    live = is_full_band(disturbance.line, disturbance.measured)
+    earthed = any(each and each.earth for each in disturbance.arrivals)
+    return (live or earthed) and not disturbance.fleeting
 
 
 def _move(line: Line, measurement: Measurement) -> tuple[float, float] | None:

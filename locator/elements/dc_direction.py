@@ -24,7 +24,7 @@ PASSING = 0.1
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, places = disturbance.line, Hypotheses.of(disturbance.line)
-    if not line.dc or (disturbance.miswired and not disturbance.rewired):
+    if not (line.dc and disturbance.comparable):
         return
     voltages = direct_current.swings(disturbance.measured, "voltage")
     if not voltages and _passes_through(disturbance):

@@ -13,6 +13,7 @@ from locator.evidence import Evidence, Hypotheses, Strength
 from locator.fronts.lags import driven
 from locator.measured.balance import SLOPE, Balance
 from locator.measured.cycles import Cycles
+from locator.measured.lookalikes import is_balanced
 from locator.measured.signals import AMPERES, VOLTS
 from locator.reasons import reason
 
@@ -22,6 +23,8 @@ SHORT_RAD = 0.3
 LEAST_SAMPLES = 3
 # With the ends aligned so poorly that the slope passes this, a fault's current can seem to leave.
 MOST_SLOPE = 0.75
+# A series capacitor can make some of a fault's current leave the line, but not all but this share.
+MOST_LOST = 0.3
 # By then a fault on the line has drawn at least this share of what its first waves carried.
 WAVE_SHARE = 0.5
 # From an rms value to its peak, and twice that for the line's own reactance in the fault's loop.
@@ -33,9 +36,8 @@ STILL_UP, MOST_REACTIVE = 0.85, 1.5
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if disturbance.miswired:
-        rewired = disturbance.rewired or (disturbance.cycles and disturbance.cycles.course.rewired)
-        yield Evidence(notes=(disturbance.miswired, *[reason("rewired")] * bool(rewired)))
-        if disturbance.miswired.code == "equal_currents":
+        yield Evidence(notes=(disturbance.miswired, *[reason("rewired")] * disturbance.put_right))
+        if not disturbance.comparable:
             return
     if not ((cycles := disturbance.cycles) and (balance := cycles.balance)):
         return
@@ -45,7 +47,9 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if cycles.inside:
         allows, code = places.on_line, "current_enters"
         # A tap's transformer or generator feeds an external fault too, and no terminal meters it.
-        strength = Strength.WEAK if disturbance.line.graph().taps() else strength
+        # A correction of the wiring can fit the load by chance.
+        if disturbance.line.graph().taps() or disturbance.put_right:
+            strength = Strength.WEAK
         if _is_reactive(cycles, balance):
             allows, code = places.switching, "reactive_current"
     elif outside := _outside(disturbance, cycles, balance):
@@ -62,8 +66,13 @@ def _outside(disturbance: Disturbance, cycles: Cycles, balance: Balance) -> str 
     if np.count_nonzero(restraint.any(axis=0)) < LEAST_SAMPLES:
         return None
     slope = SLOPE + cycles.course.doubt_rad / 2
-    if slope > MOST_SLOPE:
+    forward = [ohm > 0 for ohm in disturbance.sources_ohm.values()]
+    # Nothing passes through a line that every terminal feeds, or that only one is closed onto.
+    fed = sum(forward) == len(disturbance.line.terminals)
+    radial = cycles.is_open[..., span].all(axis=(1, 2)).sum() == len(cycles.is_open) - 1
+    if slope > MOST_SLOPE or fed or radial:
         return None
+    slope = min(slope, MOST_LOST)
     if restraint.max() > 3 * balance.floor and operate.max() < slope * restraint.max():
         return "current_passes"
     # The rest must be the line's own charging, which only a short line tells from a weak fault.
@@ -95,7 +104,7 @@ def _is_reactive(cycles: Cycles, balance: Balance) -> bool:
         return False
     volts = course.phasors[:, VOLTS][..., windows]
     level = np.abs(course.steady[:, VOLTS, 0]).max(axis=1)[:, None, None]
-    if (np.abs(volts) < STILL_UP * level).any():
+    if (np.abs(volts) < STILL_UP * level).any() or not is_balanced(cycles.ends):
         return False
     power = np.vdot(course.change[:, AMPERES][..., windows].sum(axis=0), volts.mean(axis=0))
     small = balance.operate[:, windows].max() < MOST_REACTIVE * course.charging_a

@@ -7,18 +7,21 @@ import numpy as np
 
 from locator.disturbance import Disturbance
 from locator.echoes import earth_mode, published
-from locator.echoes.finding import SUPPORT, Finder, Finding
+from locator.echoes.finding import SUPPORT, EchoResult, Finder
 from locator.echoes.views import CLEAR_RATIO
 from locator.event import Estimate
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.fronts.crossing import Crossing
-from locator.fronts.lags import clock_has_failed
+from locator.fronts.lags import THREE_SIGMAS, clock_has_failed
 from locator.line import Line
 from locator.methods import UNSYNCHRONISED
 from locator.reasons import reason
 
 # On simulated lines, two right places in a hundred score less than this share of the best.
 NO_SUPPORT = 0.1
+# As logarithms of the odds that the returns give. By chance, one place in twenty reaches the first.
+# A place that is behind another by the second is wrong about as often as it is right.
+BORNE_OUT, LEAST_LEAD = 3.0, -2.0
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -45,13 +48,21 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield from _checking(disturbance, crossing, evidence, joint, len(sound) == 2)
     elif joint.doubt or not joint.estimate:
         yield replace(evidence, rivals=joint.rivals, notes=(joint.doubt or reason("no_echo"),))
+    elif not _returns_bear_out(disturbance, joint.estimate):
+        yield Evidence(
+            candidates=joint.candidates, rivals=joint.rivals, notes=(reason("no_returns"),)
+        )
     else:
         strength = Strength.FAIR if joint.estimate.method == UNSYNCHRONISED else Strength.WEAK
         yield from _locating(line, evidence, joint, strength, strength)
 
 
 def _checking(
-    disturbance: Disturbance, crossing: Crossing, evidence: Evidence, joint: Finding, each_end: bool
+    disturbance: Disturbance,
+    crossing: Crossing,
+    evidence: Evidence,
+    joint: EchoResult,
+    each_end: bool,
 ) -> Iterator[Evidence]:
     """`each_end` says that each end's echoes locate the fault by themselves."""
     line, timed = disturbance.line, crossing.estimates[0]
@@ -63,18 +74,34 @@ def _checking(
         near_km = timed.uncertainty_km + joint.estimate.uncertainty_km
         agrees = abs(joint.estimate.distance_km - timed.distance_km) <= near_km
         yield replace(check, estimate=timed) if agrees and not joint.doubt else evidence
-    elif each_end and not joint.doubt and joint.estimate.method == UNSYNCHRONISED:
+    elif not line.dc and disturbance.odds.at(timed.distance_km) > BORNE_OUT:
+        yield evidence
+    elif (
+        each_end
+        and not joint.doubt
+        and joint.estimate.method == UNSYNCHRONISED
+        and _returns_bear_out(disturbance, joint.estimate)
+    ):
         note = reason("echoes_overrule", km=apart_km, out_us=apart_km / line.km_per_ns() / 1e3)
         evidence = replace(evidence, notes=(note,))
         yield from _locating(line, evidence, joint, Strength.FAIR, Strength.PROOF)
-    elif not joint.doubt or _is_ruled_out(disturbance, joint, timed):
+    elif _is_ruled_out(disturbance, joint, timed):
         yield replace(check, notes=(reason("echoes_elsewhere", km=apart_km),))
     else:
         yield evidence
 
 
-def _is_ruled_out(disturbance: Disturbance, joint: Finding, timed: Estimate) -> bool:
+def _returns_bear_out(disturbance: Disturbance, estimate: Estimate) -> bool:
+    """A dc line has no neighbours, and a calibration has shown which echoes are the line's own."""
+    if disturbance.line.dc or disturbance.line.velocity.echo:
+        return True
+    return disturbance.odds.lead(estimate.distance_km) > LEAST_LEAD
+
+
+def _is_ruled_out(disturbance: Disturbance, joint: EchoResult, timed: Estimate) -> bool:
     """Echoes that leave several places open can still show that the timed one is none of them."""
+    if not joint.doubt or joint.doubt.code == "echo_mirror":
+        return True
     support = _support(joint, timed)
     clear_ends = {s.view.end for s in joint.sightings if s.clearest >= CLEAR_RATIO}
     if len(clear_ends) == 2 and support < NO_SUPPORT:
@@ -87,7 +114,7 @@ def _is_ruled_out(disturbance: Disturbance, joint: Finding, timed: Estimate) -> 
 
 
 def _locating(
-    line: Line, evidence: Evidence, finding: Finding, inside: Strength, place: Strength
+    line: Line, evidence: Evidence, finding: EchoResult, inside: Strength, place: Strength
 ) -> Iterator[Evidence]:
     """A fault on a parallel circuit has the same echoes, so they say more of where than of what."""
     assert finding.estimate
@@ -102,18 +129,18 @@ def _locating(
     yield Evidence(strength=inside, allows=allows, because=reason("echoes_inside"))
 
 
-def _contradiction_km(line: Line, joint: Finding, timed: Estimate) -> float:
+def _contradiction_km(line: Line, joint: EchoResult, timed: Estimate) -> float:
     """How far the echoes' place is from that of the first waves, or 0 if they bear it out."""
     assert joint.estimate
     apart_km = abs(joint.estimate.distance_km - timed.distance_km)
     blur_km = min(s.trace.scale_ns for s in joint.sightings) * line.km_per_ns()
-    if apart_km <= 1.5 * (timed.uncertainty_km + joint.estimate.uncertainty_km) + blur_km:
+    if apart_km <= THREE_SIGMAS * (timed.uncertainty_km + joint.estimate.uncertainty_km) + blur_km:
         return 0.0
     same_echoes = apart_km < 0.01 * line.length_km
     return apart_km if same_echoes or _support(joint, timed) < SUPPORT else 0.0
 
 
-def _support(joint: Finding, timed: Estimate) -> float:
+def _support(joint: EchoResult, timed: Estimate) -> float:
     """The score of the timed place, as a share of the best."""
     ranking = joint.ranking
     reach_km = timed.uncertainty_km + ranking.distances_km[1]

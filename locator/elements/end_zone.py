@@ -1,4 +1,4 @@
-"""With voltages alone, the likelier reading of a lag of about one transit.
+"""Gives the likelier reading of a lag of about one transit, from voltages alone.
 
 No polarity tells a fault on the bus from one in the last spans of the line. The bus and all behind
 it are far likelier, but only while the lag leaves next to no line between the fault and the bus.
@@ -12,8 +12,8 @@ from locator.disturbance import Disturbance
 from locator.echoes import earth_mode
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
+from locator.fronts.lags import THREE_SIGMAS
 from locator.measured.cycles import Cycles
-from locator.measured.lookalikes import came_up
 from locator.measured.profile import UP
 from locator.measured.signals import SPREAD, VOLTS, known
 from locator.methods import TWO_ENDED
@@ -42,7 +42,7 @@ def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:
     )
     doubt, transit_ns = line.velocity.doubt(lag.mode), way.transit_ns(lag.mode)
     soonest = max(1 - doubt, min(1.0, 1e9 * way.length_km / LIGHT_KM_PER_S / transit_ns))
-    if share < soonest - slack - SPEED_SLACK:
+    if share < soonest - THREE_SIGMAS * slack - SPEED_SLACK:
         return Evidence(allows=places.anything - places.behind[crossing.near], method=TWO_ENDED)
     zone_km = (max(0.0, 1 - share) + doubt + slack) * way.length_km / 2
     outside = share >= 1 - SPEED_SLACK - min(slack, MOST_SLACK)
@@ -51,8 +51,7 @@ def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:
     if arrival and disturbance.earthed and (reach := earth_mode.reach_km(line, arrival)):
         outside = outside or reach[0] > 2 * zone_km
     # After a fault such a wave is a breaker's, which may be closing onto that fault.
-    if cycles and _was_down(cycles):
-        outside = outside and came_up(cycles)
+    outside = outside and not (cycles and _was_down(cycles))
     return Evidence(
         allows=places.off_line if outside else places.anything,
         because=reason("end_zone", km=zone_km, terminal=line.terminals[crossing.near]),

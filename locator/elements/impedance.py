@@ -50,6 +50,8 @@ MOST_DOUBT_RAD = 0.3
 FITS = 0.01
 # The fit of the samples is never surer than this share of the line.
 TRANSIENT_DOUBT = 0.01
+# On a dc line it has no clock and only a guess at the skin effect, which adds this at any length.
+DC_DOUBT_KM = 2.0
 # It has the better model, and so stands for the phasors unless it is this much less sure.
 WIDER = 1.5
 # Shorter lines have too little reactance to be worth a series capacitor.
@@ -62,7 +64,7 @@ class _Solution(NamedTuple):
     misfit_km: float
 
     def miss_ohm(self, section: Profile) -> float:
-        """With how far it lies outside the section."""
+        """Return the misfit in ohms, which includes how far the place lies outside the section."""
         outside_km = max(0.0, -self.km, self.km - section.length_km)
         return section.aerial.ohm * math.hypot(self.misfit_km, outside_km)
 
@@ -71,8 +73,9 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles = disturbance.line, disturbance.cycles
     # The fit of the samples is slow, and is left out where it could not give the distance.
     wanted = disturbance.settings.method in ("auto", IMPEDANCE_TWO_ENDED)
-    miswired = disturbance.miswired and not disturbance.rewired
-    if line.dc and wanted and not (miswired or disturbance.operation):
+    if not disturbance.comparable:
+        return
+    if line.dc and wanted and not disturbance.operation:
         yield _of_dc(line, disturbance.measured)
     if not cycles or len(cycles.whole_ends) < len(line.terminals):
         return
@@ -116,7 +119,7 @@ def _of_ac(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
 
 def _at(line: Line, found: Meeting) -> Evidence:
     place = found.position if line.teed else line.graph().distance_km(found.position)
-    doubt_km = math.hypot(found.doubt_km, TRANSIENT_DOUBT * line.length_km)
+    doubt_km = math.hypot(found.doubt_km, TRANSIENT_DOUBT * line.length_km, DC_DOUBT_KM * line.dc)
     return offered(line, IMPEDANCE_TWO_ENDED, place, doubt_km, Evidence(strength=Strength.FAIR))
 
 
@@ -163,7 +166,7 @@ def _solved(
     windows: np.ndarray,
     branch: int | None,
 ) -> _Solution:
-    """On one section, or else on the whole of a line that is uniform.
+    """Solve for the place on one section, or else on the whole of a uniform line.
 
     Its misfit is that of the aerial modes, which need the least of the line's data.
     """

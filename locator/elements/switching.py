@@ -7,6 +7,7 @@ import numpy as np
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.measured import direct_current
+from locator.measured.alignment import LOAD_ANGLE_RAD
 from locator.measured.balance import COUPLED
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
@@ -40,7 +41,11 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
         return
     if not operation.closed:
-        if not cycles or _is_up(cycles, operation.terminal) is not False:
+        if cycles and _only_seems_open(cycles, operation.terminal):
+            yield Evidence(notes=(reason("pole_silent", terminal=name),))
+        elif cycles and _may_be_a_trip(cycles):
+            yield Evidence(notes=(reason("all_opened"),))
+        elif not cycles or _is_up(cycles, operation.terminal) is not False:
             because = reason("opened", terminal=name)
             yield Evidence(strength=Strength.STRONG, allows=places.switching, because=because)
         return
@@ -51,6 +56,22 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     else:
         code = "closed_unknown" if sound is None else "closed_onto_fault"
         yield Evidence(notes=(reason(code, terminal=name),))
+
+
+def _only_seems_open(cycles: Cycles, end: int) -> bool:
+    """A fault's current can cancel one pole's load, but it leaves more than an open pole does."""
+    poles = np.flatnonzero(cycles.is_open[end, :, cycles.span].any(axis=1))
+    if cycles.was_open.any() or poles.size != 1:
+        return False
+    course, pole = cycles.course, poles[0]
+    left = course.phasors[end, AMPERES, cycles.span][pole, cycles.is_open[end, pole, cycles.span]]
+    return bool(np.median(known(np.abs(left))) > course.noise[end, AMPERES][pole])
+
+
+def _may_be_a_trip(cycles: Cycles) -> bool:
+    """Without clocks, a terminal that saw only the clearing of a fault is put at its start."""
+    opened = cycles.is_open[..., cycles.span].any(axis=(1, 2)) & ~cycles.was_open.any(axis=1)
+    return cycles.course.doubt_rad >= LOAD_ANGLE_RAD and bool(opened.all())
 
 
 def _only_the_open_poles_moved(cycles: Cycles) -> bool:
@@ -120,9 +141,9 @@ def _is_sound(cycles: Cycles, end: int) -> bool | None:
     if up is False:
         # A long line beats with its reactors and capacitors, so the current must agree.
         return False if sizes.max() > max(load_a, course.charging_a) else None
+    # A resistive or a distant fault draws no more than a load does, but is tripped again.
+    tripped = cycles.is_open[end, :, cycles.stop - 1] & (sizes > course.charging_a / 2)
     if not (large.any() and closed.any()):
-        # A fault far along a long line draws less than its charging, but is tripped again.
-        tripped = cycles.is_open[end, :, cycles.stop - 1] & (sizes > course.charging_a / 2)
         if (tripped.any() and course.charging_a) or _feeds_a_load(cycles, end, windows):
             return None
         return True if cycles.balance or _carries_no_fault(cycles, end, amperes) else None
@@ -130,6 +151,8 @@ def _is_sound(cycles: Cycles, end: int) -> bool | None:
         return False
     if up is None:
         return True if cycles.balance else None
+    if tripped.any():
+        return None
     # A fault draws a lagging current, and a load or the line's charging does not.
     power = np.vdot(amperes, course.phasors[end, VOLTS][:, windows])
     return bool(power.imag < abs(power.real))

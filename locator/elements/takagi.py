@@ -4,8 +4,8 @@ The fault is a resistance, whose current ΔI follows. On a short line x = Im(V·
 Any loop fits some place at the power frequency, but only the right one fits the transient too: a
 loop that holds a series capacitor or its varistor does not, and its misfit widens the uncertainty.
 
-It reaches to the first junction, where another terminal's current joins, or to the first section
-with other constants.
+It is solved for one stretch of line at a time, up to a junction or to a section with other
+constants. It goes on past those only towards a terminal that is silent.
 """
 
 import math
@@ -25,8 +25,9 @@ from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes, Floats
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
 from locator.measured.profile import Profile
+from locator.measured.reaches import Reach, onward_reaches, own_reach
 from locator.measured.sections import Sections
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, without_earth
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, slope, without_earth
 from locator.methods import TAKAGI
 from locator.reasons import reason
 
@@ -47,13 +48,20 @@ LEAST_CAPACITOR_MISFIT = 0.05
 
 
 class _Signals(NamedTuple):
-    """One terminal's phasors, whole and as changes."""
+    """The phasors at the start of a stretch, whole and as changes."""
 
     windows: np.ndarray
     after: Complexes
     change: Complexes
-    reach: int
+    lead: int
     """How many samples before its place a window begins to count."""
+
+
+class _Solution(NamedTuple):
+    km: float
+    """It counts from the start of the stretch."""
+    doubt_km: float
+    misfit_km: float
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -66,34 +74,66 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     yield Evidence(notes=notes)
     if not sections:
         return
+    within = False
     for end in cycles.whole_ends:
-        leg, far = sections.leg(end)
-        if not (signals := _signals(cycles, end, fault_type)):
-            continue
-        tee = _by_junction(disturbance, sections, cycles, end, signals)
-        if tee:
-            leg_only = frozenset(Hypothesis("section", n) for n in tee.sections)
-            because = reason("junction_differs", terminal=line.terminals[end])
-            yield Evidence(strength=Strength.FAIR, allows=leg_only, because=because)
-        if found := _solved(line, cycles, leg, end, far, signals, fault_type, tee):
-            km, doubt_km, misfit_km = found
-            found = km, math.hypot(doubt_km, LEAST_DOUBT * line.length_km), misfit_km
-            alone = len(cycles.whole_ends) == 1
-            evidence = _evidence(line, leg, end, far, *found, alone=alone, on_leg=bool(tee))
-            # A fault on the bus shows at no distance too, so only the direction tells them apart.
-            forward = disturbance.sources_ohm.get(end, 0.0) > 0 or cycles.breaker == end
-            if km < found[1] and not forward:
-                evidence = replace(evidence, allows=None, because=None)
+        for evidence in _from_terminal(disturbance, sections, cycles, end, fault_type):
+            within |= bool(evidence.estimate)
             yield evidence
-            if (
-                alone
-                and forward
-                and cycles.breaker is None
-                and _is_beyond(line, leg, far, *found[:2])
-            ):
-                allows = Hypotheses.of(line).through_bus[far] | Hypotheses.of(line).no_fault
-                because = reason("beyond_line", terminal=line.terminals[far])
-                yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
+    ohms = disturbance.sources_ohm.values()
+    if within or disturbance.miswired or not ohms or min(ohms) < 0:
+        return
+    for reach in onward_reaches(sections, cycles):
+        if evidence_there := _further_on(line, sections, cycles, reach, fault_type):
+            yield evidence_there
+            return
+
+
+def _from_terminal(
+    disturbance: Disturbance, sections: Sections, cycles: Cycles, end: int, fault_type: str
+) -> Iterator[Evidence]:
+    line, reach = disturbance.line, own_reach(sections, cycles, end)
+    if not (signals := _signals(cycles, reach, [end], fault_type)):
+        return
+    if tee := _by_junction(disturbance, sections, cycles, end, signals):
+        leg_only = frozenset(Hypothesis("section", n) for n in tee.sections)
+        because = reason("junction_differs", terminal=line.terminals[end])
+        yield Evidence(strength=Strength.FAIR, allows=leg_only, because=because)
+    if not (found := _solved(line, cycles, reach, signals, fault_type, tee)):
+        return
+    alone = len(cycles.whole_ends) == 1
+    evidence = _evidence(line, reach.profile, end, reach.far, *found, alone=alone, on_leg=bool(tee))
+    # A fault on the bus shows at no distance too, so only the direction tells them apart.
+    forward = disturbance.sources_ohm.get(end, 0.0) > 0 or cycles.breaker == end
+    if found.km < found.doubt_km and not forward:
+        evidence = replace(evidence, allows=None, because=None)
+    yield evidence
+    if alone and forward and cycles.breaker is None and _is_beyond(line, reach, found):
+        allows = Hypotheses.of(line).through_bus[reach.far] | Hypotheses.of(line).no_fault
+        because = reason("beyond_line", terminal=line.terminals[reach.far])
+        yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
+
+
+def _further_on(
+    line: Line, sections: Sections, cycles: Cycles, reach: Reach, fault_type: str
+) -> Evidence | None:
+    """Locate on a stretch that starts at a junction or a joint, if the fault is on it."""
+    signals = _signals(cycles, reach, cycles.whole_ends, fault_type)
+    found = _solved(line, cycles, reach, signals, fault_type, None) if signals else None
+    last, length_km = reach.far < len(line.terminals), reach.profile.length_km
+    if not found or not -found.doubt_km <= found.km <= length_km + last * found.doubt_km:
+        return None
+    position = sections.graph.position(found.km, reach.near, reach.far)
+    doubt_km = sections.reach_km(position, found.doubt_km)
+    place = position if line.teed else sections.graph.distance_km(position)
+    evidence = offered(line, TAKAGI, place, doubt_km, Evidence(strength=Strength.WEAK), reach.end)
+    if not evidence.estimate or doubt_km > MOST_UNCERTAIN * sections.length_km:
+        return Evidence(listed=evidence.listed)
+    if found.km + found.doubt_km > length_km:
+        return evidence
+    places = Hypotheses.of(line)
+    return replace(
+        evidence, allows=places.on_line | places.no_fault, because=reason("within_reach")
+    )
 
 
 def _by_junction(
@@ -101,25 +141,27 @@ def _by_junction(
 ) -> junction.FaultCurrent | None:
     """A current that passes through makes the voltages differ too, by the line data's errors."""
     behind = min(disturbance.sources_ohm.values(), default=0.0) < 0
-    if behind or not signals.reach or disturbance.line.series_compensated:
+    if behind or not signals.lead or disturbance.line.series_compensated:
         return None
     return junction.fault_current(sections, cycles, end, signals.windows)
 
 
-def _is_beyond(line: Line, leg: Profile, far: int, km: float, doubt_km: float) -> bool:
-    plain = not (line.teed or line.series_compensated) and far < len(line.terminals)
-    return plain and km - BEYOND_DOUBTS * doubt_km > leg.length_km
+def _is_beyond(line: Line, reach: Reach, found: _Solution) -> bool:
+    plain = not (line.teed or line.series_compensated) and reach.far < len(line.terminals)
+    return plain and found.km - BEYOND_DOUBTS * found.doubt_km > reach.profile.length_km
 
 
-def _signals(cycles: Cycles, end: int, fault_type: str) -> _Signals | None:
-    course = cycles.course
-    windows = cycles.windows(closed_at=[end], phases=fault_type.removesuffix("G"))
-    if windows.size:
-        return _Signals(windows, course.phasors[end], course.change[end], 3 * CYCLE // 4)
-    if not (windows := cycles.brief_windows()).size:
-        return None
-    change = brief_phasors(course.increments[end])
-    return _Signals(windows, course.steady[end] + change, change, 0)
+def _signals(cycles: Cycles, reach: Reach, ends: list[int], fault_type: str) -> _Signals | None:
+    """`ends` are the terminals whose poles must be closed."""
+    _, increments, steady, change = reach.signals
+    windows = cycles.windows(closed_at=ends, phases=fault_type.removesuffix("G"))
+    lead = 3 * CYCLE // 4
+    if not windows.size:
+        windows, change, lead = cycles.brief_windows(), brief_phasors(increments), 0
+    if reach.near != reach.end:
+        # Each stretch that the signals were carried along has cost them their first and last.
+        windows = windows[np.isfinite(slope(change)[:, windows]).all(axis=0)]
+    return _Signals(windows, steady + change, change, lead) if windows.size else None
 
 
 def _evidence(
@@ -163,15 +205,13 @@ def _evidence(
 def _solved(
     line: Line,
     cycles: Cycles,
-    profile: Profile,
-    end: int,
-    far: int,
+    reach: Reach,
     signals: _Signals,
     fault_type: str,
     tee: junction.FaultCurrent | None,
-) -> tuple[float, float, float] | None:
-    """The distance from this end, its uncertainty, and the transient's misfit."""
+) -> _Solution | None:
     course, loops, windows = cycles.course, _loops(fault_type), signals.windows
+    profile, end, far = reach.profile, reach.end, reach.far
     span = slice(windows[0] - SPREAD, windows[-1] + SPREAD + 1)
     after, change = signals.after[:, span], signals.change[:, span]
     km, at = PLACES * profile.length_km, windows - span.start
@@ -184,8 +224,10 @@ def _solved(
     products = (volts * drawn.conj()).sum(axis=1) / np.maximum(np.linalg.norm(drawn, axis=1), 1e-30)
     if not (root := _falling_root(km, products.imag)):
         return None
-    distance_km, spread_km, slope, near = root
-    misfit_km = _misfit_km(cycles, profile, end, signals, loops, distance_km)
+    distance_km, spread_km, fall, near = root
+    misfit_km = _misfit_km(reach, signals, loops, distance_km)
+    # The sound line on the way here is no better known than this stretch.
+    carried_km, apart_km = _carried_km(cycles, reach, windows, loops)
     radial = far in course.has(AMPERES) and cycles.is_open[far][:, windows].all()
     # The change in a line that is being energised holds the line's charging current too.
     charging_a = course.charging_a * bool(radial or cycles.was_open[end].any())
@@ -195,26 +237,45 @@ def _solved(
     )
     coupled = line.parallel_circuit * (RADIAL_COUPLING if radial else COUPLING)
     doubt_km = math.hypot(
-        angle_rad * abs(products[near].real.mean()) / slope,
-        (math.hypot(EARTH_DOUBT, coupled) if loops.sum() else LINE_DOUBT) * distance_km,
+        angle_rad * abs(products[near].real.mean()) / fall,
+        (math.hypot(EARTH_DOUBT, coupled) if loops.sum() else LINE_DOUBT)
+        * (distance_km + carried_km),
         spread_km,
         2 * misfit_km,
+        2 * apart_km,
+        LEAST_DOUBT * line.length_km,
     )
-    return distance_km, doubt_km, misfit_km
+    return _Solution(distance_km, doubt_km, misfit_km)
 
 
-def _misfit_km(
-    cycles: Cycles, profile: Profile, end: int, signals: _Signals, loops: Floats, km: float
-) -> float:
+def _carried_km(
+    cycles: Cycles, reach: Reach, windows: np.ndarray, loops: Floats
+) -> tuple[float, float]:
+    """The drop from the terminal to a stretch, and by how much the legs that meet there disagree.
+
+    Both are lengths of that stretch.
+    """
+    if reach.near == reach.end:
+        return 0.0, 0.0
+    own = reach.signals.change
+
+    def size(volts: Complexes) -> float:
+        return float(np.linalg.norm(np.nan_to_num(loops @ volts[:, windows])))
+
+    per_km = size(own[VOLTS] - reach.profile.volts_at(1.0, own[VOLTS], own[AMPERES])) or math.nan
+    apart = (size(without_earth(each.change[VOLTS] - own[VOLTS])) for each in reach.others)
+    drop = size(cycles.course.change[reach.end, VOLTS] - own[VOLTS])
+    return drop / per_km, max(apart, default=0.0) / per_km
+
+
+def _misfit_km(reach: Reach, signals: _Signals, loops: Floats, km: float) -> float:
     """What no resistance near this place explains of the samples, as a length of line."""
     windows = signals.windows
-    first, last = windows[0] - signals.reach, windows[-1] + (0 if signals.reach else SPREAD + 1)
+    first, last = windows[0] - signals.lead, windows[-1] + (0 if signals.lead else SPREAD + 1)
     span = slice(first - SPREAD - 1, min(last, first + 2 * CYCLE) + SPREAD)
-    samples, increments = (
-        cycles.course.samples[end, :, span],
-        cycles.course.increments[end, :, span],
-    )
-    volts, further = (profile.volts_at(at, samples[VOLTS], samples[AMPERES]) for at in (km, km + 1))
+    samples, increments = reach.signals.samples[:, span], reach.signals.increments[:, span]
+    ends = samples[VOLTS], samples[AMPERES]
+    volts, further = (reach.profile.volts_at(at, *ends) for at in (km, km + 1))
 
     def smoothed(values: np.ndarray) -> Floats:
         """The line's own ringing is above what the model holds for."""
@@ -243,7 +304,7 @@ def _falling_root(km: Floats, values: Floats) -> tuple[float, float, float, int]
     if not falls.size:
         return None
     at = int(falls[np.abs(PLACES[falls] - 0.5).argmin()])
-    slope = float((mean[at] - mean[at + 1]) / (km[1] - km[0]))
-    roots = np.sort(km[at] + values[at] / slope)
+    fall = float((mean[at] - mean[at + 1]) / (km[1] - km[0]))
+    roots = np.sort(km[at] + values[at] / fall)
     middle = roots[roots.size // 4 : roots.size - roots.size // 4]
-    return float(middle.mean()), float(roots.std()), slope, at
+    return float(middle.mean()), float(roots.std()), fall, at

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from locator.arbiter import MOST_UNCERTAIN
 from locator.disturbance import Disturbance
+from locator.event import Estimate
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
 from locator.line import Line
@@ -14,14 +15,14 @@ from locator.reasons import reason
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    line = disturbance.line
+    line, miswired = disturbance.line, disturbance.miswired
+    # Then the currents say that it entered the line, and a slow wave would explain a long lag.
+    doubted = miswired and miswired.code == "equal_currents"
     for crossing in disturbance.fitting_crossings:
         evidence = _by_crossing(line, crossing)
-        # A wave that passed through is another fault's, or else an echo was taken for the front.
-        vague = crossing.may_have_passed(line) or not crossing.is_sharp(line)
-        if vague and crossing.passes_through and not disturbance.miswired:
-            evidence = replace(evidence, estimate=None)
-        yield evidence
+        if doubted and evidence.allows and not evidence.allows & Hypotheses.of(line).on_line:
+            continue
+        yield replace(evidence, estimate=None) if disturbance.may_be_anothers else evidence
 
 
 def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
@@ -45,13 +46,24 @@ def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
 
 def _with_distance(evidence: Evidence, line: Line, crossing: Crossing) -> Evidence:
     estimates, spread_km = crossing.estimates, crossing.spread_km
-    chosen, best = estimates[0], crossing.best
-    notes = (reason("modes_disagree", km=spread_km),) if spread_km > chosen.uncertainty_km else ()
+    disagree = spread_km > estimates[0].uncertainty_km
+    notes = (reason("modes_disagree", km=spread_km),) if disagree else ()
     if spread_km > MOST_UNCERTAIN * line.length_km:
         return Evidence(listed=estimates, notes=notes, method=TWO_ENDED)
-    if spread_km:
-        uncertainty_km = round(math.hypot(chosen.uncertainty_km, spread_km), 4)
-        chosen = replace(chosen, uncertainty_km=uncertainty_km)
-    travel_ns = line.travel_ns(chosen.distance_km, best.mode) + line.delays_ns[0]
-    began_ns = best.first.time_ns - round(travel_ns)
-    return replace(evidence, estimate=chosen, began_ns=began_ns, listed=estimates, notes=notes)
+    chosen, time_ns = widened(crossing), began_ns(line, crossing)
+    return replace(evidence, estimate=chosen, began_ns=time_ns, listed=estimates, notes=notes)
+
+
+def widened(crossing: Crossing) -> Estimate:
+    """The best estimate, made less certain by the others' disagreement with it."""
+    best = crossing.estimates[0]
+    if not crossing.spread_km:
+        return best
+    uncertainty_km = round(math.hypot(best.uncertainty_km, crossing.spread_km), 4)
+    return replace(best, uncertainty_km=uncertainty_km)
+
+
+def began_ns(line: Line, crossing: Crossing) -> int:
+    """When the wave left the fault."""
+    best, distance_km = crossing.best, crossing.estimates[0].distance_km
+    return best.first.time_ns - round(line.travel_ns(distance_km, best.mode) + line.delays_ns[0])

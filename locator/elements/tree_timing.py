@@ -6,7 +6,7 @@ from dataclasses import replace
 from locator import forks
 from locator.disturbance import Disturbance
 from locator.event import Candidate
-from locator.evidence import Evidence
+from locator.evidence import Evidence, Strength
 from locator.fronts.tree_fit import MOST_MISFIT
 from locator.methods import TWO_ENDED
 from locator.reasons import reason
@@ -31,9 +31,10 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     way_km = graph.to_terminals(fit.position)[first.ends[0]] @ line.stretches()
     travel_ns = line.travel_ns(float(way_km), fit.lag.mode) + line.delays_ns[first.ends[0]]
     yield Evidence(
-        strength=min(each.strength for each in crossings),
+        # A whole leg is no place, so it must not outrank an estimate on that leg.
+        strength=Strength.WEAK if notes else min(each.strength for each in crossings),
         method=TWO_ENDED,
-        estimate=estimate,
+        estimate=None if disturbance.may_be_anothers else estimate,
         began_ns=fit.lag.first.time_ns - first.ahead_ns - round(travel_ns),
         listed=(estimate,),
         candidates=(Candidate(timed.distance_km, 1.0),) if notes else (),

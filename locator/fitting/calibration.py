@@ -27,6 +27,7 @@ from locator.velocity import (
 # Standard deviations of the priors: the delay in ns, the others as shares. Then come the far bus's
 # delay, in units of each fault's `bus_ns`, and the sections.
 SPEED, DISPERSION, DELAY, SPLIT, BUS, SECTIONS = range(6)
+# The standard deviations of the priors, in the order of those parameters.
 PRIORS = (0.05, 0.005, 1_000.0, 0.01)
 # With this many faults, spread along the line, the delay is measured and needs no narrow prior.
 FAULTS_FOR_DELAY, WIDE_DELAY_NS = 3, 20_000.0
@@ -106,7 +107,7 @@ def _best(line: Line, lags: Sequence[Lag]) -> Lag:
 
 
 def _place_km(line: Line, fault: KnownFault) -> float | None:
-    """None for a round trip."""
+    """Return the place that an external fault stands for, or None for a round trip."""
     if fault.distance_km is not None or fault.round_trip:
         return fault.distance_km
     return 0.0 if _best(line, fault.lags).lag_ns > 0 else line.length_km

@@ -18,6 +18,7 @@ from locator.velocity import FASTEST_KM_PER_S, MOST_DISPERSION, EchoVelocity
 
 # Standard deviations of the priors: speed and dispersion as shares, then each delay in ns.
 PRIORS = np.array([0.02, 0.003, 3_000.0, 3_000.0])
+# The fit takes only echoes that stand out by this ratio, and needs this many of them.
 LEAST_RATIO = 5.0
 LEAST_ECHOES = 3
 # The terminations are taken as known when one pair of signs scores this many times the others.

@@ -23,7 +23,7 @@ class Solution:
     residuals: Floats
 
     def deviations(self, model: Model) -> Floats:
-        """Of what this model gives for the fitted values."""
+        """Return the standard deviations of what this model gives for the fitted values."""
         slopes = _slopes(model, self.values, self.priors)
         return np.asarray(np.sqrt(np.einsum("ip,ij,jp->p", slopes, self.covariance, slopes)))
 

@@ -22,6 +22,7 @@ from locator.measured.neural import (
 )
 
 CLASSIFIER_SIZES, LOCATOR_SIZES = range(12, 20), range(12, 24)
+# The weight decay of each network. Training as the study did uses none.
 CLASSIFIER_DECAY, LOCATOR_DECAY = 1e-3, 1e-5
 # One standard deviation of an instrument transformer's ratio.
 RATIO_ERROR = 0.005

@@ -12,6 +12,7 @@ from locator.fronts.lags import (
     LOWEST_RATE_HZ,
     QUANTITY_SKEW_NS,
     SIGMAS,
+    THREE_SIGMAS,
     Lag,
     clock_deviation_ns,
     clock_has_failed,
@@ -36,7 +37,8 @@ AT_TERMINAL = 0.02
 OUTVOTING = 4
 
 
-@dataclass(frozen=True, slots=True)
+# A first answer waits for it, so like `Lag` it is not frozen.
+@dataclass(slots=True)
 class Crossing:
     """Its distances are along the way from the first of its two terminals to the second."""
 
@@ -46,7 +48,7 @@ class Crossing:
     estimates: tuple[Estimate, ...]
     """The distance by each of them."""
     spread_km: float
-    """By how much those disagree."""
+    """How far those estimates disagree."""
     timing_ns: float
     """What the best lag is within, 95 times in 100."""
     strength: Strength
@@ -77,7 +79,7 @@ class Crossing:
         """The other terminals from which a wave would give this lag, by joining at a junction."""
         way, found = line.way(*self.ends), []
         estimate = self.estimates[0]
-        reach_km = 1.5 * math.hypot(estimate.uncertainty_km, self.spread_km)
+        reach_km = THREE_SIGMAS * math.hypot(estimate.uncertainty_km, self.spread_km)
         for other in set(range(len(line.terminals))) - set(self.ends):
             first_km, second_km = (line.way(end, other).length_km for end in self.ends)
             if abs((way.length_km + first_km - second_km) / 2 - estimate.distance_km) <= reach_km:
@@ -94,7 +96,10 @@ class Crossing:
     def may_have_passed(self, line: Line) -> bool:
         """Whether the lag can be a whole transit, as from a terminal or from behind one."""
         share, slack = self.transits(line)
-        return share >= 1 - max(TRANSIT_SLACK, line.velocity.doubt(self.best.mode)) - slack
+        return (
+            share
+            >= 1 - max(TRANSIT_SLACK, line.velocity.doubt(self.best.mode)) - THREE_SIGMAS * slack
+        )
 
     def is_sharp(self, line: Line) -> bool:
         return self.timing_ns * line.km_per_ns() <= SHARP * line.length_km
@@ -107,10 +112,39 @@ class Crossing:
         return share * (1 if end == self.near else -1) >= 1 - reach
 
 
+@dataclass(frozen=True, slots=True)
+class _Speeds:
+    """What timing needs of a line. It is looked up once, since a first answer waits for it."""
+
+    by_mode: dict[str, tuple[float, float]]
+    """How far a nanosecond of lag moves the fault, and the doubt of the speed."""
+    common: tuple[float, float]
+    shared_doubt: float
+    shape_share: float
+    scatter_km: float
+    quantity: str
+
+    @classmethod
+    def of(cls, line: Line) -> "_Speeds":
+        if cls not in line.memo:
+            velocity = line.velocity
+            by_mode = {m: (line.km_per_ns(m), velocity.doubt(m)) for m in ("alpha", "beta")}
+            line.memo[cls] = cls(
+                by_mode=by_mode,
+                common=(line.km_per_ns(), velocity.doubt()),
+                shared_doubt=min(doubt for _, doubt in by_mode.values()),
+                shape_share=velocity.shape_share,
+                scatter_km=velocity.scatter_km,
+                quantity=velocity.quantity,
+            )
+        speeds: _Speeds = line.memo[cls]
+        return speeds
+
+
 def crossings_of(
     line: Line, pair: Pair, clocks_ns: Sequence[int], locked_ns: float
 ) -> tuple[list[Crossing], list[Reason]]:
-    """From the terminal that the wave reached first to each of the others that flagged it."""
+    """Time the wave from the terminal that it reached first to each other that flagged it."""
     pairs = [pair]
     if pair.others:
         ahead_ns = dict(zip(line.terminals, clocks_ns, strict=True))
@@ -128,43 +162,50 @@ def crossings_of(
 
 
 def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | None, list[Reason]]:
-    """Or else why the two times cannot be compared. `locked_ns` is how good a locked clock is."""
+    """Return the wave's crossing, or the reasons why the two times cannot be compared.
+
+    `locked_ns` is how good a locked clock is.
+    """
     first, second, ends = pair.first.arrival, pair.second.arrival, pair.ends(line)
     # On a teed line, a time's sharpness is held against the longest way.
     length_km, line = line.length_km, line.way(*ends)
     counted_ns = pair.count.lag_ns - line.delays_ns[1] + line.delays_ns[0]
-    lags = [lag.near_end(line.transit_ns()) for lag in measure_lags(first, second, counted_ns)]
-    lags.sort(key=lambda lag: _rank(line, lag))
+    transit_ns, speeds = line.transit_ns(), _Speeds.of(line)
+    km_per_ns, doubt = speeds.common
+    lags = [lag.near_end(transit_ns) for lag in measure_lags(first, second, counted_ns)]
+    lags.sort(key=lambda lag: _rank(speeds, lag, transit_ns))
     best = lags[0]
     if reasons := unusable(line, first, second, best.lag_ns):
         return None, reasons
     clocks_ns = math.hypot(
-        *(clock_deviation_ns(end.clock_quality, locked_ns) for end in (first, second))
+        clock_deviation_ns(first.clock_quality, locked_ns),
+        clock_deviation_ns(second.clock_quality, locked_ns),
     )
-    fronts_ns = best.deviation_ns(line.velocity.shape_share)
+    fronts_ns = best.deviation_ns(speeds.shape_share)
     timing_ns = SIGMAS * math.hypot(fronts_ns, clocks_ns)
-    timing_km = timing_ns * line.km_per_ns()
+    timing_km = timing_ns * km_per_ns
     if timing_km > MOST_UNCERTAIN * length_km:
         cause = "clocks" if clocks_ns > fronts_ns else "fronts"
         return None, [reason("too_uncertain", cause=cause, km=timing_km)]
-    longest_ns = line.transit_ns() * (1 + max(TRANSIT_SLACK, line.velocity.doubt()))
+    longest_ns = transit_ns * (1 + max(TRANSIT_SLACK, doubt))
     if abs(best.lag_ns) - timing_ns > longest_ns:
-        times = {"lag_us": abs(best.lag_ns) / 1e3, "transit_us": line.transit_ns() / 1e3}
+        times = {"lag_us": abs(best.lag_ns) / 1e3, "transit_us": transit_ns / 1e3}
         return None, [reason("lag_too_long", **times)]
     strength = Strength.WEAK
     if pair.strength_db >= CLEAR_DB:
         strength = Strength.STRONG if timing_km <= SHARP * length_km else Strength.FAIR
-    estimates = [_estimate(line, lag, clocks_ns) for lag in lags]
-    spread_km = _spread_km(line, lags, estimates)
+    estimates = [_estimate(line, speeds, lag, clocks_ns) for lag in lags]
+    spread_km = _spread_km(speeds, lags, estimates)
     timed = (spread_km, timing_ns, strength, clocks_ns, pair.ahead_ns)
     return Crossing(ends, tuple(lags), tuple(estimates), *timed), []
 
 
-def _rank(line: Line, lag: Lag) -> float:
-    speed_ns = line.velocity.doubt(lag.mode) * min(abs(lag.lag_ns), line.transit_ns())
+def _rank(speeds: _Speeds, lag: Lag, transit_ns: float) -> float:
+    _, doubt = speeds.by_mode.get(lag.mode, speeds.common)
+    speed_ns = doubt * min(abs(lag.lag_ns), transit_ns)
     # What all modes share must not drown the differences between them.
-    shared_ns = min(line.velocity.doubt("alpha"), line.velocity.doubt("beta")) * abs(lag.lag_ns)
-    return math.hypot(SIGMAS * lag.cost_ns(line.velocity.quantity), max(0.0, speed_ns - shared_ns))
+    own_ns = max(0.0, speed_ns - speeds.shared_doubt * abs(lag.lag_ns))
+    return math.hypot(SIGMAS * lag.cost_ns(speeds.quantity), own_ns)
 
 
 def unfit(line: Line, name: str, arrival: Arrival) -> list[Reason]:
@@ -193,13 +234,13 @@ def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list
     return reasons
 
 
-def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
+def _estimate(line: Line, speeds: _Speeds, lag: Lag, clocks_ns: float) -> Estimate:
     distance_km = line.distance_km(lag.lag_ns, lag.mode)
-    km_per_ns = line.km_per_ns(lag.mode)
+    km_per_ns, doubt = speeds.by_mode.get(lag.mode, speeds.common)
     uncertainty_km = math.hypot(
-        SIGMAS * math.hypot(lag.deviation_ns(line.velocity.shape_share), clocks_ns) * km_per_ns,
-        line.velocity.doubt(lag.mode) * (line.length_km / 2 - distance_km),
-        line.velocity.scatter_km,
+        SIGMAS * math.hypot(lag.deviation_ns(speeds.shape_share), clocks_ns) * km_per_ns,
+        doubt * (line.length_km / 2 - distance_km),
+        speeds.scatter_km,
     )
     return Estimate(
         method=TWO_ENDED,
@@ -210,19 +251,17 @@ def _estimate(line: Line, lag: Lag, clocks_ns: float) -> Estimate:
     )
 
 
-def _spread_km(line: Line, lags: list[Lag], estimates: list[Estimate]) -> float:
+def _spread_km(speeds: _Speeds, lags: list[Lag], estimates: list[Estimate]) -> float:
     """The largest disagreement with the best lag that the other's own doubt does not explain.
 
     A mode that starts near its zero is a ramp, whose time can be far out. So where both modes of
     both quantities were timed, three lags outvote the fourth.
     """
-    km_per_ns = line.km_per_ns()
+    best, best_km, km_per_ns = lags[0], estimates[0].distance_km, speeds.common[0]
     beyond_km = [0.0]
     for lag, estimate in zip(lags[1:], estimates[1:], strict=True):
-        apart_km = abs(estimate.distance_km - estimates[0].distance_km)
-        skew_ns = (lag.quantity != lags[0].quantity) * (
-            QUANTITY_SKEW_NS + QUANTITY_SPEED * abs(lag.lag_ns)
-        )
-        explained_km = (SIGMAS * lag.deviation_ns(line.velocity.shape_share) + skew_ns) * km_per_ns
-        beyond_km.append(max(0.0, apart_km - explained_km))
+        explained_ns = SIGMAS * lag.deviation_ns(speeds.shape_share)
+        if lag.quantity != best.quantity:
+            explained_ns += QUANTITY_SKEW_NS + QUANTITY_SPEED * abs(lag.lag_ns)
+        beyond_km.append(max(0.0, abs(estimate.distance_km - best_km) - explained_ns * km_per_ns))
     return sorted(beyond_km)[-2 if len(lags) >= OUTVOTING else -1]

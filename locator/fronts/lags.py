@@ -1,11 +1,15 @@
 """Matches the fronts of two ends, and measures the time between them."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from detectors import Arrival, Front, Measurement
 
 SIGMAS = 2.0  # 95 in 100
+# Three standard deviations, in units of a stated uncertainty.
+THREE_SIGMAS = 3 / SIGMAS
+# IEEE C37.118's time quality states an error up to this code, which stands for 10 s.
+WORST_STATED_QUALITY = 11
 # Below this a sample is over 15 km of line, and what it shows is not the front.
 LOWEST_RATE_HZ = 10_000.0
 # Below this a front's polarity may be that of a precursor or of noise.
@@ -26,7 +30,8 @@ OTHER_QUANTITY = 4.0
 MERGED = ((2.2, 0.6), (3.6, 0.2))
 
 
-@dataclass(frozen=True, slots=True)
+# It is not frozen, since a first answer waits for four of them, and freezing triples their cost.
+@dataclass(slots=True)
 class Lag:
     first: Front
     second: Front
@@ -35,6 +40,15 @@ class Lag:
     noise_ns: float
     """One standard deviation of the two fronts' times, without the clocks."""
     period_ns: float
+    rise_ns: float = field(init=False)
+    mode: str = field(init=False)
+    quantity: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        first, second = self.first, self.second
+        self.rise_ns = math.hypot(first.rise_ns, second.rise_ns)
+        self.mode = first.mode if first.mode == second.mode else ""
+        self.quantity = first.quantity if first.quantity == second.quantity else "mixed"
 
     def near_end(self, transit_ns: float) -> "Lag":
         """Less sure if the fault is so near a terminal that its echo runs into the front."""
@@ -43,21 +57,9 @@ class Lag:
                 return replace(self, noise_ns=math.hypot(self.noise_ns, share * self.period_ns))
         return self
 
-    @property
-    def rise_ns(self) -> float:
-        return math.hypot(self.first.rise_ns, self.second.rise_ns)
-
     def deviation_ns(self, shape_share: float) -> float:
         """The ends see different shapes, which moves a half height by a share of the rise."""
         return math.hypot(self.noise_ns, shape_share * self.rise_ns)
-
-    @property
-    def mode(self) -> str:
-        return self.first.mode if self.first.mode == self.second.mode else ""
-
-    @property
-    def quantity(self) -> str:
-        return self.first.quantity if self.first.quantity == self.second.quantity else "mixed"
 
     def cost_ns(self, quantity: str) -> float:
         """Its deviation, counted more if it is not of the quantity that the speed holds for."""
@@ -69,7 +71,8 @@ def driven(arrival: Arrival) -> list[Front]:
     fronts = arrival.fronts or (arrival,)
     largest = {"voltage": 0.0, "current": 0.0}
     for front in fronts:
-        largest[front.quantity] = max(largest[front.quantity], abs(front.main_size))
+        if (size := abs(front.main_size)) > largest[front.quantity]:
+            largest[front.quantity] = size
     return [f for f in fronts if abs(f.main_size) >= LEAK_SHARE * largest[f.quantity]]
 
 
@@ -80,14 +83,12 @@ def may_be_an_echo(arrival: Arrival, transit_ns: float) -> bool:
 
 def came_from_behind(arrival: Arrival) -> bool | None:
     """A wave from the bus moves voltage and current alike. None if the fronts do not agree."""
-    fronts = [front for front in driven(arrival) if front.snr_db >= POLARITY_DB]
-    votes = {
-        voltage.main_size * current.main_size > 0
-        for voltage in fronts
-        for current in fronts
-        if (voltage.quantity, current.quantity) == ("voltage", "current")
-        and voltage.mode == current.mode
-    }
+    sizes: dict[str, dict[str, float]] = {"voltage": {}, "current": {}}
+    for front in driven(arrival):
+        if front.snr_db >= POLARITY_DB:
+            sizes[front.quantity][front.mode] = front.main_size
+    volts, amperes = sizes.values()
+    votes = {volts[mode] * amperes[mode] > 0 for mode in volts if mode in amperes}
     return votes.pop() if len(votes) == 1 else None
 
 
@@ -96,29 +97,31 @@ def measure_lags(first: Arrival, second: Arrival, counted_ns: float) -> list[Lag
 
     Where they saw none alike, the nearest thing to one stands in.
     """
-    others = driven(second)
-    pairs = [(a, b) for a in driven(first) for b in others if a.mode == b.mode]
-    alike = [(a, b) for a, b in pairs if a.quantity == b.quantity]
+    own, others = driven(first), driven(second)
+    by_label = {(b.quantity, b.mode): b for b in others}
+    alike = [(a, b) for a in own if (b := by_label.get((a.quantity, a.mode)))]
+    pairs = alike or [(a, b) for a in own for b in others if a.mode == b.mode]
     unlike_ns = 0.0 if alike else QUANTITY_SKEW_NS
     faint_ns = [FAINT_NS for each in (first, second) if _is_faint(each)]
+    period_ns = 1e9 / min(first.rate_hz, second.rate_hz)
     return [
         Lag(
             a,
             b,
             counted_ns + (b.time_ns - second.time_ns) - (a.time_ns - first.time_ns),
             math.hypot(a.uncertainty_ns, b.uncertainty_ns, unlike_ns, *faint_ns),
-            1e9 / min(first.rate_hz, second.rate_hz),
+            period_ns,
         )
-        for a, b in alike or pairs or [(first, second)]
+        for a, b in pairs or [(first, second)]
     ]
 
 
 def _is_faint(arrival: Arrival) -> bool:
-    return all(front.snr_db < FAINT_DB for front in arrival.fronts or (arrival,))
+    return max([front.snr_db for front in arrival.fronts or (arrival,)]) < FAINT_DB
 
 
 def clock_has_failed(arrival: Arrival | Measurement) -> bool:
-    return arrival.clock_quality > 11
+    return arrival.clock_quality > WORST_STATED_QUALITY
 
 
 def clock_deviation_ns(quality: int, locked_ns: float) -> float:

@@ -30,7 +30,7 @@ class Pair:
     ahead_ns: int = 0
     """How far the first terminal's clock is ahead of the events' time."""
     others: tuple[Flag, ...] = ()
-    """The same wave at the other terminals of a teed line."""
+    """The same wave's flags at the other terminals of a teed line."""
 
     @property
     def flags(self) -> tuple[Flag, ...]:
@@ -115,7 +115,7 @@ def pair_up(
 def _completed(
     line: Line, pair: Pair, flags: Sequence[Flag], clocks_ns: Sequence[int] | None
 ) -> Pair:
-    """With each other terminal's strongest flag that could be the same wave."""
+    """Add each other terminal's strongest flag that could be the same wave."""
     fitting = [f for f in flags if all(candidate(line, f, own, clocks_ns) for own in pair.flags)]
     return replace(pair, others=tuple(filter(None, strongest_at_each_end(line, fitting))))
 

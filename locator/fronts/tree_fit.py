@@ -11,27 +11,29 @@ from dataclasses import dataclass
 import numpy as np
 
 from locator.fronts.crossing import Crossing
-from locator.fronts.lags import SIGMAS, Lag
+from locator.fronts.lags import SENSORS_NS, SIGMAS, Lag
 from locator.graph import Floats, Position
 from locator.line import Line
 
 # A section's stated length is within this share of its conductor's, 95 times in 100.
 LENGTH_DOUBT = 0.005
+# A speed that is no surer than this share is a guess, on a line that has had no calibration.
+GUESSED = 0.01
 # Times that miss the best place by this many standard deviations are not those of one wave.
 MOST_MISFIT = 4.0
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class TreeFit:
     position: Position
     uncertainty_km: float
     misfit: float
-    """In standard deviations."""
+    """It counts in standard deviations."""
     lag: Lag
     """One of those that it rests on."""
 
 
-def tree_fit(line: Line, crossings: Sequence[Crossing]) -> Fit:
+def tree_fit(line: Line, crossings: Sequence[Crossing]) -> TreeFit:
     """No two of the crossings join the same terminals, and all have one terminal in common."""
     graph, lags = line.graph(), _alike(crossings)
     km_per_ns = np.array([line.velocity.at(1.0, lag.mode) / 1e9 for lag in lags])
@@ -41,6 +43,8 @@ def tree_fit(line: Line, crossings: Sequence[Crossing]) -> Fit:
         * [each.deviation_ns(line, lag) for each, lag in zip(crossings, lags, strict=True)],
         [each.spread_km for each in crossings],
     )
+    if line.velocity.doubt() >= GUESSED:
+        noise_km = np.hypot(noise_km, km_per_ns * SENSORS_NS / SIGMAS)
     # The common terminal's error is in every lag, with the sign of its place in the pair.
     (hub, *_) = set.intersection(*(set(each.ends) for each in crossings))
     signs = np.array([1 if each.ends[0] == hub else -1 for each in crossings])
@@ -55,7 +59,7 @@ def tree_fit(line: Line, crossings: Sequence[Crossing]) -> Fit:
         [doubt if s.km_per_s else min(doubt, LENGTH_DOUBT) for s in line.route.sections]
     )
 
-    def fitted(branch: int) -> Fit:
+    def fitted(branch: int) -> TreeFit:
         length_km = along_km = graph.branches[branch].length_km
         start, end = (lags_km(line, crossings, Position(branch, km)) for km in (0.0, length_km))
         slopes, along_km = (end - start).sum(axis=1) / length_km, length_km / 2
@@ -70,14 +74,16 @@ def tree_fit(line: Line, crossings: Sequence[Crossing]) -> Fit:
             along_km = min(max(along_km, 0.0), length_km)
         left_km = measured_km - start.sum(axis=1) - slopes * along_km
         misfit = math.sqrt(max(0.0, left_km @ weights @ left_km))
-        return Fit(Position(branch, along_km), SIGMAS / math.sqrt(sharpness), misfit, lags[0])
+        return TreeFit(Position(branch, along_km), SIGMAS / math.sqrt(sharpness), misfit, lags[0])
 
     heard = {end for each in crossings for end in each.ends}
     best, *others = sorted(map(fitted, graph.spanned(heard)), key=lambda fit: fit.misfit)
     rivals = [fit for fit in others if fit.misfit**2 < best.misfit**2 + SIGMAS**2]
     reach_km = [graph.apart_km(best.position, fit.position) for fit in rivals]
     unsure_km = max([best.uncertainty_km * max(1.0, best.misfit), *reach_km])
-    return Fit(best.position, math.hypot(unsure_km, line.velocity.scatter_km), best.misfit, lags[0])
+    return TreeFit(
+        best.position, math.hypot(unsure_km, line.velocity.scatter_km), best.misfit, lags[0]
+    )
 
 
 def lags_km(line: Line, crossings: Sequence[Crossing], position: Position) -> Floats:

@@ -26,7 +26,7 @@ class Count(NamedTuple):
         return -self.ns if self.earlier else self.ns
 
 
-class State(StrEnum):
+class ClockState(StrEnum):
     IDLE = "idle"
     COUNTING = "counting"
     STOPPED = "stopped"
@@ -34,20 +34,20 @@ class State(StrEnum):
 
 
 TRANSITIONS = {
-    (State.IDLE, "one end"): State.COUNTING,
-    (State.COUNTING, "one end"): State.COUNTING,
-    (State.COUNTING, "both ends"): State.STOPPED,
-    (State.COUNTING, "time-out"): State.TIMED_OUT,
-    (State.TIMED_OUT, "one end"): State.TIMED_OUT,
-    (State.TIMED_OUT, "both ends"): State.STOPPED,
-    (State.STOPPED, "both ends"): State.STOPPED,
+    (ClockState.IDLE, "one end"): ClockState.COUNTING,
+    (ClockState.COUNTING, "one end"): ClockState.COUNTING,
+    (ClockState.COUNTING, "both ends"): ClockState.STOPPED,
+    (ClockState.COUNTING, "time-out"): ClockState.TIMED_OUT,
+    (ClockState.TIMED_OUT, "one end"): ClockState.TIMED_OUT,
+    (ClockState.TIMED_OUT, "both ends"): ClockState.STOPPED,
+    (ClockState.STOPPED, "both ends"): ClockState.STOPPED,
 }
 
 
 @dataclass(slots=True)
 class XorClock:
     deadline_ns: int
-    state: State = State.IDLE
+    state: ClockState = ClockState.IDLE
 
     def flag(self, paired: bool) -> None:
         """`paired` says that both ends have now flagged the same wave."""
@@ -57,4 +57,4 @@ class XorClock:
         self.state = TRANSITIONS[self.state, "time-out"]
 
     def due(self, now_ns: float) -> bool:
-        return self.state is State.COUNTING and now_ns >= self.deadline_ns
+        return self.state is ClockState.COUNTING and now_ns >= self.deadline_ns

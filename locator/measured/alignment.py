@@ -34,7 +34,7 @@ class Alignment:
     mismatch: Reason | None = None
     """Why the two ends' signals cannot be those of one line."""
     contradicted_ns: int = 0
-    """By how much the load flow shows a clock to be out that claims to be good."""
+    """How far the load flow shows a clock to be out that claims to be good."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,15 +117,19 @@ def _between_onsets_ns(
     main_ns = other.onset.time_ns - base.onset.time_ns
     if clocks_ns is None:
         return main_ns
-    apart_ns = [main_ns, *(b - a for a in base.onsets_ns for b in other.onsets_ns)]
-    return next((ns for ns in apart_ns if abs(ns - clocks_ns) <= same_onset_ns(line)), main_ns)
+    if abs(main_ns - clocks_ns) <= same_onset_ns(line):
+        return main_ns
+    # Other onsets must fit better, since one end's clearing can meet the other's fault by chance.
+    apart_ns = (b - a for a in base.onsets_ns for b in other.onsets_ns)
+    return next((ns for ns in apart_ns if abs(ns - clocks_ns) <= same_onset_ns(line) / 2), main_ns)
 
 
 def _load_angle(
     line: Line, base: TerminalLog, other: Complexes, loaded: np.ndarray
 ) -> tuple[float, float, float] | None:
-    """By how much the other end leads what this end's load flow gives it, the doubt of that, and
-    what a series capacitor that the settings do not name could add.
+    """Return the angle by which the other end leads what this end's load flow gives it.
+
+    Its doubt follows, and then what a series capacitor that the settings do not name could add.
 
     Each phase gives an angle and the middle one counts, since a phase may be open or leaking. On a
     teed line two ends do not carry one load, so only their voltages are compared.

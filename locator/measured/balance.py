@@ -32,7 +32,10 @@ COUPLED = 0.25
 
 @dataclass(frozen=True, slots=True)
 class Balance:
-    """By phase and sample, in A rms. All are 0 where a terminal's samples are missing."""
+    """The differential and restraining currents by phase and sample, in A rms.
+
+    All are 0 where a terminal's samples are missing.
+    """
 
     operate: Floats
     restraint: Floats

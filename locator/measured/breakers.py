@@ -9,6 +9,7 @@ import numpy as np
 from detectors import Measurement
 from detectors.measurement import Swing
 from locator.line import Line
+from locator.measured.direct_current import holds_its_charge
 from locator.measured.end import Measured, alive, has_power_frequency
 from locator.measured.fault_type import Movement
 from locator.measured.profile import rated_v
@@ -22,7 +23,7 @@ PULSE = 4.0
 DEAD, CHARGED = 0.05, 0.2
 
 
-class Operation(NamedTuple):
+class BreakerOperation(NamedTuple):
     """A breaker moved, and the disturbance began with that."""
 
     terminal: int
@@ -31,29 +32,33 @@ class Operation(NamedTuple):
     """It closed onto a dead line, which then stood charged."""
 
 
-def operation(measured: Measured) -> Operation | None:
+def operation(measured: Measured) -> BreakerOperation | None:
     for end, measurement in enumerate(measured):
         states = measurement.breaker if measurement else ()
         for (_, before), (after_ns, after) in itertools.pairwise(states):
             # A contact that opens after the onset is the trip of a fault.
             if before & ~after and abs(after_ns) <= CONTACT_NS:
-                return Operation(end, closed=True)
+                return BreakerOperation(end, closed=True)
             if after & ~before and -CONTACT_NS <= after_ns <= 0:
-                return Operation(end, closed=False)
+                return BreakerOperation(end, closed=False)
     closed = [n for n, m in enumerate(measured) if m and not m.breaker and _began_to_carry(m)]
     # Two breakers do not close in the same instant: that is a fault on a line with no load.
-    return Operation(closed[0], closed=True) if len(closed) == 1 else None
+    return BreakerOperation(closed[0], closed=True) if len(closed) == 1 else None
 
 
-def energisation(line: Line, measured: Measured) -> Operation | None:
+def energisation(line: Line, measured: Measured) -> BreakerOperation | None:
     """The line's voltage was nil, and has come up from the terminal that saw it first."""
     rated = rated_v(line)
     voltages = [swing for m in measured if m and (swing := m.swing("voltage"))]
     dead = all(max(map(abs, each.steady)) < DEAD * rated for each in voltages)
     if not (dead and any(_lasting_v(line, each) > CHARGED * rated for each in voltages)):
         return None
+    # A fault's wave comes from the line, so one from the bus needs no clock to bear it out.
+    fed = [end for end, m in enumerate(measured) if m and (m.flow or 0.0) > 0]
+    if line.dc and len(fed) == 1 and holds_its_charge(line, measured):
+        return BreakerOperation(fed[0], closed=True, sound=True)
     times_ns = {end: m.time_ns for end, m in enumerate(measured) if m}
-    return Operation(min(times_ns, key=times_ns.__getitem__), closed=True)
+    return BreakerOperation(min(times_ns, key=times_ns.__getitem__), closed=True)
 
 
 def _lasting_v(line: Line, voltages: Swing) -> float:

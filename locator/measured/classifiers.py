@@ -163,7 +163,7 @@ def _poles(line: Line, measured: Measured) -> Typed:
 def _agreed(
     line: Line, movements: _Movements, rule: Callable[[Movement, float], str | None]
 ) -> Typed:
-    """By the currents, or failing them the voltages, unless the ends point to other conductors."""
+    """Take the type from the currents or else the voltages, unless the ends disagree."""
     chosen = movements["current"] or movements["voltage"]
     if not chosen:
         return Typed()

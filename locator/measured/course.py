@@ -10,6 +10,7 @@ import numpy as np
 
 from detectors import Measurement
 from detectors.excerpt import CYCLE
+from locator.fronts.lags import clock_has_failed
 from locator.line import Line
 from locator.measured.alignment import Alignment, Clocks, align
 from locator.measured.end import Complexes, Floats
@@ -33,11 +34,11 @@ class Course:
     """Arrays are by terminal, row and sample. NaN stands for whatever did not come."""
 
     start_ns: int
-    """Of the first sample, on the clock of the terminal `base`."""
+    """The first sample's time, on the clock of the terminal `base`."""
     period_ns: float
     base: int
     alignments: tuple[Alignment, ...]
-    """Of each terminal's clock with that one."""
+    """How each terminal's clock stands to that of `base`."""
     samples: Floats
     steady: Complexes
     """The phasors from before the first onset, as they would have gone on."""
@@ -46,7 +47,7 @@ class Course:
     change: Complexes
     """The phasors of the increments."""
     noise: Floats
-    """By terminal and row."""
+    """Its axes are the terminal and the row."""
     charging_a: float
     """The most that the sound line can draw, or 0 if the currents are not primary."""
     transients: bool
@@ -73,7 +74,8 @@ class Course:
         logs = {n: log for n, log in logs.items() if not _began_in_fault(line, logs, n, clocks_ns)}
         if not logs:
             return None
-        base = min(logs, key=lambda n: logs[n].onset.clock_quality > 11)
+        logs = _from_one_steady_state(logs, measured, clocks_ns) if clocks_ns else logs
+        base = min(logs, key=lambda n: clock_has_failed(logs[n].onset))
         first = logs[base]
         logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
         kept = earlier.at(first.steady_ns, base) if earlier else {}
@@ -138,7 +140,7 @@ class Course:
 
     @property
     def doubt_rad(self) -> float:
-        """Of the angles between the terminals."""
+        """Return the doubt of the angles between the terminals."""
         return max(each.doubt_rad for each in self.alignments)
 
     @property
@@ -212,6 +214,24 @@ def _began_in_fault(
     loads_a = sum(np.abs(log.steady[AMPERES]) for log in others.values())
     most_a = MOST_LOAD * loads_a + charging_a(line, own.hertz)
     return bool((np.abs(own.steady[AMPERES]) > most_a).any())
+
+
+def _from_one_steady_state(
+    logs: Mapping[int, TerminalLog],
+    measured: Sequence[Sequence[Measurement]],
+    clocks_ns: Sequence[int],
+) -> dict[int, TerminalLog]:
+    """A leak that only one terminal noticed is part of the others' steady state.
+
+    The changes could then not be compared, so that terminal counts from the same state.
+    """
+    found = dict(logs)
+    latest_ns = max(log.steady_ns - clocks_ns[n] for n, log in logs.items())
+    for n, log in logs.items():
+        if log.onsets_ns[0] < latest_ns + clocks_ns[n] < log.onset.time_ns:
+            later = [m for m in measured[n] if m.time_ns >= log.onset.time_ns]
+            found[n] = TerminalLog.of(later) or log
+    return found
 
 
 def _ahead_ns(line: Line, clocks_ns: Sequence[int] | None, end: int, base: int) -> int | None:

@@ -10,9 +10,18 @@ from numpy.typing import NDArray
 from detectors.excerpt import CYCLE
 from locator.measured.balance import Balance
 from locator.measured.course import Course
-from locator.measured.end import End, Windows
+from locator.measured.end import End, PhasorWindows
 from locator.measured.poles import Bools
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, WINDOW, known, recent_peak
+from locator.measured.signals import (
+    AMPERES,
+    SPREAD,
+    VOLTS,
+    WINDOW,
+    fitted_phasors,
+    known,
+    recent_peak,
+    until_gap,
+)
 
 # A window counts while the change is this share of its largest, and so before the fault clears.
 LASTING = 0.7
@@ -51,7 +60,7 @@ class Cycles:
 
     @cached_property
     def was_open(self) -> Bools:
-        """By terminal and phase, just before it began."""
+        """Tell by terminal and phase which poles were open just before the disturbance."""
         return self.is_open[..., max(0, self.start - 2 * SPREAD)]
 
     @cached_property
@@ -106,7 +115,9 @@ class Cycles:
             End(
                 end,
                 *(
-                    Windows(course.steady[end, rows][:, at].T, course.phasors[end, rows][:, at].T)
+                    PhasorWindows(
+                        course.steady[end, rows][:, at].T, course.phasors[end, rows][:, at].T
+                    )
                     if end in course.has(rows)
                     else None
                     for rows in (VOLTS, AMPERES)
@@ -115,6 +126,22 @@ class Cycles:
             for end in course.ends
             if at.size
         ]
+
+    @cached_property
+    def rough_ends(self) -> list[End]:
+        """Return the ends' phasors, from a fitted sine if the record is too short for a window."""
+        course = self.course
+        if self.ends or not course.transients:
+            return self.ends
+        return [End(n, self._fitted(n, VOLTS), self._fitted(n, AMPERES)) for n in course.ends]
+
+    def _fitted(self, end: int, rows: slice) -> PhasorWindows | None:
+        first = self.grown + SPREAD
+        later = until_gap(self.course.increments[end, rows, first : min(self.stop, first + CYCLE)])
+        if later.shape[1] < CYCLE // 4:
+            return None
+        before = self.course.steady[end, rows, first][None]
+        return PhasorWindows(before, before + fitted_phasors(later))
 
     def _sizes(self) -> np.ndarray:
         if self.inside and self.balance:

@@ -21,7 +21,7 @@ HELD = 0.7
 
 
 def swings(measured: Measured, quantity: Quantity) -> dict[int, Swing]:
-    """By terminal, of those that sent their mean changes."""
+    """Return the changes at each terminal that sent its mean changes."""
     found = {end: m.swing(quantity) for end, m in enumerate(measured) if m}
     return {end: swing for end, swing in found.items() if swing and swing.mean}
 
@@ -31,17 +31,21 @@ def mean_changes(swing: Swing) -> Floats:
 
 
 def _clear(swing: Swing, values: Sequence[float], ratio: float) -> Floats:
-    """With 0 for the values that are lost in the noise."""
+    """Put 0 for the values that are lost in the noise."""
     return np.where(np.square(values) > ratio**2 * np.diag(swing.noise), values, 0.0)
 
 
 def is_full_band(line: Line, measured: Measured) -> bool:
     """Whether the channels hold the line's own levels. A high-pass channel has only its offset.
 
-    The rated voltage shows that, and so does one load current at both ends.
+    The rated voltage shows that, and so does one load current in both poles or at both ends.
     """
     if any(is_rated(line, each) for each in swings(measured, "voltage").values()):
         return True
+    for each in swings(measured, "current").values():
+        poles = np.abs(_clear(each, each.steady, CLEAR))
+        if len(poles) == 2 and np.ptp(poles) < ONE_LOAD * poles.max():
+            return True
     loads = _loads(line, measured)
     if loads is None or not loads.all():
         return False
@@ -51,7 +55,7 @@ def is_full_band(line: Line, measured: Measured) -> bool:
 
 
 def _loads(line: Line, measured: Measured) -> Floats | None:
-    """By terminal and pole, if every terminal has the same poles' currents."""
+    """Return the load by terminal and pole, if every terminal has the same poles' currents."""
     loads = [_clear(each, each.steady, CLEAR) for each in swings(measured, "current").values()]
     whole = len(loads) == len(line.terminals) and len({len(each) for each in loads}) == 1
     return np.array(loads) if whole else None

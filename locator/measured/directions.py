@@ -9,12 +9,19 @@ import numpy as np
 
 from detectors.excerpt import CYCLE
 from locator.line import Line
-from locator.measured.balance import NOISE_RATIO, SLOPE
+from locator.measured.balance import NOISE_RATIO
 from locator.measured.cycles import Cycles
 from locator.measured.end import WANDER
 from locator.measured.locating import sections_for
-from locator.measured.profile import OVERSHOOT
-from locator.measured.signals import AMPERES, SPREAD, STEP_RAD, VOLTS, known, slope, without_earth
+from locator.measured.signals import (
+    AMPERES,
+    SPREAD,
+    STEP_RAD,
+    VOLTS,
+    slope,
+    until_gap,
+    without_earth,
+)
 
 # Varistors, saturation and a second fault all come later than this many samples.
 LENGTH, LEAST_LENGTH = 3 * CYCLE // 4, CYCLE // 2
@@ -56,26 +63,11 @@ def looks_reversed(line: Line, cycles: Cycles, end: int, source_ohm: float) -> b
     )
 
 
-def change_alike(cycles: Cycles) -> bool:
-    """Whether two terminals' currents would pass through the line, were one of them reversed.
-
-    A fault at the line's very end is fed far more from its own bus than from the other.
-    """
-    changes = known(cycles.course.increments[:, AMPERES, cycles.span])[..., : 2 * CYCLE]
-    # A load that is well above the line's charging has shown the polarity already.
-    loads_a = known(np.abs(cycles.course.steady[:, AMPERES, 0])).mean(axis=1).sum()
-    if not cycles.inside or len(changes) != 2 or loads_a > 2 * OVERSHOOT * cycles.course.charging_a:
-        return False
-    return bool(
-        np.linalg.norm(changes[0] - changes[1]) < SLOPE * np.linalg.norm(changes.sum(axis=0))
-    )
-
-
 def _by_transient(cycles: Cycles, end: int) -> float | None:
     course = cycles.course
     first = max(0, cycles.start - SPREAD - 3)
     values = course.increments[end, :, first : min(cycles.start + LENGTH + SPREAD, cycles.stop)]
-    values = values[:, : np.count_nonzero(~np.isnan(values).any(axis=0).cumsum().astype(bool))]
+    values = until_gap(values)
     if values.shape[1] < LEAST_LENGTH + 2 * SPREAD + 3:
         return None
     volts, amperes = without_earth(values[VOLTS]), without_earth(values[AMPERES])
@@ -96,7 +88,10 @@ def _by_transient(cycles: Cycles, end: int) -> float | None:
 
 
 def _by_phasors(cycles: Cycles, end: int, capacitor_ohm: float) -> float | None:
-    """For a detector that sends no samples. Only the settings can then tell of a capacitor."""
+    """Find the direction from the phasors, for a detector that sends no samples.
+
+    Only the settings can then tell of a capacitor.
+    """
     own = next((each for each in cycles.ends if each.number == end), None)
     if not (own and own.volts and own.amperes and own.volts.moved and own.amperes.moved):
         return None

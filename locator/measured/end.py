@@ -40,7 +40,7 @@ def alive(measurement: Measurement, quantity: Quantity) -> bool:
 
 
 def has_power_frequency(measurement: Measurement) -> bool:
-    """Before the onset, or after it as on a line that is being energised."""
+    """Look for the power frequency before the onset, or after it on a line being energised."""
     if alive(measurement, "voltage") or alive(measurement, "current"):
         return True
     if not measurement.after:
@@ -71,11 +71,11 @@ def _size_of(measurement: Measurement) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Windows:
+class PhasorWindows:
     """One quantity's three phasors, a row for each window."""
 
     before: Complexes
-    """As they would have gone on."""
+    """The earlier phasors, as they would have gone on."""
     after: Complexes
 
     @property
@@ -90,8 +90,8 @@ class Windows:
 @dataclass(frozen=True, slots=True)
 class End:
     number: int
-    volts: Windows | None
-    amperes: Windows | None
+    volts: PhasorWindows | None
+    amperes: PhasorWindows | None
 
-    def windows(self, quantity: Quantity) -> Windows | None:
+    def windows(self, quantity: Quantity) -> PhasorWindows | None:
         return self.volts if quantity == "voltage" else self.amperes

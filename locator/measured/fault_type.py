@@ -53,7 +53,7 @@ class Movement:
 
     @classmethod
     def of(cls, products: Floats, noise: Floats) -> "Movement | None":
-        """None if it is lost in the noise."""
+        """Return the movement, or None if it is lost in the noise."""
         energy, floor = (np.trace(m) - m.sum() / len(m) for m in (products - noise, noise))
         if not energy * MOST_NOISE**2 > max(floor, 1e-9 * abs(np.trace(products))):
             return None
@@ -61,7 +61,7 @@ class Movement:
 
     @classmethod
     def pooled(cls, movements: Sequence["Movement"]) -> "Movement":
-        """Those that are clear count alike, and a noisy one less."""
+        """Pool the movements, so that clear ones count alike and a noisy one counts less."""
         weights = [1 / (CLEAR_NOISE**2 + m.noise**2) for m in movements]
         products = np.average([m.products for m in movements], axis=0, weights=weights)
         return cls(products, min(m.noise for m in movements))
@@ -107,7 +107,7 @@ def named(faulted: NDArray[np.bool_], earthed: bool) -> str:
 
 
 def poles(movement: Movement, earth: float, positive: int) -> str | None:
-    """Of a bipole whose conductor number `positive` is the positive pole."""
+    """Name the faulted poles of a bipole whose conductor number `positive` is positive."""
     if earth < MUCH_EARTH:
         return "PN"
     energies = np.diag(movement.products)

@@ -26,9 +26,12 @@ LEAST_COSINE = 0.7
 
 class FaultCurrent(NamedTuple):
     sections: list[int]
-    """Those of the faulted leg."""
+    """The sections of the faulted leg."""
     amperes: Complexes
-    """By phase and window, less their zero sequence. Their size is that of the terminal's own."""
+    """The currents by phase and window, less their zero sequence.
+
+    Their size is that of the terminal's own.
+    """
     doubt_rad: float
 
 

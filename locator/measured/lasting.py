@@ -15,7 +15,7 @@ from locator.measured.cycles import Cycles
 from locator.measured.direct_current import is_full_band
 from locator.measured.end import Measured, has_power_frequency
 from locator.measured.profile import SURGE_OHM, is_rated
-from locator.measured.signals import AMPERES, SPREAD, VOLTS, fitted_phasors
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, fitted_phasors, until_gap
 
 # Of the first wave, a fault leaves a half or more in the current, and ringing less than this.
 CURRENT_SHARE = 0.3
@@ -41,11 +41,13 @@ class _Change(NamedTuple):
 
 
 def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting | None:
-    """None if something lasts, or if the records cannot show it."""
+    """Return None if something lasts, or if the records cannot show that nothing does."""
     if line.dc and not is_full_band(line, measured):
         return None
     if cycles and cycles.balance and cycles.balance.inside[:, cycles.windows(lasting=False)].any():
         return None
+    if cycles and (cycles.is_open[..., cycles.span].any(axis=-1) & ~cycles.was_open).any():
+        return None  # a breaker may have ended it
     volts, amperes = dict[int, _Change](), dict[int, _Change]()
     for end, measurement in ((end, m) for end, m in enumerate(measured) if m):
         for swing in (each for each in measurement.swings if each.band == "waves"):
@@ -76,7 +78,10 @@ def has_only_high_pass_voltages(line: Line, measured: Measured) -> bool:
     reports = [m for m in measured if m]
     if not reports or any(m.currents for m in reports):
         return False
-    return not (is_full_band(line, measured) if line.dc else any(map(has_power_frequency, reports)))
+    if line.dc:
+        return not is_full_band(line, measured)
+    # One terminal's channels may pass enough of the power frequency to seem whole.
+    return not all(map(has_power_frequency, reports))
 
 
 def _lasting(
@@ -92,8 +97,7 @@ def _lasting(
     if not cycles or end not in cycles.course.has(rows):
         return None
     stop = min(cycles.stop, cycles.grown + LATEST)
-    later = cycles.course.increments[end, rows, cycles.grown + SPREAD : stop]
-    later = later[:, ~np.isnan(later).any(axis=0).cumsum().astype(bool)]
+    later = until_gap(cycles.course.increments[end, rows, cycles.grown + SPREAD : stop])
     if later.shape[1] < LEAST_SAMPLES:
         return None
     # Only the power frequency counts, since the line rings on after a stroke.

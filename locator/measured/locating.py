@@ -48,7 +48,7 @@ def offered(
     evidence: Evidence,
     end: int | None = None,
 ) -> Evidence:
-    """With this distance along the ground, or this position on a teed line.
+    """Add an estimate at this distance along the ground, or this position on a teed line.
 
     Takagi's is only listed where a series capacitor may be in its loop.
     """
@@ -67,7 +67,7 @@ def offered(
 def phasor_estimate(
     line: Line, method: str, km: float, doubt_km: float, end: int | None = None
 ) -> Estimate:
-    """On the uniform line. A teed line keeps its distances along the ground."""
+    """Make an estimate on the uniform line. A teed line keeps its distances along the ground."""
     if not line.teed:
         here, *edges = (line.uniform_km(km + n * doubt_km) for n in (0, -1, 1))
         doubt_km = max(abs(edge - here) for edge in edges)

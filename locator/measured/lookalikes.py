@@ -7,7 +7,7 @@ import numpy as np
 from locator.line import Line
 from locator.measured import direct_current
 from locator.measured.cycles import Cycles
-from locator.measured.end import WANDER, End, Measured, Windows, alive, has_power_frequency
+from locator.measured.end import WANDER, End, Measured, PhasorWindows, alive, has_power_frequency
 from locator.measured.profile import SURGE_OHM, is_primary
 
 # A three-phase fault takes more than these shares off the voltage, for good and in its first cycle.
@@ -20,7 +20,8 @@ MOST_UNBALANCE = 0.25
 
 def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None) -> str | None:
     """The reason's code, if switching would look the same as a fault of this type."""
-    if (named == "ABC" or (cycles and is_balanced(cycles.ends))) and not _is_deep(measured, cycles):
+    ends = cycles.rough_ends if cycles else []
+    if (named == "ABC" or is_balanced(ends)) and not _is_deep(measured, ends):
         return "like_a_load"
     # Three poles that close together send no earth mode.
     live = line.dc or cycles or any(m and has_power_frequency(m) for m in measured)
@@ -28,17 +29,17 @@ def lookalike(line: Line, named: str, measured: Measured, cycles: Cycles | None)
         return "like_a_dead_line"
     if named == "PN" and not direct_current.is_full_band(line, measured):
         return "like_a_closing"
-    if cycles and (came_up(cycles) or _recovered(named, cycles)):
+    if cycles and (_came_up(cycles) or _recovered(named, cycles)):
         return "voltage_returned"
     return "load_moved" if cycles and (_only_eased(cycles) or _is_slight(line, cycles)) else None
 
 
-def _is_deep(measured: Measured, cycles: Cycles | None) -> bool:
+def _is_deep(measured: Measured, ends: Sequence[End]) -> bool:
     """Whether a voltage fell further than a switched load would take it, and stayed down.
 
     The first waves cannot show that, since a capacitor bank empties its bus for a moment too.
     """
-    if volts := [end.volts for end in (cycles.ends if cycles else ()) if end.volts]:
+    if volts := [end.volts for end in ends if end.volts]:
         return any(np.abs(v.after).mean() < (1 - SAG) * np.abs(v.before).mean() for v in volts)
     firsts = [m.swing("voltage", "approximation") for m in measured if m and alive(m, "voltage")]
     return any(np.trace(s.products) > FIRST_SAG**2 * np.square(s.steady).sum() for s in firsts if s)
@@ -60,7 +61,7 @@ def _recovered(named: str, cycles: Cycles) -> bool:
     """
     rows = ["ABC".index(phase) for phase in named.removesuffix("G")]
 
-    def rose(own: Windows) -> bool:
+    def rose(own: PhasorWindows) -> bool:
         after, before = (np.abs(each[:, rows]).mean() for each in (own.after, own.before))
         return bool(after > (1 + WANDER) * before)
 
@@ -87,7 +88,7 @@ def _only_eased(cycles: Cycles) -> bool:
     return not (any(rose) or any(fell))
 
 
-def came_up(cycles: Cycles) -> bool:
+def _came_up(cycles: Cycles) -> bool:
     """Whether a voltage that was down now stands, with the others, as when a pole is closed."""
     volts = [end.volts for end in cycles.ends if end.volts]
     if not volts:
@@ -100,9 +101,9 @@ def came_up(cycles: Cycles) -> bool:
 
 def _is_slight(line: Line, cycles: Cycles) -> bool:
     """Whether no voltage moved, and no current by more than the line's natural load."""
-    if not cycles.ends:
+    if not cycles.rough_ends:
         return False
-    for end in cycles.ends:
+    for end in cycles.rough_ends:
         if not (end.volts and end.amperes):
             return False
         level = float(np.abs(end.volts.before).max())

@@ -35,7 +35,7 @@ ROUNDS, NUDGE, SETTLED = 12, 1e-2, 0.05
 SHARES_OF_MOVE = (1.0, 0.5, 0.25, 0.1, 0.0)
 
 
-class Signals(NamedTuple):
+class AerialModes(NamedTuple):
     """One terminal's aerial modes. Any axes before those of mode and sample are trials."""
 
     volts: Floats
@@ -44,28 +44,28 @@ class Signals(NamedTuple):
     steady_amperes: Complexes
 
 
-class Plant(Protocol):
+class TerminalPlant(Protocol):
     """What lies between a terminal's transformers and the line."""
 
     @property
     def doubts(self) -> Sequence[float]:
-        """Of its unknowns, which count from their first guesses."""
+        """Return the doubts of the unknowns, which count from their first guesses."""
 
-    def line_side(self, unknowns: Floats) -> Signals:
-        """For each row of unknowns."""
+    def line_side(self, unknowns: Floats) -> AerialModes:
+        """Return the signals on the line's side, for each row of unknowns."""
 
 
 @dataclass(frozen=True, slots=True)
 class TerminalTransient:
     times_s: Floats
-    plant: Plant
+    plant: TerminalPlant
     clock_doubt_s: float
 
 
 @dataclass(frozen=True, slots=True)
 class SectionModel:
     constants: Constants
-    """At `Problem.hertz`."""
+    """They hold at `Problem.hertz`."""
     impedance_doubt: float
     resistance_doubt: float
 
@@ -145,7 +145,10 @@ class _Fit:
         )
 
     def on(self, branch: int) -> Meeting:
-        """By Gauss and Newton. A varistor makes the errors rough, so each move is tried first."""
+        """Fit the place on one branch by the Gauss-Newton method.
+
+        A varistor makes the errors rough, so each move is tried first.
+        """
         length_km = self._problem.graph.branches[branch].length_km
         unknowns, priors = np.zeros(self._doubts.size), np.eye(self._doubts.size)[1:]
         unknowns[0] = length_km / 2
@@ -176,7 +179,10 @@ class _Fit:
         return np.asarray(np.maximum(np.linalg.norm(apart, axis=1), 1e-4 * self._change))
 
     def _spectra(self, trials: Floats) -> tuple[Complexes, Complexes]:
-        """By terminal, trial, mode and frequency. The last frequency is the steady state's."""
+        """Return the spectra by terminal, trial, mode and frequency.
+
+        The last frequency is the steady state's.
+        """
         volts, amperes = [], []
         for each, start, forth in zip(
             self._problem.terminals, self._starts, self._forth, strict=True
@@ -191,7 +197,7 @@ class _Fit:
         return np.array(volts), np.array(amperes)
 
     def _apart(self, branch: int, trials: Floats) -> tuple[Floats, Floats]:
-        """For each trial, by how much the voltages differ: in the transient, and before it."""
+        """Return how far each trial's voltages differ, in the transient and before it."""
         trials = trials * self._doubts
         problem, columns = self._problem, trials.T[..., None, None]
         harmonics = self._omegas / (2 * math.pi * problem.hertz)

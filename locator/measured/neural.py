@@ -13,6 +13,7 @@ from pydantic import Field, model_validator
 from detectors.table import Table
 from locator.measured.end import Floats, Measured
 
+# The networks read twelve values, from the phasors three cycles after the onset.
 INPUTS, CYCLES = 12, 3.0
 Group = Literal["one_phase", "two_phases", "two_and_earth", "three_phases"]
 # Each group's types, by how far the phases are turned to give the first.
@@ -43,7 +44,7 @@ def inputs_of(measured: Measured) -> Floats | None:
 
 
 def turned(inputs: Floats, fault_type: str) -> Floats:
-    """With the phases renamed so that the fault is the first of its group."""
+    """Rename the phases so that the fault is the first of its group."""
     turn = GROUPS[GROUP_OF[fault_type]].index(fault_type)
     return np.roll(inputs.reshape(4, 3), -turn, axis=1).ravel()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from locator.measured.end import Complexes, Floats
 from locator.measured.fault_type import AERIAL
-from locator.measured.meeting import Signals
+from locator.measured.meeting import AerialModes
 from locator.measured.signals import AMPERES, STEP_RAD, VOLTS
 
 # The trapezoidal rule's step, made exact at the power frequency.
@@ -21,15 +21,15 @@ REACTOR_DOUBT = 0.25
 
 @dataclass(frozen=True, slots=True)
 class NoPlant:
-    signals: Signals
+    signals: AerialModes
     doubts: tuple[float, ...] = ()
 
-    def line_side(self, unknowns: Floats) -> Signals:
+    def line_side(self, unknowns: Floats) -> AerialModes:
         return self.signals
 
 
 @dataclass(frozen=True, slots=True)
-class Compensation:
+class CompensationModel:
     """A series capacitor with its varistor, and then a shunt reactor. Either may be absent.
 
     A bank further along the line carries nearly this terminal's current, and so looks the same.
@@ -46,7 +46,7 @@ class Compensation:
     def doubts(self) -> tuple[float, ...]:
         return (REACTOR_DOUBT, BANK_DOUBT, 1.0) if self.line_ohm else (REACTOR_DOUBT,)
 
-    def line_side(self, unknowns: Floats) -> Signals:
+    def line_side(self, unknowns: Floats) -> AerialModes:
         columns = unknowns.T[..., None, None]
         volts, amperes = self.increments[VOLTS], self.increments[AMPERES]
         steady_volts, steady_amperes = self.steady[VOLTS, :1], self.steady[AMPERES, :1]
@@ -58,7 +58,7 @@ class Compensation:
         amperes = amperes - siemens * _STEP * (volts.cumsum(axis=-1) - volts / 2)
         steady_amperes = steady_amperes + 1j * siemens * steady_volts
         steadies = ((AERIAL @ each)[..., 0] for each in (steady_volts, steady_amperes))
-        return Signals(AERIAL @ volts, AERIAL @ amperes, *steadies)
+        return AerialModes(AERIAL @ volts, AERIAL @ amperes, *steadies)
 
     def _charge(self, shares: Floats) -> Floats:
         """The change in ω·∫i dt, which the varistor holds within these shares of its largest."""

@@ -31,7 +31,9 @@ CONTACT_LAG = 2 * CYCLE
 
 
 def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a: float) -> Bools:
-    """By terminal, phase and sample. `load_a` is what the line carried before an earlier trip.
+    """Tell which poles are open, by terminal, phase and sample.
+
+    `load_a` is what the line carried before an earlier trip.
 
     A pole is open while it carries no current, unless its contact says that it is closed all the
     while. Where there are no currents the contact alone decides.
@@ -69,9 +71,13 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
 
 
 def _held(states: Bools, covered: Bools) -> Bools:
-    """Where no samples came, the last state holds, and before the first sample the first."""
+    """Where no samples came, the last state holds, and before the first sample the first.
+
+    Too few stretches cover the very first samples to tell their state.
+    """
     latest = np.maximum.accumulate(np.arange(states.shape[-1]) * covered, axis=-1)
-    return np.take_along_axis(states, np.maximum(latest, covered.argmax(axis=-1)[..., None]), -1)
+    first = np.minimum(covered.argmax(axis=-1)[..., None] + STRETCH, latest[..., -1:])
+    return np.take_along_axis(states, np.maximum(latest, first), -1)
 
 
 def _without_blinks(states: Bools) -> Bools:

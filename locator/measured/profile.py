@@ -15,8 +15,7 @@ from locator.impedance import Impedance
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.measured.signals import slope, without_earth
-from locator.route import UNLIKE
-from locator.velocity import LIGHT_KM_PER_S
+from locator.route import is_cable
 
 # An overhead line's zero-sequence susceptance, as a share of the positive.
 ZERO_SUSCEPTANCE = 0.67
@@ -57,7 +56,10 @@ class Constants:
         return self._carried(km, amperes, self.b * slope(volts))
 
     def phasors_at(self, km: Km, volts: Signal, amperes: Signal) -> tuple[Signal, Signal]:
-        """Both, for steady phasors. Unlike the slope, it loses no samples at their ends."""
+        """Carry a steady voltage and current along the line.
+
+        Unlike the slope, this loses no samples at the ends.
+        """
         return (
             self._carried(km, volts, (self.r + 1j * self.x) * amperes),
             self._carried(km, amperes, 1j * self.b * volts),
@@ -77,7 +79,7 @@ class Profile:
     """A length of line with one set of constants."""
 
     length_km: float
-    """Along the ground, not that of the uniform line."""
+    """This is along the ground, and not along the uniform line."""
     aerial: Constants
     earth: Constants
 
@@ -99,18 +101,19 @@ class Profile:
         )
 
     def volts_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
-        """Of three phases, along the axis before the last."""
+        """Carry the voltages of three phases, which lie along the axis before the last."""
         aerial = without_earth(volts), without_earth(amperes)
         earth = self.earth.volts_at(km, volts - aerial[0], amperes - aerial[1])
         return np.asarray(self.aerial.volts_at(km, *aerial) + earth)
 
-
-def is_cable(km_per_s: float) -> bool:
-    return km_per_s * UNLIKE**2 < LIGHT_KM_PER_S
+    def amperes_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
+        aerial = without_earth(volts), without_earth(amperes)
+        earth = self.earth.amperes_at(km, volts - aerial[0], amperes - aerial[1])
+        return np.asarray(self.aerial.amperes_at(km, *aerial) + earth)
 
 
 def nominal_v(line: Line) -> float:
-    """From phase to earth, or 0 if the line's rating is not known."""
+    """Return the voltage from phase to earth, or 0 if the line's rating is not known."""
     return 1e3 * (line.nominal_kv or 0.0) / math.sqrt(3)
 
 
@@ -120,7 +123,10 @@ def is_rated(line: Line, voltages: Swing) -> bool:
 
 
 def rated_v(line: Line) -> float:
-    """Of a pole, or the rms value of a phase. It is 0 if the rating is not known."""
+    """Return the rated voltage of a pole, or the rms value of a phase.
+
+    It is 0 if the rating is not known.
+    """
     return nominal_v(line) * (3**0.5 if line.dc else 1.0)
 
 
@@ -130,7 +136,7 @@ def is_primary(line: Line, volts: float) -> bool:
 
 
 def reads_primary(line: Line, before: float, highest: float) -> bool:
-    """By a terminal's rms voltage before a disturbance, or after it if the line was dead."""
+    """Judge by a terminal's rms voltage before a disturbance, or after it on a dead line."""
     closed_onto = before < highest / 2 and LEAST_FAULTED < highest / (nominal_v(line) or 1) < 4
     return is_primary(line, before) or closed_onto
 

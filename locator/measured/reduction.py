@@ -14,11 +14,11 @@ from locator.measured.profile import Constants
 class Reduced:
     volts: Complexes
     amperes: Complexes
-    """At the section's start and at its end, with the currents counted into it."""
+    """The currents into the section, at its start and at its end."""
     apart: tuple[Complexes, ...] = ()
-    """By how much the voltages differ that the sound sections give at their junctions."""
+    """How far the voltages differ that the sound sections give at their junctions."""
     drops: tuple[Complexes, ...] = ()
-    """Along each sound section, which is only as certain as its impedance."""
+    """The drop along each sound section, which is only as certain as its impedance."""
 
 
 def reduced(

@@ -41,7 +41,7 @@ def put_right(
 
 
 def _rewirings(log: TerminalLog, behind: bool, exchanges: bool) -> Iterator[TerminalLog]:
-    """With one current reversed or all three, and with its phases in each other order.
+    """Yield the log with one or three currents reversed, and in each other phase order.
 
     The load cannot tell which terminal has all three reversed, nor that from a load on the line.
     But a fault on the line is forward at every terminal that is wired right.

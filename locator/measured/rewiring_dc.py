@@ -49,7 +49,7 @@ def _slips(line: Line, measurement: Measurement, amiss: Reason) -> Iterator[tupl
 
 
 def _drawn_w(measurement: Measurement) -> float:
-    """By how much more power it seems to feed the line."""
+    """Return how much more power the terminal seems to feed into the line."""
     volts, amperes = measurement.swing("voltage"), measurement.swing("current")
     whole = volts and amperes and len(volts.steady) == len(amperes.mean)
     return float(np.dot(volts.steady, amperes.mean)) if volts and amperes and whole else 0.0

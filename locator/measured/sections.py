@@ -11,9 +11,9 @@ from locator.measured.profile import Profile
 class Sections:
     graph: Graph
     profiles: tuple[Profile, ...]
-    """In the order of the graph's branches."""
+    """They are in the order of the graph's branches."""
     length_km: float
-    """Along the ground. On a teed line it is that of the longest way."""
+    """It is measured along the ground. On a teed line it is that of the longest way."""
 
     @classmethod
     def of(cls, line: Line, hertz: float) -> "Sections":
@@ -32,17 +32,22 @@ class Sections:
     def alike(self) -> bool:
         return len({(each.aerial, each.earth) for each in self.profiles}) == 1
 
-    def leg(self, terminal: int) -> tuple[Profile, int]:
-        """The line from a terminal up to where it forks or its constants change, and that node."""
-        graph, node, length_km = self.graph, terminal, 0.0
-        way_km = graph.between(terminal, graph.first_fork(terminal))
-        first = self.profiles[graph.meeting(terminal)[0]]
+    def leg(self, node: int, towards: int | None = None) -> tuple[Profile, int]:
+        """The line from a node up to where it forks or its constants change, and that node.
+
+        From a terminal there is only one way, and from any other node it is `towards` another.
+        """
+        graph, length_km = self.graph, 0.0
+        way_km = graph.between(node, graph.first_fork(node) if towards is None else towards)
+        first = next(self.profiles[n] for n in graph.meeting(node) if way_km[n])
         while onward := [n for n in graph.meeting(node) if way_km[n]]:
             own, branch = self.profiles[onward[0]], graph.branches[onward[0]]
             if (own.aerial, own.earth) != (first.aerial, first.earth):
                 break
             way_km[onward[0]] = 0.0
             node, length_km = branch.start + branch.end - node, length_km + branch.length_km
+            if len(graph.meeting(node)) > 2:
+                break
         return replace(first, length_km=length_km), node
 
     def reach_km(self, position: Position, doubt_km: float) -> float:
@@ -57,10 +62,8 @@ class Sections:
                 reaches_km.append(min(ohm / per_km, branch.length_km) + rest_km)
             return max(reaches_km)
 
-        own, per_km = (
-            self.graph.branches[position.branch],
-            self.profiles[position.branch].aerial.ohm,
-        )
+        own = self.graph.branches[position.branch]
+        per_km = self.profiles[position.branch].aerial.ohm
         sides = ((own.start, position.along_km), (own.end, own.length_km - position.along_km))
         onward_km = (
             km + beyond(node, position.branch, per_km * (doubt_km - km))

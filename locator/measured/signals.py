@@ -66,7 +66,10 @@ def slope(values: _Signal) -> _Signal:
 
 
 def brief_phasors(values: Floats) -> Complexes:
-    """From seven samples about each one. They keep an offset, and the line's model carries it."""
+    """Estimate a phasor from the seven samples about each one.
+
+    They keep an offset, and the line's model carries it.
+    """
     smooth = np.full_like(values, np.nan)
     smooth[..., 1:-1] = (values[..., :-2] + 2 * values[..., 1:-1] + values[..., 2:]) / 4
     return np.asarray((smooth - 1j * slope(smooth)) / math.sqrt(2))
@@ -87,6 +90,11 @@ def recent_peak(values: Floats, length: int, lag: int = 0) -> Floats:
     return padded[..., : values.shape[-1]]
 
 
+def until_gap(values: Floats) -> Floats:
+    """The rows' samples up to the first that any of them lacks."""
+    return values[:, ~np.logical_or.accumulate(np.isnan(values).any(axis=0))]
+
+
 def known(values: Floats) -> Floats:
-    """With 0 where there were no samples."""
+    """Put 0 where there were no samples."""
     return np.where(np.isnan(values), 0.0, values)

@@ -62,6 +62,8 @@ def stages_of(
             stages[-1] = (
                 replace(stages[-1], kind="inside") if stage.kind == "inside" else stages[-1]
             )
+        elif len(stages) > 1 and _is_foreshadowed(stages[-1], stage, onsets):
+            stages[-1] = stage
         elif stages and (joined := _joined(course, stages[-1], stage, balance)):
             stages[-1] = joined
         else:
@@ -78,6 +80,13 @@ def _dated_back(course: Course, stage: Stage, onsets: Sequence[float]) -> Stage:
     last = int(np.flatnonzero(~missing)[-1])
     start = round(min((at for at in onsets if last - CYCLE <= at <= last + SPREAD), default=-1))
     return replace(stage, start=start, grown=start) if 0 <= start < stage.start else stage
+
+
+def _is_foreshadowed(last: Stage, new: Stage, onsets: Sequence[float]) -> bool:
+    """Amid another fault's currents, a new fault's change can seem to begin up to a cycle early."""
+    own_onset = any(round(at) == last.start for at in onsets)
+    soon = new.start - last.start <= CYCLE
+    return (last.kind, new.kind) == ("change", "inside") and soon and not own_onset
 
 
 def _resumes(course: Course, last: Stage, new: Stage) -> bool:
@@ -170,7 +179,7 @@ def _changes(course: Course, is_open: Bools) -> Iterator[Stage]:
 
 
 def _second_inception(course: Course, is_open: Bools, first: int) -> list[Stage]:
-    """With no differential, a fault that adds little to another's current shows by its kink.
+    """Find by its kink a fault that adds little to another's current, with no differential.
 
     Clearing makes a kink too, but the change then dies away, and after a new fault it lasts.
     """

@@ -1,4 +1,4 @@
-"""All that the power frequency shows of a sequence: its course, its poles and its stages."""
+"""Works out a sequence's course, poles and stages from the power frequency."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +11,7 @@ from locator.measured.alignment import Clocks
 from locator.measured.balance import Balance
 from locator.measured.course import Course
 from locator.measured.cycles import Cycles
+from locator.measured.lookalikes import MOST_UNBALANCE
 from locator.measured.poles import Bools, open_poles
 from locator.measured.signals import AMPERES, SPREAD, known
 from locator.measured.stages import Stage, stages_of
@@ -57,6 +58,11 @@ class Survey:
             if not m.continues
         ]
         stages = stages_of(course, is_open, balance, onsets, tripped=before.poles > 0)
+        idle = None if before.poles else _only_idle(course, is_open, stages, measured)
+        if idle is not None:
+            is_open[idle] &= ~np.logical_and.accumulate(is_open[idle], axis=-1)
+            balance = Balance.of(course, is_open)
+            stages = stages_of(course, is_open, balance, onsets, tripped=False)
         return cls(course, is_open, balance, stages)
 
     def cycles(self, stage: Stage | None, start: int, stop: int | None) -> Cycles:
@@ -82,7 +88,10 @@ class Survey:
         return bool(self.is_open[self.course.ends].all())
 
     def outage(self, before: Outage) -> Outage:
-        """As the samples end. A pole that was never seen closed has not tripped."""
+        """Return the poles that are open as the samples end.
+
+        A pole that was never seen closed has not tripped.
+        """
         tripped = self.is_open[..., -1] & (~self.is_open.all(axis=-1) | bool(before.poles))
         if not tripped.any():
             return Outage()
@@ -90,3 +99,26 @@ class Survey:
         clocks = before.clocks if before.poles else self.course.clocks()
         poles = int(tripped.sum(axis=1).max())
         return Outage(poles, max(load_a, before.load_a), clocks, self.course.miswired)
+
+
+def _only_idle(
+    course: Course,
+    is_open: Bools,
+    stages: Sequence[Stage],
+    measured: Sequence[Sequence[Measurement]],
+) -> int | None:
+    """A terminal that seemed to close, but had only carried next to no load.
+
+    Had a fault been there before, a terminal that was closed would have fed it. And what an open
+    breaker's channels pick up is no balanced load.
+    """
+    if not stages or stages[0].kind == "opening" or (end := stages[0].breaker) is None:
+        return None
+    zero, *turning = np.abs(np.fft.fft(course.steady[end, AMPERES, 0])) / 3
+    least_a = max(max(zero, min(turning)) / MOST_UNBALANCE, course.noise[end, AMPERES].max())
+    if stages[0].kind != "inside" and not max(turning) > least_a:
+        return None
+    live = any(
+        own and own[0].currents and not is_open[n, :, 0].any() for n, own in enumerate(measured)
+    )
+    return end if live and not any(m.breaker for m in measured[end]) else None

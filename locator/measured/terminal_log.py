@@ -9,7 +9,7 @@ import numpy as np
 from detectors import Measurement
 from detectors.excerpt import CYCLE, PhasorFilter
 from locator.measured.end import LARGE, Complexes, Floats, fault_among, has_power_frequency
-from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, resampled
+from locator.measured.signals import AMPERES, STEP_RAD, VOLTS, fitted_phasors, resampled
 
 # A flag can come a quarter of a cycle late, and the filter spreads the onset a sample further.
 GUARD = CYCLE // 4 + 1
@@ -28,7 +28,7 @@ class TerminalLog:
     pieces: tuple[tuple[int, Floats], ...]
     """Each excerpt, with the time of its first sample."""
     onset: Measurement
-    """That of the main disturbance, which precursors may precede."""
+    """The main disturbance's measurement. Precursors may come before it."""
     onsets_ns: tuple[int, ...]
     steady_ns: int
     steady: Complexes
@@ -43,7 +43,7 @@ class TerminalLog:
 
     @classmethod
     def of(cls, measurements: Sequence[Measurement]) -> "TerminalLog | None":
-        """None unless they show three phases at the power frequency, from before the onset on."""
+        """Return None unless three phases show the power frequency from before the onset."""
         usable = [m for m in measurements if (m.excerpt or m.before) and m.nominal_hz]
         usable = sorted(
             (m for m in usable if m.nominal_hz == usable[0].nominal_hz), key=lambda m: m.time_ns
@@ -57,9 +57,9 @@ class TerminalLog:
         stop = min(math.floor((first.time_ns - start_ns) / period_ns) - GUARD + 1, values.shape[1])
         if stop < LEAST_STEADY or np.isnan(values).all():
             return None
-        hertz = first.frequency_hz or first.nominal_hz
-        hertz = hertz if abs(hertz / first.nominal_hz - 1) < MOST_DRIFT else first.nominal_hz
         past = values[:, max(0, stop - 2 * CYCLE) : stop]
+        hertz = first.frequency_hz or first.nominal_hz * (1 + _drift(past))
+        hertz = hertz if abs(hertz / first.nominal_hz - 1) < MOST_DRIFT else first.nominal_hz
         angles = STEP_RAD * hertz / first.nominal_hz * np.arange(1 - past.shape[1], 1)
         basis = np.array([np.cos(angles), -np.sin(angles), np.ones(angles.size)])
         terms = past @ np.linalg.pinv(basis)
@@ -87,7 +87,7 @@ class TerminalLog:
         return min(start for start, _ in self.pieces), max(ends)
 
     def samples(self, start_ns: int, count: int) -> Floats:
-        """On the grid that starts at this time of the terminal's own clock."""
+        """Return the samples on the grid that starts at this time of the terminal's own clock."""
         found = np.full((6, count), np.nan)
         for first_ns, values in self.pieces:
             at = np.arange(count) + (start_ns - first_ns) / self.period_ns
@@ -98,6 +98,15 @@ class TerminalLog:
     def steady_at(self, time_ns: int, hertz: float) -> Complexes:
         turn = np.exp(2j * np.pi * hertz * (time_ns - self.steady_ns) / 1e9)
         return np.asarray(self.steady * turn)
+
+
+def _drift(past: Floats) -> float:
+    """The frequency's share above nominal, for a record that ends before its phasors are sent."""
+    rows = past[AMPERES if np.isnan(past[VOLTS]).any() else VOLTS]
+    if rows.shape[1] < 2 * CYCLE or np.isnan(rows).any():
+        return 0.0
+    earlier, later = (fitted_phasors(cycle) for cycle in np.hsplit(rows, 2))
+    return float(np.angle(np.vdot(earlier, later))) / (2 * math.pi)
 
 
 def _is_large(measurement: Measurement, onset: Measurement) -> bool:

@@ -10,11 +10,12 @@ from locator.line import Line
 from locator.measured.cycles import RINGING, Cycles
 from locator.measured.end import Measured
 from locator.measured.locating import LINE_DOUBT
-from locator.measured.meeting import REACH, Problem, SectionModel, Signals, TerminalTransient
-from locator.measured.plant import Compensation, NoPlant
-from locator.measured.profile import USUAL_CABLE_OHM, Constants, is_cable, is_rated
+from locator.measured.meeting import REACH, AerialModes, Problem, SectionModel, TerminalTransient
+from locator.measured.plant import CompensationModel, NoPlant
+from locator.measured.profile import USUAL_CABLE_OHM, Constants, is_rated
 from locator.measured.sections import Sections
 from locator.measured.signals import SPREAD
+from locator.route import is_cable
 
 # In samples. It leaves next to nothing at half the sample rate.
 SMOOTHING = 1.5
@@ -33,7 +34,7 @@ DC_SMOOTHING_S, OF_TRANSIT = 5e-4, 0.5
 
 
 def of_ac(line: Line, sections: Sections, cycles: Cycles, compensated: bool) -> Problem | None:
-    """From the first onset, since a capacitor remembers, up to the first pole that opens."""
+    """Pose the fit from the first onset, which a capacitor remembers, until a pole opens."""
     course = cycles.course
     moved = np.flatnonzero(np.nan_to_num(course.increments).any(axis=(0, 1)))
     if not (course.transients and moved.size):
@@ -55,7 +56,9 @@ def of_ac(line: Line, sections: Sections, cycles: Cycles, compensated: bool) -> 
     terminals = [
         TerminalTransient(
             times_s[span],
-            Compensation(course.increments[n, :, span], course.steady[n, :, span], ohm, siemens),
+            CompensationModel(
+                course.increments[n, :, span], course.steady[n, :, span], ohm, siemens
+            ),
             course.alignments[n].doubt_rad / 2 / (2 * math.pi * course.hertz),
         )
         for n in cycles.whole_ends
@@ -106,7 +109,7 @@ def _of_bipole(line: Line, measurement: Measurement, transit_s: float) -> Termin
     levels = (np.array([complex(each.steady[0] - each.steady[1])]) for each in (volts, amperes))
     return TerminalTransient(
         transient.excerpt.after_ns / 1e9 + period_s * np.arange(values.shape[1]),
-        NoPlant(Signals(values[:1] - values[1:2], values[2:3] - values[3:], *levels)),
+        NoPlant(AerialModes(values[:1] - values[1:2], values[2:3] - values[3:], *levels)),
         math.hypot(transit_s, period_s) / 2,
     )
 

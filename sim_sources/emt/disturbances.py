@@ -22,7 +22,7 @@ class Leak:
 
     lasts_s: float
     ohm: float = 500.0
-    """At the flashover."""
+    """The resistance that it has reached at the flashover."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,11 +30,11 @@ class Trip:
     """The faulted circuit's breakers open. A fault behind a terminal is cleared where it is."""
 
     after_s: float = 0.05
-    """From the fault until the first terminal's contacts part."""
+    """The time from the fault until the first terminal's contacts part."""
     single_pole: bool = False
-    """For a fault of one phase."""
+    """A fault of one phase opens only that pole."""
     dead_s: float | None = None
-    """From then until it recloses, if it does."""
+    """The time from the parting until it recloses, if it does."""
     permanent: bool = False
     """The fault is still there, so the first terminal trips again and the others stay open."""
 
@@ -44,7 +44,7 @@ class Order:
     """A pole of the watched line's breaker closes, or parts and opens at a current zero."""
 
     at_s: float
-    """From the start of the fault."""
+    """It counts from the start of the fault."""
     terminal: int
     pole: int
     closes: bool
@@ -54,17 +54,17 @@ class Order:
 class Fault:
     type: str
     distance_km: float
-    """From the first terminal, or from the terminal that it is behind."""
+    """It counts from the first terminal, or from the terminal that the fault is behind."""
     ohm: float = 0.0
-    """From each phase to earth or to the star point, or between the two of a fault like AB."""
+    """It lies from each phase to earth or the star point, or between the two of type AB."""
     angle_deg: float = 90.0
-    """Of the sine of the voltage across the fault: to earth, or between its first two phases."""
+    """The angle of the sine of the voltage to earth, or between the first two phases."""
     angle_of: str | None = None
     """A phase whose voltage to earth the angle refers to instead."""
     behind: str | None = None
-    """For an external fault: on this terminal's first neighbour, or at 0 km on its source's bus."""
+    """An external fault is on this terminal's first neighbour, or at 0 km on its bus."""
     section: str | None = None
-    """On a teed line."""
+    """Only a teed line has it."""
     parallel: bool = False
     """It is on the other circuit of the towers."""
     leak: Leak | None = None
@@ -123,7 +123,7 @@ class Energisation:
 
     terminal: str
     angle_deg: float = 90.0
-    """Of the sine of phase A's voltage across the breaker."""
+    """The angle of the sine of phase A's voltage across the breaker."""
     other_closed: bool = False
 
     def check(self, system: System) -> None:
@@ -138,7 +138,7 @@ class Load:
     mw: float
     mvar: float = 0.0
     angle_deg: float = 90.0
-    """Of the sine of phase A's bus voltage."""
+    """The angle of the sine of phase A's bus voltage."""
 
     def check(self, system: System) -> None:
         terminal_number(system, self.terminal)
@@ -158,14 +158,14 @@ class Lightning:
     phase: str | None = None
     """The one that is struck. With None the stroke is nearby, and drives all phases alike."""
     angle_deg: float = 90.0
-    """Of the sine of phase A's voltage."""
+    """The angle of the sine of phase A's voltage."""
 
     def check(self, system: System) -> None:
         _check_phase(system, self.phase)
         _check_place(system, self.distance_km, self.section, None)
 
     def shares(self, phases: str) -> Floats:
-        """Of its current, for each phase."""
+        """Return each phase's share of the stroke's current."""
         struck = np.array([self.phase in (None, phase) for phase in phases], float)
         return np.asarray(struck / struck.sum())
 
@@ -180,14 +180,14 @@ class Discharge:
     phase: str | None = None
     """The line's first, unless another is named."""
     angle_deg: float = 90.0
-    """Of the sine of that phase's voltage."""
+    """The angle of the sine of that phase's voltage."""
 
     def check(self, system: System) -> None:
         _check_phase(system, self.phase)
         _check_place(system, self.distance_km, self.section, None)
 
     def sign(self, system: System) -> float:
-        """Of the voltage that it discharges."""
+        """Return the sign of the voltage that it discharges."""
         positive = self.phase != "N" if system.kind == "dc" else self.angle_deg % 360 < 180
         return 1.0 if positive else -1.0
 

@@ -40,7 +40,7 @@ def distort(
 
 
 def _rows(system: System, terminal: int) -> tuple[slice, slice]:
-    """Of its voltages, and of its currents."""
+    """Return the rows of a terminal's voltages, and those of its currents."""
     phases = len(system.phases)
     first = 2 * phases * terminal
     return slice(first, first + phases), slice(first + phases, first + 2 * phases)

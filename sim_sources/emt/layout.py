@@ -14,9 +14,9 @@ from sim_sources.emt.network import (
     EARTH,
     Capacitor,
     Inductor,
+    LineSpan,
     Network,
     Resistor,
-    Span,
     Switch,
     Varistor,
 )
@@ -31,30 +31,30 @@ _Circuits = tuple[int, ...]
 """A bus for each circuit of a tower, with the watched one first."""
 
 
-class Place(NamedTuple):
+class FaultPlace(NamedTuple):
     distance_km: float
     section: str | None = None
     behind: str | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class NetworkLayout:
     network: Network
     breakers: list[list[Switch]]
-    """For each circuit, those of each terminal."""
-    taps: dict[Place, _Circuits]
+    """Each circuit has one for each terminal."""
+    taps: dict[FaultPlace, _Circuits]
 
 
 def lay_out(
     system: System,
     lines: dict[str, ModalLine],
-    places: Sequence[Place] = (),
+    places: Sequence[FaultPlace] = (),
     open_at: Sequence[str] = (),
-) -> Layout:
+) -> NetworkLayout:
     """`open_at` names the terminals at which the watched circuit's breaker is open."""
     network = Network(len(system.phases))
     breakers: list[list[Switch]] = [[] for _ in range(1 + system.parallel_circuit)]
-    buses, taps, ends = {}, dict[Place, _Circuits](), []
+    buses, taps, ends = {}, dict[FaultPlace, _Circuits](), []
     for bus in (*system.terminals, *system.buses):
         behind = [place for place in places if place.behind == bus.name]
         buses[bus.name], found = _station(network, system, lines, bus, behind)
@@ -70,11 +70,11 @@ def lay_out(
         network.metered.append((breaker, breaker.start if on_bus else breaker.end))
     for other in system.circuits:
         start, end = (_compensate(network, system, buses[e.bus], e) for e in other.ends)
-        network.spans.append(Span(start, end, lines[other.type], other.length_km))
+        network.spans.append(LineSpan(start, end, lines[other.type], other.length_km))
     count = len(system.terminals)
     joints = {t.name: tuple(ends[n::count]) for n, t in enumerate(system.terminals)}
     taps |= _watched(network, system, lines, joints, [p for p in places if p.behind is None])
-    return Layout(network, breakers, taps)
+    return NetworkLayout(network, breakers, taps)
 
 
 def _watched(
@@ -82,14 +82,14 @@ def _watched(
     system: System,
     lines: dict[str, ModalLine],
     joints: dict[str, _Circuits],
-    places: Sequence[Place],
-) -> dict[Place, _Circuits]:
+    places: Sequence[FaultPlace],
+) -> dict[FaultPlace, _Circuits]:
     """Join the terminals by the line's sections."""
     pieces = [(lines[section.type], section.length_km) for section in system.sections]
     if not system.teed:
         start, end = joints.values()
         return _string(network, start, end, pieces, places)
-    legs, taps = system.legs(), dict[Place, _Circuits]()
+    legs, taps = system.legs(), dict[FaultPlace, _Circuits]()
     for leg in legs.values():
         if leg.far not in joints:
             joints[leg.far] = tuple(network.bus() for _ in range(1 + system.parallel_circuit))
@@ -104,8 +104,8 @@ def _station(
     system: System,
     lines: dict[str, ModalLine],
     terminal: Bus,
-    places: Sequence[Place],
-) -> tuple[int, dict[Place, _Circuits]]:
+    places: Sequence[FaultPlace],
+) -> tuple[int, dict[FaultPlace, _Circuits]]:
     """The terminal's bus, and those of the places behind it."""
     unit = np.eye(network.phases)
     bus = feeding = network.bus()
@@ -116,7 +116,7 @@ def _station(
     _feed(network, system, feeding, terminal.source)
     _stray_capacitance(network, bus, terminal.capacitance_nf)
     _shunt_reactor(network, system, bus, terminal.shunt_mvar)
-    taps: dict[Place, _Circuits] = dict.fromkeys(places, (feeding,))
+    taps: dict[FaultPlace, _Circuits] = dict.fromkeys(places, (feeding,))
     for n, neighbour in enumerate(terminal.neighbours):
         far = network.bus()
         _feed(network, system, far, neighbour.source)
@@ -182,9 +182,9 @@ def _string(
     start: _Circuits,
     end: _Circuits,
     pieces: list[tuple[ModalLine, float]],
-    places: Sequence[Place],
+    places: Sequence[FaultPlace],
     start_km: float = 0.0,
-) -> dict[Place, _Circuits]:
+) -> dict[FaultPlace, _Circuits]:
     """Join two ends by these pieces of line, which are cut at each of the places."""
     stops = [(start_km, start)]
     for n, (line, length_km) in enumerate(pieces, 1):
@@ -194,5 +194,5 @@ def _string(
             if km == joint_km or here_km + SAME_PLACE_KM < km < joint_km - SAME_PLACE_KM:
                 last = km == joint_km and n == len(pieces)
                 stops.append((km, end if last else tuple(network.bus() for _ in start)))
-                network.spans.append(Span(here, stops[-1][1], line, km - here_km))
+                network.spans.append(LineSpan(here, stops[-1][1], line, km - here_km))
     return {p: min(stops, key=lambda stop: abs(stop[0] - p.distance_km))[1] for p in places}

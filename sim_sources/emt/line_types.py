@@ -25,7 +25,7 @@ def balanced(positive: float, zero: float, conductors: int) -> Floats:
     return positive * np.eye(conductors) + (zero - positive) / conductors
 
 
-class Sequence(Table):
+class SequenceData(Table):
     """One sequence, as reactance and susceptance at the power frequency, or as L and C."""
 
     r_ohm_per_km: float = Field(ge=0, le=100)
@@ -67,7 +67,7 @@ class Wire(Table):
 
     @property
     def radius_m(self) -> float:
-        """Of the one conductor that acts as the bundle does: (n·r·Rⁿ⁻¹)^(1/n)."""
+        """Return the radius of one conductor that acts as the bundle does: (n·r·Rⁿ⁻¹)^(1/n)."""
         n = self.bundle
         return float((n * self.radius_mm * 1e-3 * self.outer_m ** (n - 1)) ** (1 / n))
 
@@ -78,8 +78,8 @@ class LineType(Table):
     A tower with twice as many wires as phases carries a parallel circuit, whose wires come second.
     """
 
-    positive: Sequence | None = None
-    zero: Sequence | None = None
+    positive: SequenceData | None = None
+    zero: SequenceData | None = None
     wires: list[Wire] = Field(default=[], max_length=6)
     shield_wires: list[Wire] = Field(default=[], max_length=4)
     soil_ohm_m: float | None = Field(default=None, ge=0.1, le=1e6)

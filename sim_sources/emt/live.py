@@ -23,6 +23,11 @@ from sim_sources.fault_types import FAULT_TYPES
 FAULT_CYCLES, FADING_CYCLES, DC_FAULT_S, DC_FADING_S = 3.6, 1.0, 0.02, 0.02
 # The solver shares its cores with the service, so it takes fewer steps than for a file.
 OVERSAMPLING = 3
+# Steps so short are needed only for the first waves: for this long, and for this many transits of
+# the line. The solution at the system's longest step then takes over, within the last time.
+FRONTS_S, FRONTS_TRANSITS, HANDOVER_S = 0.005, 3, 0.001
+# The transits are reckoned at a cable's speed, which is half that of an overhead line.
+CABLE_KM_PER_S = 150_000.0
 # A fault is worked out this long after the last one, when the service has answered that.
 QUIET_S = 0.2
 # After a disturbance that was asked for, the schedule rests this long so that it can be studied.
@@ -42,7 +47,7 @@ class Applied:
 def random_faults(
     system: System, rng: np.random.Generator, anywhere: bool = False
 ) -> Iterator[Fault]:
-    """Of any type, and up to 100 Ω.
+    """Draw faults of any type, and of up to 100 Ω.
 
     Unless `anywhere`, they are from 2 to 98 % of the line and at least 10° off a voltage zero.
     """
@@ -69,7 +74,7 @@ def _place(system: System, along_km: float) -> tuple[str | None, float]:
 
 
 def moved_behind(system: System, fault: Fault, terminal: str) -> Fault:
-    """As far along that terminal's first neighbour, or on its bus if it has none."""
+    """Move a fault as far along that terminal's first neighbour, or else onto its bus."""
     neighbours = system.terminals[terminal_number(system, terminal)].neighbours
     share = neighbours[0].length_km / system.length_km if neighbours else 0.0
     distance_km = round(share * fault.distance_km, 3)
@@ -77,7 +82,10 @@ def moved_behind(system: System, fault: Fault, terminal: str) -> Fault:
 
 
 class LiveLine:
-    """`schedule` gives each disturbance with its earliest time, in seconds from the start."""
+    """`schedule` gives each disturbance with its earliest time, in seconds from the start.
+
+    A disturbance lasts `awaits_s` longer than usual, so that late orders still find it there.
+    """
 
     def __init__(
         self,
@@ -86,8 +94,9 @@ class LiveLine:
         rng: np.random.Generator,
         drift: Drift = STEADY,
         oversampling: int = OVERSAMPLING,
+        awaits_s: float = 0.0,
     ) -> None:
-        self._oversampling = oversampling
+        self._oversampling, self._awaits_s = oversampling, awaits_s
         self._drift, self._solving_s, self._rest_until_s = drift, 0.5, 0.0
         self.asked: Disturbance | None = None
         """Set it to have this one next, in place of what the schedule has."""
@@ -135,6 +144,7 @@ class LiveLine:
                         recorder.add(*change)
                     self.on_applied(Applied(applied.disturbance, epoch_ns + applied.time_ns))
                     lasts_s = last_change_s(self._simulator.system, applied.disturbance)
+                    lasts_s += self._awaits_s
                     self._next, self._resume_s = None, applied.time_ns / 1e9 + lasts_s + QUIET_S
                     self._last, self._applied_s = applied, self._due_s
                     self._fades_s = applied.time_ns / 1e9 + lasts_s + self._spans_s()[0]
@@ -152,7 +162,7 @@ class LiveLine:
         return self._recorders[0].index / self._rate_hz < self._fades_s
 
     def obey(self, orders: Sequence[Order], lasts_s: float) -> None:
-        """All orders since the last fault, which then goes on until `lasts_s` and a little more.
+        """Apply all orders since the last fault, which then goes on a little past `lasts_s`.
 
         The fault is worked out again from its start, so each order must leave time for that.
         """
@@ -187,15 +197,40 @@ class LiveLine:
     ) -> tuple[Applied, _Changes]:
         lasting_s, fading_s = self._spans_s()
         duration_s = min(lasting_s + fading_s, self._simulator.longest_s(self._oversampling))
-        duration_s += last_change_s(self._simulator.system, disturbance) + ordered_s
-        began_s, grid_s = time.thread_time(), self._drift.grid_s(at_s)
+        duration_s += last_change_s(self._simulator.system, disturbance)
+        duration_s += ordered_s or self._awaits_s
+        began_s, simulator = time.thread_time(), self._simulator
+        fronts_s = max(FRONTS_S, FRONTS_TRANSITS * simulator.system.length_km / CABLE_KM_PER_S)
+        fronts_s += HANDOVER_S
+        saved = 1 - simulator.step_s(0.0, self._oversampling) / simulator.step_s(0.0, None)
+        # A later switching sends fronts of its own.
+        if fronts_s < saved * duration_s and not last_change_s(simulator.system, disturbance):
+            _, changes = self._solved(at_s, disturbance, duration_s, None)
+            fault_s, heads = self._solved(at_s, disturbance, fronts_s, self._oversampling)
+            for (_, change), (_, head) in zip(changes, heads, strict=True):
+                head -= change[:, : head.shape[1]]
+                change[:, : head.shape[1]] += self._faded(head, HANDOVER_S)
+        else:
+            fault_s, changes = self._solved(at_s, disturbance, duration_s, self._oversampling)
+        self._solving_s = time.thread_time() - began_s
+        changes = [(first, self._faded(change, fading_s)) for first, change in changes]
+        return Applied(disturbance, round(fault_s * 1e9)), changes
+
+    def _solved(
+        self, at_s: float, disturbance: Disturbance, duration_s: float, oversampling: int | None
+    ) -> tuple[float, _Changes]:
+        """When the fault begins, and what each recorder has of it."""
         waves = self._simulator.run(
-            disturbance, duration_s, not_before_s=grid_s, oversampling=self._oversampling
+            disturbance,
+            duration_s,
+            not_before_s=self._drift.grid_s(at_s),
+            oversampling=oversampling,
         )
         waves = replace(waves, start_s=self._drift.true_s(waves.start_s))
-        self._solving_s = time.thread_time() - began_s
-        changes = [recorder.sample(waves) for recorder in self._recorders]
-        for _, change in changes:
-            tail = change[:, -max(1, round(fading_s * self._rate_hz)) :]
-            tail *= np.cos(np.linspace(0, math.pi / 2, tail.shape[1], dtype=np.float32)) ** 2
-        return Applied(disturbance, round(waves.fault_s * 1e9)), changes
+        return waves.fault_s, [recorder.sample(waves) for recorder in self._recorders]
+
+    def _faded(self, change: NDArray[np.float32], fading_s: float) -> NDArray[np.float32]:
+        """Its end falls smoothly to zero, in place."""
+        tail = change[:, -max(1, round(fading_s * self._rate_hz)) :]
+        tail *= np.cos(np.linspace(0, math.pi / 2, tail.shape[1], dtype=np.float32)) ** 2
+        return change

@@ -49,7 +49,7 @@ class Resistor:
 
 
 @dataclass(frozen=True, slots=True)
-class Span:
+class LineSpan:
     start: Buses
     end: Buses
     line: ModalLine
@@ -63,9 +63,9 @@ class Switch:
     start: int
     end: int
     siemens: Floats
-    """With all its poles closed."""
+    """Its conductance with all its poles closed."""
     closed: bool
-    """Before the disturbance."""
+    """Its state before the disturbance."""
 
     def conductance(self, closed_poles: Sequence[bool]) -> Floats:
         """An open pole's node floats, so Kron's reduction takes it out."""
@@ -88,7 +88,7 @@ class Network:
     capacitors: list[Capacitor] = field(default_factory=list)
     resistors: list[Resistor] = field(default_factory=list)
     varistors: list[Varistor] = field(default_factory=list)
-    spans: list[Span] = field(default_factory=list)
+    spans: list[LineSpan] = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     metered: list[tuple[Switch, int]] = field(default_factory=list)
     """Each terminal's breaker, from its bus to the line, and the bus whose voltage it records."""
@@ -123,7 +123,7 @@ class Network:
         return matrix
 
     def meters(self, switches: Conductances) -> Floats:
-        """From node voltages to each terminal's voltages, then its currents into the line.
+        """Return the matrix from node voltages to each terminal's voltages and line currents.
 
         The varistors' voltages follow, with those of the watched line first.
         """

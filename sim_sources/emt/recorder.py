@@ -14,7 +14,7 @@ from sim_sources.emt.drift import STEADY, Drift
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.simulator import Waves
 from sim_sources.emt.steady import Steady
-from sim_sources.emt.stepping import digitise, filter_and_sample
+from sim_sources.emt.stepping import digitise, filter_and_sample, steady_waves
 from sim_sources.emt.system import System
 
 # Noise is set against the steady state, but a line with no load still has this much to go by.
@@ -68,7 +68,7 @@ class Recorder:
         self.index = 0
 
     def index_at(self, time_s: float) -> int:
-        """Of the first sample at or after this time."""
+        """Return the index of the first sample at or after this time."""
         return math.ceil((time_s - self._first_s) / self._period_s)
 
     def sample(self, waves: Waves) -> tuple[int, NDArray[np.float32]]:
@@ -85,7 +85,7 @@ class Recorder:
         self._changes.append((first, change))
 
     def revise(self, first: int, change: NDArray[np.float32]) -> None:
-        """In place of the last change, which it must equal up to the samples already taken."""
+        """Replace the last change, which this one must equal up to the samples already taken."""
         if self._changes:
             self._changes.pop()
         self.add(first, change)
@@ -102,7 +102,7 @@ class Recorder:
             self._changes.popleft()
         narrow = self._settings.bits <= 16
         counts: NDArray[Any] = np.empty(values.shape, np.int16 if narrow else np.float32)
-        seed = self._rng.integers(2**63, dtype=np.uint64)
+        seed = np.uint64(self._rng.bit_generator.random_raw() >> 1)
         digitise(values, self._noise, self._steps, self._most_counts, _bell(), seed, counts)
         return Block(
             time_ns=epoch_ns + self._first_ns + round(start * 1e9 / self._settings.rate_hz),
@@ -122,11 +122,8 @@ class Recorder:
             slopes = [angles * waves[1], -angles * waves[0]] if self._drift.share else []
             self._basis = np.vstack(waves + slopes).astype(np.float32)
         time_s = self._first_s + start * self._period_s
-        turned = self._phasors * np.exp(1j * self._omegas * self._drift.grid_s(time_s))
-        parts = [turned.real, turned.imag]
-        if self._drift.share:
-            parts += [self._drift.excess(time_s) * part for part in parts]
-        return np.asarray(np.hstack(parts).astype(np.float32) @ self._basis)
+        grid_s, excess = self._drift.grid_s(time_s), self._drift.excess(time_s)
+        return steady_waves(self._phasors, self._omegas, grid_s, excess, self._basis)
 
     def _biquad(self, step_s: float) -> Floats:
         """A second-order Butterworth filter on the solver's grid, by the bilinear transform."""

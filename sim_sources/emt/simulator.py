@@ -57,9 +57,11 @@ class Simulator:
         """How much can follow a disturbance."""
         return MOST_STEPS * self.step_s(0.0, oversampling)
 
-    def step_s(self, duration_s: float, oversampling: int = OVERSAMPLING) -> float:
-        system = self.system
-        step_s = min(1 / (oversampling * system.recorder.rate_hz), 1e-6 * system.longest_step_us)
+    def step_s(self, duration_s: float, oversampling: int | None = OVERSAMPLING) -> float:
+        """With no `oversampling` it is the system's longest step, whatever the recorder's rate."""
+        step_s = 1e-6 * self.system.longest_step_us
+        if oversampling:
+            step_s = min(step_s, 1 / (oversampling * self.system.recorder.rate_hz))
         if duration_s > MOST_STEPS * step_s:
             raise SimulationError(
                 f"at this rate at most {1e3 * MOST_STEPS * step_s:.0f} ms can follow a "
@@ -73,7 +75,7 @@ class Simulator:
         duration_s: float,
         *,
         not_before_s: float = 0.0,
-        oversampling: int = OVERSAMPLING,
+        oversampling: int | None = OVERSAMPLING,
     ) -> Waves:
         """It comes when the voltage next has its angle, and a leak begins before that."""
         disturbance.check(self.system)

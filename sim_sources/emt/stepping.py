@@ -12,14 +12,16 @@ from sim_sources.emt.line_types import Floats
 
 # A varistor carries this much at its protective level, and its current goes as this power of v.
 VARISTOR_A, VARISTOR_POWER = 10_000.0, 30.0
-# The same for a CT's secondary, against its flux.
+# A CT's core takes this much at its saturation flux, and its current goes as this power of it.
 CORE_A, CORE_POWER = 10.0, 20.0
+# Noise is drawn for this many samples at a time, which stay in the cache.
+NOISE_RUN = 512
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
 def _kernel(function: _Function) -> _Function:
-    """Without the GIL, so that a live source can work out its next fault beside the stream."""
+    """Compile without the GIL, so that a live source can solve a fault beside its stream."""
     options = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
     return cast(_Function, cached(options(function)))
 
@@ -205,14 +207,48 @@ def digitise(
     tails reach 7σ, and it costs a live source a fraction of what NumPy's generator does.
     """
     mask, limit = np.uint64(4095), np.float32(most_counts)
+    count = values.shape[1]
+    hashes, draws = np.empty(NOISE_RUN, np.uint64), np.empty(NOISE_RUN, np.float32)
     for row in range(values.shape[0]):
-        source, target = values[row], out[row]
         gain, spread = np.float32(1) / steps[row], noise[row]
-        for n in range(source.size):
-            z = seed + np.uint64(row * source.size + n) * np.uint64(0x9E3779B97F4A7C15)
-            z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-            z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-            z ^= z >> np.uint64(31)
-            draw = bell[z & mask] + bell[(z >> np.uint64(16)) & mask]
-            draw += bell[(z >> np.uint64(32)) & mask] + bell[(z >> np.uint64(48)) & mask]
-            target[n] = min(max(np.rint((source[n] + spread * draw) * gain), -limit), limit)
+        for start in range(0, count, NOISE_RUN):
+            source, target = values[row, start : start + NOISE_RUN], out[row, start:]
+            # The look-ups have a loop of their own, so that the other two run on vectors.
+            for n in range(source.size):
+                z = seed + np.uint64(row * count + start + n) * np.uint64(0x9E3779B97F4A7C15)
+                z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+                z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+                hashes[n] = z ^ (z >> np.uint64(31))
+            for n in range(source.size):
+                z = hashes[n]
+                draw = bell[z & mask] + bell[(z >> np.uint64(16)) & mask]
+                draw += bell[(z >> np.uint64(32)) & mask] + bell[(z >> np.uint64(48)) & mask]
+                draws[n] = draw
+            for n in range(source.size):
+                counts = np.rint((source[n] + spread * draws[n]) * gain)
+                target[n] = np.int32(min(max(counts, -limit), limit))
+
+
+@_kernel
+def steady_waves(
+    phasors: NDArray[np.complexfloating],
+    omegas: Floats,
+    time_s: float,
+    excess: float,
+    basis: NDArray[np.float32],
+) -> NDArray[np.float32]:
+    """A row of samples for each row of phasors, from `time_s` on.
+
+    `basis` has each frequency's cosine, and then each one's −sine. It may go on with the slopes of
+    both, for a frequency that is too high by the share `excess`.
+    """
+    out = np.zeros((len(phasors), basis.shape[1]), np.float32)
+    for row in range(len(out)):
+        for k in range(len(basis)):
+            part, own = divmod(k, omegas.size)
+            turned = phasors[row, own] * np.exp(1j * omegas[own] * time_s)
+            weight = (turned.imag if part % 2 else turned.real) * (excess if part > 1 else 1.0)
+            target, wave, share = out[row], basis[k], np.float32(weight)
+            for n in range(wave.size):
+                target[n] += share * wave[n]
+    return out

@@ -19,7 +19,7 @@ from sim_sources.emt.disturbances import (
     Trip,
     terminal_number,
 )
-from sim_sources.emt.layout import Place, lay_out, load_bus
+from sim_sources.emt.layout import FaultPlace, lay_out, load_bus
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.modal import ModalLine
 from sim_sources.emt.network import EARTH, Network, Switch
@@ -32,7 +32,7 @@ POLE_SCATTER_S = 0.0007
 # As shares of the dead time: the secondary arc goes out at a current zero after the first, and
 # by the second if it has had none.
 ARC_OUT = (0.5, 0.8)
-# The same in seconds, where a relay in the loop sets the dead time.
+# Those two times in seconds, for when a relay in the loop sets the dead time.
 ARC_S = (0.1, 0.15)
 # The time constants of the front and the tail: of a 1.2/50 µs impulse, and of a spark that empties
 # an insulator string's capacitance.
@@ -42,7 +42,7 @@ STROKE_GAIN, SPARK_GAIN = 1.037, 1.3
 
 _Action = Literal["close", "open at a zero", "open"]
 Waveform = Callable[[Floats], Floats]
-"""From the times between the solver's steps to a value for each step."""
+"""It takes the times between the solver's steps, and gives a value for each step."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +105,7 @@ def _switched(system: System, lines: dict[str, ModalLine], event: Energisation |
 
 
 def _struck(system: System, lines: dict[str, ModalLine], stroke: Lightning) -> Script:
-    place = Place(stroke.distance_km, stroke.section)
+    place = FaultPlace(stroke.distance_km, stroke.section)
     layout = lay_out(system, lines, [place])
     across = layout.network.across(layout.taps[place][0])
     amperes = _impulse(1e3 * stroke.peak_ka * STROKE_GAIN, *STROKE_S)
@@ -114,7 +114,7 @@ def _struck(system: System, lines: dict[str, ModalLine], stroke: Lightning) -> S
 
 
 def _sparked(system: System, lines: dict[str, ModalLine], spark: Discharge) -> Script:
-    place, phases = Place(spark.distance_km, spark.section), system.phases
+    place, phases = FaultPlace(spark.distance_km, spark.section), system.phases
     layout = lay_out(system, lines, [place])
     own = layout.network.across(layout.taps[place][0])[phases.index(spark.phase or phases[0])]
     amperes = _impulse(-spark.sign(system) * spark.peak_a * SPARK_GAIN, *SPARK_S)
@@ -132,7 +132,7 @@ def _impulse(size_a: float, front_s: float, tail_s: float) -> Waveform:
 
 def _faulted(system: System, lines: dict[str, ModalLine], first: Fault) -> Script:
     faults = [(0.0, first), *([(first.second_after_s, first.second)] if first.second else [])]
-    places = [Place(fault.distance_km, fault.section, fault.behind) for _, fault in faults]
+    places = [FaultPlace(fault.distance_km, fault.section, fault.behind) for _, fault in faults]
     layout = lay_out(system, lines, places)
     network, operations = layout.network, []
     by_circuit: dict[int, list[tuple[float, Fault, Switch]]] = {}
@@ -167,7 +167,10 @@ def _tripping(
     breakers: Sequence[Switch],
     faults: Sequence[tuple[float, Fault, Switch]],
 ) -> Iterator[Operation]:
-    """Of one circuit. A second fault after the contacts have parted trips all poles for good."""
+    """Yield the operations of one circuit's breakers.
+
+    A second fault after the contacts have parted trips all poles for good.
+    """
     parted_s = faults[0][0] + trip.after_s
     phases = {phase for at_s, fault, _ in faults if at_s < parted_s for phase in fault.phases}
     one = trip.single_pole and len(phases) == 1

@@ -71,7 +71,7 @@ class Bus(Table):
 
 
 class Compensation(Table):
-    """At one end of a line: from the bus, a series capacitor and then a shunt reactor."""
+    """A series capacitor and then a shunt reactor, from the bus at one end of a line."""
 
     series_uf: float | None = Field(default=None, ge=0.1, le=1e5)
     varistor_kv: float | None = Field(default=None, ge=0.1, le=1e4)
@@ -142,7 +142,7 @@ class RecorderSettings(Table):
 
 
 class Plant(Table):
-    """All of a system but the line that is watched."""
+    """Holds all of a system but the line that is watched."""
 
     version: Literal[1] = 1
     name: str = Field(min_length=1, max_length=200)
@@ -186,12 +186,12 @@ class System(Plant):
 
     @property
     def peak_v(self) -> float:
-        """Of a phase or pole to earth."""
+        """Return the peak voltage of a phase or pole to earth."""
         return float(1e3 * self.nominal_kv * ((2 / 3) ** 0.5 if self.kind == "ac" else 1))
 
     @property
     def channels(self) -> list[str]:
-        """Of each terminal."""
+        """Return the names of the channels that each terminal has."""
         return [quantity + phase for quantity in "VI" for phase in self.phases]
 
     def with_recorder(self, **changes: object) -> Self:

@@ -14,7 +14,15 @@ from numpy.typing import NDArray
 
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.modal import POLES
-from sim_sources.emt.network import EARTH, Capacitor, Conductances, Inductor, Network, Span, Switch
+from sim_sources.emt.network import (
+    EARTH,
+    Capacitor,
+    Conductances,
+    Inductor,
+    LineSpan,
+    Network,
+    Switch,
+)
 from sim_sources.emt.steady import Steady
 from sim_sources.emt.stepping import step_network
 from sim_sources.emt.switching import Script
@@ -100,7 +108,7 @@ class _Solver:
     def run(
         self, switches: Conductances, parting: list[_Pole], damped: bool, done: int, stop: int
     ) -> tuple[int, _Pole | None]:
-        """Up to `stop`, or until a parting pole's current passes zero: the step and the pole."""
+        """Step up to `stop` or a parting pole's current zero, and return the step and the pole."""
         matrix = self._matrix(switches, parting, damped)
         amperes, zero = np.array([self._amperes.get(pole, 0.0) for pole in parting]), -1
         while done < stop and zero < 0:
@@ -120,7 +128,7 @@ class _Solver:
         return np.vstack([np.cos(angles), np.sin(angles), *given])
 
     def _matrix(self, switches: Conductances, parting: list[_Pole], damped: bool) -> Floats:
-        """As `step_network` takes it."""
+        """Build the matrix that `step_network` takes."""
         network, branches, ports = self._network, self._branches, self._ports
         before, histories = network.before(), len(branches) + len(ports)
         more = np.zeros_like(self._nodal)
@@ -146,8 +154,8 @@ class _Solver:
         return np.vstack([following, ports @ change, metered, whole])
 
 
-def _lumped(span: Span) -> tuple[Inductor, list[Capacitor]]:
-    """As a π section."""
+def _lumped(span: LineSpan) -> tuple[Inductor, list[Capacitor]]:
+    """Model a span as a π section."""
     line = span.line
     hertz = np.array([line.frequency_hz or 1.0, LUMPED_HZ])
     impedance, farad = line.type.constants(line.phases, line.frequency_hz, 2j * math.pi * hertz)
@@ -179,7 +187,7 @@ def _companions(
 
 
 def _ports(
-    network: Network, spans: list[Span], step_s: float
+    network: Network, spans: list[LineSpan], step_s: float
 ) -> tuple[Floats, Floats, Floats, NDArray[np.int64], Floats]:
     """Each port's weights on the nodes, its two filters, the port at the far end, and its delay."""
     weights: list[Floats] = []

@@ -13,7 +13,10 @@ class Leg(NamedTuple):
 
 
 def legs_of(first: str, joins: Sequence[tuple[str, str, str, float]]) -> dict[str, Leg]:
-    """From each section's name, two ends and length. One that is not in the tree is left out."""
+    """Build the legs from each section's name, two ends and length.
+
+    One that is not in the tree is left out.
+    """
     legs, reached = {}, {first: 0.0}
     for _ in joins:
         for name, one, other, km in joins:

@@ -1,4 +1,4 @@
-"""As much of ASN.1's basic encoding as Sampled Values and GOOSE use."""
+"""Implements as much of ASN.1's basic encoding as Sampled Values and GOOSE use."""
 
 
 class WireError(ValueError):
@@ -14,7 +14,7 @@ def element(tag: int, *parts: bytes) -> bytes:
 
 
 def integer(tag: int, value: int) -> bytes:
-    """In the fewest bytes of two's complement."""
+    """Encode an integer in the fewest bytes of two's complement."""
     size = (value + (value < 0)).bit_length() // 8 + 1
     return element(tag, value.to_bytes(size, signed=True))
 

@@ -32,7 +32,7 @@ class Frame:
 
 
 def decode_frame(data: bytes, kind: int) -> Frame | None:
-    """None if it is of another kind."""
+    """Decode a frame, or return None if it is of another kind."""
     at, tag = 12, None
     while int.from_bytes(data[at : at + 2]) == VLAN:
         at, tag = at + 4, int.from_bytes(data[at + 2 : at + 4])

@@ -16,7 +16,7 @@ MOST_POINTS = 300
 _PREFIX = struct.Struct("!III")
 
 
-class Layout:
+class PacketLayout:
     """`integers` says of each point of a sample whether it is an integer or a float."""
 
     def __init__(self, integers: Sequence[bool], samples: int = 1, prefix: bool = False) -> None:

@@ -1,4 +1,4 @@
-"""From smpCnt, which wraps, to a sample's number since 1970.
+"""Turns smpCnt, which wraps, into a sample's number since 1970.
 
 The counter says where in its period a sample is, and the receiver's clock which period that is.
 A period of over 65,536 samples, such as a second at 96 kHz, does not fit the usual two bytes.

@@ -18,6 +18,7 @@ UNUSABLE = 0x3 | 0x4 | 0x8 | 0x40 | 0x80 | 0x1000
 # A test set's value, which only a device in its test mode may act on.
 TEST = 0x800
 LOCAL_CLOCK, GLOBAL_CLOCK = 1, 2
+# A stream's form is learnt from one in this many of the frames that fit no known form.
 RELEARN_AFTER = 101
 _PAIR = np.dtype([("value", ">i4"), ("quality", ">u4")])
 
@@ -88,13 +89,11 @@ class Form:
         )
         runs = itertools.groupby(zip(low, high, strict=True), lambda pair: pair[0] == pair[1])
         parts = [bytes(byte for byte, _ in run) for _, run in runs]
-        self._fixed, self._struct = (
-            tuple(parts[::2]),
-            struct.Struct("".join(f"{len(part)}s" for part in parts)),
-        )
+        self._fixed = tuple(parts[::2])
+        self._struct = struct.Struct("".join(f"{len(part)}s" for part in parts))
 
     def read(self, apdu: bytes) -> list[Asdu] | None:
-        """None if it is of another form."""
+        """Read the ASDUs, or return None if the frame is of another form."""
         if (
             len(apdu) != self._struct.size
             or (parts := self._struct.unpack(apdu))[::2] != self._fixed

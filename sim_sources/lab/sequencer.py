@@ -28,10 +28,10 @@ Blocks = list[tuple[str, Block]]
 
 @dataclass(slots=True)
 class Piece:
-    """It is not frozen, which would take longer than all else that is done for one sample."""
+    """One packet's samples. To freeze it would cost more than all other work on a sample."""
 
     number: int
-    """Of its first sample."""
+    """The number of its first sample."""
     time_ns: int | None
     values: NDArray[np.float64]
     clock_quality: int = CLOCK_LOCKED
@@ -98,7 +98,7 @@ class Sequencer:
         self._keeps_fresh, self._size = True, max(self._size, round(UNHURRIED_S * self._rate_hz))
 
     def fresh(self) -> Blocks:
-        """After `keep_fresh`, the samples since the last call, with no wait for a whole block."""
+        """Return the samples since the last call at once. It needs `keep_fresh`."""
         self._close_fresh()
         blocks, self._fresh_blocks, self.fresh_s = self._fresh_blocks, [], 0.0
         return blocks

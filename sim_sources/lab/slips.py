@@ -36,7 +36,7 @@ class Slips:
         self._sense, self._disturbed_rad, self._seen = 0.0, 0.0, 0
 
     def samples_slipped(self, values: NDArray[np.float64]) -> int:
-        """Ahead of this packet: within half a cycle either way, and 0 if it follows on."""
+        """Return the slip ahead of this packet, within half a cycle either way, or 0."""
         first, last = (self._weights @ np.nan_to_num(values[:, [0, -1]], posinf=0, neginf=0)).T
         before, self._last = self._last, last.tolist()
         if not before:

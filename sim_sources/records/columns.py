@@ -11,6 +11,7 @@ from sim_sources.records.even_times import even_grid, rounded_grid
 from sim_sources.records.missing import TEXT_MARKS, blank_marks, hold_over_range
 from sim_sources.records.record import Channel, Record, RecordError, told_apart
 
+# Later times would not fit in 64 bits of nanoseconds with room to spare.
 LATEST_S = 7e9
 # Rows that are closer than this are one instant, as a solver writes two at a switching. If more
 # than this share of the rows repeat, the times lack digits.

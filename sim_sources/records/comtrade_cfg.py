@@ -194,7 +194,7 @@ def _rates(lines: _Lines) -> tuple[tuple[float, int], ...]:
 
 
 def _day_ns(text: str, month_first: bool) -> int | None:
-    """None for what an unset clock writes."""
+    """Read a date, or return None for what an unset clock writes."""
     try:
         day, month, year = (int(part) for part in re.split(r"[/.-]", text))
         if day > 1000:

@@ -39,13 +39,9 @@ def comtrade_of(
     count, steps = block.samples.shape[1], block.steps
     kind, value, most, counts = "BINARY", "<i2", 2**15 - 1, block.samples
     if counts.dtype != np.int16:
+        kind, value, most = "BINARY32", "<i4", 2**31 - 1
         with np.errstate(all="ignore"):
-            kind, value, most, counts = (
-                "BINARY32",
-                "<i4",
-                2**31 - 1,
-                np.rint(counts / steps[:, None]),
-            )
+            counts = np.rint(counts / steps[:, None])
             counted = (np.abs(counts) < most).all()
         if not counted:
             kind, value, counts, steps = "FLOAT32", "<f4", block.samples, np.ones_like(steps)

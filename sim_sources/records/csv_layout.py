@@ -20,19 +20,8 @@ HEADING_LINES = 200
 SAMPLE_ROWS = 5
 _NAME_KEYS = {"tracename", "channel", "channels", "channelname", "name", "names", "source"}
 _UNIT_KEYS = {"vunit", "verticalunit", "verticalunits", "unit", "units", "yunit", "yunits"}
-_INDEX_KEYS = {
-    "x",
-    "n",
-    "no",
-    "nr",
-    "index",
-    "sample",
-    "samples",
-    "sequence",
-    "point",
-    "points",
-    "",
-}
+_INDEX_KEYS = {"x", "n", "no", "nr", "index", "sample", "samples", "sequence", "point", "points"}
+_INDEX_KEYS |= {""}  # a column with no name
 _TIME_UNIT_KEYS = {"hunit", "horizontalunit", "horizontalunits", "xunit", "xunits"}
 _STATED_KEYS = _TIME_UNIT_KEYS | _UNIT_KEYS
 _HERTZ = {"": 1.0, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
@@ -41,7 +30,7 @@ Cells = list[str]
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class CsvLayout:
     delimiter: str | None
     """None for runs of spaces."""
     first_line: int
@@ -49,9 +38,9 @@ class Layout:
     header: Cells
     units: Cells
     columns: list[int]
-    """Those that hold a channel's numbers."""
+    """The columns that hold a channel's numbers."""
     junk: dict[int, str]
-    """Those that hold digits and yet no numbers, with an example."""
+    """The columns that hold digits and yet no numbers, each with an example."""
     time: int | None
     """The column of the times, or of the samples' numbers if there is a `step_s`."""
     time_unit: str
@@ -60,14 +49,14 @@ class Layout:
 
 
 def cells_of(line: str, delimiter: str | None) -> Cells:
-    """Empty for a blank line."""
+    """Split a line into its cells. A blank line has none."""
     text = line if delimiter else line.strip().replace("\t", " ")
     rows = csv.reader([text.rstrip("\r")], delimiter=delimiter or " ", skipinitialspace=True)
     cells = [cell.strip() for cell in next(rows, [])]
     return cells if any(cells) else []
 
 
-def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) -> Layout:
+def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) -> CsvLayout:
     """`time_column` is its name, or its number from 1, where the settings give that."""
     lines = _with_quotes_closed(lines)
     fitness = {each: float(_fitness(lines, each)) for each in DELIMITERS}
@@ -97,7 +86,7 @@ def layout_of(lines: Sequence[str], source: str, time_column: str | int | None) 
     own = (below[0][time], header[time]) if time is not None and not step_s else ("", "")
     after_value = (number_and_unit(own[0]) or ("", ""))[1]
     keys = labels.START_KEYS | labels.STEP_KEYS
-    return Layout(
+    return CsvLayout(
         delimiter=delimiter,
         first_line=first_line,
         header=header,
@@ -195,7 +184,7 @@ def _is_units(cells: Cells) -> bool:
 
 
 def _start_and_step(heading: Sequence[Cells]) -> tuple[float | None, float | None]:
-    """In seconds, where the heading gives them."""
+    """Return the start and the step in seconds, where the heading gives them."""
     stated = dict(reversed([*_stated(heading)]))
     units = (stated[key][1] for key in _TIME_UNIT_KEYS if key in stated)
     given_s = labels.seconds_in(next(units, "")) or 1.0
@@ -241,7 +230,7 @@ def _time_column(
     named: str | int | None,
     has_step: bool,
 ) -> int | None:
-    """None if the heading's step gives the times."""
+    """Find the column of times, or return None if the heading's step gives them."""
     if named is not None:
         names = [labels.name_and_unit(cell)[0] for cell in header]
         found = [named - 1] if isinstance(named, int) else places_of(named, names)

@@ -10,7 +10,13 @@ from numpy.typing import NDArray
 from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, quality_of_decimals
 from sim_sources.records.columns import from_columns
 from sim_sources.records.csv_cells import moment_ns, number_and_unit
-from sim_sources.records.csv_layout import HEADING_LINES, SAMPLE_ROWS, Layout, cells_of, layout_of
+from sim_sources.records.csv_layout import (
+    HEADING_LINES,
+    SAMPLE_ROWS,
+    CsvLayout,
+    cells_of,
+    layout_of,
+)
 from sim_sources.records.labels import name_and_unit, quantity_of, seconds_in, unit_scale
 from sim_sources.records.limits import MAX_HEADER_BYTES, check_shape
 from sim_sources.records.number_table import columns_of, pieces, plain_bytes, quickly
@@ -79,7 +85,7 @@ def _unreadable(source: str, label: str, cell: str, count: int) -> Channel:
 class _Rows:
     """Reads the pieces of one file in turn, and words errors with their line."""
 
-    def __init__(self, source: str, layout: Layout, time_unit: str | None, first: str) -> None:
+    def __init__(self, source: str, layout: CsvLayout, time_unit: str | None, first: str) -> None:
         self._source, self._layout, self._line = source, layout, layout.first_line
         self.wanted = sorted(layout.columns + ([] if layout.time is None else [layout.time]))
         cells = cells_of(first, layout.delimiter)
@@ -153,7 +159,7 @@ class _Rows:
         return number_and_unit(cell)
 
     def _time(self, place: str, cell: str) -> float:
-        """As the quick way gives it."""
+        """Read a cell's time, to the same value as the fast reader gives."""
         time_ns = self._time_ns(place, cell)
         if self.zero_ns is None:
             return float(time_ns) / 1e9 / self.unit_s

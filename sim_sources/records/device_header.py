@@ -26,10 +26,10 @@ _SPELT_OUT = {
 class DeviceHeader:
     length: float | None
     km_per_unit: float | None
-    """Of that length. An older relay leaves the unit to its user."""
+    """The km in a unit of that length. An older relay leaves the unit to its user."""
     z1_ohm: complex | None
     z0_ohm: complex | None
-    """Of the whole line, in primary ohms."""
+    """Both impedances are of the whole line, in primary ohms."""
     voltage_ratio: float | None
     current_ratio: float | None
     line_input: str | None

@@ -14,13 +14,16 @@ NEAR_STEPS, ROUNDED_STEPS, AVERAGED = 0.3, 0.6, 32
 MOST_ODD = 0.02
 
 
-class Grid(NamedTuple):
+class TimeGrid(NamedTuple):
     start_s: float
     rate_hz: float
 
 
-def even_grid(times_s: _Floats, numbers: _Floats | None = None) -> Grid | None:
-    """With the roundest rate that they bear out. `numbers` count the samples, lost ones too."""
+def even_grid(times_s: _Floats, numbers: _Floats | None = None) -> TimeGrid | None:
+    """Fit a grid with the roundest rate that the times bear out.
+
+    `numbers` count the samples, lost ones too.
+    """
     if times_s.size < 2:
         return None
     numbers = np.arange(float(times_s.size)) if numbers is None else numbers
@@ -33,11 +36,11 @@ def even_grid(times_s: _Floats, numbers: _Floats | None = None) -> Grid | None:
             return None
     # The line is surer than one rounded time, but must not blur one that has all its digits.
     start_s = start_s if scatter_s > 1e-9 else float(times_s[0])
-    return Grid(start_s, _roundest(step_s, numbers[-1] + 1, scatter_s))
+    return TimeGrid(start_s, _roundest(step_s, numbers[-1] + 1, scatter_s))
 
 
-def rounded_grid(times_s: _Floats) -> Grid | None:
-    """For times that repeat. Each is then true at the middle of the rows that share it."""
+def rounded_grid(times_s: _Floats) -> TimeGrid | None:
+    """Fit a grid to times that repeat. Each is true at the middle of the rows that share it."""
     firsts = np.flatnonzero(np.diff(times_s)) + 1
     middles, times_s = (firsts[:-1] + firsts[1:] - 1) / 2, times_s[firsts[:-1]]
     if middles.size < 3:
@@ -51,11 +54,11 @@ def rounded_grid(times_s: _Floats) -> Grid | None:
     # Even an odd time lies within its own rows.
     if scatter_s > ROUNDED_STEPS * step_s or (misses_s > step_s * (np.diff(firsts) + 1) / 2).any():
         return None
-    return Grid(start_s, _roundest(step_s, np.ptp(middles), scatter_s))
+    return TimeGrid(start_s, _roundest(step_s, np.ptp(middles), scatter_s))
 
 
 def _line(numbers: _Floats, times_s: _Floats) -> tuple[float, float, _Floats]:
-    """By least squares: the time of number 0, the step, and what each time misses it by."""
+    """Fit by least squares the time of number 0 and the step, and give each time's miss."""
     middle, mean_s = numbers.mean(), times_s.mean()
     centred, misses_s = numbers - middle, times_s - mean_s
     step_s = float(centred @ misses_s / (centred @ centred))

@@ -27,7 +27,7 @@ _SUFFIX = re.compile(r"(.*?)(?:(?:^| )(?:in|en|em) | ?[/,] ?|[_ ])([^\W\d_]{1,14
 
 
 def quantity_of(unit: str) -> str | None:
-    """For volts and amperes with any prefix, the settings' key: voltages or currents."""
+    """Return `voltages` or `currents` for volts or amperes with any prefix."""
     for quantity, names in (("voltages", _VOLTS), ("currents", _AMPERES)):
         if unit.casefold() in names or (unit[:1] in _PREFIXES and unit[1:].casefold() in names):
             return quantity
@@ -40,7 +40,7 @@ def unit_scale(unit: str) -> float:
 
 
 def seconds_in(unit: str) -> float | None:
-    """None if it is no unit of time that a record may have."""
+    """Return the seconds in a unit, or None if a record's times cannot have it."""
     for prefix, seconds in _PARTS_OF_SECOND.items():
         if re.fullmatch(f"(?:{prefix})(?:{_SECOND})", unit, re.IGNORECASE):
             return seconds

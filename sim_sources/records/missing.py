@@ -23,7 +23,7 @@ def runs_of(mask: NDArray[np.bool_]) -> NDArray[np.intp]:
 
 
 def blank_marks(values: _Floats, marks: Iterable[float] = ()) -> None:
-    """In place. A huge value becomes NaN, and so does a mark that the signal does not lead to."""
+    """Blank huge values in place, and any mark for a gap that the signal does not lead to."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if low < -HUGE or high > HUGE:
         values[np.abs(values) > HUGE] = np.nan
@@ -49,7 +49,7 @@ def _out_of_line(values: _Floats, mark: float) -> Iterator[tuple[int, int]]:
 
 
 def hold_over_range(values: _Floats) -> None:
-    """In place. A huge value is clipped, if the channel comes back from its edge after it."""
+    """Clip a huge value in place, if the channel comes back from its edge after it."""
     if np.fmin.reduce(values) > -HUGE and np.fmax.reduce(values) < HUGE:
         return
     finite = values[np.abs(values) < HUGE]

@@ -22,7 +22,7 @@ class Outline:
     clock_quality: int
     names: tuple[str, ...]
     checksum: int
-    """Of the samples, so that a copy is known under any name, and zipped."""
+    """It covers only the samples, so that a copy is known under any name, and zipped."""
 
     @property
     def dated(self) -> bool:

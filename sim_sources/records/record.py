@@ -50,17 +50,17 @@ class Record:
     """The file, for messages."""
     station: str
     start_ns: int
-    """Of the first sample, since 1970 in UTC."""
+    """The first sample's time since 1970, in UTC."""
     clock_quality: int
     rate_hz: float | None
     """None when the samples are not evenly spaced."""
     times_s: NDArray[np.float64]
-    """Of each sample, from the first."""
+    """Each sample's time, counted from the first."""
     channels: tuple[Channel, ...]
     warnings: tuple[str, ...] = ()
     statuses: tuple[Status, ...] = ()
     frequency_hz: float | None = None
-    """Of the power system, if the file states it."""
+    """The power system's frequency, if the file states it."""
     header: str = ""
     """The text of the recorder's own .hdr file."""
     simulated: bool = False

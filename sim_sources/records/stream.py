@@ -22,7 +22,10 @@ MOST_FILLED, SCATTERS, LAST_STEPS = 8, 5.0, 32
 
 
 def as_block(record: Record, names: Sequence[str]) -> Block:
-    """In V and A where the channels carry those units. Of an uneven record, its fastest part."""
+    """Make a block, in V and A where the channels carry those units.
+
+    Of an uneven record, it holds the fastest part.
+    """
     channels = [record.channel(name) for name in names]
     return blocks_of(record, channels, [unit_scale(channel.unit) for channel in channels])[0]
 
@@ -90,7 +93,7 @@ def status_edges(record: Record, states: NDArray[np.generic], block: Block) -> d
 
 
 def pole_states(record: Record, names: Sequence[str], block: Block, set_is_open: bool) -> Poles:
-    """From one status channel for all three poles, or from one for each."""
+    """Read the poles from one status channel for all three, or from one for each."""
     states = np.array([record.status(name).values == set_is_open for name in names])
     bits = (np.broadcast_to(states, (3, states.shape[1])) << np.c_[0:3]).sum(axis=0)
     return status_edges(record, bits, block)

@@ -23,7 +23,7 @@ MOST_STRETCHES = 12
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class EvenStretch:
     start_s: float
     rate_hz: float
     rows: slice
@@ -40,9 +40,9 @@ class Stretch:
         return found
 
 
-def stretches_of(times_s: _Floats) -> list[Stretch]:
+def stretches_of(times_s: _Floats) -> list[EvenStretch]:
     """The fastest first. None takes over twice the memory of the samples that it is made of."""
-    steps_s, found = np.diff(times_s), list[Stretch]()
+    steps_s, found = np.diff(times_s), list[EvenStretch]()
     least = min(LEAST_SAMPLES, steps_s.size // 2)
     for step_s in _usual_steps(steps_s, least):
         runs = [
@@ -70,7 +70,7 @@ def _usual_steps(steps_s: _Floats, least: int) -> list[float]:
 
 
 def _joined(runs: list[tuple[int, int]], times_s: _Floats, step_s: float) -> list[tuple[int, int]]:
-    """Across each gap that, with those before it, is shorter than the samples to either side."""
+    """Join runs across gaps that together are shorter than the samples to either side."""
     joined, spare = list[tuple[int, int]](), 0.0
     for start, stop in runs:
         missing = (times_s[start] - times_s[joined[-1][1]]) / step_s if joined else np.inf
@@ -83,15 +83,15 @@ def _joined(runs: list[tuple[int, int]], times_s: _Floats, step_s: float) -> lis
     return joined
 
 
-def _on_grid(times_s: _Floats, rows: slice, step_s: float) -> Stretch:
+def _on_grid(times_s: _Floats, rows: slice, step_s: float) -> EvenStretch:
     own_s = times_s[rows]
     advances = np.rint(np.diff(own_s) / step_s)
     numbers = np.r_[0.0, np.cumsum(advances)]
     if advances.all() and (grid := even_grid(own_s, numbers)):
-        return Stretch(grid.start_s, grid.rate_hz, rows, numbers)
+        return EvenStretch(grid.start_s, grid.rate_hz, rows, numbers)
     rate_hz = float(f"{1 / step_s:.9g}")
     # The grid goes through the samples of its own rate, since those between them are less true.
     alike = np.flatnonzero(np.diff(own_s) > step_s / ALIKE)
     start_s = own_s[0] + (own_s[alike[alike.size // 2]] - own_s[0] + 1e-6 * step_s) % step_s
     start_s = float(start_s - 1e-6 * step_s)
-    return Stretch(start_s, rate_hz, rows, np.round((own_s - start_s) * rate_hz, 4))
+    return EvenStretch(start_s, rate_hz, rows, np.round((own_s - start_s) * rate_hz, 4))

@@ -33,7 +33,7 @@ def whole_columns(data: bytes, rows: int) -> NDArray[np.float64] | None:
 
 
 def _table(padded: bytes, width: int) -> NDArray[np.float64] | None:
-    """Of whole lines, with a space before them and eight after."""
+    """Parse whole lines, which have a space before them and eight after."""
     text = np.frombuffer(padded, np.uint8)
     digit = text - _ZERO < 10
     edges = np.flatnonzero(digit[1:] != digit[:-1])

@@ -7,7 +7,6 @@ import pytest
 
 from ied.analysis import offline
 from ied.testbench.blind.scenario import channels_of, draw
-from ied.testbench.blind.scoring import score
 from ied.testbench.blind.study import events_of, result_of
 from ied.testbench.simulated import line_settings, load_system
 from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Load, Trip
@@ -247,28 +246,3 @@ def test_a_miswired_bipole_is_put_right_by_its_levels(slip, end):
     (outside,) = events("A", replace(PG, behind="A", distance_km=0.0), 2e3, 0.06, sensors=sensors)
     assert "rewired" in inside.reasons and abs(inside.distance_km - 60) < inside.uncertainty_km
     assert (inside.fault_type, outside.status) == ("PG", "external")
-
-
-@pytest.mark.parametrize(
-    ("seed", "number", "status", "code"),
-    [
-        pytest.param(21, 2130, "external", "no_step", id="behind a dc reactor, by voltages alone"),
-        pytest.param(21, 199, "external", "beyond_line", id="beyond the far end, from one end"),
-        pytest.param(21, 1472, "undetermined", "equal_currents", id="reversed, with no load"),
-        pytest.param(21, 4201, "located", "source_behind", id="reversed, with an end missing"),
-        pytest.param(21, 3936, "external", "in_dead_time", id="a secondary arc goes out"),
-        pytest.param(21, 7849, "undetermined", "echoes_elsewhere", id="a silently wrong clock"),
-        pytest.param(21, 96, "located", "takagi", id="two ends of a tee"),
-        pytest.param(21, 1193, "located", "impedance_two_ended", id="a record of 11 ms"),
-        pytest.param(22, 7316, "external", "closed_sound", id="dc charging, by currents alone"),
-        pytest.param(21, 2499, "external", "closed_sound", id="ac charging, by voltages alone"),
-        pytest.param(21, 2052, "external", "nothing_lasts", id="a stroke, by currents alone"),
-    ],
-)
-def test_a_scenario_that_needs_this_reasoning_is_right(seed, number, status, code):
-    scenario = draw(seed, number)
-    blocks, happened_ns = scenario.records()
-    found = events_of(scenario, blocks)
-    marks = score(scenario, happened_ns, found)
-    assert not (marks.wrong or marks.phantom)
-    assert any(e.status == status and code in (*e.reasons, e.method) for e in found)

@@ -54,7 +54,7 @@ def run_wild(seed):
         for block in cut(whole, int(rng.integers(40, 5000))):
             for flag in watcher.feed(block):
                 kind = FlagMessage if isinstance(flag, Flag) else MeasurementMessage
-                events += locator.feed(decode(kind, flag_payload("", flag, 0)).flag())
+                events += locator.feed(decode(kind, flag_payload("", flag)).flag())
     for event in (events := events + locator.finish()):
         assert decode(EventMessage, event_payload(event, False, "")).id == event.id
         assert event.distance_km is None or 0 <= event.distance_km <= settings.length_km

@@ -80,8 +80,8 @@ def test_a_weaker_estimate_must_agree_as_an_independent_one_would():
 
 def test_the_phasors_choose_among_the_echoes_only_if_they_are_sharp_enough():
     echoes = Evidence(rivals=(estimate(40, 0.2, "one_ended"), estimate(258, 0.2, "one_ended")))
-    # An echo from another line may lie there by chance, so a third of their uncertainty stays.
-    assert answer(echoes, places(45, 36, method="takagi")) == (40, 12)
+    # An echo from another line may lie there by chance, so two thirds of their doubt stay.
+    assert answer(echoes, places(45, 36, method="takagi")) == (40, 24)
     assert answer(echoes, places(45, 140, method="takagi")) is None
 
 

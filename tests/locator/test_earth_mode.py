@@ -119,7 +119,7 @@ def test_a_fault_beyond_the_far_end_is_not_put_on_the_line(only, km):
 
 def test_the_earth_mode_crosses_the_wire_and_may_be_missing():
     flag = Flag(id="1", terminal="A", arrival=arrivals_of("C", "BG", 52.0)[1][0])
-    document = json.loads(payload := flag_payload("test", flag, 0))
+    document = json.loads(payload := flag_payload("test", flag))
     assert decode(FlagMessage, payload).flag() == flag
     document["arrival"]["earth"]["delay_ns"] = 0.0
     with pytest.raises(MalformedError, match="earth mode"):

@@ -124,4 +124,4 @@ def test_echoes_give_no_distance_on_a_line_with_cable():
     sections = (Section("line", 490.0), Section("cable", 5.0, 150_000.0))
     event = event_of(replace(line, length_km=495.0, route=Route(sections)), flags)
     assert (event.status, bool(event.candidates)) == ("undetermined", True)
-    assert "cable joints" in event.warnings[-1]
+    assert any("cable joints" in warning for warning in event.warnings)

@@ -128,6 +128,16 @@ def test_closing_onto_a_fault_is_a_fault():
     assert "closed onto a fault" in " ".join(event.warnings)
 
 
+def test_a_pole_whose_load_is_all_but_cancelled_has_not_opened():
+    def cancelled(first, second):
+        values = first.values().copy()
+        values[3, round(0.07 * first.rate_hz) :] *= 0.012
+        return [replace(first, samples=values), second]
+
+    event = event_of(Fault(type="AG", distance_km=9.0, ohm=1e9), ends=1, spoil=cancelled)
+    assert event.status == "undetermined" and "pole_silent" in event.reasons
+
+
 def test_opening_a_breaker_is_no_fault():
     def opening(first, second):
         values = first.values().copy()

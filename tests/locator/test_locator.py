@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from locator import Locator, LocatorSettings, Velocity
-from locator.fronts.xor_clock import State, XorClock
+from locator.fronts.xor_clock import ClockState, XorClock
 from tests.locator.flags import LINE, fault, flag, outcome
 from tests.support import EPOCH_NS
 
@@ -79,7 +79,11 @@ def test_the_xor_clock_counts_only_while_one_flag_is_set():
     for step in (lambda: clock.flag(False), clock.time_out, lambda: clock.flag(True)):
         step()
         states.append((clock.state, clock.due(10)))
-    assert states == [(State.COUNTING, True), (State.TIMED_OUT, False), (State.STOPPED, False)]
+    assert states == [
+        (ClockState.COUNTING, True),
+        (ClockState.TIMED_OUT, False),
+        (ClockState.STOPPED, False),
+    ]
 
 
 @pytest.mark.parametrize("hours", [-3, 1, 5.5, 12])
@@ -168,6 +172,15 @@ def test_flags_that_really_come_whole_seconds_apart_are_no_pair():
     locator = Locator(LINE, LocatorSettings(time_out_ms=5000))
     assert locator.feed(flag("A", 300), 0) + locator.feed(flag("B", 700 + 2e6), 2000 * MS) == []
     assert [event.status for event in locator.finish()] == ["undetermined"] * 2
+
+
+@pytest.mark.parametrize("order", list(itertools.permutations(range(4))))
+def test_a_backlog_of_faults_that_lie_whole_seconds_apart_keeps_them_apart(order):
+    """They reach the locator together, but their blocks were sent two seconds apart."""
+    flags = [replace(f, block_sent_ns=f.time_ns) for f in fault(100.0) + fault(200.0, at_us=2e6)]
+    events = outcome([flags[n] for n in order])
+    assert [event.distance_km for event in events] == pytest.approx([100, 200], abs=1e-3)
+    assert not any("clock_corrected" in event.reasons for event in events)
 
 
 def test_a_shared_clock_counts_whatever_its_stated_quality():

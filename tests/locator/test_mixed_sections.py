@@ -61,9 +61,15 @@ def test_two_ends_find_the_section_and_the_place(km, section):
 
 
 @pytest.mark.parametrize(("end", "near_km", "beyond_km"), [(0, 21.0, 88.0), (1, 88.0, 21.0)])
-def test_one_end_reaches_to_the_first_joint(end, near_km, beyond_km):
-    assert event_of(near_km, ends=[end]).distance_km == pytest.approx(near_km, abs=1.5)
-    assert event_of(beyond_km, ends=[end]).status == "undetermined"
+def test_one_end_reaches_past_the_cable_but_is_less_sure_there(end, near_km, beyond_km):
+    near, beyond = event_of(near_km, ends=[end]), event_of(beyond_km, ends=[end])
+    assert near.distance_km == pytest.approx(near_km, abs=1.5)
+    assert beyond.distance_km == pytest.approx(beyond_km, abs=1.5)
+    assert near.uncertainty_km < beyond.uncertainty_km < 10
+
+
+def test_one_end_cannot_place_a_fault_within_the_cable():
+    assert event_of(60.0, ends=[0]).status == "undetermined"
 
 
 def test_a_cable_with_no_impedance_of_its_own_gives_no_distance():

@@ -11,7 +11,7 @@ from ied.analysis import offline
 from ied.settings.line import LineSettings
 from ied.testbench.simulated import load_system, settings_document
 from locator.graph import Graph
-from locator.measured.meeting import Problem, SectionModel, Signals, TerminalTransient, meeting
+from locator.measured.meeting import AerialModes, Problem, SectionModel, TerminalTransient, meeting
 from locator.measured.plant import NoPlant
 from locator.measured.profile import Constants
 from sim_sources.emt.disturbances import Fault
@@ -111,7 +111,7 @@ def problem_of(volts, amperes, length_km=100.0):
         graph=Graph.chain("AB", [(None, length_km)]),
         sections=[SectionModel(Constants(0.05, 0.3, 1e-12), 0.03, 0.1)],
         terminals=[
-            TerminalTransient(times_s, NoPlant(Signals(v[None], i[None], idle + 1, idle)), 1e-6)
+            TerminalTransient(times_s, NoPlant(AerialModes(v[None], i[None], idle + 1, idle)), 1e-6)
             for v, i in zip(volts, amperes, strict=True)
         ],
         hertz=50.0,

@@ -7,6 +7,7 @@ from scipy import signal, stats
 from ied.common.errors import InputError
 from ied.testbench.simulated import load_system
 from sim_sources import read_record
+from sim_sources.emt import live
 from sim_sources.emt.disturbances import Energisation, Fault, SimulationError
 from sim_sources.emt.live import LiveLine
 from sim_sources.emt.recorder import Recorder, record
@@ -162,6 +163,22 @@ def test_a_live_line_does_not_depend_on_its_blocks():
 
     assert np.abs(samples(100) - samples(250)).max() <= 1
     assert np.abs(np.diff(samples(100)[0, 34_000:38_000])).max() > 1000
+
+
+def test_a_live_lines_long_steps_take_over_from_its_short_ones_unseen(monkeypatch):
+    system = load_system("B").with_recorder(snr_db=200.0)
+
+    def volts():
+        line = LiveLine(system, [(0.001, Fault(type="AG", distance_km=50.0, ohm=10))], rng())
+        return np.hstack([b.values()[0] for name, b in line.blocks(0, 12_000, 0.08) if name == "A"])
+
+    joined = volts()
+    monkeypatch.setattr(live, "FRONTS_S", 1.0)
+    error = np.abs(joined - volts()) / system.peak_v
+    first_waves = np.argmax(np.abs(np.diff(joined)) > 0.01 * system.peak_v) + 4_800
+    assert error[:first_waves].max() < 2e-4 < error.max()
+    # The later reflections are less sharp, so the difference is mostly at their edges.
+    assert np.sqrt(np.mean(error**2)) < 0.005, np.sqrt(np.mean(error**2))
 
 
 @pytest.mark.parametrize(

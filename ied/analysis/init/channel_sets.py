@@ -21,7 +21,10 @@ ChannelSet = list[Channel]
 
 
 def sets_of(record: Record) -> dict[str, list[ChannelSet]]:
-    """By quantity, in the file's order. A set with a channel that has no values is left out."""
+    """Return the record's sets of channels by quantity, in the file's order.
+
+    A set with a channel that has no values is left out.
+    """
     sets = {}
     for quantity in QUANTITIES:
         channels = [channel for channel in record.channels if _quantity(channel) == quantity]
@@ -37,7 +40,7 @@ def is_line_to_line(channels: ChannelSet) -> bool:
 
 
 def _quantity(channel: Channel) -> str | None:
-    """By its unit, or by its name where the unit does not say."""
+    """Tell a channel's quantity by its unit, or by its name where the unit does not say."""
     # Some files give the unit in two alphabets, as in kV/кВ.
     if by_unit := quantity_of(channel.unit.partition("/")[0]):
         return by_unit

@@ -32,7 +32,7 @@ class Choice:
 
     @property
     def load(self) -> complex | None:
-        """Before the fault: the power of a phase, or with no voltages the current's size."""
+        """Return a phase's power before the fault, or with no voltages the current's size."""
         if (amperes := load_of(self.record, self.currents)) is None:
             return None
         volts = load_of(self.record, self.voltages)
@@ -112,7 +112,7 @@ def _is_other_plant(choice: Choice) -> bool:
 
 
 def carry_one_load(one: Choice, other: Choice) -> bool:
-    """By the active power, since a long line's charging makes its ends' currents differ."""
+    """Compare the active powers, since a long line's charging makes its currents differ."""
     loads, sizes_a = (one.load, other.load), (one.load_a, other.load_a)
     if loads[0] is None or loads[1] is None or sizes_a[0] is None or sizes_a[1] is None:
         return False

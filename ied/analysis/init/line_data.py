@@ -31,7 +31,7 @@ def first(values: Iterable[_Value | None]) -> _Value | None:
 
 
 def shown_kv(choice: Choice, dc: bool) -> float:
-    """Between the phases or of a pole, before the fault. 0 if its voltages do not show that."""
+    """Return the voltage between phases or of a pole before the fault, or 0 if unknown."""
     if not choice.voltages:
         return 0.0
     if dc:
@@ -44,7 +44,7 @@ def shown_kv(choice: Choice, dc: bool) -> float:
 def rating(
     choices: Sequence[Choice], headers: Sequence[DeviceHeader], dc: bool
 ) -> tuple[float, str]:
-    """In kV, with a remark on where it is from."""
+    """Return the line's rating in kV, with a remark on where it is from."""
     levels = [(shown_kv(each, dc), each) for each in choices]
     found = [(kv, f"the record shows {kv:.3g} kV") for kv, _ in levels]
     found += [(each.nominal_kv or 0.0, "from a header") for each in headers]
@@ -78,7 +78,10 @@ def frequency(choices: Sequence[Choice], headers: Sequence[DeviceHeader]) -> tup
 
 
 def length(headers: Sequence[DeviceHeader], kv: float, hertz: float) -> tuple[float, str] | None:
-    """In km. Where a header has no unit, the line's reactance tells miles from kilometres."""
+    """Return the line's length in km, with a remark on where it is from.
+
+    Where a header has no unit, the line's reactance tells miles from kilometres.
+    """
     if not (header := first(each if each.length else None for each in headers)):
         return None
     assert header.length

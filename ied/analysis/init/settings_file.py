@@ -34,7 +34,9 @@ CABLE_SPEED = 0.7
 def write_settings(
     places: Sequence[Path | None], lengths_km: Sequence[float] | None, output: Path, force: bool
 ) -> LineSettings:
-    """From each terminal's folder or record. With one, both take its first and second channels.
+    """Write the settings that each terminal's folder or record shows.
+
+    With one, both take its first and second channels.
 
     With three or more, `lengths_km` may give each terminal's leg to their junction.
     """

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def recorders_at(places: Sequence[Path]) -> list[list[Choice]]:
-    """For each terminal's folder or file, with the fastest first."""
+    """Return the recorders in each terminal's folder or file, with the fastest first."""
     if len(places) == 1 or all(place.resolve() == places[0].resolve() for place in places):
         return _of_one_place(places[0], max(2, len(places)))
     entries = [entry for end, place in enumerate(places) for entry in _entries(str(end), place)]

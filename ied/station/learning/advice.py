@@ -10,7 +10,7 @@ from ied.settings.line import LineSettings
 from ied.station.learning.lessons import cases_of, lessons
 from ied.station.store import queries
 from ied.station.store.event_report import EventReport
-from ied.wire.waveforms import Mark, Record
+from ied.wire.waveforms import Mark, StoredRecord
 from locator import Flag
 from locator.fitting.calibration import CalibrationError
 from sim_sources.records.comtrade_cfg import parse_cfg
@@ -29,7 +29,10 @@ class Adviser:
         self._last: tuple[object, dict[str, Any] | None] = (None, None)
 
     def advice(self, database: sqlite3.Connection) -> dict[str, Any] | None:
-        """None unless it would help. It is worked out again only if the events have changed."""
+        """Return the advice to calibrate, or None if that would not help.
+
+        It is worked out again only if the events have changed.
+        """
         events = lessons(database, self._settings.name, MOST_CASES)
         # An event's waveforms are stored a little after it.
         facts = events, [queries.recorded_terminals(database, e["number"]) for e in events]
@@ -65,8 +68,8 @@ def _marked(report: EventReport, settings: LineSettings) -> list[Flag]:
     return list({flag.terminal: flag for flag in flags}.values())
 
 
-def _flag(record: Record) -> Flag:
-    """Of the strongest arrival, whose marks come first."""
+def _flag(record: StoredRecord) -> Flag:
+    """Make a flag of the record's strongest arrival, whose marks come first."""
     cfg = parse_cfg(record.cfg, "record")
     rate_hz = cfg.rates[0][0]
 

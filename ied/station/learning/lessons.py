@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
-from ied.analysis.fitting import Case
+from ied.analysis.fitting import RecordedCase
 from ied.settings.line import LineSettings
 from ied.station.store import queries
 from ied.station.store.event_report import EventReport
@@ -51,7 +51,7 @@ def cases_of(
     settings: LineSettings,
     events: Sequence[dict[str, Any]],
     flags_of: FlagsOf,
-) -> Iterator[Case]:
+) -> Iterator[RecordedCase]:
     line = settings.line()
     sections = [section.name for section in line.route.sections]
     for event in events:
@@ -61,7 +61,7 @@ def cases_of(
             continue
         if line.teed and distance_km is not None:
             position = line.graph().place(finding["section"], distance_km)
-        yield Case(
+        yield RecordedCase(
             name=(name := f"event {event['number']}"),
             record=name,
             flags=partial(flags_of, report),

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ied.analysis.fitting import Case
+from ied.analysis.fitting import RecordedCase
 from ied.analysis.recordings import Recording, detect
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings
@@ -10,7 +10,7 @@ from ied.station.learning.lessons import cases_of, lessons
 from ied.station.store import queries
 from ied.station.store.database import reading
 from ied.station.store.event_report import EventReport
-from ied.wire.waveforms import Record
+from ied.wire.waveforms import StoredRecord
 from locator import Flag, Report
 from locator.fitting.calibration import CalibrationError
 from sim_sources.records.comtrade_cfg import parse_cfg
@@ -21,7 +21,7 @@ from sim_sources.records.stream import blocks_of
 MOST_CASES = 50
 
 
-def stored_cases(store: Path, settings: LineSettings) -> list[Case]:
+def stored_cases(store: Path, settings: LineSettings) -> list[RecordedCase]:
     if not store.exists():
         raise InputError(f"{store}: there is no store here; `ied run` makes one, or give its file")
     with reading(store) as database:
@@ -40,7 +40,7 @@ def stored_cases(store: Path, settings: LineSettings) -> list[Case]:
 
 
 def _flags_of(report: EventReport, settings: LineSettings) -> list[Flag | Report]:
-    """From each terminal's fastest record of a front."""
+    """Detect the flags anew in each terminal's fastest record of a front."""
     found = (_recording(settings, record) for record in report.records if record.marks)
     recordings = sorted(filter(None, found), key=lambda each: each.block.rate_hz)
     if not (fastest := {each.terminal.name: each for each in recordings}):
@@ -49,7 +49,7 @@ def _flags_of(report: EventReport, settings: LineSettings) -> list[Flag | Report
     return [flag for recording in fastest.values() for flag in detect(settings, recording)]
 
 
-def _recording(settings: LineSettings, stored: Record) -> Recording | None:
+def _recording(settings: LineSettings, stored: StoredRecord) -> Recording | None:
     """A stored record has its recorder's channels in their order, with every ratio applied."""
     record = parse_dat(stored.dat, "record", parse_cfg(stored.cfg, "record"))
     units = [channel.unit for channel in record.channels]

@@ -31,7 +31,7 @@ class Standing(IntEnum):
     SUBSCRIBED = 2
 
 
-class Client(socket.socket):
+class MasterSocket(socket.socket):
     def __init__(self, accepted: socket.socket) -> None:
         super().__init__(fileno=accepted.detach())
         self.standing, self.answered_s = Standing.STRANGER, time.monotonic()
@@ -68,11 +68,11 @@ class Client(socket.socket):
             self.shutdown(socket.SHUT_RDWR)
 
 
-async def admit(listener: socket.socket, serve: Callable[[Client], Awaitable[None]]) -> None:
+async def admit(listener: socket.socket, serve: Callable[[MasterSocket], Awaitable[None]]) -> None:
     """Until it is cancelled."""
-    clients: set[Client] = set()
+    clients: set[MasterSocket] = set()
 
-    async def attend(client: Client) -> None:
+    async def attend(client: MasterSocket) -> None:
         try:
             client.tune()
             await serve(client)
@@ -95,6 +95,6 @@ async def admit(listener: socket.socket, serve: Callable[[Client], Awaitable[Non
             if len(clients) >= MOST_CLIENTS:
                 clients.remove(least := min(clients, key=lambda c: (c.standing, c.answered_s)))
                 least.drop()
-            clients.add(client := Client(accepted))
+            clients.add(client := MasterSocket(accepted))
             group.create_task(attend(client))
             await asyncio.sleep(0)

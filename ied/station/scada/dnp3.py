@@ -14,7 +14,7 @@ from py1815.session import Session
 
 from ied.service.rate_limit import RateLimit
 from ied.settings.scada import Dnp3Settings
-from ied.station.scada.clients import Client, Standing, admit
+from ied.station.scada.clients import MasterSocket, Standing, admit
 from ied.station.scada.dnp3_points import Points
 from ied.station.scada.ports import Port
 
@@ -33,7 +33,7 @@ logging.getLogger("py1815").setLevel(logging.CRITICAL)
 class _Outstation:
     settings: Dnp3Settings
     session: Session
-    master: Client | None = None
+    master: MasterSocket | None = None
 
 
 class Dnp3Server:
@@ -58,7 +58,7 @@ class Dnp3Server:
                         with contextlib.suppress(ConnectionError):
                             each.master.sendall(unasked)
 
-    async def _serve(self, client: Client) -> None:
+    async def _serve(self, client: MasterSocket) -> None:
         client.setblocking(False)
         frames, loop = link.FrameReader(), asyncio.get_running_loop()
         # A master that connects again may say nothing until it is told of a restart or an event.
@@ -77,7 +77,7 @@ class Dnp3Server:
                 if each.master is client:
                     each.master = None
 
-    def _answer(self, frame: link.LinkFrame, client: Client) -> None:
+    def _answer(self, frame: link.LinkFrame, client: MasterSocket) -> None:
         if not (own := self._by_route.get((frame.source, frame.destination))):
             if not frame.is_broadcast and self._complaints.take():
                 route = f"master {frame.source} to outstation {frame.destination}"
@@ -101,7 +101,7 @@ class Dnp3Server:
 
 
 def _session(settings: Dnp3Settings, points: Points) -> Session:
-    """With no provider for them, it refuses controls, freezes, restarts and the time."""
+    """Make a session that refuses controls, freezes, restarts and the time."""
     return Session(
         points,
         events=points.events,

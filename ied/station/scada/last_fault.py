@@ -28,7 +28,7 @@ MOST_AHEAD_NS = 86_400 * 10**9
 
 
 @dataclass(frozen=True, slots=True)
-class Fault:
+class StoredFault:
     event: EventMessage
     number: int | None
     """None while the store cannot take it."""
@@ -41,25 +41,25 @@ class Fault:
 class LastFault:
     def __init__(self, line: str, store: Path) -> None:
         self._line, self._store = line, store
-        self._stored: Fault | None = None
-        self._shown: Fault | None = None
+        self._stored: StoredFault | None = None
+        self._shown: StoredFault | None = None
         self._highest: int | None = None
         self._told: deque[tuple[str, str]] = deque(maxlen=MOST_EVENTS)
-        self._unstored: dict[tuple[str, str], Fault] = {}
+        self._unstored: dict[tuple[str, str], StoredFault] = {}
         self.problem: str | None = None
         """Why the store cannot be read."""
 
     def heard(self, event: EventMessage) -> None:
         """It counts only while the store fails."""
-        fault = Fault(event, None)
+        fault = StoredFault(event, None)
         if event.revision >= self._unstored.setdefault(fault.key, fault).event.revision:
             self._unstored[fault.key] = fault
         if len(self._unstored) > MOST_UNSETTLED:
             del self._unstored[next(iter(self._unstored))]
 
-    async def changes(self, store_fails: bool) -> list[tuple[Fault | None, bool]]:
+    async def changes(self, store_fails: bool) -> list[tuple[StoredFault | None, bool]]:
         """What to show in turn, and whether it is a new fault, as against a revision."""
-        faults: list[Fault] = []
+        faults: list[StoredFault] = []
         try:
             faults, self.problem = await self._stored_since(), None
         except (InputError, OSError) as error:
@@ -80,11 +80,11 @@ class LastFault:
                 self._shown = fault
         return changes
 
-    def _is_shown(self, fault: Fault) -> bool:
+    def _is_shown(self, fault: StoredFault) -> bool:
         """Another run of the locator, or a further record file, revises it under another id."""
         return bool(self._shown and fault.number and fault.number == self._shown.number)
 
-    async def _stored_since(self) -> list[Fault]:
+    async def _stored_since(self) -> list[StoredFault]:
         """The last fault as it now stands, and each that has been the last since."""
         events, follows_on = await asyncio.to_thread(self._read)
         for each in events:
@@ -96,7 +96,7 @@ class LastFault:
         self._highest = max((each.number or 0 for each in events), default=0)
         return faults if follows_on else faults[-1:]
 
-    def _read(self) -> tuple[list[Fault], bool]:
+    def _read(self) -> tuple[list[StoredFault], bool]:
         """The events that can matter, the oldest first, and whether they follow the last read."""
         with reading(self._store) as database:
             floor = (self._stored and self._stored.number) or 0
@@ -106,7 +106,7 @@ class LastFault:
                 kinds = (self._events(database, status=each) for each in _SOUGHT)
                 found = {each.number or 0: each for kind in kinds for each in kind}
                 return [found[number] for number in sorted(found)], False
-            later: list[Fault] = []
+            later: list[StoredFault] = []
             for each in self._events(database):
                 settled = self._highest if len(later) >= MOST_UNSETTLED else 0
                 if (each.number or 0) <= max(floor, settled):
@@ -116,13 +116,13 @@ class LastFault:
 
     def _events(
         self, database: sqlite3.Connection, number: int | None = None, status: str | None = None
-    ) -> Iterator[Fault]:
+    ) -> Iterator[StoredFault]:
         wanted = queries.Filter(line=self._line, number=number, status=status)
         for row in queries.events(database, wanted, MOST_EVENTS):
-            yield Fault(EventMessage.model_validate(row), row["number"])
+            yield StoredFault(EventMessage.model_validate(row), row["number"])
 
 
-def _in_turn(events: Iterable[Fault], last: Fault | None) -> Iterator[Fault]:
+def _in_turn(events: Iterable[StoredFault], last: StoredFault | None) -> Iterator[StoredFault]:
     for each in events:
         if _is_fault(each.event) and (last is None or _displaces(each, last)):
             yield (last := each)
@@ -135,7 +135,7 @@ def _is_fault(event: EventMessage) -> bool:
     return not harmless and "withdrawn" not in event.reasons
 
 
-def _displaces(later: Fault, last: Fault) -> bool:
+def _displaces(later: StoredFault, last: StoredFault) -> bool:
     """Whether an event that came later is the later fault too."""
     new, old = later.event, last.event
     if later.key == last.key:

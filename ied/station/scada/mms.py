@@ -17,8 +17,8 @@ from open61850.server.model import ACCESS_OBJECT_ACCESS_DENIED, ACCESS_OBJECT_VA
 from open61850.server.protocol import accept_cotp
 from open61850.server.reporting import ReportEngine
 
-from ied.station.scada.clients import MOST_CLIENTS, Client, Standing, admit
-from ied.station.scada.mms_model import LineModel
+from ied.station.scada.clients import MOST_CLIENTS, MasterSocket, Standing, admit
+from ied.station.scada.mms_model import LineDevices
 from ied.station.scada.ports import Port
 from ied.station.scada.readings import Readings
 from ied.wire.scl.templates import MODEL, VENDOR
@@ -38,7 +38,7 @@ _RANGES = {
 
 
 class _Connection(ServerConnection):
-    def __init__(self, server: MmsServer, client: Client) -> None:
+    def __init__(self, server: MmsServer, client: MasterSocket) -> None:
         super().__init__(server, accept_cotp(client), client.getpeername())
         self.client, self._thread = client, threading.current_thread()
         self._held, self._turn = list[bytes](), threading.Lock()
@@ -62,7 +62,7 @@ class _Connection(ServerConnection):
 class Iec61850Server:
     def __init__(self, port: Port) -> None:
         model, now_ns = IedModel(), time.time_ns()
-        self.lines = {line.name: LineModel(line, model, now_ns) for line in port.lines.values()}
+        self.lines = {line.name: LineDevices(line, model, now_ns) for line in port.lines.values()}
         for line in port.lines.values():  # before anything is buffered
             self.lines[line.name].show_fault(Readings.of(None, line), False, now_ns)
         self._listener = port.listener
@@ -96,7 +96,7 @@ class Iec61850Server:
         """Until it is cancelled."""
         loop, threads = asyncio.get_running_loop(), ThreadPoolExecutor(2 * MOST_CLIENTS, "mms")
 
-        async def serve(client: Client) -> None:
+        async def serve(client: MasterSocket) -> None:
             client.setblocking(True)
             await loop.run_in_executor(threads, lambda: _Connection(self._server, client).serve())
 

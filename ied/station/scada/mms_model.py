@@ -31,7 +31,7 @@ _NEITHER = -2
 _Values = Mapping[str, float | None]
 
 
-class LineModel:
+class LineDevices:
     def __init__(self, settings: LineSettings, model: IedModel, now_ns: int) -> None:
         """Adds the line's devices to `model`, which may hold other lines' too."""
         own = IedModel.from_scl(cast("Path", io.StringIO(icd(settings))))  # it takes a file too

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from ied.common.errors import InputError
-from ied.settings.lab import host_and_port
+from ied.settings.lab import split_host_and_port
 from ied.settings.line import LineSettings
 from ied.wire.scl.devices import ied_name_of
 
@@ -22,7 +22,7 @@ class Port:
     protocol: str
     listener: socket.socket
     lines: dict[str, LineSettings]
-    """By the setting that tells them apart, as in "outstation = 1024"."""
+    """The key is the setting that tells the lines apart, as in "outstation = 1024"."""
 
 
 def check_ports(lines: Sequence[LineSettings]) -> None:
@@ -41,7 +41,7 @@ def open_ports(lines: Sequence[LineSettings]) -> Iterator[list[Port]]:
                 raise InputError(
                     f'{place}: needs {library}; install the extra, as in pip install ".[scada]"'
                 )
-            host, number = host_and_port(listen)
+            host, number = split_host_and_port(listen)
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
             try:
                 address = str(socket.getaddrinfo(host, number, family)[0][4][0]), number

@@ -6,7 +6,7 @@ from typing import Self
 
 from ied.settings.line import LineSettings
 from ied.station.intake import Intake
-from ied.station.scada.last_fault import Fault
+from ied.station.scada.last_fault import StoredFault
 from ied.wire.messages import EventMessage
 from ied.wire.scl.devices import STATUSES, TYPES, sections_of
 from ied.wire.scl.templates import ordinal
@@ -21,7 +21,7 @@ _NOT_ARMED = (None, "idle", "calibrating")
 
 
 @dataclass(frozen=True, slots=True)
-class Operation:
+class ProtectionOperation:
     """What the protection did for a fault, at one terminal or at all of them together."""
 
     start_ns: int | None
@@ -47,12 +47,12 @@ class Operation:
         )
 
 
-_AT_REST = Operation(None, "unknown", None, (None, None, None))
+_AT_REST = ProtectionOperation(None, "unknown", None, (None, None, None))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Readings:
-    """Of the last fault. None is not valid."""
+    """What SCADA reads of the last fault. A value of None is reported as not valid."""
 
     time_ns: int | None = None
     distance_km: float | None = None
@@ -61,11 +61,11 @@ class Readings:
     section: int | None = None
     status: int = 0
     number: int | None = None
-    operations: tuple[Operation | None, ...]
+    operations: tuple[ProtectionOperation | None, ...]
     """The whole line's, and then each terminal's."""
 
     @classmethod
-    def of(cls, fault: Fault | None, settings: LineSettings) -> Self:
+    def of(cls, fault: StoredFault | None, settings: LineSettings) -> Self:
         places = [None, *(terminal.name for terminal in settings.terminals)]
         if fault is None:
             return cls(operations=(_AT_REST if settings.protection else None,) * len(places))
@@ -81,7 +81,7 @@ class Readings:
             status=STATUSES.index(event.status),
             number=fault.number,
             operations=tuple(
-                Operation.of(event, place) if settings.protection or event.trips else None
+                ProtectionOperation.of(event, place) if settings.protection or event.trips else None
                 for place in places
             ),
         )

@@ -115,7 +115,10 @@ def open_for_writing(path: Path) -> sqlite3.Connection:
 
 
 def _migrate(database: sqlite3.Connection, version: int) -> None:
-    """In one transaction. Each step is harmless if another process has just made it."""
+    """Bring the store up to date in one transaction.
+
+    Each step is harmless if another process has just made it.
+    """
     with database:
         database.execute("BEGIN IMMEDIATE")
         database.execute(f"CREATE TABLE IF NOT EXISTS {_FINDINGS}")

@@ -1,10 +1,10 @@
-"""All that is known of one event, whether from the store or from record files."""
+"""Gathers all that is known of one event, from the store or from record files."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from ied.station.store.layout import Layout
-from ied.wire.waveforms import Record
+from ied.wire.waveforms import StoredRecord
 from locator.event import Coordinates
 from locator.track import Track
 
@@ -14,7 +14,7 @@ class EventReport:
     event: dict[str, Any]
     """Its message, and from the store its `number` and its `finding`."""
     layout: Layout
-    records: tuple[Record, ...]
+    records: tuple[StoredRecord, ...]
 
     @property
     def stem(self) -> str:
@@ -40,9 +40,9 @@ class EventReport:
             return None
         return self.layout.apart_km(found, (self.event["section"], km))
 
-    def named_records(self) -> dict[str, Record]:
+    def named_records(self) -> dict[str, StoredRecord]:
         """A is the first terminal, B the second and so on, whatever they are called."""
-        named: dict[str, Record] = {}
+        named: dict[str, StoredRecord] = {}
         for letter, terminal in zip("ABCDEF", self.layout.terminals, strict=False):
             own = [record for record in self.records if record.terminal == terminal]
             named |= {f"{self.stem}-{letter}{n + 1 if n else ''}": r for n, r in enumerate(own)}

@@ -14,6 +14,7 @@ from ied.common.printing import (
     plain,
     table,
 )
+from ied.common.rounding import rounded, rounded_pair
 from ied.common.times import iso_time
 from ied.settings.tables import inert
 from ied.station.store import maps
@@ -52,7 +53,7 @@ def csv_rows(events: Iterable[dict[str, Any]], columns: Sequence[str] = COLUMNS)
 
 
 def csv_of_files(events: Iterable[dict[str, Any]]) -> str:
-    """With the further columns that events from record files have."""
+    """Write CSV with the further columns that events from record files have."""
     columns = (*_FIRST_COLUMNS, "follows", "files", "device_answers", "latitude", "longitude")
     return f"\ufeff{','.join(columns)}\r\n{csv_rows(events, columns)}"
 
@@ -65,13 +66,15 @@ def text_report(event_report: EventReport) -> str:
         "Status": event["status"],
         "Fault type": event["fault_type"],
     }
-    if (km := event["distance_km"]) is not None:
+    km, unsure_km = event["distance_km"], event["uncertainty_km"]
+    if km is not None:
         ways = zip(layout.away_km(event["section"], km), layout.terminals, strict=True)
-        facts["Distance"] = ", ".join(f"{way_km:.3f} km from {name}" for way_km, name in ways)
-        facts["Uncertainty"] = f"± {event['uncertainty_km']:.3f} km, 95 times in 100"
+        facts["Distance"] = ", ".join(f"{rounded(way, unsure_km)} km from {at}" for way, at in ways)
+        facts["Uncertainty"] = f"± {rounded_pair(km, unsure_km)[1]} km, 95 times in 100"
     facts |= {"Method": event["method"], "Section": event["section"]}
     if span := event["span"]:
-        facts["Span"] = f"{span['past_km']:.3f} km from {span['from_tower']} to {span['to_tower']}"
+        past = rounded(span["past_km"], unsure_km)
+        facts["Span"] = f"{past} km from {span['from_tower']} to {span['to_tower']}"
     facts["Coordinates"] = coordinates_in_words(event)
     facts |= {"Evidence": event["evidence"], "Late": "yes" if event["late"] else None}
     lines = [f"Event {event['number']}, revision {event['revision']}", ""]
@@ -91,8 +94,7 @@ def text_report(event_report: EventReport) -> str:
         + [
             (
                 e["method"],
-                f"{e['distance_km']:.3f}",
-                f"{e['uncertainty_km']:.3f}",
+                *rounded_pair(e["distance_km"], e["uncertainty_km"]),
                 *map(e.get, about),
             )
             for e in event["estimates"]

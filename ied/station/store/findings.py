@@ -43,9 +43,9 @@ class Finding(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
 
     distance_km: float | None = None
-    """From the first terminal. A tower gives it too."""
+    """It counts from the first terminal. A tower gives it too."""
     section: str | None = None
-    """On a teed line."""
+    """Only a teed line has it."""
     tower: str | None = None
     external: bool = False
     """The fault was behind one of the terminals."""
@@ -102,7 +102,7 @@ def _changing(store: Path, number: int) -> Iterator[tuple[sqlite3.Connection, di
 
 
 def _placed(finding: Finding, layout: Layout) -> Finding:
-    """With the distance of its tower, and on a teed line its section."""
+    """Add the distance of the finding's tower, and on a teed line its section."""
     km, section = finding.distance_km, finding.section
     if finding.external and (km is not None or finding.tower is not None):
         raise FindingError("external: a fault behind a terminal has no place on the line")

@@ -4,7 +4,7 @@ import contextlib
 import sqlite3
 from collections.abc import Iterator
 
-from ied.analysis.folders import Outcome
+from ied.analysis.folders import SetOutcome
 from ied.common.errors import InputError
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.layout import Layout
@@ -20,7 +20,7 @@ def writer_of(store: StoreLimits) -> Iterator[Writer]:
         raise InputError(f"{store.path}: cannot be written: {error}") from error
 
 
-def put_outcome(writer: Writer, layout: Layout, outcome: Outcome) -> None:
+def put_outcome(writer: Writer, layout: Layout, outcome: SetOutcome) -> None:
     if outcome.events:
         # Records are filed by flags, and two events can share a flag. So each has one of its own.
         events = [e.model_copy(update={"flag_ids": (*e.flag_ids, e.id)}) for e in outcome.events]

@@ -50,7 +50,7 @@ class Layout(BaseModel):
     """One for each section, if the line is teed."""
     junctions: tuple[str, ...] = ()
     centre_phase: str | None = None
-    """That about which the fronts' modes were taken. Earlier releases did not keep it."""
+    """The phase about which the fronts' modes were taken. Earlier releases did not keep it."""
     towers: tuple[Tower, ...] = Field(default=(), exclude=True)
     """Only the store has them, since the page asks for the rest every second."""
 
@@ -100,7 +100,7 @@ class Layout(BaseModel):
         return {name: (leg.from_km, leg.to_km) for name, leg in named}
 
     def away_km(self, section: str | None, distance_km: float) -> list[float]:
-        """From a place to each terminal."""
+        """Return the distance from a place to each terminal."""
         if not self.legs:
             return [distance_km, self.length_km - distance_km]
         graph = self._graph()
@@ -108,7 +108,7 @@ class Layout(BaseModel):
         return [graph.away_km(position, end) for end in range(len(self.terminals))]
 
     def apart_km(self, one: tuple[str | None, float], other: tuple[str | None, float]) -> float:
-        """Along the line between two places, each a section and a distance."""
+        """Return the way along the line between two places, each a section and a distance."""
         if not self.legs:
             return abs(one[1] - other[1])
         graph = self._graph()

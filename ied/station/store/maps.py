@@ -9,6 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from ied.common.printing import plain
+from ied.common.rounding import rounded_pair
 from ied.station.store.event_report import EventReport
 from locator.route import Point, Tower
 from locator.track import DECIMALS, ground_km, wrapped
@@ -41,7 +42,8 @@ def features_of(report: EventReport) -> list[Feature]:
         point, unsure_km = (place["latitude"], place["longitude"]), event["uncertainty_km"]
         features.append(Feature("fault", f"Event {event['number']}", point, facts=facts | place))
         if paths := track.within(event["section"], event["distance_km"], unsure_km):
-            features.append(Feature("stretch", f"Within ± {unsure_km:.3f} km", paths=paths))
+            _, within = rounded_pair(event["distance_km"], unsure_km)
+            features.append(Feature("stretch", f"Within ± {within} km", paths=paths))
         reach_km += unsure_km
     if found := report.found_at(track):
         features.append(Feature("finding", "Found", (found.latitude, found.longitude), (), finding))
@@ -61,7 +63,7 @@ def _near(towers: Sequence[Tower], point: Point, reach_km: float) -> list[Tower]
 
 
 def geojson(features: Sequence[Feature]) -> bytes:
-    """By RFC 7946, which puts the longitude first."""
+    """Write GeoJSON by RFC 7946, which puts the longitude first."""
 
     def geometry(feature: Feature) -> dict[str, Any]:
         if feature.point:

@@ -10,7 +10,7 @@ from typing import Any
 from ied.station.store.database import CELLS_PER_KM
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
-from ied.wire.waveforms import MARKS, Record
+from ied.wire.waveforms import MARKS, StoredRecord
 
 MOST_BINS = 200
 _TESTS = {
@@ -87,13 +87,14 @@ def event_report(database: sqlite3.Connection, number: int) -> EventReport | Non
         return None
     rows = database.execute(f"SELECT terminal, marks, cfg, dat {_RECORDS}", [number])
     records = tuple(
-        Record(terminal, MARKS.validate_json(marks), cfg, dat) for terminal, marks, cfg, dat in rows
+        StoredRecord(terminal, MARKS.validate_json(marks), cfg, dat)
+        for terminal, marks, cfg, dat in rows
     )
     return EventReport(event, layout(database, number), records)
 
 
 def counts(database: sqlite3.Connection, line: str) -> dict[str, int]:
-    """By status."""
+    """Count the line's events by status."""
     query = "SELECT status, sum(events) FROM counts WHERE line = ? GROUP BY status"
     return dict(database.execute(query, [line]))
 

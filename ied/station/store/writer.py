@@ -10,12 +10,12 @@ from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
 from ied.station.store.layout import Layout
 from ied.wire.messages import RECORD_KEY, EventMessage
-from ied.wire.waveforms import MARKS, Record, WaveformHeader
+from ied.wire.waveforms import MARKS, StoredRecord, WaveformHeader
 from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns, zone_offset_ns
 from locator.sequence import SEQUENCE_NS
 
 EventEntry = tuple[EventMessage, Layout]
-RecordEntry = tuple[WaveformHeader, Record]
+RecordEntry = tuple[WaveformHeader, StoredRecord]
 # For each write, so that a lowered limit is reached in steps that hold nothing up.
 MOST_PRUNED = 500
 _FOUND = "SELECT event FROM findings"
@@ -39,7 +39,7 @@ class Writer:
         self._database.close()
 
     def write(self, events: Iterable[EventEntry], records: Iterable[RecordEntry] = ()) -> None:
-        """All of them or none."""
+        """Write all of these events and records, or none."""
         with self._database as database:
             database.execute("BEGIN IMMEDIATE")
             for event, layout in events:
@@ -141,7 +141,10 @@ def _store(
     number: int | None,
     keys: Sequence[str] = (),
 ) -> None:
-    """Under this number, or else a new one. The keys of its record files are filed as flags are."""
+    """Store the event under this number, or else a new one.
+
+    The keys of its record files are filed as flags are.
+    """
     body = layout.as_stored()
     database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
     facts = (event.line, event.id, event.origin, event.time_ns, event.status, event.fault_type)
@@ -207,7 +210,7 @@ def _is_same(event: EventMessage, time_ns: int, stored: dict[str, Any]) -> bool:
     return abs(apart_ns) <= (SAME_ONSET_NS if evolved else 2 * SEQUENCE_NS)
 
 
-def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: Record) -> None:
+def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: StoredRecord) -> None:
     marks = MARKS.dump_json(record.marks).decode()
     added = database.execute(
         "INSERT OR IGNORE INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?)",

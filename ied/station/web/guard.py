@@ -38,7 +38,7 @@ class Guard:
 
     @property
     def needs_token(self) -> bool:
-        """For actions."""
+        """Tell whether actions need a token."""
         return bool(self._token or self._read_token) or not self._loopback
 
     def check(self, request: web.Request) -> None:

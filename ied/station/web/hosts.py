@@ -53,7 +53,7 @@ class Hosts:
 
 
 def name_in(host: str) -> str:
-    """Without its port."""
+    """Return the host's name without its port."""
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
     return name.lower().removesuffix(".")
 

@@ -83,7 +83,7 @@ class LineApi:
             return web.json_response({"gain": await ask(self._archive.path, adviser.advice)})
 
     async def _targets(self, _: web.Request) -> web.Response:
-        """In the form of Prometheus's HTTP service discovery."""
+        """List the processes in the form of Prometheus's HTTP service discovery."""
         return web.json_response(
             [
                 {"targets": [urlsplit(url).netloc], "labels": {"instance": f"{line} {role}"}}

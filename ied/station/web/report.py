@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ied.analysis.folders import Outcome
+from ied.analysis.folders import SetOutcome
 from ied.settings.toml_files import written_whole
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
@@ -19,11 +19,11 @@ _LEFT_OUT = "the report is full, so its waveforms are left out; locate its recor
 
 
 @contextlib.contextmanager
-def report_at(path: Path, layout: Layout) -> Iterator[Callable[[Outcome], None]]:
+def report_at(path: Path, layout: Layout) -> Iterator[Callable[[SetOutcome], None]]:
     """Each event is written as it comes, so months of them take no more memory than one."""
     numbers, size = itertools.count(1), 0
 
-    def add(outcome: Outcome) -> None:
+    def add(outcome: SetOutcome) -> None:
         nonlocal size
         for event, waveforms in zip(outcome.events, outcome.waveforms, strict=True):
             facts: dict[str, Any] = event.model_dump(mode="json") | {"number": next(numbers)}

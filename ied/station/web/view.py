@@ -9,7 +9,7 @@ from detectors.protection.frames import FRAME_NS
 from ied.station.store import maps
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
-from ied.wire.waveforms import Record
+from ied.wire.waveforms import StoredRecord
 from locator.methods import UNSYNCHRONISED
 from sim_sources.records.comtrade_cfg import parse_cfg
 from sim_sources.records.comtrade_dat import parse_dat
@@ -49,7 +49,9 @@ def _records(event_report: EventReport) -> list[dict[str, Any]]:
     return shown
 
 
-def _record(event_report: EventReport, record: Record, shifts_ns: dict[str, int]) -> dict[str, Any]:
+def _record(
+    event_report: EventReport, record: StoredRecord, shifts_ns: dict[str, int]
+) -> dict[str, Any]:
     """The protection's record has no front to go by, so it takes its terminal's last shift."""
     event, layout = event_report.event, event_report.layout
     parsed = parse_dat(record.dat, "record", parse_cfg(record.cfg, "record"))

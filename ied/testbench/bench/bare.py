@@ -17,7 +17,7 @@ import aiomqtt
 import uvloop
 
 from ied.service.children import Child, stop
-from ied.settings.lab import host_and_port
+from ied.settings.lab import split_host_and_port
 from ied.wire import topics
 from ied.wire.mqtt.address import Address
 
@@ -49,7 +49,7 @@ async def _relay(
     options = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client(host, port, socket_options=options) as client:
         if terminal is None:
-            await client.subscribe([(topics.flags(line, name), 1) for name in "AB"])
+            await client.subscribe([(topics.flags(line, name), 0) for name in "AB"])
         else:
             await client.subscribe(topics.samples(line, terminal))
         await client.publish(topics.status(line, terminal), b'{"online":true}', retain=True)
@@ -70,15 +70,15 @@ async def _relay(
 
 
 async def _echo(host: str, port: int, line: str, echo: Sequence[str]) -> None:
-    """With two UDP addresses it stands for the bridge, and with none for the far end of a hop."""
+    """Stand for the bridge if two UDP addresses are given, and else for a hop's far end."""
     there, back = topics.samples(line, "A"), topics.events(line)
     options = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
     async with aiomqtt.Client(host, port, socket_options=options) as client:
         await client.subscribe(back if echo else there)
         with socket.socket(type=socket.SOCK_DGRAM) as own:
             if echo:
-                own.bind(host_and_port(echo[0]))
-                own.connect(host_and_port(echo[1]))
+                own.bind(split_host_and_port(echo[0]))
+                own.connect(split_host_and_port(echo[1]))
                 own.setblocking(False)
                 # The library's own publish takes a task and two turns of the loop.
                 publish = client._client.publish

@@ -15,6 +15,8 @@ log = logging.getLogger(__name__)
 BLOCKS_MS = (0.25, 1.0, 4.0)
 LINES = (1, 2, 3, 4, 6, 8, 12)
 RUN_S = 5.0
+# The count that held is then tried for this long, with a fault on every line at this interval.
+FAULTED_S, FAULT_EVERY_S = 60.0, 2.0
 
 
 def figures(quick: bool) -> Iterator[Benchmark]:
@@ -32,13 +34,22 @@ def _through(broker: str, quick: bool) -> list[Benchmark]:
 
     async def job(address: Address) -> None:
         async with feeders_of(service, address) as feeders:
+            held = dict.fromkeys(sizes_ms, 0)
             for block_ms in sizes_ms:
-                loop, held = Loop(systems[0], block_s=block_ms / 1e3), 0
+                loop = Loop(systems[0], block_s=block_ms / 1e3)
                 for count in counts:
                     if not (await feed(service, feeders[:count], loop, seconds)).held:
                         break
-                    held = count
-                found.append(Benchmark(f"lines_held_{broker}_{block_ms:g}ms", held, None, "lines"))
+                    held[block_ms] = count
+                name = f"lines_held_{broker}_{block_ms:g}ms"
+                found.append(Benchmark(name, held[block_ms], None, "lines"))
+            block_ms = sizes_ms[len(sizes_ms) // 2]
+            loop = Loop(systems[0], 1, block_ms / 1e3, seconds if quick else FAULT_EVERY_S)
+            count, lasts_s = held[block_ms], seconds if quick else FAULTED_S
+            while count and not (await feed(service, feeders[:count], loop, lasts_s)).held:
+                count -= 1
+            name = f"lines_held_{broker}_{block_ms:g}ms_faulted"
+            found.append(Benchmark(name, count, None, "lines"))
 
     with service_for(systems, [broker]) as service:
         measure(job, service)

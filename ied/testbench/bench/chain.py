@@ -5,76 +5,18 @@ The copy is `block.copy()` of the same float32 blocks, in the same loop. They ar
 """
 
 import itertools
-import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors import Detector, DetectorSettings, fsb
-from detectors.gmr import gmr_span
-from detectors.modes import aerial_modes
-from detectors.windows import windows_at
+from detectors import Detector
 from ied.testbench.bench.figure import Benchmark, medians_s
+from ied.testbench.bench.numpy_chain import BLOCK, FREQUENCY_HZ, RATE_HZ, NumpyChain, Samples
 
-RATE_HZ, FREQUENCY_HZ, BLOCK = 1.2e6, 50.0, 1200
 BLOCKS_A_RUN = 1000
 
-_Samples = NDArray[np.float32]
-_Floats = NDArray[np.float64]
 
-
-class NumpyChain:
-    """Modes, moving average, GMR, frames, Park energy and thresholds, on blocks of whole frames.
-
-    It does less than the detector: it has no meter and no check of the samples or their times, and
-    sets its thresholds once a block. SciPy's running mean is slower than these shifted sums.
-    """
-
-    def __init__(self) -> None:
-        self._windows = w = windows_at(RATE_HZ, FREQUENCY_HZ, DetectorSettings())
-        self._matrix = aerial_modes(3, 3, "B").matrix
-        self._turn = np.exp(2j * math.pi * FREQUENCY_HZ * w.frame / RATE_HZ)
-        self._modes = np.zeros((4, gmr_span(w.average, w.element)), np.float32)
-        self._vectors = np.zeros((2, w.park_window), np.complex128)
-        self._memory = np.zeros((2, 4, w.memory * w.frame // BLOCK))
-        self._blocks = 0
-        self.peaks, self.levels = np.zeros((2, 4, 0))
-        """In each frame of the last block: GMR of the voltages and the currents, and then Park."""
-
-    def feed(self, block: _Samples) -> bool:
-        """Whether an energy crossed its threshold."""
-        w = self._windows
-        new = self._matrix @ block
-        modes = np.concatenate([self._modes, new], axis=1)
-        self._modes = modes[:, block.shape[1] :]
-        gradient = modes[:, w.average - 1 :].copy()
-        for back in range(1, w.average):
-            gradient += modes[:, w.average - 1 - back : -back]
-        for reach in (2 * (w.element - 1), 2 * (2 * w.element - 1)):
-            gradient = gradient[:, reach:] - gradient[:, :-reach]
-        gradient *= gradient
-        energy = ((gradient[::2] + gradient[1::2]) / w.average**2).reshape(2, -1, w.frame)
-
-        means = new.reshape(4, -1, w.frame).mean(axis=2, dtype=np.float64)
-        vectors = np.concatenate([self._vectors, means[::2] + 1j * means[1::2]], axis=1)
-        self._vectors = vectors[:, -w.park_window :]
-        changes = np.abs(vectors[:, 1:] - self._turn * vectors[:, :-1]) ** 2
-        window = np.full(w.park_window, 1 / w.park_window)
-        park = [np.convolve(row, window, "valid") for row in changes]
-
-        self.peaks = np.concatenate([energy.max(axis=2), park])
-        self.levels = np.concatenate([energy.mean(axis=2), park])
-        return self._crossed(self.peaks.max(axis=1), self.levels.mean(axis=1))
-
-    def _crossed(self, peaks: _Floats, levels: _Floats) -> bool:
-        highest, usual = self._memory[0].max(axis=1), self._memory[1].mean(axis=1)
-        self._memory[:, :, self._blocks % self._memory.shape[2]] = peaks, levels
-        self._blocks += 1
-        return bool((peaks > np.maximum(4 * highest, fsb.noise_factor(2) * usual)).any())
-
-
-def steady_blocks() -> list[_Samples]:
+def steady_blocks() -> list[Samples]:
     """One cycle of voltages and currents, with noise 60 dB down."""
     t = np.arange(round(RATE_HZ / FREQUENCY_HZ)) / RATE_HZ
     waves = np.cos(2 * np.pi * (FREQUENCY_HZ * t - np.c_[0:6] / 3))
@@ -90,7 +32,8 @@ def figures(quick: bool) -> Iterator[Benchmark]:
         rate_hz=RATE_HZ, voltages=3, currents=3, frequency_hz=FREQUENCY_HZ, echo_window_s=2e-3
     )
     plain, steps = NumpyChain(), np.zeros(6, np.float32)
-    times_ns = itertools.count(1_800_000_000 * 10**9, round(1e9 * BLOCK / RATE_HZ))
+    period_ns = round(1e9 * BLOCK / RATE_HZ)
+    times_ns, plain_ns = (itertools.count(1_800_000_000 * 10**9, period_ns) for _ in range(2))
 
     def ours() -> None:
         for block in blocks:
@@ -98,7 +41,7 @@ def figures(quick: bool) -> Iterator[Benchmark]:
 
     def numpy() -> None:
         for block in blocks:
-            plain.feed(block)
+            plain.feed(block, next(plain_ns))
 
     def copy() -> None:
         for block in blocks:

@@ -1,4 +1,4 @@
-"""From publishing the block with the later front to receiving the event, beside bare relays.
+"""Times the way from the block with the later front to the event, beside bare relays.
 
 The two take turns under the same streams, through the same broker, to the same receiver.
 """
@@ -49,7 +49,7 @@ def figures(quick: bool) -> Iterator[Benchmark]:
                 for n in range(rounds):
                     log.info("latency: round %d of %d", n + 1, rounds)
                     for own, feeder, settings in zip(found_ms, feeders, lines, strict=True):
-                        own.append(await _round(loop, turns, feeder, settings))
+                        own.append(await latencies_ms(loop, turns, feeder, settings))
 
     with service_for(systems[:1]) as service:
         measure(job, service)
@@ -59,7 +59,9 @@ def figures(quick: bool) -> Iterator[Benchmark]:
     yield Benchmark("latency_p99_vs_bare", ours_ms, bare_ms, "ms")
 
 
-async def _round(loop: Loop, turns: int, feeder: Feeder, settings: LineSettings) -> list[float]:
+async def latencies_ms(
+    loop: Loop, turns: int, feeder: Feeder, settings: LineSettings
+) -> list[float]:
     tally = Tally(settings)
     feeder.on_event, feeder.on_sent = tally.heard, tally.sent
     await feeder.play_in_order(loop.play(time.time_ns(), turns, tally.applied))
@@ -73,7 +75,7 @@ async def _round(loop: Loop, turns: int, feeder: Feeder, settings: LineSettings)
 
 
 def _fronts(loop: Loop, settings: LineSettings) -> dict[str, list[int]]:
-    """For each terminal, the index of each block that a first front falls in."""
+    """Return the index of each block that holds a first front, for each terminal."""
     tally = Tally(settings)
     for applied in loop.applied:
         tally.applied(applied)

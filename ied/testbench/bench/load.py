@@ -9,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import tomlkit
 
 from ied.service.supervisor import Job, Service, serve
+from ied.settings.line import LineSettings
 from ied.settings.store_limits import StoreLimits
-from ied.testbench.simulated import line_settings, line_toml, load_system
+from ied.testbench.simulated import load_system, settings_document
 from ied.testbench.trials.source import BLOCK_S, block_size
 from sim_sources.block import Block
 from sim_sources.emt.live import Applied, LiveLine, random_faults
@@ -27,10 +29,16 @@ def system_named(name: str, rate_hz: float = 1.2e6) -> System:
 
 
 class Loop:
-    def __init__(self, system: System, faults: int = 0, block_s: float = BLOCK_S) -> None:
-        self.seconds = faults * FAULT_EVERY_S or STEADY_S
+    def __init__(
+        self,
+        system: System,
+        faults: int = 0,
+        block_s: float = BLOCK_S,
+        every_s: float = FAULT_EVERY_S,
+    ) -> None:
+        self.seconds = faults * every_s or STEADY_S
         fault_rng, noise_rng = np.random.default_rng(0).spawn(2)
-        times_s = (0.1 + FAULT_EVERY_S * n for n in range(faults))
+        times_s = (0.1 + every_s * n for n in range(faults))
         line = LiveLine(
             system, zip(times_s, random_faults(system, fault_rng), strict=False), noise_rng
         )
@@ -53,12 +61,18 @@ class Loop:
 
 
 @contextlib.contextmanager
-def service_for(systems: Sequence[System], brokers: Sequence[str] = ()) -> Iterator[Service]:
-    """Whole, with its station."""
+def service_for(
+    systems: Sequence[System], brokers: Sequence[str] = (), protection: bool = False
+) -> Iterator[Service]:
+    """The whole service for these lines, with its station."""
     with tempfile.TemporaryDirectory(prefix="ied-bench-") as folder:
-        lines = [(Path(folder, f"{n}.toml"), line_settings(s)) for n, s in enumerate(systems)]
-        for (path, _), system in zip(lines, systems, strict=True):
-            path.write_text(line_toml(system), encoding="utf-8")
+        lines = []
+        for n, system in enumerate(systems):
+            document = settings_document(system)
+            if protection:
+                document["protection"] = {}
+            (path := Path(folder, f"{n}.toml")).write_text(tomlkit.dumps(document), "utf-8")
+            lines.append((path, LineSettings.model_validate(document)))
         service = Service(
             lines, ["--quiet"], silent=True, store=StoreLimits(Path(folder, "events.db"))
         )

@@ -17,11 +17,11 @@ MOST_BEHIND_S = 0.1
 
 
 @dataclass(frozen=True, slots=True)
-class Outcome:
+class LoadOutcome:
     held: bool
     """No sample was lost, and it kept up."""
     cores: float
-    """Of the broker, and of these lines' detectors and locators."""
+    """What the broker and these lines' detectors and locators took."""
 
 
 @contextlib.asynccontextmanager
@@ -34,7 +34,9 @@ async def feeders_of(service: Service, address: Address) -> AsyncIterator[list[F
         yield feeders
 
 
-async def feed(service: Service, feeders: Sequence[Feeder], loop: Loop, seconds: float) -> Outcome:
+async def feed(
+    service: Service, feeders: Sequence[Feeder], loop: Loop, seconds: float
+) -> LoadOutcome:
     """`feeders` are those of the service's first lines."""
     names = tuple(f"{settings.name} " for _, settings in service.lines[: len(feeders)])
     pids = [c.process.pid for n, c in service.children.items() if n.startswith(("broker", *names))]
@@ -50,4 +52,4 @@ async def feed(service: Service, feeders: Sequence[Feeder], loop: Loop, seconds:
     losses = await asyncio.gather(*map(lost, feeders))
     took_s = time.monotonic() - began_s
     held = not any(losses) and took_s < turns * loop.seconds + MOST_BEHIND_S
-    return Outcome(held, (cpu_s(pids) - before_s) / took_s)
+    return LoadOutcome(held, (cpu_s(pids) - before_s) / took_s)

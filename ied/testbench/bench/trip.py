@@ -1,4 +1,4 @@
-"""From sending the sample that decides a trip to receiving the trip, over GTNET-SKT.
+"""Times the way from the sample that decides a trip to the trip, over GTNET-SKT.
 
 The baseline is the same packets echoed through two hops of the same broker, with no processing.
 Ours is the whole of `ied bridge` with its service. The two take turns.
@@ -148,7 +148,7 @@ class _Player:
 
 
 def _deciding_packets(settings: LineSettings, loop: Loop, turns: int) -> set[int]:
-    """For each fault, the packet with which the same elements first trip the first terminal."""
+    """Find the packet with which the elements first trip the first terminal in each fault."""
     protection, found, applied = LineProtection(settings), dict[int, int](), list[object]()
     every_ns, first_ns = round(1e9 * loop.seconds / len(loop.applied)), loop.applied[0].time_ns
     for n, (name, block) in enumerate(loop.play(0, turns, applied.append)):

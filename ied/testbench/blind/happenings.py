@@ -36,7 +36,10 @@ TRIP_S, RECLOSE_S = 0.06, 0.6
 def draw_happening(
     dice: Dice, system: System, longest_s: float
 ) -> tuple[Disturbance | None, list[str]]:
-    """With its groups. `longest_s` is how long the recorder can go on."""
+    """Draw a happening, and name the groups that it is in.
+
+    `longest_s` is how long the recorder can go on.
+    """
     weights = HAPPENINGS | {"parallel fault": PARALLEL_WEIGHT * system.parallel_circuit}
     kind, terminal = dice.weighted(weights), dice.one_of(system.terminals)
     angle_deg = dice.even(0, 360)

@@ -145,7 +145,7 @@ def _sections(dice: Dice, length_km: float, tower: str, teed: bool, cable: bool)
 def _ac_terminals(
     dice: Dice, names: str, kv: float, hertz: float, length_km: float, compensated: bool
 ) -> tuple[list[Table], float]:
-    """With the fault level of the weakest, in kA."""
+    """Draw the terminals, and give the fault level of the weakest in kA."""
     omega = 2 * math.pi * hertz
     length_rad, phase_kv = omega * length_km / KM_PER_S, kv / math.sqrt(3)
     levels_ka = [dice.wide(8, 40), *(dice.wide(1, 40) for _ in names[1:])]

@@ -28,11 +28,9 @@ class Recorders:
 
 def draw_recorders(dice: Dice, system: Table) -> Recorders:
     """It adds them to the system's table."""
-    rate_hz, snr_db, terminals = (
-        float(f"{dice.wide(*RATE_HZ):.3g}"),
-        dice.even(*SNR_DB),
-        system["terminals"],
-    )
+    rate_hz = float(f"{dice.wide(*RATE_HZ):.3g}")
+    snr_db = dice.even(*SNR_DB)
+    terminals = system["terminals"]
     fast, ac = rate_hz >= WAVE_RECORDER_HZ, system["kind"] == "ac"
     channels = dice.weighted(FAST_CHANNELS if fast else SLOW_CHANNELS)
     high_pass = fast and channels == "voltages" and dice.chance(HIGH_PASS_SHARE)

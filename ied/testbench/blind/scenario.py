@@ -73,8 +73,9 @@ def draw(seed: int, number: int) -> Scenario:
 
 
 def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, Any]:
-    """The line's data with errors in it, and every other key at its default."""
+    """The line's data with errors in it. Its user knows that the line has its own protection."""
     document = settings_document(system)
+    document["locator"] = {"in_service": True}
     document["velocity"] = {"km_per_s": _speed(dice, document["velocity"]["km_per_s"])}
     length_km = dice.off_by(document.pop("length_km"), LENGTH_ERROR)
     for section in document.get("sections", ()):

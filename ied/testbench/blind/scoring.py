@@ -58,7 +58,11 @@ def score(scenario: Scenario, happened_ns: int, events: Sequence[EventMessage]) 
             decided = True
         elif event.status == "external":
             # Without a type, and after the fault's start, it is a breaker's opening.
-            begun = [b for b in during if any(t <= b.start_s + ONSET_S for t in times_s)]
+            begun = [
+                b
+                for b in during
+                if any(b.leak_s - ONSET_S <= t <= b.start_s + ONSET_S for t in times_s)
+            ]
             meant = during if event.fault_type else begun
             wrong |= bool(meant) and all(each.fault.on_line for each in meant)
             decided |= bool(meant)

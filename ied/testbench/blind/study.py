@@ -63,7 +63,7 @@ def run_blind(options: Namespace, extra: ExtraSettings) -> None:
 def events_of(
     scenario: Scenario, blocks: Sequence[Block], extra: ExtraSettings | None = None
 ) -> list[EventMessage]:
-    """As `ied locate` gives them."""
+    """Return the events as `ied locate` gives them."""
     settings = (extra or ExtraSettings()).over(scenario.settings)
     return offline.locate(settings, recordings_of(scenario, settings, blocks))
 

@@ -18,7 +18,7 @@ NEEDED, RULED_OUT = {"voltages and currents", "clock good"}, {"an end missing", 
 EARLY_S = 20e-6
 
 
-class Result(NamedTuple):
+class TripResult(NamedTuple):
     seed: int
     scenario: int
     faulted: bool
@@ -26,17 +26,17 @@ class Result(NamedTuple):
     due: bool
     """It is of up to 100 Ω, and the protection has all its inputs."""
     tripped: bool
-    """At every terminal that has a record."""
+    """It tripped at every terminal that has a record."""
     false_trip: bool
     trip_ms: float | None
-    """From the fault's start until the last terminal tripped."""
+    """The time from the fault's start until the last terminal tripped."""
     element: str | None
     right_poles: bool | None
     """Whether all the trips together name just the faulted phases, if there is no reclose."""
     groups: tuple[str, ...]
 
 
-def result_of(task: tuple[int, int, ExtraSettings]) -> Result:
+def result_of(task: tuple[int, int, ExtraSettings]) -> TripResult:
     seed, number, extra = task
     scenario = draw(seed, number)
     settings = extra.over(scenario.settings | {"protection": {}})
@@ -45,7 +45,7 @@ def result_of(task: tuple[int, int, ExtraSettings]) -> Result:
     return judged(scenario, happened_ns, {each.terminal: each.trips() for each in played})
 
 
-def judged(scenario: Scenario, happened_ns: int, trips: Mapping[str, Sequence[Trip]]) -> Result:
+def judged(scenario: Scenario, happened_ns: int, trips: Mapping[str, Sequence[Trip]]) -> TripResult:
     groups, every = {*scenario.groups}, [trip for own in trips.values() for trip in own]
     burning = [each for each in burning_in(scenario) if each.fault.on_line]
     clocks_ns = {t.name: happened_ns + t.clock_offset_ns for t in scenario.system.terminals}
@@ -69,7 +69,7 @@ def judged(scenario: Scenario, happened_ns: int, trips: Mapping[str, Sequence[Tr
         if "reclose" not in groups:
             faulted = {phase for each in burning for phase in each.fault.phases}
             right_poles = faulted == {phase for trip in every for phase in trip.phases}
-    return Result(
+    return TripResult(
         scenario.seed,
         scenario.number,
         faulted=bool(first),

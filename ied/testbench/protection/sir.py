@@ -34,7 +34,7 @@ RATE_HZ, BEFORE_S, AFTER_S = 10_000.0, 0.05, 0.03
 ROWS = {"distance_ms": "distance element", "trip_ms": "first trip"}
 
 
-class Case(NamedTuple):
+class SirCase(NamedTuple):
     length_km: float
     sir: float
     cvt: bool
@@ -43,13 +43,13 @@ class Case(NamedTuple):
     inception_deg: float
 
 
-def cases() -> list[Case]:
+def cases() -> list[SirCase]:
     lines = [(km, sir) for km, ratios in RATIOS.items() for sir in ratios]
     rest = list(itertools.product((False, True), PLACES_PERCENT, TYPES, ANGLES_DEG))
-    return [Case._make(line + own) for line in lines for own in rest]
+    return [SirCase._make(line + own) for line in lines for own in rest]
 
 
-def row_of(task: tuple[Case, int, ExtraSettings]) -> dict[str, Any]:
+def row_of(task: tuple[SirCase, int, ExtraSettings]) -> dict[str, Any]:
     """The times are those at the first terminal, from the fault's start."""
     case, seed, extra = task
     system = _system(case)
@@ -70,7 +70,7 @@ def row_of(task: tuple[Case, int, ExtraSettings]) -> dict[str, Any]:
     }
 
 
-def _system(case: Case) -> System:
+def _system(case: SirCase) -> System:
     ohm = case.sir * REACH * case.length_km * X1_OHM_PER_KM
     source = {"r1_ohm": ohm / 12, "x1_ohm": ohm, "r0_ohm": ohm / 4, "x0_ohm": 3 * ohm}
     modes = {

@@ -15,7 +15,7 @@ from ied.settings.tables import write_table
 from ied.testbench.blind.study import SCENARIOS
 from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.protection import sir
-from ied.testbench.protection.scenarios import Result, result_of
+from ied.testbench.protection.scenarios import TripResult, result_of
 
 log = logging.getLogger(__name__)
 
@@ -51,7 +51,7 @@ def run_protection(options: Namespace, extra: ExtraSettings) -> None:
     log.info("the tables and the diagrams are in %s", folder)
 
 
-def summary(results: Sequence[Result]) -> list[dict[str, Any]]:
+def summary(results: Sequence[TripResult]) -> list[dict[str, Any]]:
     """The times and the poles are those of the faults that were due, and tripped."""
     rows = []
     for group in (*sorted({name for result in results for name in result.groups}), "all"):
@@ -69,6 +69,6 @@ def summary(results: Sequence[Result]) -> list[dict[str, Any]]:
     return rows
 
 
-def _row(result: Result) -> dict[str, Any]:
+def _row(result: TripResult) -> dict[str, Any]:
     cells = {k: int(v) if isinstance(v, bool) else v for k, v in result._asdict().items()}
     return cells | {"groups": "; ".join(result.groups)}

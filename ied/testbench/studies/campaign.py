@@ -66,9 +66,9 @@ class Trial:
     pipelines: Sequence[Pipeline]
     before_s: float
     draws: int = 1
-    """Of the noise and the sample grid, for each fault."""
+    """How often the noise and the sample grid are drawn for each fault."""
     after_s: float = 0.0
-    """If the records must go on beyond the echoes."""
+    """It is set if the records must go on beyond the echoes."""
     oversampling: int = OVERSAMPLING
 
 

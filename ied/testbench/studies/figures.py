@@ -47,7 +47,7 @@ def located(outcomes: Outcomes) -> float:
 
 
 def covered(outcomes: Outcomes) -> float | None:
-    """Of those that are located."""
+    """Return the percentage of located faults that lie within their uncertainty."""
     hits = [abs(o.error_km) <= (o.uncertainty_km or 0) for o in outcomes if o.error_km is not None]
     return 100 * sum(hits) / len(hits) if hits else None
 
@@ -61,7 +61,7 @@ def wrong_type(outcomes: Outcomes) -> float:
 
 
 def mean_of_groups(length_km: float, groups: Sequence[Group]) -> Callable[[Outcomes], float | None]:
-    """In % of the line: the average of the mean error of each of these groups in each trial."""
+    """Average the mean errors of these groups in each trial, in % of the line."""
 
     def measure(outcomes: Outcomes) -> float | None:
         means = [

@@ -15,7 +15,7 @@ LEAST_M = 0.1
 def plot_errors(
     path: Path, groups: dict[tuple[str, str], list[Outcome]], pipelines: Sequence[str]
 ) -> None:
-    """For each trial, the error along the line and the share of faults within each error."""
+    """Plot each trial's error along the line, and its share of faults within each error."""
     trials = list(dict.fromkeys(trial for trial, _ in groups))
     figure = Figure(figsize=(11, 3.4 * len(trials)), layout="constrained")
     for trial, (along, shares) in zip(

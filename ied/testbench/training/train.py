@@ -66,7 +66,7 @@ def trained(
 
 
 def _check_output(path: Path, force: bool) -> None:
-    """Now, and not after minutes of work."""
+    """Refuse a bad output file now, and not after minutes of work."""
     if path.exists() and not (force and path.is_file()):
         raise InputError(f"{path}: exists; give another file, or --force")
     if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):

@@ -36,7 +36,7 @@ class Demo:
         self._tally = Tally(line_settings(system))
         self._unprinted: dict[str, tuple[EventMessage, Truth | None]] = {}
         self._answers: dict[int, tuple[str, float | None]] = {}
-        """By each fault's time: its event's id, and the error in m."""
+        """Each fault's time gives its event's id, and the error in m."""
         self._false_events = 0
         self.passed = True
 

@@ -123,7 +123,7 @@ class Soak:
                 self._alarms += await insulator.alarms_at(session, self._service.url)
 
     def verdict(self) -> dict[str, Any]:
-        """Once the service has stopped."""
+        """Judge the run. Call it once the service has stopped."""
         if not (self._watch and self._service.store):
             raise ServiceError("the soak was stopped before it began")
         with reading(self._service.store.path) as database:

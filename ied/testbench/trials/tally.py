@@ -23,11 +23,11 @@ class Truth:
     fault: Fault
     time_ns: int
     applied_s: float
-    """By the steady clock."""
+    """This is on the steady clock."""
     latency_ms: float | None = None
-    """From publishing the block with the later front to the first event."""
+    """The time from publishing the block with the later front to the first event."""
     flags_heard: int = 0
-    """In the fullest event."""
+    """The number of flags in the fullest event."""
 
 
 class Tally:

@@ -13,7 +13,7 @@ from ied.common.printing import table
 from ied.common.times import iso_time
 from ied.station.store import queries
 from ied.testbench.trials import insulator
-from ied.testbench.trials.chaos import Chaos, carries_samples
+from ied.testbench.trials.chaos import Chaos, InjectedFailure, carries_samples
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
 from locator.locator import MOST_SEQUENCES
@@ -56,7 +56,7 @@ class SoakRun:
     unsent: int
     protected: bool = False
     flashover: Fault | None = None
-    """Of an insulator that sparked before it."""
+    """The fault of an insulator that sparked before it."""
     alarms: Sequence[insulator.Alarm] = ()
 
 
@@ -201,11 +201,7 @@ def _trips(
 
 def _cut_off(run: SoakRun, truth: Truth) -> bool:
     """Whether chaos stalled what carries the frames, for which a terminal waits only so long."""
-    return any(
-        each.start_s - MEASURING_S < truth.applied_s < (each.recovered_s or each.end_s)
-        for each in (run.chaos.injections if run.chaos else ())
-        if each.kind == "stall" and carries_samples(each.target)
-    )
+    return any(each.kind == "stall" and carries_samples(each.target) for each in _met(run, truth))
 
 
 def _error_km(tally: Tally, truth: Truth, answer: StoredAnswer) -> float:
@@ -228,13 +224,16 @@ def _outcome(tally: Tally, truth: Truth, answers: Sequence[StoredAnswer], blinde
 
 def _blinded(run: SoakRun, truth: Truth) -> bool:
     """Whether chaos had taken the fault's samples away."""
-    return any(
-        injection.start_s - MEASURING_S
-        < truth.applied_s
-        < (injection.recovered_s or injection.end_s)
-        for injection in (run.chaos.injections if run.chaos else ())
-        if injection.blinds
-    )
+    return any(each.blinds for each in _met(run, truth))
+
+
+def _met(run: SoakRun, truth: Truth) -> list[InjectedFailure]:
+    """Return the injected failures that were under way while this fault was measured."""
+    return [
+        each
+        for each in (run.chaos.injections if run.chaos else ())
+        if each.start_s - MEASURING_S < truth.applied_s < (each.recovered_s or each.end_s)
+    ]
 
 
 def _blocks(run: SoakRun) -> dict[str, int]:
@@ -273,7 +272,8 @@ def in_words(verdict: dict[str, Any]) -> str:
 
     parts = ["faults", "error_m", "latency_ms", "trips", "trip_ms", "monitor", "blocks"]
     parts += ["blows", "recovery_s", "hang_s"]
-    lines = [f"{part}: {listed(verdict[part])}" for part in parts if verdict[part]]
+    heads = {"blows": "injected failures"}
+    lines = [f"{heads.get(part, part)}: {listed(verdict[part])}" for part in parts if verdict[part]]
     lines += [f"stall: {listed(each)}" for each in verdict["stalls"]]
     lines += [f"loss: {listed(each)}" for each in verdict["losses"]]
     rows = [(name, *figures.values()) for name, figures in verdict["memory"].items()]

@@ -29,7 +29,10 @@ class ServiceMonitor:
         feeder.on_status = self._heard
         self.started_s = time.monotonic()
         self.counts: dict[str | None, Counter[str]] = defaultdict(Counter)
-        """By terminal, with the locator's under None. They go on when a process starts again."""
+        """The key is a terminal's name, or None for the locator.
+
+        They go on when a process starts again.
+        """
         self.working_s: dict[str | None, float] = defaultdict(float)
         """By this time each was known to be at work, which for a detector is armed and fed."""
         self.stalls: list[dict[str, Any]] = []

@@ -26,7 +26,7 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-def host_and_port(host: str, port: int) -> str:
+def join_host_and_port(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
@@ -40,7 +40,7 @@ class Address:
 
     @classmethod
     def parse(cls, url: str) -> Self:
-        """With the credentials that the environment gives."""
+        """Read a broker's URL, and add the credentials that the environment gives."""
         if "@" in url:
             raise InputError(
                 "--broker: other users can read a URL, so it takes no user name or password; "
@@ -63,7 +63,7 @@ class Address:
         return cls(host, port, tls, user, password)
 
     def __str__(self) -> str:
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host_and_port(self.host, self.port)}"
+        return f"{'mqtts' if self.tls else 'mqtt'}://{join_host_and_port(self.host, self.port)}"
 
 
 def certificate_trouble(error: ssl.SSLCertVerificationError) -> str:

@@ -1,29 +1,35 @@
-"""aiomqtt's client, less the turns of the event loop that it puts between a message and the socket.
+"""aiomqtt's client, with a short way between a message and the socket.
 
-This is the one place that reaches under the library's surface.
+The library reads a packet in four or more system calls, and takes turns of the event loop to write
+one. This is the one place that reaches under its surface.
 """
 
 import asyncio
 import contextlib
+import io
 import logging
 import secrets
 import socket
 import ssl
+from collections import deque
 from collections.abc import Callable
 from typing import Any, Self
 
 import aiomqtt
 import paho.mqtt.client as paho
-from paho.mqtt.reasoncodes import ReasonCode
 
+from ied.wire.mqtt import packets
 from ied.wire.mqtt.address import Address
 
 KEEPALIVE_S = 10
+# Several blocks of a millisecond. It grows for a message that is longer.
+READ_BYTES = 1 << 16
+# As many messages may await their confirmation as Mosquitto and paho allow by default.
+MOST_IN_FLIGHT = 20
 HUNG_UP = "the broker hung up"
 # paho's, which it would call in the thread that connects.
 _HOOKS = (
     "on_disconnect",
-    "on_socket_open",
     "on_socket_close",
     "on_socket_register_write",
     "on_socket_unregister_write",
@@ -45,7 +51,10 @@ class _TlsSocket(ssl.SSLSocket):
 
 
 class Client(aiomqtt.Client):
-    """For one connection. `on_confirmed` takes a message's number, and whether it was refused."""
+    """Serves one connection to a broker.
+
+    `on_confirmed` takes a message's number, and whether it was refused.
+    """
 
     def __init__(
         self,
@@ -67,7 +76,6 @@ class Client(aiomqtt.Client):
             tls_context=address.tls,
             protocol=aiomqtt.ProtocolVersion.V5 if mqtt5 else aiomqtt.ProtocolVersion.V311,
             will=aiomqtt.Will(*will, qos=1, retain=True) if will else None,
-            max_queued_outgoing_messages=most_queued,
             logger=_QUIET,
         )
         self.mqtt5 = mqtt5
@@ -75,11 +83,15 @@ class Client(aiomqtt.Client):
         self.room = asyncio.Event()
         """Set while the socket has taken all that was written."""
         self.room.set()
+        self._buffer, self._filled = memoryview(bytearray(READ_BYTES)), 0
+        self._most_queued, self._in_flight = most_queued, 0
+        self._queued: deque[bytes] = deque()
+        """Packets at QoS 1 that wait for others to be confirmed."""
 
     async def __aenter__(self) -> Self:
         """The library's leaves its socket and its callbacks behind if it fails or is cancelled."""
         client = self._client
-        for hook in _HOOKS:
+        for hook in (*_HOOKS, "on_socket_open"):
             setattr(client, hook, None)
         opening = self._loop.run_in_executor(
             None, client.connect, self._hostname, self._port, KEEPALIVE_S
@@ -92,7 +104,8 @@ class Client(aiomqtt.Client):
             sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             for hook in _HOOKS:
                 setattr(client, hook, getattr(self, f"_{hook}"))
-            self._on_socket_open(client, None, sock)
+            self._loop.add_reader(sock.fileno(), self._read, sock)
+            self._misc_task = self._loop.create_task(self._misc_loop())
             await self._answer(self._connected)
         except BaseException:
             if opening.done():
@@ -139,41 +152,121 @@ class Client(aiomqtt.Client):
             if future.done() and not future.cancelled():
                 future.exception()  # or asyncio would print it, as one that nobody has read
 
-    def write(self, topic: str, payload: bytes | bytearray, qos: int, retain: bool = False) -> int:
-        """Returns the number under which the broker will confirm it, or 0 if it was not taken."""
+    def write(self, topic: str, payload: bytes | bytearray, retain: bool = False) -> int:
+        """Publish at QoS 1.
+
+        Returns the number by which the broker will confirm it, or 0 if not taken.
+        """
+        if len(self._queued) >= self._most_queued:
+            return 0
+        number: int = self._client._mid_generate()
+        packet = packets.publish_packet(topic, payload, self.mqtt5, number, retain)
+        if self._in_flight >= MOST_IN_FLIGHT:
+            self._queued.append(packet)
+            return number
+        self._in_flight += 1
+        return number if self._send(packet) else 0
+
+    def offer(self, topic: str, payload: bytes | bytearray) -> bool:
+        """Publish at QoS 0. Returns whether it was taken."""
+        return self._send(packets.publish_packet(topic, payload, self.mqtt5))
+
+    def _confirmed(self, number: int, refused: bool) -> None:
+        if self._queued:
+            self._send(self._queued.popleft())
+        else:
+            self._in_flight -= 1
+        self._confirm(number, refused)
+
+    def _send(self, packet: bytes) -> bool:
         client = self._client
-        sent = client.publish(topic, payload, qos, retain)
+        if not (sock := client.socket()):
+            return False
+        sent = 0
+        # A TLS socket must be given the same bytes again if it could not take them.
+        if type(sock) is socket.socket and not client.want_write():
+            try:
+                if (sent := sock.send(packet)) == len(packet):
+                    return True
+            except OSError:
+                pass  # it is full or broken, which paho finds out too
+        # Under the number of no kind of packet, paho writes these bytes and reports nothing.
+        client._packet_queue(0, packet[sent:], 0, 0)
+        self._flush_or_wait()
+        return True
+
+    def _flush_or_wait(self) -> None:
         self._flush()
-        if client.want_write():
+        if self._client.want_write():
             self.room.clear()
-        return 0 if sent.rc else sent.mid
+            self._on_socket_register_write(self._client, None, self._client.socket())
 
     def _flush(self) -> None:
-        client = self._client
-        # Only QoS 0 is confirmed while writing, and making the arguments costs more than the write.
-        client.on_publish = None
         try:
-            client.loop_write()
+            self._client.loop_write()
         except Exception as error:
-            if not self._disconnected.done():
-                self._disconnected.set_exception(error)
-        client.on_publish = self._on_publish
-        if not client.want_write():
+            self._lose(error)
+        if not self._client.want_write():
             self.room.set()
+
+    def _lose(self, error: Exception) -> None:
+        if not self._disconnected.done():
+            self._disconnected.set_exception(error)
+
+    def _read(self, sock: socket.socket) -> None:
+        try:
+            self._receive(sock)
+            # What TLS has decrypted already would not wake the loop again.
+            while isinstance(sock, ssl.SSLSocket) and self._client.socket() and sock.pending():
+                self._receive(sock)
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            pass
+        except (OSError, ValueError):
+            self._hand_over(b"")
+
+    def _receive(self, sock: socket.socket) -> None:
+        if not (count := sock.recv_into(self._buffer[self._filled :])):
+            raise ConnectionResetError
+        data, at = self._buffer[: self._filled + count], 0
+        while (body := packets.span(data, at + 1)) and body[1] <= len(data):
+            if data[at] & packets.KIND_AND_QOS == packets.PUBLISH:
+                self._deliver(*packets.read_publish(data[body[0] : body[1]], self.mqtt5))
+            elif data[at] == packets.PUBACK:
+                self._confirmed(*packets.read_puback(data[body[0] : body[1]]))
+            else:
+                self._hand_over(bytes(data[at : body[1]]))
+            at = body[1]
+        self._filled, needed = len(data) - at, body[1] - at if body else 0
+        if needed > len(self._buffer):
+            self._buffer = memoryview(bytearray(needed))
+        if self._filled and (at or self._buffer.obj is not data.obj):
+            self._buffer[: self._filled] = data[at:]
+
+    def _hand_over(self, packet: bytes) -> None:
+        """Let paho read one whole packet. It takes an empty one for the end of the connection."""
+        client, source = self._client, io.BytesIO(packet)
+
+        def receive(count: int) -> bytes:
+            if not (part := source.read(count)) and packet:
+                raise BlockingIOError
+            return part
+
+        client._sock_recv = receive  # type: ignore[assignment, method-assign]
+        try:
+            client.loop_read()
+        except Exception as error:
+            self._lose(error)
 
     def _on_message(self, client: paho.Client, userdata: Any, message: paho.MQTTMessage) -> None:
         self._deliver(message.topic, bytes(message.payload))
-
-    def _on_publish(
-        self, client: paho.Client, userdata: Any, mid: int, reason_code: ReasonCode, *_: Any
-    ) -> None:
-        self._confirm(mid, reason_code.is_failure)
 
     def _on_disconnect(self, *arguments: Any) -> None:
         if not self._disconnected.done():
             self._disconnected.set_result(None)
 
     def _on_socket_register_write(self, client: paho.Client, userdata: Any, sock: Any) -> None:
+        if not sock:
+            return
         # uvloop closes its watch of a socket that was reset. The write that follows finds that.
         with contextlib.suppress(RuntimeError):
             self._loop.add_writer(sock.fileno(), self._flush)

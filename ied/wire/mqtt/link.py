@@ -16,7 +16,7 @@ import aiomqtt
 
 from ied.common.errors import ServiceError
 from ied.wire.mqtt.address import VARIABLES, Address, certificate_trouble, is_loopback
-from ied.wire.mqtt.client import HUNG_UP, Client
+from ied.wire.mqtt.client import HUNG_UP, MOST_IN_FLIGHT, Client
 from ied.wire.mqtt.inbox import Inbox
 from ied.wire.mqtt.refusals import Refusals
 
@@ -28,8 +28,7 @@ FIRST_RETRY_S, LAST_RETRY_S = 0.05, 1.0
 FLUSH_S = 1.0
 # What the broker has refused is tried again this often, so that mending the ACL ends the alarm.
 RECHECK_S = 5.0
-# Half of the unconfirmed messages that paho lets out at a time.
-MOST_AHEAD = 10
+MOST_AHEAD = MOST_IN_FLIGHT // 2
 
 
 class Link:
@@ -98,7 +97,7 @@ class Link:
         self._write(next(self._serials), topic, payload, retain=True)
 
     def offer(self, topic: str, payload: bytes | bytearray) -> bool:
-        """At most once, and only if the socket has room now."""
+        """Send a message at most once, and only if the socket has room now."""
         client = self._client
         if not (client and client.room.is_set()):
             return False
@@ -106,10 +105,10 @@ class Link:
         if client.mqtt5 and topic not in self._checked and len(self._unconfirmed) < MOST_AHEAD:
             self._checked.add(topic)
             return self._write(next(self._serials), topic, payload, retain=False)
-        return bool(client.write(topic, payload, 0))
+        return client.offer(topic, payload)
 
     async def stream(self, topic: str, payload: bytes | bytearray) -> None:
-        """At most once. It waits while the socket is full."""
+        """Send a message at most once. It waits while the socket is full."""
         while self._client and not self._client.room.is_set():
             await self._client.room.wait()
         self.unsent += not self.offer(topic, payload)
@@ -124,7 +123,7 @@ class Link:
                 return
 
     def _write(self, serial: int, topic: str, payload: bytes | bytearray, retain: bool) -> bool:
-        if not (self._client and (number := self._client.write(topic, payload, 1, retain))):
+        if not (self._client and (number := self._client.write(topic, payload, retain))):
             return False
         self._unconfirmed[number] = (serial, topic)
         self._flushed.clear()

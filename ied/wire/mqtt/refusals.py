@@ -15,7 +15,7 @@ class Refusals:
     def __init__(self) -> None:
         self.subscriptions: set[str] = set()
         self.publications: dict[str, bytes | None] = {}
-        """By topic, with the last message if it is to be tried again."""
+        """The refused topics, each with its last message if that is to be tried again."""
         self._logged: str | None = None
 
     def clear(self) -> None:

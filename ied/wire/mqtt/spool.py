@@ -9,6 +9,7 @@ import logging
 import sqlite3
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -34,21 +35,30 @@ COMMIT;
 
 class Spooled(NamedTuple):
     sent_ns: int
-    """By the wall clock, since no other outlives the machine's start."""
+    """This is on the wall clock, since no other outlives the machine's start."""
     payload: bytes
 
 
 def spool_path(folder: Path, line: str, terminal: str | None) -> Path:
-    """None stands for the locator. Users' names never reach the file system."""
+    """Name the spool of a terminal's detector, or with None that of the locator.
+
+    Users' names never reach the file system.
+    """
     digest = hashlib.sha256(ascii((line, terminal)).encode()).hexdigest()[:16]
     return folder / f"{'locator' if terminal is None else 'detector'}-{digest}.db"
 
 
 class Spool:
-    """A disk in trouble is an alarm, and the sender goes on from its memory."""
+    """A disk in trouble is an alarm, and the sender goes on from its memory.
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    `call_later` takes a delay and a function. With it the thread is not even woken while a fault's
+    first answer is on its way.
+    """
+
+    def __init__(
+        self, path: Path, call_later: Callable[[float, Callable[[], None]], object] | None = None
+    ) -> None:
+        self._path, self._call_later, self._waking = path, call_later, False
         self._database: sqlite3.Connection | None = None
         self._wanted: dict[tuple[str, str], Spooled] = {}
         self._due, self._closing = threading.Event(), False
@@ -72,7 +82,7 @@ class Spool:
         self._thread.join()
 
     def held(self, kind: str) -> list[tuple[str, Spooled]]:
-        """By key, with the oldest first."""
+        """Return the messages of this kind with their keys, the oldest first."""
         return [(key, spooled) for (each, key), spooled in self._wanted.items() if each == kind]
 
     def put(self, kind: str, key: str, payload: bytes) -> None:
@@ -84,14 +94,20 @@ class Spool:
         self._wake()
 
     def _wake(self) -> None:
-        if not self._due.is_set():
+        if not self._call_later:
             self._due.set()
+        elif not self._waking:
+            self._waking = True
+            self._call_later(GATHER_S, self._wake_now)
+
+    def _wake_now(self) -> None:
+        self._waking = False
+        self._due.set()
 
     def _keep_writing(self) -> None:
         last = False
         while not last:
             self._due.wait(RETRY_S if self.alarm else None)
-            time.sleep(0 if self._closing else GATHER_S)
             self._due.clear()
             last = self._closing
             try:

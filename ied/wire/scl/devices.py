@@ -32,7 +32,7 @@ class Node:
     """The type of each data object."""
     meaning: str = ""
     meanings: Mapping[str, str] = field(default_factory=dict)
-    """Of the data objects whose names say nothing."""
+    """They describe the data objects whose names say nothing."""
 
     @property
     def name(self) -> str:

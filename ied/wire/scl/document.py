@@ -4,7 +4,7 @@ import re
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from ied.settings.lab import Goose, host_and_port, mac_bytes
+from ied.settings.lab import Goose, mac_bytes, split_host_and_port
 from ied.settings.line import LineSettings
 from ied.settings.scada import MmsSettings
 from ied.wire.scl.devices import (
@@ -61,7 +61,7 @@ def icd(settings: LineSettings) -> str:
 
 
 def _offer_mms(mms: MmsSettings, point: Element, services: Element) -> None:
-    host, port = host_and_port(mms.listen)
+    host, port = split_host_and_port(mms.listen)
     is_one_address = re.fullmatch(r"[0-9]+(\.[0-9]+){3}", host) and host != "0.0.0.0"
     _address(point, ({"IP": host} if is_one_address else {}) | _SELECTORS | {"MMS-Port": str(port)})
     for service in _READING:

@@ -20,7 +20,7 @@ from sim_sources.lab.sampled_values import Asdu, data_of, encode_sv
 from tests.ied.lab.test_receivers import BUS, GTNET
 from tests.ied.lab.test_wire import framed, pcap
 from tests.ied.rig import until
-from tests.support import IED, json_lines, lacking, program, run_ied
+from tests.support import IED, ROOT, TUTORIAL, json_lines, lacking, program, run_ied
 
 pytestmark = pytest.mark.realtime
 
@@ -98,13 +98,16 @@ def test_gtnet_over_tcp(tmp_path, protocol, prefix):
 
 
 def test_the_protection_opens_the_stand_ins_breakers_and_recloses_them(tmp_path):
-    path = on_free_ports(tmp_path, GTNET.with_name("closed-loop.toml"))
+    """It begins with the tutorial's commands."""
+    taught = r"ied bridge (\S+)\nied simulate B --lab \1 (.*) --seconds (\d+)\n"
+    example, options, seconds = re.search(taught, TUTORIAL.read_text()).groups()
+    path = on_free_ports(tmp_path, ROOT / example)
     with bridge(tmp_path, path):
-        check(faults := stand_in(path, "--fault=CG", faults=1), 1)
+        check(faults := stand_in(path, *options.split(), faults=seconds), 2)
         faults += stand_in(path, "--fault=AB", "--permanent", "--every-s=2", faults=2)
         faults += stand_in(path, "--behind=B", faults=1)
     assert [(f["poles"], f["reclosed"], f["lockout"]) for f in faults] == [
-        ({"A": "C", "B": "C"}, True, False),
+        *[({"A": "C", "B": "C"}, True, False)] * 2,
         ({"A": "ABC", "B": "ABC"}, True, True),
         ({}, False, False),
     ]

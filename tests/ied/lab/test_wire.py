@@ -14,12 +14,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ied.lab.goose import INVALID, Pdu, Publisher, decode_goose, encode_goose
-from ied.lab.trip import Signals
+from ied.lab.trip import TripOutputs
 from ied.settings.lab import Goose
 from sim_sources.lab.ber import WireError
 from sim_sources.lab.capture import read_capture
 from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame
-from sim_sources.lab.gtnet import Layout
+from sim_sources.lab.gtnet import PacketLayout
 from sim_sources.lab.sampled_values import Asdu, Form, SvDecoder, data_of, decode_sv, encode_sv
 from tests.support import EPOCH_NS, ROOT, program, shared
 
@@ -115,7 +115,7 @@ def test_tshark_decodes_our_frames_with_no_warning(tmp_path):
             asdus = [Asdu("MU01", 4792 + n, 1, 2, data_of(values)) for n in range(count)]
             frames.append(framed(SAMPLED_VALUES, encode_sv(asdus), tag=tag, simulated=simulated))
         publisher = Publisher(Goose(interface="x", simulation=simulated))
-        for signals in [Signals()] * 200 + [Signals((True, True), True, True, 13, 93.5)]:
+        for signals in [TripOutputs()] * 200 + [TripOutputs((True, True), True, True, 13, 93.5)]:
             apdu = encode_goose(publisher.next(signals, EPOCH_NS))
             frames.append(framed(GOOSE, apdu, tag=tag, simulated=simulated))
     (path := tmp_path / "ours.pcap").write_bytes(pcap(frames))
@@ -166,7 +166,7 @@ def test_the_known_apdus():
 
 def test_goose_counts_states_and_repeats_up_to_its_heartbeat():
     publisher, sent = Publisher(Goose(interface="x", first_repeat_ms=50, heartbeat_ms=300)), []
-    for n, signals in enumerate([Signals()] * 5 + [Signals(trip=True)] * 2):
+    for n, signals in enumerate([TripOutputs()] * 5 + [TripOutputs(trip=True)] * 2):
         pdu = publisher.next(signals, n)
         sent.append((pdu.state, pdu.sequence, pdu.time_ns, publisher.wait_ms))
         assert pdu.life_ms >= 2 * publisher.wait_ms
@@ -183,7 +183,7 @@ def test_the_scl_file_describes_the_frames(ied, tmp_path):
     (tmp_path / "line.toml").write_text(text)
     ied("bridge", tmp_path / "line.toml", "--icd", tmp_path / "ours.icd")
     root = ElementTree.parse(tmp_path / "ours.icd")
-    pdu = Publisher(Goose(interface="x")).next(Signals(), 0)
+    pdu = Publisher(Goose(interface="x")).next(TripOutputs(), 0)
     own, control = root.find("{*}IED"), root.find(".//{*}GSEControl")
     device = own.get("name") + own.find(".//{*}LDevice").get("inst")
     assert pdu.control == f"{device}/LLN0$GO${control.get('name')}"
@@ -203,7 +203,7 @@ def test_the_scl_file_describes_the_frames(ied, tmp_path):
 
 def test_a_gtnet_packet_is_big_endian_points_after_its_prefix():
     layout, packet = (
-        Layout([False, True], 2, True),
+        PacketLayout([False, True], 2, True),
         struct.pack(">3Ififi", 7, 2, 5, 1.5, -3, 2.5, 4),
     )
     sequence, time_ns, values = layout.decode(packet)
@@ -213,7 +213,9 @@ def test_a_gtnet_packet_is_big_endian_points_after_its_prefix():
 
 @pytest.fixture(scope="module")
 def captures(tmp_path_factory):
-    goose = framed(GOOSE, encode_goose(Publisher(Goose(interface="x")).next(Signals(), 0)), tag=1)
+    goose = framed(
+        GOOSE, encode_goose(Publisher(Goose(interface="x")).next(TripOutputs(), 0)), tag=1
+    )
     sv = framed(SAMPLED_VALUES, encode_sv([Asdu("M", 1, 1, 2, data_of(np.ones(2)))] * 2))
     (path := tmp_path_factory.mktemp("captures") / "c.pcap").write_bytes(pcap([goose, sv]))
     subprocess.run([program("editcap"), "-Fpcapng", path, f"{path}ng"], check=True)

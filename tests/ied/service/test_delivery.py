@@ -110,9 +110,9 @@ def test_a_flag_that_breaks_the_locator_is_an_alarm_and_holds_up_no_other(line_t
     async def job():
         process = LocatorProcess(settings, Address("127.0.0.1", free_port()), events.append)
         feed = process._locator.feed
-        process._locator.feed = lambda flag, at: 1 / 0 if flag.id == "bad" else feed(flag, at)
+        process._locator.feed = lambda f, *a, **k: 1 / 0 if f.id == "bad" else feed(f, *a, **k)
         for age_s, flag in ((40, replace(a, id="bad")), (30, a), (30, b), (20, alone)):
-            payload = ResentMessage.around(flag_payload("test", flag, 0), age_s * 10**9)
+            payload = ResentMessage.around(flag_payload("test", flag), age_s * 10**9)
             process.handle(topics.resent_flags("test", flag.terminal), payload)
         await asyncio.to_thread(until, lambda: len(events) == 2)
         process._spool._close()

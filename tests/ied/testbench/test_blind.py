@@ -14,6 +14,7 @@ from ied.testbench.simulated import line_settings, load_system
 from ied.wire.messages import EventMessage
 from locator import FaultEvent
 from sim_sources.emt.disturbances import Fault, Lightning, Trip
+from tests.sim_sources.test_switching import changed
 from tests.support import EPOCH_NS
 
 FAULT = Fault(type="AG", distance_km=60.0, trip=Trip(dead_s=0.3))
@@ -73,6 +74,15 @@ def test_scoring(happening, answers, due):
     ]
     found = score(scenario, EPOCH_NS, events)
     assert [key for key in ("decided", "wrong", "phantom") if getattr(found, key)] == due.split()
+
+
+def test_a_clock_that_is_far_out_does_not_make_the_clearing_a_verdict_on_the_fault():
+    document = load_system("B").model_dump()
+    document["terminals"][1]["clock_offset_ns"] = 3.6e12
+    scenario = replace(draw(0, 0), system=changed(load_system("B"), **document), happening=FAULT)
+    opening = FaultEvent(line="B", time_ns=EPOCH_NS + 60_000_000, status="external")
+    found = score(scenario, EPOCH_NS, [EventMessage.of(opening)])
+    assert not (found.wrong or found.decided)
 
 
 def test_a_small_study_holds_the_headline(ied, tmp_path):

@@ -12,8 +12,8 @@ from ied.settings.tables import write_table
 from ied.wire import topics
 from ied.wire.block_codec import MalformedError, decode_block, encode_block
 from ied.wire.messages import EventMessage, FlagMessage, MeasurementMessage, decode
-from ied.wire.payloads import event_payload, flag_payload
-from locator import Report
+from ied.wire.payloads import event_payload, flag_payload, read_flag
+from locator import Flag, Report
 from sim_sources.block import Block
 from sim_sources.emt.disturbances import Fault
 from tests.locator.flags import fault, flag, outcome
@@ -60,7 +60,7 @@ def test_a_damaged_block_is_refused(block, data):
 
 def test_a_flag_and_an_event_survive_the_wire():
     sent = flag("A", 0.001, current=-1)
-    assert decode(FlagMessage, flag_payload("test", sent, 5)).flag() == sent
+    assert decode(FlagMessage, flag_payload("test", sent)).flag() == sent
     (event,) = outcome(fault(10.0))
     assert decode(EventMessage, event_payload(event, True, "o")) == EventMessage.of(
         event, True, "o"
@@ -73,7 +73,7 @@ junk = st.sampled_from([None, "", "x", -1, 0, 2**70, 1e308, -1e308, float("nan")
 @given(st.data(), junk)
 def test_no_flag_that_decodes_can_crash_the_locator(data, value):
     first, second = fault(100.0, current=-1)
-    message = json.loads(flag_payload("test", first, 0))
+    message = json.loads(flag_payload("test", first))
     place = data.draw(st.sampled_from([message["arrival"], *message["arrival"]["fronts"]]))
     place[data.draw(st.sampled_from(sorted(place)))] = value
     with contextlib.suppress(MalformedError):
@@ -82,11 +82,37 @@ def test_no_flag_that_decodes_can_crash_the_locator(data, value):
 
 
 def test_another_version_is_refused_and_a_new_field_is_not():
-    message = json.loads(flag_payload("test", flag("A", 0), 0))
+    message = json.loads(flag_payload("test", flag("A", 0)))
     message["arrival"]["colour"] = "red"
     assert decode(FlagMessage, json.dumps(message | {"more": 1}).encode()).terminal == "A"
     with pytest.raises(MalformedError, match="version"):
         decode(FlagMessage, json.dumps(message | {"version": 2}).encode())
+
+
+def test_the_quick_reader_takes_a_detectors_flags_and_echoes():
+    _, sent = flags_of("B", 131.0)
+    sent = [each for each in sent if isinstance(each, Flag)]
+    assert {each.arrival.traces is None for each in sent} == {True, False}
+    assert [read_flag(flag_payload("test", each)) for each in sent] == [("test", f) for f in sent]
+    assert read_flag(b'{"more":' + b"[" * 100_000) is None
+    assert read_flag(b'{"id":"\xff"}') is None
+
+
+@settings(max_examples=600)
+@given(st.data(), junk | st.sampled_from([1, 1.0, 2, "x" * 101, "lacking"]))
+def test_the_quick_reader_takes_no_flag_that_the_model_refuses_or_reads_otherwise(data, value):
+    _, (_, traced, *_) = flags_of("B", 131.0)
+    message = json.loads(flag_payload("test", traced))
+    arrival = message["arrival"]
+    trace = arrival["traces"][0]
+    parts = [message, arrival, arrival["fronts"][0], trace, trace["echoes"][0]]
+    place = data.draw(st.sampled_from(parts))
+    place[key := data.draw(st.sampled_from(sorted(place)))] = value
+    if value == "lacking":
+        del place[key]
+    if quick := read_flag(payload := json.dumps(message).encode()):
+        model = decode(FlagMessage, payload)
+        assert quick == (model.line, model.flag())
 
 
 def test_names_stay_one_level_of_a_topic():
@@ -100,7 +126,7 @@ def test_times_keep_their_nanoseconds():
 @given(st.data(), junk)
 def test_no_echo_that_decodes_can_crash_the_locator(data, value):
     line, (_, traced, *_) = flags_of("B", 131.0)
-    message = json.loads(flag_payload("test", traced, 0))
+    message = json.loads(flag_payload("test", traced))
     trace = data.draw(st.sampled_from(message["arrival"]["traces"][:2]))
     place = data.draw(st.sampled_from([trace, *trace["echoes"][:2]]))
     place[data.draw(st.sampled_from(sorted(place)))] = value
@@ -114,7 +140,7 @@ def test_no_echo_that_decodes_can_crash_the_locator(data, value):
 def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
     line, sent = reports_of(Fault(type="BG", distance_km=60.0))
     report, *others = [each for each in sent if each.measurement.after]
-    message = json.loads(flag_payload("test", report, 0))
+    message = json.loads(flag_payload("test", report))
     own = message["measurement"]
     own["breaker"] = [[-100_000_000, 0], [40_000_000, 2]]
     place = data.draw(
@@ -135,7 +161,7 @@ def test_no_measurement_that_decodes_can_crash_the_locator(data, value):
 def test_no_dc_transient_that_decodes_can_crash_the_locator(data, value):
     own, sent = sent_of(Fault(type="PG", distance_km=60.0), name="A")
     report, *others = [each for each in sent if isinstance(each, Report)]
-    message = json.loads(flag_payload("test", report, 0))
+    message = json.loads(flag_payload("test", report))
     transient = message["measurement"]["transient"]
     place = data.draw(st.sampled_from([transient, transient["excerpt"]]))
     key = data.draw(st.sampled_from(sorted(place)))

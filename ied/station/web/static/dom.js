@@ -38,6 +38,22 @@ function withPrefix(value, unit) {
   return `${Number((value / (scale || 1)).toPrecision(4))} ${prefix}${unit}`;
 }
 
+// By its limit in km, how many decimals show an uncertainty to two digits, as in rounding.py.
+const DECIMALS = [[0.0995, 3], [0.995, 2], [9.95, 1], [Infinity, 0]];
+
+function rounded(km, uncertainty_km) {
+  return km.toFixed(DECIMALS.find(([limit_km]) => uncertainty_km < limit_km)[1]);
+}
+
+// A distance and its uncertainty, which never reads as zero.
+function roundedPair({ distance_km, uncertainty_km }) {
+  return [distance_km, Math.max(uncertainty_km, 0.001)].map((km) => rounded(km, uncertainty_km));
+}
+
+function withUncertainty(place) {
+  return `${roundedPair(place).join(" ± ")} km`;
+}
+
 // Round numbers from 0 to `most`, about `count` of them.
 function ticks(most, count) {
   const power = 10 ** Math.floor(Math.log10(most / count));

@@ -14,8 +14,7 @@ function estimatesOf(event) {
   const rows = all.map((e) =>
     el("tr", {},
       el("td", {}, e.method, " ", el("span", { class: "muted" }, [e.quantity, e.mode, e.terminal, e.section].filter(Boolean).join(" "))),
-      el("td", { class: "number" }, e.distance_km.toFixed(3)),
-      el("td", { class: "number" }, e.uncertainty_km.toFixed(3)),
+      roundedPair(e).map((km) => el("td", { class: "number" }, km)),
       el("td", {}, svg("svg", { viewBox: "0 0 110 12" }, stroke("tick", 55, 0, 55, 12),
         stroke("range", x(e.distance_km - e.uncertainty_km), 6, x(e.distance_km + e.uncertainty_km), 6)))),
   );
@@ -25,12 +24,12 @@ function estimatesOf(event) {
 
 function detailsOf({ event, layout, away_km }) {
   const span = event.span, km = event.distance_km;
-  const places = event.candidates.map((c) => `${c.distance_km.toFixed(2)} km (${c.score.toFixed(2)})`);
+  const places = event.candidates.map((c) => `${c.distance_km.toFixed(1)} km (${c.score.toFixed(2)})`);
   return [
-    ...away_km.map((way, end) => end && `${way.toFixed(3)} km from ${layout.terminals[end]}`),
+    ...away_km.map((way, end) => end && `${rounded(way, event.uncertainty_km)} km from ${layout.terminals[end]}`),
     event.method && `by ${event.method}`,
     event.section && `in section ${event.section}`,
-    span && `${span.past_km.toFixed(3)} km from tower ${span.from_tower} towards ${span.to_tower}`,
+    span && `${rounded(span.past_km, event.uncertainty_km)} km from tower ${span.from_tower} towards ${span.to_tower}`,
     event.coordinates && coordinatesOf(event.coordinates),
     `evidence: ${event.evidence.replace("_", " ")}`,
     km === null && places.length && `candidates: ${places.join(", ")}`,

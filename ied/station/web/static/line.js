@@ -17,8 +17,7 @@ function terminalKm(layout, end) {
 }
 
 function verdictOf(event) {
-  if (event.distance_km === null) return event.status;
-  return `${event.distance_km.toFixed(3)} km ± ${event.uncertainty_km.toFixed(3)}`;
+  return event.distance_km === null ? event.status : withUncertainty(event);
 }
 
 function chainOf(layout, x, y, width) {
@@ -121,8 +120,8 @@ function drawMonitor(place, line) {
   const { places } = line.monitor, width = place.clientWidth, x = alongLine(line, width), base = 24;
   if (!places.length) return place.replaceChildren();
   const most = Math.max(4, ...places.map((each) => each.count));
-  const words = ({ count, distance_km, uncertainty_km, section }) =>
-    `${count} from ${distance_km.toFixed(2)} ± ${uncertainty_km.toFixed(2)} km${section ? ` on section ${section}` : ""}`;
+  const words = ({ count, section, ...place }) =>
+    `${count} from ${withUncertainty(place)}${section ? ` on section ${section}` : ""}`;
   const bars = places.map((each) => {
     const height = Math.max(2, (22 * each.count) / most);
     const box = { x: x(each.distance_km) - 2, y: base - height, width: 4, height };

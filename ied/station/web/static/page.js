@@ -66,7 +66,7 @@ function showList(events, chosen) {
   if (!changed("list", events.map((event) => [event.number, event.origin, event.revision]), chosen)) return;
   const rows = events.map((event) => {
     const link = el("a", { href: `#${query({ event: event.number })}` }, event.number);
-    const place = event.distance_km === null ? pill(event.status) : `${event.distance_km.toFixed(3)} km`;
+    const place = event.distance_km === null ? pill(event.status) : `${rounded(event.distance_km, event.uncertainty_km)} km`;
     const leg = state.line.legs.length ? event.section : null;
     const row = el("tr", { class: event.number === chosen ? "chosen" : "" },
       el("td", {}, link),

@@ -5,7 +5,7 @@ import tomllib
 from ied.settings.line import LineSettings
 from ied.station.store.layout import Layout
 from ied.wire.messages import EventMessage
-from ied.wire.waveforms import Mark, Record, WaveformHeader
+from ied.wire.waveforms import Mark, StoredRecord, WaveformHeader
 from locator import FaultEvent
 from tests.support import EPOCH_NS, LINE_TOML
 
@@ -32,4 +32,4 @@ def event(n, origin="one", **changes):
 def record(n, size=1000):
     marks = (Mark(EPOCH_NS, "voltage", "alpha", 1),)
     header = WaveformHeader(id=f"w{n}", line="test", terminal="A", flag_ids=(f"a{n}",), marks=marks)
-    return header, Record("A", marks, b"cfg", bytes([n % 256]) * size)
+    return header, StoredRecord("A", marks, b"cfg", bytes([n % 256]) * size)

@@ -255,7 +255,7 @@ def test_the_command_lists_filters_and_exports(ied, path, tmp_path):
     assert numbers(
         "--since=2026-03-14T09:26:18Z", "--until=2026-03-14T10:26:19.000000001+01:00"
     ) == [3, 1]
-    assert "21.900 km from A, 158.100 km from B" in ied("events", 1)
+    assert "21.90 km from A, 158.10 km from B" in ied("events", 1)
 
     rows = list(csv.DictReader(io.StringIO(ied("events", "--csv").removeprefix("\ufeff"))))
     assert [(row["line"], row["warnings"]) for row in rows[2:]] == [

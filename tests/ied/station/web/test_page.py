@@ -49,12 +49,19 @@ def test_the_demo_takes_a_fault_from_the_page_and_shows_it(browser, tmp_path):
         assert "two_ended" in browser.inner_text(".estimates")
 
         before = spans_us(browser)
-        box = browser.locator(".waveform .u-over").first.bounding_box()
-        browser.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 40)
-        browser.mouse.down()
-        browser.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 40, steps=3)
-        browser.mouse.up()
-        until(lambda: spans_us(browser) == pytest.approx([before[0] / 10] * 4, rel=0.1))
+
+        def spans_after_a_drag():
+            """A revision that redraws the charts in mid-drag swallows the drag."""
+            box = browser.locator(".waveform .u-over").first.bounding_box()
+            if box and spans_us(browser) == pytest.approx(before):
+                browser.mouse.move(box["x"] + 0.2 * box["width"], box["y"] + 40)
+                browser.mouse.down()
+                browser.mouse.move(box["x"] + 0.3 * box["width"], box["y"] + 40, steps=3)
+                browser.mouse.up()
+                browser.wait_for_timeout(300)
+            return spans_us(browser)
+
+        until(lambda: spans_after_a_drag() == pytest.approx([before[0] / 10] * 4, rel=0.1))
         number = int(browser.url.rpartition("event=")[2])
         zoomed = spans_us(browser)
         browser.evaluate("(n) => { delete state.drawn.event; return showChosen(n); }", number)

@@ -6,6 +6,7 @@ import pytest
 
 from detectors import Detector
 from ied.testbench.bench import chain, operators, reading
+from ied.testbench.bench.numpy_chain import NumpyChain
 from sim_sources import read_record
 
 
@@ -13,17 +14,33 @@ def test_the_numpy_chain_gives_the_detectors_energies():
     detector = Detector(
         rate_hz=chain.RATE_HZ, voltages=3, currents=3, frequency_hz=chain.FREQUENCY_HZ
     )
-    plain, ours = chain.NumpyChain(), detector._chain
+    plain, ours = NumpyChain(), detector._chain
     for n, block in enumerate(chain.steady_blocks() * 5):
         assert detector.feed(block, n * 10**6) == []
-        crossed = plain.feed(block)
+        crossed = plain.feed(block, n * 10**6)
         if n:
             stop = ours._frames.origin + ours.frames
             np.testing.assert_allclose(ours._peaks[:, stop - 20 : stop], plain.peaks, rtol=5e-3)
             np.testing.assert_allclose(ours._levels[:, stop - 20 : stop], plain.levels, rtol=5e-3)
     assert (detector.state, crossed, detector.counts["gaps"]) == ("armed", False, 0)
     block[0, 600:] += 5e4
-    assert detector.feed(block, 100 * 10**6) and plain.feed(block)
+    assert detector.feed(block, 100 * 10**6) and plain.feed(block, 100 * 10**6)
+
+
+def test_the_numpy_chain_gives_the_transient_monitors_values():
+    detector = Detector(
+        rate_hz=chain.RATE_HZ, voltages=3, currents=3, frequency_hz=chain.FREQUENCY_HZ
+    )
+    plain, fired = NumpyChain().meter, []
+    for n, block in enumerate(chain.steady_blocks() * 8):
+        block = block * np.float32(0.8 if n >= 145 else 1)
+        detector.feed(block, n * 10**6)
+        fired.append(plain.feed(block))
+    detector._meter.take(ending=True)
+    levels = detector._meter._monitor._levels
+    ours = levels.between(levels.count - 8, levels.count)[:2]
+    np.testing.assert_allclose(ours, plain.transients[:, -8:], rtol=1e-3)
+    assert not any(fired[100:145]) and fired[-1]
 
 
 def test_both_readers_give_the_same_values(tmp_path):

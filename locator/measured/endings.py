@@ -1,0 +1,73 @@
+"""How a fault ended. One on the line burns until every terminal of the line has opened.
+
+It takes one terminal's currents to see that, and neither a clock nor their polarity.
+"""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from detectors.excerpt import CYCLE
+from locator.measured.balance import NOISE_RATIO
+from locator.measured.cycles import Cycles
+from locator.measured.poles import SUBSIDENCE
+from locator.measured.signals import AMPERES, SPREAD, VOLTS, WINDOW, known
+
+# The fault has ended once the change is below this share of what it was.
+ENDED = 0.4
+# A closed pole still carries this share of its load after the network has lost another circuit.
+LOAD_KEPT = 0.5
+# No breaker clears a fault sooner, so one that is briefer went out by itself.
+LEAST_LASTING = 3 * CYCLE // 2
+# A dead phase keeps less than this share of its voltage, which its neighbours induce in it.
+DEAD = 0.5
+# Backup protection, which trips for the faults of other lines, waits for longer than this.
+MOST_TRIP = 9 * CYCLE
+
+Ending = Literal["tripped", "cleared_elsewhere"]
+
+
+def ending_of(cycles: Cycles, sources_ohm: Mapping[int, float]) -> Ending | None:
+    """Tell how the fault ended, unless the samples end too soon or a pole was open before."""
+    ends = cycles.course.has(AMPERES)
+    if not (ends and cycles.course.transients) or cycles.was_open.any():
+        return None
+    if cycles.is_open[..., cycles.span].any():
+        forward = [end for end, ohm in sources_ohm.items() if ohm > 0]
+        return "tripped" if _was_tripped(cycles, forward) else None
+    return "cleared_elsewhere" if any(_rode_through(cycles, end) for end in ends) else None
+
+
+def _rode_through(cycles: Cycles, end: int) -> bool:
+    """Whether the fault's current ended, and the load went on flowing in every pole."""
+    course = cycles.course
+    sizes = np.linalg.norm(course.change[end, AMPERES, cycles.span], axis=0)
+    seen = np.flatnonzero(np.isfinite(sizes))
+    load, noise = np.abs(course.steady[end, AMPERES, 0]), course.noise[end, AMPERES]
+    if seen.size < 2 * WINDOW or (load < NOISE_RATIO * noise).any():
+        return False
+    last, peak = seen[-CYCLE // 4 :], sizes[seen].max()
+    after = np.abs(course.phasors[end, AMPERES, cycles.span][:, last])
+    return bool(
+        np.count_nonzero(sizes[seen] > peak / 2) >= LEAST_LASTING
+        and sizes[last].max() < ENDED * peak
+        and (after > LOAD_KEPT * load[:, None]).all()
+    )
+
+
+def _was_tripped(cycles: Cycles, forward: list[int]) -> bool:
+    """Whether a phase opened at every terminal, or went dead at one that looks at the fault.
+
+    A bus fault opens one terminal too, but leaves the line live from the others.
+    """
+    course, span = cycles.course, slice(cycles.grown, min(cycles.stop, cycles.grown + MOST_TRIP))
+    is_open = cycles.is_open[..., span]
+    # After a heavy fault, a small load is lost in what the transformers go on giving.
+    peaks = known(np.abs(course.samples[:, AMPERES])).max(axis=-1)
+    loaded = (np.abs(course.steady[:, AMPERES, 0]) > SUBSIDENCE * peaks).any(axis=0)
+    if (is_open[..., -SPREAD:].all(axis=(0, 2)) & loaded).any():
+        return True
+    volts, before = course.phasors[forward, VOLTS, span], course.steady[forward, VOLTS, :1]
+    dead = is_open[forward] & (np.abs(volts) < DEAD * np.abs(before))
+    return bool(dead[..., -CYCLE // 2 :].all(axis=-1).any())

@@ -1,0 +1,46 @@
+"""Scenarios of the blind study that are right only by one piece of reasoning each."""
+
+import pytest
+
+from ied.testbench.blind.scenario import draw
+from ied.testbench.blind.scoring import score
+from ied.testbench.blind.study import events_of
+
+# The seed and the number, and the status and the reason or method that one event must have.
+CASES = {
+    "behind a dc reactor, by voltages alone": (21, 2130, "external", "no_step"),
+    "beyond the far end, from one end": (21, 199, "external", "beyond_line"),
+    "reversed, with no load": (21, 1472, "undetermined", "equal_currents"),
+    "reversed, with an end missing": (21, 4201, "located", "source_behind"),
+    "a secondary arc goes out": (21, 3936, "external", "in_dead_time"),
+    "a silently wrong clock": (21, 7849, "undetermined", "echoes_elsewhere"),
+    "two ends of a tee": (21, 96, "located", "takagi"),
+    "a record of 11 ms": (21, 1193, "located", "impedance_two_ended"),
+    "dc charging, by currents alone": (22, 7316, "external", "closed_sound"),
+    "ac charging, by voltages alone": (21, 2499, "external", "closed_sound"),
+    "a stroke, by currents alone": (21, 2052, "external", "nothing_lasts"),
+    "a stroke whose echo is too small": (6002, 3442, "undetermined", "nothing_reflects"),
+    "a reclose that lies elsewhere": (6002, 4268, "undetermined", "reclose_elsewhere"),
+    "one end saw only the clearing": (6002, 7809, "undetermined", "all_opened"),
+    "a clock puts the clearing at the fault": (6002, 7561, "located", "impedance_two_ended"),
+    "a terminal with next to no load": (6002, 3846, "located", "impedance_two_ended"),
+    "reversed, at the one end of a dc line": (6002, 1599, "undetermined", "step_from_line"),
+    "rewired wrongly": (6002, 6740, "undetermined", "cleared_elsewhere"),
+    "a vague estimate against a sharper one": (6002, 1584, "undetermined", "too_wide"),
+    "echoes with no returns": (6002, 6732, "undetermined", "no_returns"),
+    "echoes that fit the mirror image": (6002, 3291, "undetermined", "echo_mirror"),
+    "a leak that one end noticed": (6003, 8734, "external", "current_passes"),
+    "a second fault that seems to begin early": (6003, 4573, "undetermined", "current_enters"),
+    "past the junction, on a silent leg": (6002, 7426, "located", "takagi"),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_scenario_is_right(case):
+    seed, number, status, code = CASES[case]
+    scenario = draw(seed, number)
+    blocks, happened_ns = scenario.records()
+    found = events_of(scenario, blocks)
+    marks = score(scenario, happened_ns, found)
+    assert not (marks.wrong or marks.phantom)
+    assert any(e.status == status and code in (*e.reasons, e.method) for e in found)
