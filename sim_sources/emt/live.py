@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from sim_sources.block import Block
 from sim_sources.emt.disturbances import Disturbance, Fault, Order, terminal_number
 from sim_sources.emt.drift import STEADY, Drift
-from sim_sources.emt.recorder import recorders
+from sim_sources.emt.recorder import Recorder, recorders
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.switching import last_change_s
 from sim_sources.emt.system import System
@@ -112,7 +112,10 @@ class LiveLine:
         self._last: Applied | None = None
         self._ordered: tuple[Fault, float, float] | None = None
         self._revised: tuple[float, Future[tuple[Applied, _Changes]]] | None = None
-        # The first is worked out now, which also loads the kernels before the stream starts.
+        # A kernel that is compiled once the stream runs would stall it for seconds. So a spare
+        # recorder takes a block now, and the first disturbance is worked out.
+        spare = Recorder(system, 0, self._simulator.steady(), 0.0, np.random.default_rng(0), drift)
+        spare.take(2, False, 0)
         self._next: Future[tuple[Applied, _Changes]] | None = None
         if first := next(self._schedule, None):
             self._next = Future()

@@ -9,8 +9,28 @@ import pytest
 from detectors.settings import Method
 from tests.support import LINE_TOML, ROOT
 
-STREAM = """
+LOADED = """
 import sys
+
+def loaded():
+    packages = ("detectors.", "sim_sources.")
+    modules = [m for name, m in sys.modules.items() if name.startswith(packages)]
+    kernels = {k for m in modules for k in vars(m).values() if hasattr(k, "py_func")}
+    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
+"""
+SOURCE = """
+import numpy as np
+from ied.testbench.simulated import load_system
+from ied.testbench.trials.soak import DRIFT
+from sim_sources.emt.live import LiveLine, random_faults
+
+system, rng, applied = load_system(sys.argv[1]), np.random.default_rng(0), []
+line = LiveLine(system, zip([0.1, 0.5], random_faults(system, rng)), rng, DRIFT)
+line.on_applied, before = applied.append, loaded()
+assert list(line.blocks(0, 1200, 0.6)) and len(applied) == 2
+assert loaded() == before, loaded() - before
+"""
+STREAM = """
 from dataclasses import replace
 from pathlib import Path
 import numpy as np
@@ -21,11 +41,6 @@ from ied.terminal.terminal import Terminal
 from sim_sources.block import Block
 from sim_sources.records.stream import cut
 from tests.support import front, three_phase
-
-def loaded():
-    modules = [m for name, m in sys.modules.items() if name.startswith("detectors.")]
-    kernels = {k for m in modules for k in vars(m).values() if hasattr(k, "py_func")}
-    return {(k.__name__, signature) for k in kernels for signature in k.signatures}
 
 line = load_settings(Path(sys.argv[1]))
 warm_up(line, line.terminals[0])
@@ -47,6 +62,13 @@ assert loaded() == before, loaded() - before
 @pytest.mark.parametrize("method", get_args(Method))
 def test_no_kernel_loads_after_the_warm_up(method, tmp_path):
     (path := tmp_path / "line.toml").write_text(f'{LINE_TOML}\n[detector]\nmethod = "{method}"\n')
-    command = [sys.executable, "-c", STREAM, path]
+    command = [sys.executable, "-c", LOADED + STREAM, path]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("system", ["A", "B"])
+def test_a_simulated_source_loads_no_kernel_once_it_streams(system):
+    command = [sys.executable, "-c", LOADED + SOURCE, system]
     done = subprocess.run(command, capture_output=True, text=True, cwd=ROOT)
     assert done.returncode == 0, done.stderr
