@@ -206,7 +206,8 @@ def _is_same(event: EventMessage, time_ns: int, stored: dict[str, Any]) -> bool:
     apart_ns = event.time_ns - time_ns
     apart_ns -= seconds_offset_ns(apart_ns) if corrected else zone_offset_ns(apart_ns)
     # A fault that evolves shares a report with the one before it, and is another event.
-    evolved = {event.follows, stored.get("follows")} & {"fault", "external_fault"}
+    # What the earlier of the two follows says nothing of the later.
+    evolved = event.follows if apart_ns > 0 else stored.get("follows")
     return abs(apart_ns) <= (SAME_ONSET_NS if evolved else 2 * SEQUENCE_NS)
 
 

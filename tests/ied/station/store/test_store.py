@@ -68,10 +68,19 @@ def test_a_locator_that_starts_again_does_not_double_an_event_or_make_it_poorer(
     assert len(stored(path)) == 2, "another detector may number its flags from 1 again"
 
 
-def test_another_run_replaces_an_evolving_fault_and_not_the_one_before_it(path):
-    later = {"time_ns": EPOCH_NS + 1_040_000_000, "id": "a1.1", "follows": "fault"}
+@pytest.mark.parametrize("follows", ["fault", "dead_time"])
+def test_another_run_replaces_an_evolving_fault_and_not_the_one_before_it(path, follows):
+    later = {"time_ns": EPOCH_NS + 1_040_000_000, "id": "a1.1", "follows": follows}
     write(path, [event(1), event(1, **later), event(1, "two", **later)])
-    assert [(e["origin"], e["follows"]) for e in stored(path)] == [("one", None), ("two", "fault")]
+    assert [(e["origin"], e["follows"]) for e in stored(path)] == [("one", None), ("two", follows)]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_tail_of_a_fault_that_follows_another_is_no_second_event(path, order):
+    whole = event(1, follows="fault", flag_ids=("a1", "b1", "m1"))
+    later = {"time_ns": EPOCH_NS + 1_054_000_000, "id": "m1.0", "flag_ids": ("m1",)}
+    write(path, [whole, event(1, "two", status="undetermined", **later)][::order])
+    assert [(e["origin"], e["status"]) for e in stored(path)] == [("one", "located")]
 
 
 def test_another_run_may_stamp_an_event_by_a_clock_that_is_whole_seconds_out(path):
