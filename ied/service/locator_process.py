@@ -203,15 +203,17 @@ class LocatorProcess(Process):
 
     def _give_receipts(self) -> None:
         settled_ns = time.monotonic_ns() - SETTLE_NS
+        timed_out_ns = settled_ns - 1e6 * self.settings.locator.time_out_ms * self._time_outs
+        # An event's flags share one receipt, or the next run could make an event of the rest.
+        young = {flag_id for (_, flag_id), at_ns in self._held.items() if at_ns >= timed_out_ns}
         awaited = self._courier if self._courier.session else ()
         self._published = {
             event_id: each
             for event_id, each in self._published.items()
-            if each.at_ns > settled_ns or each.key in awaited
+            if each.at_ns > settled_ns or each.key in awaited or young.intersection(each.flag_ids)
         }
         needed = {flag_id for each in self._published.values() for flag_id in each.flag_ids}
         needed |= {flag.id for _, flag in self._backlog}
-        timed_out_ns = settled_ns - 1e6 * self.settings.locator.time_out_ms * self._time_outs
         # Beyond this many, their senders have had to let go of the oldest.
         surplus = len(self._held) - 2 * MOST_KEPT
         for n, (flag, at_ns) in enumerate(list(self._held.items())):

@@ -2,16 +2,19 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import resource
 import signal
 import sys
+import time
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
-from ied.service import pulse
+from ied.service import locator_process, pulse
 from ied.service.broker import free_port, private_broker
 from ied.service.locator_process import FLAG_BURST, LocatorProcess
 from ied.settings.line import load_settings
@@ -121,6 +124,30 @@ def test_a_flag_that_breaks_the_locator_is_an_alarm_and_holds_up_no_other(line_t
     status = asyncio.run(job())
     assert [event.status for event in events] == ["located", "undetermined"]
     assert status.counts["failures"] == 1 and "ZeroDivisionError" in status.alarms[0]
+
+
+def test_the_flags_of_one_event_share_one_receipt(line_toml, simulated, monkeypatch):
+    """A locator that started again between two receipts would make an event of the rest."""
+    settings, receipts, now_ns = load_settings(line_toml), [], [0]
+    monkeypatch.setattr(locator_process, "time", Mock(wraps=time, monotonic_ns=lambda: now_ns[0]))
+    flags = [
+        next(f for f in Terminal(settings, own).feed(end) if isinstance(f, Flag))
+        for own, end in zip(settings.terminals, simulated(60.0), strict=True)
+    ]
+
+    async def job():
+        process = LocatorProcess(settings, Address("127.0.0.1", free_port()), lambda _: None)
+        process.link.retain = lambda _, payload: receipts.append(json.loads(payload)["ids"])
+        for flag in flags:
+            process.handle(topics.flags("test", flag.terminal), flag_payload("test", flag))
+            now_ns[0] += 50_000_000
+        for _ in range(200):
+            now_ns[0] += 10_000_000
+            process._give_receipts()
+        process._spool._close()
+
+    asyncio.run(job())
+    assert [ids for ids in receipts if ids] == [[flag.id for flag in flags]]
 
 
 def test_replay_before_and_after_mosquitto_is_killed(tmp_path, line_toml, records):
