@@ -39,7 +39,7 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
         text += f"  (true {true_km:.3f} km"
         text += f" in {event['true_section']}" if event.get("true_section") else ""
         if event["distance_km"] is not None:
-            text += f", error {1e3 * (event['distance_km'] - true_km):+.0f} m"
+            text += f", error {1e3 * (event['distance_km'] - true_km):+z.0f} m"
         text += f", latency {event['latency_ms']:.2f} ms)"
     if event["status"] == "undetermined" and event["candidates"]:
         places = (f"{c['distance_km']:.1f} km ({c['score']:.2f})" for c in event["candidates"])
