@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import random
+import signal
 import socket
 
 import paho.mqtt.client as paho
@@ -93,15 +94,19 @@ def test_a_burst_that_overfills_the_socket_and_the_window_arrives_in_order(kind)
         program(kind)
     sent = [random.Random(n).randbytes(900_000 if n < 20 else 50) for n in range(200)]
 
-    async def job(address):
+    async def job(address, broker):
         async with Link(address, {"t": 0}) as receiver, Link(address, {}) as sender:
             await receiver.connected(60)
             await sender.connected(60)
-            for payload in sent:
-                sender.send("t", payload)
+            broker.process.send_signal(signal.SIGSTOP)  # or it may read as fast as we write
+            try:
+                for payload in sent:
+                    sender.send("t", payload)
+            finally:
+                broker.process.send_signal(signal.SIGCONT)
             assert not sender._client.room.is_set()
             async with asyncio.timeout(60):
                 return [(await receiver.inbox.get())[1] for _ in sent]
 
-    with private_broker([kind]) as (address, _):
-        assert asyncio.run(job(address)) == sent
+    with private_broker([kind]) as started:
+        assert asyncio.run(job(*started)) == sent
