@@ -6,6 +6,7 @@ import re
 import pytest
 
 from ied.settings.line import load_settings
+from locator.fitting import training
 from sim_sources.emt.system import BUILT_IN
 from tests.accuracy import rows_of, score
 from tests.ied.rig import running, until
@@ -133,7 +134,10 @@ def test_study_b_zero_sets_the_waves_beside_the_impedance(ied, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["D", "E"])
-def test_a_study_of_types_gives_confusions_and_correlations(ied, tmp_path, name):
+def test_a_study_of_types_gives_confusions_and_correlations(ied, tmp_path, monkeypatch, name):
+    # The search over all the networks' sizes is slow, and the tests of `ied train` run it.
+    for sizes in ("CLASSIFIER_SIZES", "LOCATOR_SIZES"):
+        monkeypatch.setattr(training, sizes, getattr(training, sizes)[:2])
     rows = ied("study", name, "--faults=6", "-o", tmp_path, "--jobs=1", "--json")
     correlations = [r["default"] for r in rows if r.get("figure", "").startswith("r of the error")]
     assert correlations and all(-1 <= r <= 1 for r in correlations)
