@@ -37,6 +37,13 @@ def later(ends, seconds):
     return [replace(end, time_ns=end.time_ns + seconds * 10**9) for end in ends]
 
 
+def first_flags(settings, ends):
+    return [
+        next(f for f in Terminal(settings, own).feed(end) if isinstance(f, Flag))
+        for own, end in zip(settings.terminals, ends, strict=True)
+    ]
+
+
 def places(rig, count):
     until(lambda: len(rig.stored()) >= count)
     assert len(api(rig.page, "events")["events"]) == count
@@ -104,10 +111,7 @@ def test_a_private_broker_answers_the_supervisors_pings_until_it_hangs(broker, m
 
 def test_a_flag_that_breaks_the_locator_is_an_alarm_and_holds_up_no_other(line_toml, simulated):
     settings, events = load_settings(line_toml), []
-    a, b = (
-        next(f for f in Terminal(settings, own).feed(end) if isinstance(f, Flag))
-        for own, end in zip(settings.terminals, simulated(60.0), strict=True)
-    )
+    a, b = first_flags(settings, simulated(60.0))
     alone = replace(a, id="alone", arrival=replace(a.arrival, time_ns=a.time_ns + 77 * 10**8))
 
     async def job():
@@ -130,10 +134,7 @@ def test_the_flags_of_one_event_share_one_receipt(line_toml, simulated, monkeypa
     """A locator that started again between two receipts would make an event of the rest."""
     settings, receipts, now_ns = load_settings(line_toml), [], [0]
     monkeypatch.setattr(locator_process, "time", Mock(wraps=time, monotonic_ns=lambda: now_ns[0]))
-    flags = [
-        next(f for f in Terminal(settings, own).feed(end) if isinstance(f, Flag))
-        for own, end in zip(settings.terminals, simulated(60.0), strict=True)
-    ]
+    flags = first_flags(settings, simulated(60.0))
 
     async def job():
         process = LocatorProcess(settings, Address("127.0.0.1", free_port()), lambda _: None)
