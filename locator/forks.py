@@ -5,10 +5,14 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from locator.event import Estimate
-from locator.fronts.lags import SENSORS_NS, THREE_SIGMAS
+from locator.fronts.lags import SENSORS_NS
 from locator.graph import Position
 from locator.line import Line
 from locator.reasons import Reason, reason
+
+# All the faults of a hidden leg show at its junction. So an estimate within this many of its
+# uncertainties is more often one of those with a poor time than a fault where it seems to be.
+TOUCHES = 3.0
 
 
 def at(line: Line, position: Position, estimate: Estimate) -> Estimate:
@@ -35,8 +39,7 @@ def with_hidden_legs(
     graph, notes, reach_km = line.graph(), [], estimate.uncertainty_km
     position, spanned = graph.place(estimate.section, estimate.distance_km), graph.spanned(heard)
     seen = {node for n in spanned for node in (graph.branches[n].start, graph.branches[n].end)}
-    # One and a half times the uncertainty is three standard deviations.
-    touches_km = THREE_SIGMAS * math.hypot(estimate.uncertainty_km, SENSORS_NS * line.km_per_ns())
+    touches_km = TOUCHES * math.hypot(estimate.uncertainty_km, SENSORS_NS * line.km_per_ns())
     for number, branch in enumerate(graph.branches):
         junction = min(seen, key=lambda node: graph.between(node, branch.end).sum())
         if number in spanned or graph.away_km(position, junction) > touches_km:

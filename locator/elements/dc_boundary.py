@@ -12,6 +12,7 @@ from locator.line import Line
 from locator.measured.direct_current import is_full_band
 from locator.measured.profile import is_rated, rated_v
 from locator.reasons import reason
+from locator.route import is_cable
 
 # A step is whole within this time, however far it has come.
 STEP_NS = 200_000
@@ -39,7 +40,12 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     moves = [move for each in disturbance.measured if each and (move := _move(line, each))]
     if not moves or len(moves) < len([*filter(None, disturbance.measured)]):
         return
+    cabled = any(is_cable(each.km_per_s or line.velocity.km_per_s) for each in line.route.sections)
+    if cabled and len(moves) < len(line.terminals):
+        return  # a cable's capacitance smooths the step of a fault beyond it
     step_v, change_v = np.max(moves, axis=0)
+    if not cabled:
+        step_v = min(step_v, _sharp_step_v(disturbance))
     if step_v < min(OF_CHANGE * change_v, OF_RATING * rated_v(line)):
         allows, because = Hypotheses.of(line).off_line, reason("no_step")
         yield Evidence(strength=Strength.WEAK, allows=allows, because=because)
@@ -51,6 +57,15 @@ def _sent_a_front(disturbance: Disturbance) -> bool:
     fronts = (f for each in disturbance.arrivals if each for f in each.fronts)
     front = max((f for f in fronts if f.quantity == "voltage"), key=lambda f: f.size, default=None)
     return bool(front and front.rise_ns < FRONT_NS and front.size > least_v)
+
+
+def _sharp_step_v(disturbance: Disturbance) -> float:
+    """The largest front, if the recorders are fast enough to tell it from a small reactor's ramp."""
+    arrivals = [each for each in disturbance.arrivals if each]
+    if any(each.rate_hz * FRONT_NS < 2e9 for each in arrivals):
+        return math.inf
+    fronts = [f for each in arrivals for f in each.fronts if f.quantity == "voltage"]
+    return max((max(f.size, abs(f.main_size)) for f in fronts), default=math.inf)
 
 
 def _is_a_fault(disturbance: Disturbance) -> bool:

@@ -20,7 +20,7 @@ from locator.arbiter import MOST_UNCERTAIN
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Hypotheses, Hypothesis, Strength
 from locator.line import Line
-from locator.measured import junction
+from locator.measured import infeed, junction
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes, Floats
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
@@ -31,11 +31,13 @@ from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, slop
 from locator.methods import TAKAGI
 from locator.reasons import reason
 
-# What is known of a real line, 95 times in 100: its earth loop, and how far the fault's current
-# leads or lags one end's share of it.
-EARTH_DOUBT, ANGLE_DOUBT = 0.1, 0.1
-# With the far end open, this end's current is the fault's, and only its transformer turns it.
-TRANSFORMER_DOUBT = 0.02
+# What is known of a real line, 95 times in 100: its Z0, and so about that of a whole earth loop.
+Z0_DOUBT, EARTH_DOUBT = 0.15, 0.1
+# How far the fault's current leads or lags one end's share of it, where that cannot be worked out.
+ANGLE_DOUBT = 0.1
+# With the far end open, this end's current is the fault's, and only its transformer turns it. A
+# worked-out lead also misses what goes round by the rest of the grid.
+TRANSFORMER_DOUBT, LEAD_DOUBT = 0.02, 0.03
 # A parallel circuit's earth current moves an earth loop's place by these shares. It is largest with
 # the far end open, when all that the far bus feeds comes round by that circuit.
 COUPLING, RADIAL_COUPLING = 0.1, 0.4
@@ -218,10 +220,10 @@ def _solved(
     volts = loops @ profile.volts_at(km[:, None, None], after[VOLTS], after[AMPERES])[..., at]
     aerial = without_earth(change[VOLTS]), without_earth(change[AMPERES])
     drawn = loops @ profile.aerial.amperes_at(km[:, None, None], *aerial)[..., at]
-    angle_doubt = ANGLE_DOUBT
-    if tee and tee.doubt_rad < ANGLE_DOUBT:
-        drawn, angle_doubt = np.broadcast_to(loops @ tee.amperes, drawn.shape), tee.doubt_rad
-    products = (volts * drawn.conj()).sum(axis=1) / np.maximum(np.linalg.norm(drawn, axis=1), 1e-30)
+    tee = tee if tee and tee.doubt_rad < ANGLE_DOUBT else None
+    if tee:
+        drawn = np.broadcast_to(loops @ tee.amperes, drawn.shape)
+    products = _along(volts, drawn)
     if not (root := _falling_root(km, products.imag)):
         return None
     distance_km, spread_km, fall, near = root
@@ -229,23 +231,42 @@ def _solved(
     # The sound line on the way here is no better known than this stretch.
     carried_km, apart_km = _carried_km(cycles, reach, windows, loops)
     radial = far in course.has(AMPERES) and cycles.is_open[far][:, windows].all()
+    # A fault's resistance moves the place by this much for each radian that its current is turned.
+    km_per_rad = float(products[near].real.mean()) / fall
+    angle_rad = TRANSFORMER_DOUBT if radial else tee.doubt_rad if tee else ANGLE_DOUBT
+    changes = (each[:, at] for each in aerial)
+    if not (radial or tee) and (lead := infeed.lead_of(line, cycles, reach, distance_km, *changes)):
+        distance_km -= lead.rad * km_per_rad
+        angle_rad = math.hypot(lead.doubt_rad, LEAD_DOUBT)
     # The change in a line that is being energised holds the line's charging current too.
     charging_a = course.charging_a * bool(radial or cycles.was_open[end].any())
-    angle_rad = math.hypot(
-        TRANSFORMER_DOUBT if radial else angle_doubt,
-        charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30),
-    )
-    coupled = line.parallel_circuit * (RADIAL_COUPLING if radial else COUPLING)
+    angle_rad = math.hypot(angle_rad, charging_a / max(float(np.abs(drawn[near]).mean()), 1e-30))
+    earthed = bool(loops.sum())
+    coupled = earthed * line.parallel_circuit * (RADIAL_COUPLING if radial else COUPLING)
+    earth_drop = loops @ _earth_drop(profile, distance_km, after)[:, at]
     doubt_km = math.hypot(
-        angle_rad * abs(products[near].real.mean()) / fall,
-        (math.hypot(EARTH_DOUBT, coupled) if loops.sum() else LINE_DOUBT)
-        * (distance_km + carried_km),
+        angle_rad * km_per_rad,
+        Z0_DOUBT * _along(earth_drop, drawn[near]).imag.mean() / fall,
+        math.hypot(LINE_DOUBT, coupled) * distance_km
+        + math.hypot(EARTH_DOUBT if earthed else LINE_DOUBT, coupled) * carried_km,
         spread_km,
         2 * misfit_km,
         2 * apart_km,
         LEAST_DOUBT * line.length_km,
     )
     return _Solution(distance_km, doubt_km, misfit_km)
+
+
+def _along(volts: Complexes, amperes: Complexes) -> Complexes:
+    """The loops' voltage, with its angle counted from their current, in each window."""
+    sizes = np.maximum(np.linalg.norm(amperes, axis=-2), 1e-30)
+    return np.asarray((volts * amperes.conj()).sum(axis=-2) / sizes)
+
+
+def _earth_drop(profile: Profile, km: float, signals: Complexes) -> Complexes:
+    """The part of the drop that rests on Z0. A weak earth behind the terminal makes it small."""
+    volts, amperes = (signals[rows] - without_earth(signals[rows]) for rows in (VOLTS, AMPERES))
+    return np.asarray(volts - profile.earth.volts_at(km, volts, amperes))
 
 
 def _carried_km(

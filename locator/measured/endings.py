@@ -1,6 +1,7 @@
 """How a fault ended. One on the line burns until every terminal of the line has opened.
 
-It takes one terminal's currents to see that, and neither a clock nor their polarity.
+It takes one terminal's currents to see that, and neither a clock nor their polarity. Voltages alone
+show a trip if they are measured on the line's side of the breakers.
 """
 
 from collections.abc import Mapping
@@ -24,6 +25,11 @@ LEAST_LASTING = 3 * CYCLE // 2
 DEAD = 0.5
 # Backup protection, which trips for the faults of other lines, waits for longer than this.
 MOST_TRIP = 9 * CYCLE
+# A phase that is open and still faulted keeps less than these shares: of its voltage before the
+# fault, and of what the fault had left it.
+OF_BEFORE, OF_FAULTED = 0.08, 0.25
+# From the first pole that opens, it takes up to this long for a phasor to show a dead phase.
+DYING = 2 * CYCLE
 
 Ending = Literal["tripped", "cleared_elsewhere"]
 
@@ -31,12 +37,31 @@ Ending = Literal["tripped", "cleared_elsewhere"]
 def ending_of(cycles: Cycles, sources_ohm: Mapping[int, float]) -> Ending | None:
     """Tell how the fault ended, unless the samples end too soon or a pole was open before."""
     ends = cycles.course.has(AMPERES)
-    if not (ends and cycles.course.transients) or cycles.was_open.any():
+    if not cycles.course.transients or cycles.was_open.any():
         return None
+    if not ends:
+        return "tripped" if _went_dead(cycles) else None
     if cycles.is_open[..., cycles.span].any():
         forward = [end for end, ohm in sources_ohm.items() if ohm > 0]
         return "tripped" if _was_tripped(cycles, forward) else None
     return "cleared_elsewhere" if any(_rode_through(cycles, end) for end in ends) else None
+
+
+def _went_dead(cycles: Cycles) -> bool:
+    """Whether the faulted phase stood through the fault, and then lost its voltage everywhere.
+
+    A bus keeps its voltage when a line is tripped, and a line keeps its own when a bus is cleared.
+    With voltages alone a trip begins the next stage, and a later one may be for another fault.
+    """
+    course, settled = cycles.course, cycles.grown + WINDOW + SPREAD
+    ends, stop = course.has(VOLTS), min(cycles.stop + DYING, cycles.grown + MOST_TRIP)
+    if not ends or settled >= cycles.stop:
+        return False
+    phase = known(np.abs(course.change[ends, VOLTS, settled])).sum(axis=0).argmax()
+    volts = np.abs(course.phasors[ends, phase, settled:stop])
+    down = volts < OF_BEFORE * np.abs(course.steady[ends, phase, :1])
+    fell = down & (volts < OF_FAULTED * volts[:, :1])
+    return bool(((down | np.isnan(volts)).all(axis=0) & fell.any(axis=0)).any())
 
 
 def _rode_through(cycles: Cycles, end: int) -> bool:

@@ -22,6 +22,8 @@ CURRENT_SHARE = 0.3
 # A strong source holds the voltage up, so there a fault can leave as little as ringing does. A
 # reactor does not, and no source holds every terminal's voltage within the last share.
 VOLTAGE_SHARE, DC_VOLTAGE_SHARE, HELD_SHARE = 0.03, 0.09, 0.01
+# Even a source of 1 Ω gives way by more than this share, and so does a load that a fault sags.
+UNMOVED_SHARE = 0.004
 # A high-pass channel takes off the load as it does the fault's current. So an ac current must
 # have changed by less than the first share of its load, which must be the second share of its wave.
 OF_LOAD, LEAST_LOAD = 0.5, 0.02
@@ -71,7 +73,7 @@ def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting 
     # A weak terminal feeds a fault next to no current, but then its voltage falls.
     whole = volts.keys() & amperes.keys() or len(amperes) == len(line.terminals)
     held = len(volts) == len(line.terminals) and lasting_v < HELD_SHARE * first_v
-    return "surely" if whole or held else "perhaps"
+    return "surely" if whole or held or lasting_v < UNMOVED_SHARE * first_v else "perhaps"
 
 
 def has_only_high_pass_voltages(line: Line, measured: Measured) -> bool:

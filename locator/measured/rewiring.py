@@ -29,15 +29,16 @@ def put_right(
         return None
     timed = not any(clock_has_failed(log.onset) for log in logs.values())
     forward = {end: _forward(log) for end, log in logs.items()}
+    found: list[tuple[dict[int, TerminalLog], Aligned]] = []
     for end in sorted(logs, key=forward.__getitem__):
-        found = []
         for log in _rewirings(logs[end], behind=forward[end] <= 0, exchanges=timed):
             aligned, mismatch = aligning(tried := {**logs, end: log}, None)
             if not (mismatch or any(each.contradicted_ns for each in aligned.values())):
                 found.append((tried, aligned))
-        if found:
-            return found[0] if len(found) == 1 else None
-    return None
+        # Of two terminals either will do. Of more, only the voltages can single one out.
+        if found and (forward[end] or not line.teed):
+            break
+    return found[0] if len(found) == 1 else None
 
 
 def _rewirings(log: TerminalLog, behind: bool, exchanges: bool) -> Iterator[TerminalLog]:
