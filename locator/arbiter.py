@@ -95,7 +95,8 @@ def _weighed(
     if len(offers) == 1 and not any(each.rivals for each in evidence):
         return offers[0][1], offers[0][0].began_ns, []
     leader, lead = min(offers, key=lambda offer: (-offer[0].strength, offer[1].uncertainty_km))
-    remarks, agreeing, reach_km, disputed_km = list[Reason](), [], 0.0, 0.0
+    remarks, agreeing, reach_km = list[Reason](), [], 0.0
+    disputes: list[tuple[Estimate, float]] = []
     for each, estimate in offers:
         apart_km = forks.apart_km(line, estimate, lead)
         doubts_km = (estimate.uncertainty_km, lead.uncertainty_km)
@@ -116,11 +117,12 @@ def _weighed(
         elif each.checks_clocks and not _is_vague(line, estimate, apart_km):
             # Beyond three standard deviations the check may well be right, wherever in its range.
             firm = apart_km > THREE_SIGMAS * math.hypot(*doubts_km)
-            disputed_km = max(disputed_km, apart_km + firm * estimate.uncertainty_km)
+            disputes.append((estimate, apart_km + firm * estimate.uncertainty_km))
     # One check may fail by itself, so it counts unless another is sharp enough to side against it.
     checks = [estimate for each, estimate in agreeing if each.checks_clocks]
-    if all(check.uncertainty_km > disputed_km for check in checks):
-        reach_km = max(reach_km, disputed_km)
+    for place, disputed_km in disputes:
+        if not any(_rules_out(line, check, place) for check in checks):
+            reach_km = max(reach_km, disputed_km)
     best = _combined(
         [(e, each.strength < leader.strength) for each, e in agreeing if not each.only_checks]
     )
@@ -135,10 +137,15 @@ def _weighed(
     chooses = len(near) == 1 and best.uncertainty_km < CHOOSES * line.length_km
     if chooses and COMPARABLE * near[0].uncertainty_km < best.uncertainty_km:
         # An echo from another line may lie there by chance.
-        unsure_km = max(near[0].uncertainty_km, round(best.uncertainty_km / THREE_SIGMAS, 4))
-        chosen = replace(near[0], uncertainty_km=unsure_km)
+        moved_km = abs(near[0].distance_km - best.distance_km)
+        unsure_km = max(near[0].uncertainty_km, best.uncertainty_km / THREE_SIGMAS, moved_km)
+        chosen = replace(near[0], uncertainty_km=round(unsure_km, 4))
         return chosen, None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks
+
+
+def _rules_out(line: Line, check: Estimate, place: Estimate) -> bool:
+    return forks.apart_km(line, check, place) > THREE_SIGMAS * check.uncertainty_km
 
 
 def _is_vague(line: Line, check: Estimate, apart_km: float) -> bool:

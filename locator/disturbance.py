@@ -5,8 +5,8 @@ from functools import cached_property
 
 from detectors import Arrival, Measurement
 from locator.echoes.finding import Finder
+from locator.echoes.odds import Odds, odds_of
 from locator.echoes.reflecting import is_unreflected
-from locator.echoes.returns import Odds, odds_of
 from locator.echoes.views import View
 from locator.fronts.crossing import Crossing
 from locator.fronts.tree_fit import MOST_MISFIT, TreeFit, tree_fit
@@ -64,8 +64,8 @@ class Disturbance:
 
     @cached_property
     def odds(self) -> Odds:
-        """Return the odds of each place, by the waves that return from it. It needs a view."""
-        return odds_of(self.views)
+        """Return the odds of each place, by all the echoes. It needs a view."""
+        return odds_of(self.views, self.earthed)
 
     @cached_property
     def miswired(self) -> Reason | None:

@@ -4,11 +4,14 @@ The earth mode's speed depends on the soil, the tower and the shield wires, none
 settings give. So the delay only bounds the distance, to within about a factor of ten.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from detectors import Arrival
 from locator.event import Estimate
 from locator.line import Line
+from locator.measured.end import Floats
 from locator.methods import EARTH_MODE
 from locator.velocity import LIGHT_KM_PER_S
 
@@ -23,6 +26,8 @@ SHARP, CONSTANT_NS_PER_KM = 0.2, 2_400.0
 # With this power, the ratio of two ends' delays places 98 in 100 simulated faults within the second
 # share of the line.
 RATIO_POWER, RATIO_DOUBT = 0.85, 0.12
+# Most lie within a bell of this width. A place far from it, or out of reach, keeps these odds.
+RATIO_WIDTH, OFF_RATIO, OUT_OF_REACH = 0.035, 0.03, 0.06
 
 
 def reach_km(line: Line, arrival: Arrival) -> tuple[float, float] | None:
@@ -42,11 +47,28 @@ def rules_out(line: Line, arrivals: Sequence[Arrival | None], distance_km: float
 
     The soil and the tower cancel as far as they are alike on both sides, and no clock is needed.
     """
+    share = _share(line, arrivals)
+    return share is not None and abs(share - distance_km / line.length_km) > RATIO_DOUBT
+
+
+def odds(line: Line, arrivals: Mapping[int, Arrival], distances_km: Floats) -> Floats:
+    """The odds of these places, by each terminal's delay and by the ratio of the two."""
+    found = np.ones(distances_km.size)
+    for end, arrival in arrivals.items():
+        if reach := reach_km(line, arrival):
+            own_km = line.length_km - distances_km if end else distances_km
+            found[(own_km < reach[0]) | (own_km > reach[1])] *= OUT_OF_REACH
+    if (share := _share(line, [arrivals.get(0), arrivals.get(1)])) is not None:
+        apart = (distances_km / line.length_km - share) / RATIO_WIDTH
+        found *= OFF_RATIO + np.exp(-0.5 * apart**2)
+    return found
+
+
+def _share(line: Line, arrivals: Sequence[Arrival | None]) -> float | None:
     delays_ns = [each.earth.delay_ns for each in arrivals if each and each.earth]
     if len(delays_ns) != 2 or line.teed or not _is_overhead(line):
-        return False
-    share = 1 / (1 + (delays_ns[1] / delays_ns[0]) ** RATIO_POWER)
-    return bool(abs(share - distance_km / line.length_km) > RATIO_DOUBT)
+        return None
+    return float(1 / (1 + (delays_ns[1] / delays_ns[0]) ** RATIO_POWER))
 
 
 def estimate(line: Line, end: int, arrival: Arrival) -> Estimate | None:

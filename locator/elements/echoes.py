@@ -6,22 +6,32 @@ from dataclasses import replace
 import numpy as np
 
 from locator.disturbance import Disturbance
-from locator.echoes import earth_mode, published
+from locator.echoes import published
 from locator.echoes.finding import SUPPORT, EchoResult, Finder
-from locator.echoes.views import CLEAR_RATIO
+from locator.elements.timing import widened
 from locator.event import Estimate
 from locator.evidence import Evidence, Hypotheses, Strength
 from locator.fronts.crossing import Crossing
 from locator.fronts.lags import THREE_SIGMAS, clock_has_failed
 from locator.line import Line
 from locator.methods import UNSYNCHRONISED
-from locator.reasons import reason
+from locator.reasons import Reason, reason
 
-# On simulated lines, two right places in a hundred score less than this share of the best.
-NO_SUPPORT = 0.1
-# As logarithms of the odds that the returns give. By chance, one place in twenty reaches the first.
-# A place that is behind another by the second is wrong about as often as it is right.
-BORNE_OUT, LEAST_LEAD = 3.0, -2.0
+# An uncertainty holds 95 times in 100, so it must reach the true place of a clock this likely wrong.
+CLOCK_DOUBTED = 0.05
+# With these odds a place is dropped though its own echoes fit, and taken though they leave a doubt.
+LEAST_ODDS, SURE_ODDS = 0.85, 0.98
+# The doubts that the odds can settle. The others are about echoes that the odds would misread too.
+SETTLED = {
+    "echoes_ambiguous",
+    "echo_mirror",
+    "lone_echo",
+    "matched_terminal",
+    "echoes_by_chance",
+    "foreign_echo",
+    "crosses_freely",
+    "no_returns",
+}
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -47,14 +57,26 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if crossing:
         yield from _checking(disturbance, crossing, evidence, joint, len(sound) == 2)
     elif joint.doubt or not joint.estimate:
-        yield replace(evidence, rivals=joint.rivals, notes=(joint.doubt or reason("no_echo"),))
+        yield _in_doubt(disturbance, evidence, joint, joint.doubt or reason("no_echo"))
     elif not _returns_bear_out(disturbance, joint.estimate):
-        yield Evidence(
-            candidates=joint.candidates, rivals=joint.rivals, notes=(reason("no_returns"),)
-        )
+        unlisted = Evidence(candidates=joint.candidates)
+        yield _in_doubt(disturbance, unlisted, joint, reason("no_returns"))
     else:
         strength = Strength.FAIR if joint.estimate.method == UNSYNCHRONISED else Strength.WEAK
         yield from _locating(line, evidence, joint, strength, strength)
+
+
+def _in_doubt(
+    disturbance: Disturbance, evidence: Evidence, joint: EchoResult, doubt: Reason
+) -> Evidence:
+    """The odds take the fault to be on the line, so they can say where it is but not that it is."""
+    line = disturbance.line
+    if doubt.code in SETTLED and not line.route.rings(line.velocity.km_per_s):
+        for rival in joint.rivals:
+            if disturbance.odds.within(rival.distance_km, rival.uncertainty_km) >= SURE_ODDS:
+                listed = (rival, *evidence.listed)
+                return replace(evidence, strength=Strength.WEAK, estimate=rival, listed=listed)
+    return replace(evidence, rivals=joint.rivals, notes=(doubt,))
 
 
 def _checking(
@@ -65,52 +87,38 @@ def _checking(
     each_end: bool,
 ) -> Iterator[Evidence]:
     """`each_end` says that each end's echoes locate the fault by themselves."""
-    line, timed = disturbance.line, crossing.estimates[0]
+    line, timed = disturbance.line, widened(crossing)
     if not joint.estimate or crossing.may_have_passed(line):
         yield evidence
         return
-    check = replace(evidence, estimate=joint.estimate, checks_clocks=True)
-    if not (apart_km := _contradiction_km(line, joint, timed)):
+    chance, likeliest_km = disturbance.odds.wrong_clock(timed.distance_km, timed.uncertainty_km)
+    if chance < CLOCK_DOUBTED:
         near_km = timed.uncertainty_km + joint.estimate.uncertainty_km
         agrees = abs(joint.estimate.distance_km - timed.distance_km) <= near_km
-        yield replace(check, estimate=timed) if agrees and not joint.doubt else evidence
-    elif not line.dc and disturbance.odds.at(timed.distance_km) > BORNE_OUT:
-        yield evidence
+        check = replace(evidence, estimate=crossing.estimates[0], checks_clocks=True)
+        yield check if agrees and not joint.doubt else evidence
     elif (
         each_end
         and not joint.doubt
         and joint.estimate.method == UNSYNCHRONISED
         and _returns_bear_out(disturbance, joint.estimate)
+        and (apart_km := _contradiction_km(line, joint, timed))
     ):
         note = reason("echoes_overrule", km=apart_km, out_us=apart_km / line.km_per_ns() / 1e3)
         evidence = replace(evidence, notes=(note,))
         yield from _locating(line, evidence, joint, Strength.FAIR, Strength.PROOF)
-    elif _is_ruled_out(disturbance, joint, timed):
-        yield replace(check, notes=(reason("echoes_elsewhere", km=apart_km),))
     else:
-        yield evidence
+        unsure_km = round(disturbance.odds.blur_km, 4)
+        there = replace(joint.estimate, distance_km=round(likeliest_km, 4), uncertainty_km=unsure_km)
+        note = reason("echoes_elsewhere", km=abs(likeliest_km - timed.distance_km))
+        yield replace(evidence, estimate=there, checks_clocks=True, notes=(note,))
 
 
 def _returns_bear_out(disturbance: Disturbance, estimate: Estimate) -> bool:
     """A dc line has no neighbours, and a calibration has shown which echoes are the line's own."""
     if disturbance.line.dc or disturbance.line.velocity.echo:
         return True
-    return disturbance.odds.lead(estimate.distance_km) > LEAST_LEAD
-
-
-def _is_ruled_out(disturbance: Disturbance, joint: EchoResult, timed: Estimate) -> bool:
-    """Echoes that leave several places open can still show that the timed one is none of them."""
-    if not joint.doubt or joint.doubt.code == "echo_mirror":
-        return True
-    support = _support(joint, timed)
-    clear_ends = {s.view.end for s in joint.sightings if s.clearest >= CLEAR_RATIO}
-    if len(clear_ends) == 2 and support < NO_SUPPORT:
-        return True
-    return (
-        support < SUPPORT
-        and disturbance.earthed
-        and earth_mode.rules_out(disturbance.line, disturbance.arrivals, timed.distance_km)
-    )
+    return disturbance.odds.within(estimate.distance_km, estimate.uncertainty_km) > LEAST_ODDS
 
 
 def _locating(

@@ -12,7 +12,6 @@ from locator.disturbance import Disturbance
 from locator.echoes import earth_mode
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
-from locator.fronts.lags import THREE_SIGMAS
 from locator.measured.cycles import Cycles
 from locator.measured.profile import UP
 from locator.measured.signals import SPREAD, VOLTS, known
@@ -24,6 +23,10 @@ from locator.velocity import LIGHT_KM_PER_S
 SPEED_SLACK = 0.006
 # A vague time is no evidence, so it makes up for no more than this share of a transit.
 MOST_SLACK = 0.006
+# So many faults lie behind a terminal that a lag must fall short by this many uncertainties.
+SLACKS = 2.0
+# A vaguer time takes too much of the line for the bus, unless the voltages could show its trip.
+VAGUE = 0.04
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -42,10 +45,11 @@ def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:
     )
     doubt, transit_ns = line.velocity.doubt(lag.mode), way.transit_ns(lag.mode)
     soonest = max(1 - doubt, min(1.0, 1e9 * way.length_km / LIGHT_KM_PER_S / transit_ns))
-    if share < soonest - THREE_SIGMAS * slack - SPEED_SLACK:
+    if share < soonest - SLACKS * slack - SPEED_SLACK:
         return Evidence(allows=places.anything - places.behind[crossing.near], method=TWO_ENDED)
     zone_km = (max(0.0, 1 - share) + doubt + slack) * way.length_km / 2
     outside = share >= 1 - SPEED_SLACK - min(slack, MOST_SLACK)
+    outside &= slack < VAGUE or bool(cycles)
     # An earth mode that has fallen behind at the nearer terminal has come a long way.
     arrival = disturbance.arrivals[crossing.near]
     if arrival and disturbance.earthed and (reach := earth_mode.reach_km(line, arrival)):

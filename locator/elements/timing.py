@@ -31,6 +31,9 @@ def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
     aside = crossing.side_terminals(line) if line.teed else []
     allows = places.between.union(*(places.behind[end] for end in aside))
     because = None if aside else reason("times_inside")
+    # A wave from behind takes just one transit, so a vague lag that is longer is merely out.
+    if share > 1 + slack and not crossing.is_sharp(line):
+        return Evidence()
     if share > 1 + slack:
         allows = places.behind[crossing.near]
         because = reason("times_behind", terminal=line.terminals[crossing.near])

@@ -10,6 +10,7 @@ from locator.event import Estimate
 from locator.evidence import Strength
 from locator.fronts.lags import (
     LOWEST_RATE_HZ,
+    LOWEST_TIMED_HZ,
     QUANTITY_SKEW_NS,
     SIGMAS,
     THREE_SIGMAS,
@@ -172,7 +173,8 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
     counted_ns = pair.count.lag_ns - line.delays_ns[1] + line.delays_ns[0]
     transit_ns, speeds = line.transit_ns(), _Speeds.of(line)
     km_per_ns, doubt = speeds.common
-    lags = [lag.near_end(transit_ns) for lag in measure_lags(first, second, counted_ns)]
+    measured = measure_lags(first, second, counted_ns)
+    lags = [lag.near_end(transit_ns, speeds.shape_share) for lag in measured]
     lags.sort(key=lambda lag: _rank(speeds, lag, transit_ns))
     best = lags[0]
     if reasons := unusable(line, first, second, best.lag_ns):
@@ -186,13 +188,14 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
     timing_km = timing_ns * km_per_ns
     if timing_km > MOST_UNCERTAIN * length_km:
         cause = "clocks" if clocks_ns > fronts_ns else "fronts"
-        return None, [reason("too_uncertain", cause=cause, km=timing_km)]
+        slow = [r for end in zip(line.terminals, (first, second), strict=True) for r in unfit(line, *end)]
+        return None, slow or [reason("too_uncertain", cause=cause, km=timing_km)]
     longest_ns = transit_ns * (1 + max(TRANSIT_SLACK, doubt))
     if abs(best.lag_ns) - timing_ns > longest_ns:
         times = {"lag_us": abs(best.lag_ns) / 1e3, "transit_us": transit_ns / 1e3}
         return None, [reason("lag_too_long", **times)]
     strength = Strength.WEAK
-    if pair.strength_db >= CLEAR_DB:
+    if pair.strength_db >= CLEAR_DB and (line.dc or best.period_ns * LOWEST_RATE_HZ <= 1e9):
         strength = Strength.STRONG if timing_km <= SHARP * length_km else Strength.FAIR
     estimates = [_estimate(line, speeds, lag, clocks_ns) for lag in lags]
     spread_km = _spread_km(speeds, lags, estimates)
@@ -208,11 +211,13 @@ def _rank(speeds: _Speeds, lag: Lag, transit_ns: float) -> float:
     return math.hypot(SIGMAS * lag.cost_ns(speeds.quantity), own_ns)
 
 
-def unfit(line: Line, name: str, arrival: Arrival) -> list[Reason]:
+def unfit(
+    line: Line, name: str, arrival: Arrival, lowest_hz: float = LOWEST_RATE_HZ
+) -> list[Reason]:
     """What is wrong with one end's time by itself."""
     reasons = [reason("clock_failed", terminal=name)] if clock_has_failed(arrival) else []
     # A dc fault sends a step of the whole voltage, which even a slow recorder shows as a front.
-    if arrival.rate_hz < LOWEST_RATE_HZ and not line.dc:
+    if arrival.rate_hz < lowest_hz and not line.dc:
         reasons.append(reason("too_slow", rate_hz=arrival.rate_hz, terminal=name))
     return reasons
 
@@ -221,9 +226,11 @@ def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list
     """Why the times of these arrivals cannot be compared, if there is a reason."""
     reasons = []
     transit_ns = line.transit_ns() * (1 + TRANSIT_SLACK)
+    # Slow recorders' filters delay a front by a sample or more, which cancels only if they are alike.
+    lowest_hz = LOWEST_TIMED_HZ if first.rate_hz == second.rate_hz else LOWEST_RATE_HZ
     ends = zip(line.terminals, (first, second), (second, first), (-lag_ns, lag_ns), strict=True)
     for name, end, other, later_ns in ends:
-        reasons += unfit(line, name, end)
+        reasons += unfit(line, name, end, lowest_hz)
         if end.since_gap_ns is not None:
             # The first front came at most a transit before the other end's, if that is a first too.
             needed_ns = later_ns + transit_ns

@@ -10,8 +10,9 @@ SIGMAS = 2.0  # 95 in 100
 THREE_SIGMAS = 3 / SIGMAS
 # IEEE C37.118's time quality states an error up to this code, which stands for 10 s.
 WORST_STATED_QUALITY = 11
-# Below this a sample is over 15 km of line, and what it shows is not the front.
-LOWEST_RATE_HZ = 10_000.0
+# Below the first rate a sample is over 15 km of line, and shows neither a front's shape nor its
+# echoes. Down to the second, its time still places a fault on a long line.
+LOWEST_RATE_HZ, LOWEST_TIMED_HZ = 10_000.0, 5_000.0
 # Below this a front's polarity may be that of a precursor or of noise.
 POLARITY_DB = 20.0
 # If all its fronts are this near the noise, a slow wave's start may not have shown. On simulated
@@ -28,6 +29,8 @@ OTHER_QUANTITY = 4.0
 # An echo within so many samples of its front moves it by about this share of one. The nearer runs
 # into the front itself, and the further changes the height whose half is timed.
 MERGED = ((2.2, 0.6), (3.6, 0.2))
+# It moves the fault towards the bus, so most of that shows within this many samples of a transit.
+AT_THE_BUS = 0.8
 
 
 # It is not frozen, since a first answer waits for four of them, and freezing triples their cost.
@@ -50,11 +53,17 @@ class Lag:
         self.mode = first.mode if first.mode == second.mode else ""
         self.quantity = first.quantity if first.quantity == second.quantity else "mixed"
 
-    def near_end(self, transit_ns: float) -> "Lag":
-        """Less sure if the fault is so near a terminal that its echo runs into the front."""
+    def near_end(self, transit_ns: float, shape_share: float = 0.0) -> "Lag":
+        """Less sure if the fault is so near a terminal that its echo runs into the front.
+
+        That changes the front's shape, so `shape_share` has allowed for a part of it.
+        """
+        gap = (transit_ns - abs(self.lag_ns)) / self.period_ns
         for samples, share in MERGED:
-            if transit_ns - abs(self.lag_ns) < samples * self.period_ns:
-                return replace(self, noise_ns=math.hypot(self.noise_ns, share * self.period_ns))
+            if gap < samples:
+                allowed_ns = shape_share * self.rise_ns * (gap > AT_THE_BUS)
+                extra_ns2 = max(0.0, (share * self.period_ns) ** 2 - allowed_ns**2)
+                return replace(self, noise_ns=math.sqrt(self.noise_ns**2 + extra_ns2))
         return self
 
     def deviation_ns(self, shape_share: float) -> float:

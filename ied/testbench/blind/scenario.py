@@ -10,7 +10,7 @@ from ied.analysis.recordings import Recording
 from ied.settings.line import LineSettings
 from ied.testbench.blind.dice import Dice
 from ied.testbench.blind.happenings import draw_happening
-from ied.testbench.blind.lines import draw_line
+from ied.testbench.blind.lines import Table, draw_line
 from ied.testbench.blind.recording import draw_recorders
 from ied.testbench.record_sets import FIRST_RECORD_NS
 from ied.testbench.simulated import impedance_table, settings_document
@@ -29,6 +29,8 @@ MOST_SAMPLES = 50_000
 BEFORE_S, AFTER_S = 0.075, 0.075
 # The solver takes at least this many steps in a sample, and none that is longer than the other.
 OVERSAMPLING, LONGEST_STEP_US = 3, 10.0
+# Below this share of its level, a varistor carries less than an ampere.
+IDLE = 0.72
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,7 +62,7 @@ def draw(seed: int, number: int) -> Scenario:
     dice = Dice(np.random.default_rng([seed, number, 0]))
     table, groups = draw_line(dice)
     recorders = draw_recorders(dice, table)
-    system = System.model_validate(table | {"longest_step_us": LONGEST_STEP_US})
+    system = _with_idle_varistors(table | {"longest_step_us": LONGEST_STEP_US})
     # No one sets a recorder to stop before the first echoes can have come.
     longest_s = max(MOST_SAMPLES / system.recorder.rate_hz, 4 * system.length_km / LIGHT_KM_PER_S)
     happening, own = draw_happening(dice, system, longest_s)
@@ -70,6 +72,17 @@ def draw(seed: int, number: int) -> Scenario:
     return Scenario(
         seed, number, system, happening, settings, recorders.missing, min(after_s, longest_s), every
     )
+
+
+def _with_idle_varistors(table: Table) -> System:
+    """A varistor that conducted under load would clamp as the solver starts, and send a false wave."""
+    system = System.model_validate(table)
+    for terminal in (each for each in table["terminals"] if each.get("varistor_kv")):
+        across = Simulator(system).steady().phasors[-len(system.phases) :]
+        if (load_kv := np.abs(across).sum(axis=1).max() / 1e3) > IDLE * terminal["varistor_kv"]:
+            terminal["varistor_kv"] = float(load_kv / IDLE)
+            system = System.model_validate(table)
+    return system
 
 
 def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, Any]:
