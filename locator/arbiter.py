@@ -94,7 +94,10 @@ def _weighed(
         return None, None, [reason("no_element_locates")]
     if len(offers) == 1 and not any(each.rivals for each in evidence):
         return offers[0][1], offers[0][0].began_ns, []
-    leader, lead = min(offers, key=lambda offer: (-offer[0].strength, offer[1].uncertainty_km))
+    # One that is too wide to send a crew by must not spoil another that would have done alone.
+    most_km = MOST_UNCERTAIN * line.length_km
+    able = [(each, e) for each, e in offers if e.uncertainty_km <= most_km and not each.only_checks]
+    leader, lead = min(able or offers, key=lambda o: (-o[0].strength, o[1].uncertainty_km))
     remarks, agreeing, reach_km = list[Reason](), [], 0.0
     disputes: list[tuple[Estimate, float]] = []
     for each, estimate in offers:

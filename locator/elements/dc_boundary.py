@@ -60,7 +60,7 @@ def _sent_a_front(disturbance: Disturbance) -> bool:
 
 
 def _sharp_step_v(disturbance: Disturbance) -> float:
-    """The largest front, if the recorders are fast enough to tell it from a small reactor's ramp."""
+    """The largest front, if the recorders are fast enough to tell one from a reactor's ramp."""
     arrivals = [each for each in disturbance.arrivals if each]
     if any(each.rate_hz * FRONT_NS < 2e9 for each in arrivals):
         return math.inf

@@ -17,10 +17,12 @@ from locator.line import Line
 from locator.methods import UNSYNCHRONISED
 from locator.reasons import Reason, reason
 
-# An uncertainty holds 95 times in 100, so it must reach the true place of a clock this likely wrong.
+# An uncertainty holds 95 times in 100, so it must allow for a clock that is this likely to be out.
 CLOCK_DOUBTED = 0.05
-# With these odds a place is dropped though its own echoes fit, and taken though they leave a doubt.
-LEAST_ODDS, SURE_ODDS = 0.85, 0.98
+# A place is dropped below the first odds, and above the second it is taken in spite of a doubt.
+LEAST_ODDS, SURE_ODDS = 0.75, 0.98
+# The odds allow for neighbouring lines, so they understate those of a dc line, which has none.
+SURE_DC_ODDS = 0.7
 # The doubts that the odds can settle. The others are about echoes that the odds would misread too.
 SETTLED = {
     "echoes_ambiguous",
@@ -30,7 +32,6 @@ SETTLED = {
     "echoes_by_chance",
     "foreign_echo",
     "crosses_freely",
-    "no_returns",
 }
 
 
@@ -59,8 +60,9 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     elif joint.doubt or not joint.estimate:
         yield _in_doubt(disturbance, evidence, joint, joint.doubt or reason("no_echo"))
     elif not _returns_bear_out(disturbance, joint.estimate):
-        unlisted = Evidence(candidates=joint.candidates)
-        yield _in_doubt(disturbance, unlisted, joint, reason("no_returns"))
+        yield Evidence(
+            candidates=joint.candidates, rivals=joint.rivals, notes=(reason("no_returns"),)
+        )
     else:
         strength = Strength.FAIR if joint.estimate.method == UNSYNCHRONISED else Strength.WEAK
         yield from _locating(line, evidence, joint, strength, strength)
@@ -70,12 +72,13 @@ def _in_doubt(
     disturbance: Disturbance, evidence: Evidence, joint: EchoResult, doubt: Reason
 ) -> Evidence:
     """The odds take the fault to be on the line, so they can say where it is but not that it is."""
-    line = disturbance.line
-    if doubt.code in SETTLED and not line.route.rings(line.velocity.km_per_s):
-        for rival in joint.rivals:
-            if disturbance.odds.within(rival.distance_km, rival.uncertainty_km) >= SURE_ODDS:
-                listed = (rival, *evidence.listed)
-                return replace(evidence, strength=Strength.WEAK, estimate=rival, listed=listed)
+    line, best = disturbance.line, joint.estimate
+    cabled = line.route.rings(line.velocity.km_per_s)
+    if best and best in joint.rivals and doubt.code in SETTLED and not cabled:
+        chance = disturbance.odds.within([best.distance_km], best.uncertainty_km)
+        if chance >= (SURE_DC_ODDS if line.dc else SURE_ODDS):
+            listed = (best, *evidence.listed)
+            return replace(evidence, strength=Strength.WEAK, estimate=best, listed=listed)
     return replace(evidence, rivals=joint.rivals, notes=(doubt,))
 
 
@@ -91,7 +94,7 @@ def _checking(
     if not joint.estimate or crossing.may_have_passed(line):
         yield evidence
         return
-    chance, likeliest_km = disturbance.odds.wrong_clock(timed.distance_km, timed.uncertainty_km)
+    chance, there_km = disturbance.odds.wrong_clock(timed.distance_km, timed.uncertainty_km)
     if chance < CLOCK_DOUBTED:
         near_km = timed.uncertainty_km + joint.estimate.uncertainty_km
         agrees = abs(joint.estimate.distance_km - timed.distance_km) <= near_km
@@ -109,8 +112,8 @@ def _checking(
         yield from _locating(line, evidence, joint, Strength.FAIR, Strength.PROOF)
     else:
         unsure_km = round(disturbance.odds.blur_km, 4)
-        there = replace(joint.estimate, distance_km=round(likeliest_km, 4), uncertainty_km=unsure_km)
-        note = reason("echoes_elsewhere", km=abs(likeliest_km - timed.distance_km))
+        there = replace(joint.estimate, distance_km=round(there_km, 4), uncertainty_km=unsure_km)
+        note = reason("echoes_elsewhere", km=abs(there_km - timed.distance_km))
         yield replace(evidence, estimate=there, checks_clocks=True, notes=(note,))
 
 
@@ -118,7 +121,9 @@ def _returns_bear_out(disturbance: Disturbance, estimate: Estimate) -> bool:
     """A dc line has no neighbours, and a calibration has shown which echoes are the line's own."""
     if disturbance.line.dc or disturbance.line.velocity.echo:
         return True
-    return disturbance.odds.within(estimate.distance_km, estimate.uncertainty_km) > LEAST_ODDS
+    # Which of a place and its mirror image it is, has been settled by the echoes' own signs.
+    places_km = estimate.distance_km, disturbance.line.length_km - estimate.distance_km
+    return disturbance.odds.within(places_km, estimate.uncertainty_km) > LEAST_ODDS
 
 
 def _locating(

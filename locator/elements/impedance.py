@@ -48,6 +48,8 @@ EARTHED = 0.1
 MOST_DOUBT_RAD = 0.3
 # Where the equation leaves more than this share of the line unexplained, the model lacks something.
 FITS = 0.01
+# However well the phasors meet, they do not tell one span of a short line from the next.
+SPAN_KM = 0.2
 # The fit of the samples is never surer than this share of the line.
 TRANSIENT_DOUBT = 0.01
 # On a dc line it has no clock and only a guess at the skin effect, which adds this at any length.
@@ -207,7 +209,7 @@ def _solved(
         aerial.misfit_km**2 + other.misfit_km**2 + apart_km**2 + 1e-12
     )
     km = aerial.km + max(float(shares[-1]), by_noise) * apart_km
-    return _Solution(km, max(doubt_km, LEAST_DOUBT * sections.length_km), aerial.misfit_km)
+    return _Solution(km, max(doubt_km, LEAST_DOUBT * sections.length_km, SPAN_KM), aerial.misfit_km)
 
 
 def _meeting(

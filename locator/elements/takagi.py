@@ -185,8 +185,16 @@ def _evidence(
     place = graph.position(km, end, far) if line.teed else start_km - km if end else km
     found = offered(line, TAKAGI, place, doubt_km, Evidence(strength=Strength.WEAK), end)
     capacitor_km = line.capacitors_behind_ohm[far] / profile.aerial.x if whole else 0.0
-    if not found.estimate or doubt_km > MOST_UNCERTAIN * (length_km if whole else line.length_km):
+    most_km = MOST_UNCERTAIN * (length_km if whole else line.length_km)
+    if not found.estimate or doubt_km > most_km:
         wide = reason("too_wide", method=TAKAGI, km=doubt_km)
+        if (
+            alone
+            and whole
+            and found.estimate
+            and _half_on_line_km(km, doubt_km, length_km) <= most_km
+        ):
+            return found  # if the fault is shown to be on the line, its end bounds the place
         return Evidence(listed=found.listed, notes=(wide,) if alone and found.estimate else ())
     if km + doubt_km > length_km and not on_leg:
         node = graph.nodes[far] if far < len(graph.nodes) else "the joint of two sections"
@@ -202,6 +210,11 @@ def _evidence(
         )
     places = Hypotheses.of(line)
     return replace(found, allows=places.on_line | places.no_fault, because=reason("within_reach"))
+
+
+def _half_on_line_km(km: float, doubt_km: float, length_km: float) -> float:
+    km = min(max(km, 0.0), length_km)
+    return (min(km + doubt_km, length_km) - max(km - doubt_km, 0.0)) / 2
 
 
 def _solved(

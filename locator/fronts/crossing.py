@@ -188,7 +188,11 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
     timing_km = timing_ns * km_per_ns
     if timing_km > MOST_UNCERTAIN * length_km:
         cause = "clocks" if clocks_ns > fronts_ns else "fronts"
-        slow = [r for end in zip(line.terminals, (first, second), strict=True) for r in unfit(line, *end)]
+        slow = [
+            r
+            for end in zip(line.terminals, (first, second), strict=True)
+            for r in unfit(line, *end)
+        ]
         return None, slow or [reason("too_uncertain", cause=cause, km=timing_km)]
     longest_ns = transit_ns * (1 + max(TRANSIT_SLACK, doubt))
     if abs(best.lag_ns) - timing_ns > longest_ns:
@@ -226,7 +230,7 @@ def unusable(line: Line, first: Arrival, second: Arrival, lag_ns: float) -> list
     """Why the times of these arrivals cannot be compared, if there is a reason."""
     reasons = []
     transit_ns = line.transit_ns() * (1 + TRANSIT_SLACK)
-    # Slow recorders' filters delay a front by a sample or more, which cancels only if they are alike.
+    # A slow recorder's filter delays a front by a sample or more, which only its like cancels.
     lowest_hz = LOWEST_TIMED_HZ if first.rate_hz == second.rate_hz else LOWEST_RATE_HZ
     ends = zip(line.terminals, (first, second), (second, first), (-lag_ns, lag_ns), strict=True)
     for name, end, other, later_ns in ends:

@@ -75,7 +75,7 @@ def draw(seed: int, number: int) -> Scenario:
 
 
 def _with_idle_varistors(table: Table) -> System:
-    """A varistor that conducted under load would clamp as the solver starts, and send a false wave."""
+    """A varistor that the load made conduct would clamp at the start, and send a false wave."""
     system = System.model_validate(table)
     for terminal in (each for each in table["terminals"] if each.get("varistor_kv")):
         across = Simulator(system).steady().phasors[-len(system.phases) :]

@@ -25,7 +25,7 @@ CASES = {
     "a clock puts the clearing at the fault": (6002, 7561, "located", "impedance_two_ended"),
     "a terminal with next to no load": (6002, 3846, "located", "impedance_two_ended"),
     "reversed, at the one end of a dc line": (6002, 1599, "undetermined", "step_from_line"),
-    "rewired wrongly": (6002, 6740, "undetermined", "cleared_elsewhere"),
+    "reversed, at one of three terminals": (6002, 6740, "external", "cleared_elsewhere"),
     "a vague estimate against a sharper one": (6002, 1584, "undetermined", "too_wide"),
     "echoes with no returns": (6002, 6732, "undetermined", "no_returns"),
     "echoes that fit the mirror image": (6002, 3291, "undetermined", "echo_mirror"),
