@@ -26,7 +26,8 @@ SHARP, CONSTANT_NS_PER_KM = 0.2, 2_400.0
 # With this power, the ratio of two ends' delays places 98 in 100 simulated faults within the second
 # share of the line.
 RATIO_POWER, RATIO_DOUBT = 0.85, 0.12
-# Real soil differs along a line, so the odds take a bell of this width. A place far from it, or out of reach, keeps these odds.
+# Real soil differs along a line, so the odds take a bell of this width.
+# A place far from it, or out of reach, keeps these odds.
 RATIO_WIDTH, OFF_RATIO, OUT_OF_REACH = 0.05, 0.03, 0.06
 
 

@@ -34,7 +34,7 @@ SIGN_POWER = 2.6
 HELD_UP_NS, WEAR = 1_000.0, 0.001
 # One standard deviation of the round trip, beyond the speed's.
 ROUND_TRIP_DOUBT = 0.002
-# A cable's joints, and the earth mode in one conductor's channel, add echoes that no place explains.
+# A cable's joints, or the earth mode in one conductor's channel, add echoes that no place explains.
 # The odds are then taken to this power.
 CLUTTERED = 0.5
 # This share of the records has no echo that can be read, so a lack of echoes proves little.
@@ -161,7 +161,7 @@ def _heard(view: View, step_ns: float, count: int, blind_ns: tuple[float, float]
     # One conductor's channel shows the earth mode as if it were an echo.
     wake_ns = view.wake_ns(view.line.length_km) * (view.best.mode == "single")
     for trace in traces:
-        echoes = [e for e in returns.from_the_line(arrival, trace) if e.delay_ns > wake_ns]
+        echoes = [e for e in returns.along_the_first(arrival, trace) if e.delay_ns > wake_ns]
         if not echoes:
             continue
         delays_ns, sizes = np.array([(each.delay_ns, each.size) for each in echoes]).T[..., None]
@@ -177,4 +177,6 @@ def _heard(view: View, step_ns: float, count: int, blind_ns: tuple[float, float]
     shown = (hidden_ns < times_ns) & (times_ns < arrival.traced_ns)
     shown &= (times_ns < blind_ns[0]) | (blind_ns[1] < times_ns)
     quiet = 1 / (1 + (min(t.noise for t in traces) / HALF_LOST) ** 2)
-    return _Heard((1 - WRONG_SIGN) * ratios + WRONG_SIGN * ratios[::-1], quiet * shown)
+    return _Heard(
+        (1 - WRONG_SIGN) * ratios + WRONG_SIGN * ratios[::-1], np.where(shown, quiet, 0.0)
+    )

@@ -14,8 +14,8 @@ from locator.echoes.views import CLEAR_RATIO
 LEAST_SENT, MOST_SENT = 0.12, 3
 
 
-def from_the_line(arrival: Arrival, trace: Trace) -> list[Echo]:
-    """The trace's echoes, but for those that the other quantity shows to have come from behind."""
+def along_the_first(arrival: Arrival, trace: Trace) -> list[Echo]:
+    """The trace's echoes, but for those that ran against the first wave by the other quantity."""
     return [echo for echo in trace.echoes if _twin_sign(arrival, trace, echo) >= 0]
 
 

@@ -24,7 +24,7 @@ from locator.measured import infeed, junction
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes, Floats
 from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
-from locator.measured.profile import Profile
+from locator.measured.profile import Profile, Signal
 from locator.measured.reaches import Reach, onward_reaches, own_reach
 from locator.measured.sections import Sections
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, brief_phasors, slope, without_earth
@@ -270,7 +270,7 @@ def _solved(
     return _Solution(distance_km, doubt_km, misfit_km)
 
 
-def _along(volts: Complexes, amperes: Complexes) -> Complexes:
+def _along(volts: Signal, amperes: Signal) -> Complexes:
     """The loops' voltage, with its angle counted from their current, in each window."""
     sizes = np.maximum(np.linalg.norm(amperes, axis=-2), 1e-30)
     return np.asarray((volts * amperes.conj()).sum(axis=-2) / sizes)

@@ -44,7 +44,7 @@ def lead_of(
     constants, length_km = reach.profile.aerial, reach.profile.length_km
     km = min(max(km, 0.0), length_km)
     volts, amperes = constants.phasors_at(km, volts, amperes)
-    near_ohm = -complex(np.vdot(amperes, volts)) / max(np.vdot(amperes, amperes).real, 1e-30)
+    near_ohm = -complex(np.vdot(amperes, volts)) / max(float(np.linalg.norm(amperes)) ** 2, 1e-30)
     level_v = float(np.abs(cycles.course.steady[reach.end, VOLTS, 0]).max())
     if not (near_ohm.imag > 0 and level_v):
         return None
