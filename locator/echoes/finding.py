@@ -68,11 +68,10 @@ class Finder:
         """
         if self._line.teed:
             return []
-        lowest_hz = 0 if self._line.dc else LOWEST_RATE_HZ
         return [
             self.view(end, arrival)
             for end, arrival in enumerate(arrivals)
-            if arrival and arrival.traces and arrival.rate_hz >= lowest_hz
+            if arrival and arrival.traces and arrival.rate_hz >= LOWEST_RATE_HZ
             if not may_be_an_echo(arrival, self._line.transit_ns())
         ]
 

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from locator.echoes import earth_mode, returns
 from locator.echoes.lattice import echo_doubt, priors, stretch_range
 from locator.echoes.views import View
-from locator.fronts.lags import SIGMAS
+from locator.fronts.lags import SIGMAS, THREE_SIGMAS
 from locator.measured.end import Floats
 
 # How often a quiet trace shows a side's reflection, its repeat, and a neighbour's echo returning.
@@ -73,7 +73,9 @@ class Odds:
         uncertainty_km = max(math.hypot(uncertainty_km, self.blur_km / 2), step_km)
         bell = np.exp(-0.5 * (SIGMAS * apart_km / uncertainty_km) ** 2)
         right = float(self.shares @ bell) / max(float(bell.sum()), 1e-30)
-        moved = (apart_km > max(3 * uncertainty_km, least_km)) / np.maximum(apart_km, least_km)
+        moved = (apart_km > max(THREE_SIGMAS * uncertainty_km, least_km)) / np.maximum(
+            apart_km, least_km
+        )
         wrong = (
             WRONG_CLOCKS * self.shares * moved * step_km / 2 / math.log(MOST_OUT_NS / LEAST_OUT_NS)
         )

@@ -17,6 +17,8 @@ LEAST_ECHO = 0.3
 EARLY = 0.9
 # No cable has a surge impedance as high as this.
 HIGH_CABLE_OHM = 120.0
+# Through a shorter cable, a front's height is already that of the line beyond it.
+SHORT_KM = 5.0
 
 
 def seems_reversed(view: View) -> bool:
@@ -25,8 +27,8 @@ def seems_reversed(view: View) -> bool:
     # A parallel circuit brings its waves in at both ends, and carries a part of each.
     if line.parallel_circuit or not (came_from_behind(arrival) and arrival.traces):
         return False
-    sections = line.route.sections
-    cable = is_cable((sections and sections[-view.end].km_per_s) or line.velocity.km_per_s)
+    own = line.route.sections[-view.end] if line.route.sections else None
+    cable = own and own.length_km > SHORT_KM and is_cable(own.km_per_s or line.velocity.km_per_s)
     heights = {trace.quantity: trace.height for trace in arrival.traces}
     most_ohm = HIGH_CABLE_OHM if cable else 2 * HIGH_OHM
     # A low ratio proves nothing, since a capacitive voltage transformer passes little of a front.

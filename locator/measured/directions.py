@@ -32,6 +32,8 @@ SOURCE_RAD, LEAST_COSINE = 1.3, 0.3
 # A change from behind meets the whole line. It sees at least this share of the line's reactance,
 # with room for a series capacitor and for the line's own ringing.
 LEAST_OF_LINE = 0.4
+# A line shorter than this has neither, so it shows nearly all of its reactance.
+SHORT_KM, OF_SHORT_LINE = 100.0, 0.8
 
 
 def sources_ohm(line: Line, cycles: Cycles) -> dict[int, float]:
@@ -58,9 +60,10 @@ def looks_reversed(line: Line, cycles: Cycles, end: int, source_ohm: float) -> b
         return False
     graph = sections.graph
     way_km = graph.between(end, graph.first_fork(end))
-    return bool(
-        -source_ohm < LEAST_OF_LINE * way_km @ [each.aerial.x for each in sections.profiles]
-    )
+    plain = sections.length_km < SHORT_KM and not (line.parallel_circuit or line.series_compensated)
+    # Where other terminals are heard, the load checks the polarity better than this can.
+    share = OF_SHORT_LINE if plain and len(cycles.course.ends) == 1 else LEAST_OF_LINE
+    return bool(-source_ohm < share * way_km @ [each.aerial.x for each in sections.profiles])
 
 
 def _by_transient(cycles: Cycles, end: int) -> float | None:
