@@ -19,6 +19,8 @@ from locator.reasons import Reason, reason
 MOST_UNCERTAIN = 0.1
 # One that is less sure than this share spans half the line, and cannot choose among the echoes.
 CHOOSES = 0.25
+# A chosen echo keeps this share of the doubt, since another line's may lie there by chance.
+KEPT = 2 / 3
 # An estimate that is this many times less certain than the best adds its bias and little else.
 COMPARABLE = 2.0
 # An estimate that is weaker than the lead is weighed as if it were this many times less certain.
@@ -138,10 +140,9 @@ def _weighed(
         if abs(r.distance_km - best.distance_km) <= THREE_SIGMAS * best.uncertainty_km
     ]
     chooses = len(near) == 1 and best.uncertainty_km < CHOOSES * line.length_km
-    if chooses and COMPARABLE * near[0].uncertainty_km < best.uncertainty_km:
-        # An echo from another line may lie there by chance.
+    if chooses and near[0].uncertainty_km < KEPT * best.uncertainty_km:
         moved_km = abs(near[0].distance_km - best.distance_km)
-        unsure_km = max(near[0].uncertainty_km, best.uncertainty_km / THREE_SIGMAS, moved_km)
+        unsure_km = max(KEPT * best.uncertainty_km, moved_km)
         chosen = replace(near[0], uncertainty_km=round(unsure_km, 4))
         return chosen, None, [*remarks, reason("chose_echo", method=best.method)]
     return best, next((each.began_ns for each, _ in agreeing if each.began_ns), None), remarks

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from detectors import Arrival, Measurement
-from locator.echoes import passing
 from locator.echoes.finding import Finder
 from locator.echoes.odds import Odds, odds_of
 from locator.echoes.reflecting import is_unreflected
@@ -78,9 +77,6 @@ class Disturbance:
         for end, ohm in self.sources_ohm.items():
             if directions.looks_reversed(self.line, cycles, end, ohm):
                 return reason("source_behind", terminal=self.line.terminals[end])
-        if len(cycles.course.ends) == 1 and cycles.course.charging_a:
-            for view in filter(passing.seems_reversed, self.views):
-                return reason("wave_unlike_entry", terminal=self.line.terminals[view.end])
         seen = (cycles, self.crossings, self.sources_ohm, self.ending)
         code = None if self.operation else polarity.doubt_about(self.line, *seen)
         return reason(code) if code else cycles.course.miswired

@@ -40,8 +40,6 @@ SENTENCES = {
     "wave_from_behind": "the wave seems to come from behind {terminal}, if currents count into "
     "the line",
     "wave_from_line": "at every end the wave came from the line",
-    "wave_unlike_entry": "the wave seems to come from behind {terminal}, but did not go on as one "
-    "that enters the line: check the currents' polarity",
     "waves_from_buses": "at every end the wave came from the bus: the fault is on a parallel "
     "line, or the currents are not positive into the line",
     "parallel_circuit": "nothing here tells this line from its parallel circuit",

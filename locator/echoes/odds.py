@@ -73,12 +73,10 @@ class Odds:
         uncertainty_km = max(math.hypot(uncertainty_km, self.blur_km / 2), step_km)
         bell = np.exp(-0.5 * (SIGMAS * apart_km / uncertainty_km) ** 2)
         right = float(self.shares @ bell) / max(float(bell.sum()), 1e-30)
-        moved = (apart_km > max(THREE_SIGMAS * uncertainty_km, least_km)) / np.maximum(
-            apart_km, least_km
-        )
-        wrong = (
-            WRONG_CLOCKS * self.shares * moved * step_km / 2 / math.log(MOST_OUT_NS / LEAST_OUT_NS)
-        )
+        # The share of the wrong clocks that would move a fault from each place to the timed one.
+        moved = step_km / np.maximum(apart_km, least_km) / 2 / math.log(MOST_OUT_NS / LEAST_OUT_NS)
+        moved[apart_km <= max(THREE_SIGMAS * uncertainty_km, least_km)] = 0.0
+        wrong = WRONG_CLOCKS * self.shares * moved
         chance = float(wrong.sum() / (wrong.sum() + right + 1e-300))
         outwards = np.argsort(apart_km)
         reached = np.searchsorted(wrong[outwards].cumsum(), MOST_PLACES * wrong.sum())
@@ -100,6 +98,7 @@ class _Heard(NamedTuple):
 
 
 def odds_of(views: Sequence[View], earthed: bool) -> Odds:
+    """Only an `earthed` fault has an earth mode, whose delays then count too."""
     line, scale_ns = views[0].line, min(t.scale_ns for view in views for t in view.traces)
     round_trip_ns = views[0].far_ns(0.0) + HELD_UP_NS
     step_ns = max(scale_ns / 2, round_trip_ns / MOST_STEPS)
@@ -179,6 +178,5 @@ def _heard(view: View, step_ns: float, count: int, blind_ns: tuple[float, float]
     shown = (hidden_ns < times_ns) & (times_ns < arrival.traced_ns)
     shown &= (times_ns < blind_ns[0]) | (blind_ns[1] < times_ns)
     quiet = 1 / (1 + (min(t.noise for t in traces) / HALF_LOST) ** 2)
-    return _Heard(
-        (1 - WRONG_SIGN) * ratios + WRONG_SIGN * ratios[::-1], np.where(shown, quiet, 0.0)
-    )
+    ratios = (1 - WRONG_SIGN) * ratios + WRONG_SIGN * ratios[::-1]
+    return _Heard(ratios, np.where(shown, quiet, 0.0))

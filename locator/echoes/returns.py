@@ -1,4 +1,4 @@
-"""The waves that a terminal hears from the line, and those that it sends back to the fault.
+"""Which way each echo ran at a terminal, and so which of them it sent on to the fault.
 
 A terminal passes on the echoes of the lines behind it, which are often larger than the fault's own.
 Each comes back from the fault inverted, and goes on upright to the far end. A neighbouring line's

@@ -121,7 +121,7 @@ def _returns_bear_out(disturbance: Disturbance, estimate: Estimate) -> bool:
     """A dc line has no neighbours, and a calibration has shown which echoes are the line's own."""
     if disturbance.line.dc or disturbance.line.velocity.echo:
         return True
-    # Which of a place and its mirror image it is, has been settled by the echoes' own signs.
+    # The lattice has already chosen between the place and its mirror image.
     places_km = estimate.distance_km, disturbance.line.length_km - estimate.distance_km
     return disturbance.odds.within(places_km, estimate.uncertainty_km) > LEAST_ODDS
 

@@ -187,15 +187,14 @@ def _evidence(
     capacitor_km = line.capacitors_behind_ohm[far] / profile.aerial.x if whole else 0.0
     most_km = MOST_UNCERTAIN * (length_km if whole else line.length_km)
     if not found.estimate or doubt_km > most_km:
-        wide = reason("too_wide", method=TAKAGI, km=doubt_km)
-        if (
-            alone
-            and whole
-            and found.estimate
-            and _half_on_line_km(km, doubt_km, length_km) <= most_km
-        ):
-            return found  # if the fault is shown to be on the line, its end bounds the place
-        return Evidence(listed=found.listed, notes=(wide,) if alone and found.estimate else ())
+        if not (alone and found.estimate):
+            return Evidence(listed=found.listed)
+        # Once other evidence has put the fault on the line, the line's end bounds its place.
+        if whole and _half_on_line_km(km, doubt_km, length_km) <= most_km:
+            return found
+        return Evidence(
+            listed=found.listed, notes=(reason("too_wide", method=TAKAGI, km=doubt_km),)
+        )
     if km + doubt_km > length_km and not on_leg:
         node = graph.nodes[far] if far < len(graph.nodes) else "the joint of two sections"
         notes = (reason("beyond_reach", terminal=node),) * alone

@@ -188,11 +188,7 @@ def crossing_of(line: Line, pair: Pair, locked_ns: float) -> tuple[Crossing | No
     timing_km = timing_ns * km_per_ns
     if timing_km > MOST_UNCERTAIN * length_km:
         cause = "clocks" if clocks_ns > fronts_ns else "fronts"
-        slow = [
-            r
-            for end in zip(line.terminals, (first, second), strict=True)
-            for r in unfit(line, *end)
-        ]
+        slow = unfit(line, line.terminals[0], first) + unfit(line, line.terminals[1], second)
         return None, slow or [reason("too_uncertain", cause=cause, km=timing_km)]
     longest_ns = transit_ns * (1 + max(TRANSIT_SLACK, doubt))
     if abs(best.lag_ns) - timing_ns > longest_ns:

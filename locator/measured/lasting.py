@@ -70,10 +70,10 @@ def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting 
     lasting_v, first_v = max(c.lasting for c in changes), max(c.first for c in changes)
     if lasting_v >= share * first_v:
         return None
-    # A weak terminal feeds a fault next to no current, but then its voltage falls. Behind
-    # a smoothing reactor the current is only slow to rise, and a nearer terminal holds the voltage.
-    slow = line.dc and lasting_v > DC_VOLTAGE_SHARE * first_v
-    both = volts.keys() & amperes.keys() and not slow
+    # A weak terminal feeds a fault next to no current, but then its voltage falls. On a dc line
+    # a nearer terminal can hold the voltage up while a reactor holds this one's current back.
+    held_back = line.dc and lasting_v > DC_VOLTAGE_SHARE * first_v
+    both = volts.keys() & amperes.keys() and not held_back
     whole = both or len(amperes) == len(line.terminals)
     held = len(volts) == len(line.terminals) and lasting_v < HELD_SHARE * first_v
     return "surely" if whole or held or lasting_v < UNMOVED_SHARE * first_v else "perhaps"
