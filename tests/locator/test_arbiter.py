@@ -168,3 +168,21 @@ def test_a_check_that_is_too_vague_to_locate_disputes_nothing_nearby():
 def test_an_estimate_that_is_too_wide_counts_only_as_far_as_it_lies_on_the_line():
     assert answer(places(4, 40)) == (22, 22)
     assert answer(places(40, 40)) is None
+
+
+def test_a_stronger_estimate_that_is_too_wide_does_not_spoil_one_that_would_do():
+    waves, wide = places(100, 15, Strength.WEAK), places(104, 40, method="impedance_two_ended")
+    assert answer(wide) is None
+    assert answer(waves, wide) == answer(waves) == (100, 15)
+
+
+@pytest.mark.parametrize(("phasors_km", "unsure_km"), [(2.5, 3.5), (1.0, 0.3)])
+def test_the_phasors_side_against_the_echoes_only_if_they_rule_them_out(phasors_km, unsure_km):
+    echoes = places(103, 0.5, Strength.ASSUMED, "unsynchronised")
+    phasors = places(100, phasors_km, method="impedance_two_ended")
+    assert answer(places(100, 0.3, Strength.STRONG), echoes, phasors) == (100, unsure_km)
+
+
+def test_a_chosen_echo_reaches_back_to_the_estimate_that_chose_it():
+    echoes = Evidence(rivals=(estimate(114, 0.2, "one_ended"),))
+    assert answer(echoes, places(100, 10, method="takagi")) == (114, 14)

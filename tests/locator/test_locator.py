@@ -212,3 +212,9 @@ def test_the_velocity_function_inverts(distance_km, dispersion, exponent):
 def test_a_flag_of_another_terminal_is_refused():
     with pytest.raises(ValueError, match="'C'"):
         Locator(LINE).feed(flag("C", 0))
+
+
+@pytest.mark.parametrize(("other_hz", "status"), [(6_400.0, "located"), (8_000.0, "undetermined")])
+def test_slow_recorders_time_a_wave_only_if_they_are_alike(other_hz, status):
+    (event,) = outcome([flag("A", 400, rate_hz=6_400.0), flag("B", 600, rate_hz=other_hz)])
+    assert (event.status, "too_slow" in event.reasons) == (status, status == "undetermined")

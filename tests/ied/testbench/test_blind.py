@@ -14,6 +14,8 @@ from ied.testbench.simulated import line_settings, load_system
 from ied.wire.messages import EventMessage
 from locator import FaultEvent
 from sim_sources.emt.disturbances import Fault, Lightning, Trip
+from sim_sources.emt.simulator import Simulator
+from sim_sources.emt.stepping import VARISTOR_A, VARISTOR_POWER
 from tests.sim_sources.test_switching import changed
 from tests.support import EPOCH_NS
 
@@ -32,6 +34,14 @@ def test_the_draw_is_wide_and_its_settings_are_a_users():
         assert 0 < abs(told.length_km / true.length_km - 1) < 0.0051
         assert 0 < abs(told.velocity.km_per_s / true.velocity.km_per_s - 1) < 0.0151
         assert scenario.settings["velocity"].keys() == {"km_per_s"}
+
+
+def test_no_varistor_conducts_under_load():
+    """This line is near resonance, so its load is several times the usual."""
+    system = draw(7321, 5629).system
+    across_v = abs(Simulator(system).steady().phasors[-3:]).sum(axis=1).max()
+    level_v = 1e3 * max(each.varistor_kv or 0 for each in system.terminals)
+    assert VARISTOR_A * (across_v / level_v) ** VARISTOR_POWER < 1
 
 
 def located(km, after_s=0.0):

@@ -32,6 +32,28 @@ CASES = {
     "a leak that one end noticed": (6003, 8734, "external", "current_passes"),
     "a second fault that seems to begin early": (6003, 4573, "undetermined", "current_enters"),
     "past the junction, on a silent leg": (6002, 7426, "located", "takagi"),
+    "a line that goes dead, on a double circuit": (7321, 642, "located", "two_ended"),
+    "a line that goes dead, after a fault at its end": (7321, 3909, "located", "two_ended"),
+    "a line that goes dead for a second fault": (7321, 9686, "external", "end_zone"),
+    "a vague lag in high-pass voltages": (7321, 9243, "undetermined", "end_zone"),
+    "a vague lag of more than a transit": (7321, 8078, "undetermined", "rewired"),
+    "a wrong clock, and ambiguous echoes": (
+        6001,
+        5226,
+        "undetermined",
+        "echoes_elsewhere",
+    ),
+    "a wrong clock that the phasors cannot tell": (6002, 6248, "located", "echoes_elsewhere"),
+    "a failed clock, and echoes that the odds settle": (7321, 1384, "located", "unsynchronised"),
+    "currents alone at 6.6 kHz": (7321, 2338, "located", "two_ended"),
+    "a poor time from a silent leg": (7321, 6944, "undetermined", "hidden_leg"),
+    "a dc fault beyond a cable": (6001, 1832, "undetermined", "one_end"),
+    "a dc fault beside the silent end": (6003, 1338, "undetermined", "little_lasts"),
+    "behind a small dc reactor": (7321, 1666, "external", "no_step"),
+    "a stroke, by one end's voltages": (7321, 718, "external", "nothing_lasts"),
+    "a resistive fault beside a strong end": (7321, 270, "located", "takagi"),
+    "one end, and a fault beside the other": (7321, 176, "located", "takagi"),
+    "reversed, at the one end of a short line": (6003, 8427, "undetermined", "source_behind"),
 }
 
 
