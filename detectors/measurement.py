@@ -79,7 +79,7 @@ class Measurement:
     transient: Transient | None = None
     """How each channel of a dc line has changed, from just before the onset on."""
     continues: bool = False
-    """It has no onset of its own. The currents are still changing after an earlier one."""
+    """It has no onset of its own. The signals are still changing after an earlier one."""
     breaker: tuple[tuple[int, int], ...] = ()
     """From the breaker's contacts: each state's time after the onset in ns, and a bit for each
     pole that is open in it. The first state also holds before its time."""

@@ -98,7 +98,7 @@ class Disturbance:
     def ending(self) -> Ending | None:
         if not self.cycles or self.operation:
             return None
-        ending = ending_of(self.cycles, self.sources_ohm)
+        ending = ending_of(self.cycles, self.sources_ohm, self.line.line_side_voltages)
         # A simulator with no relay in its loop takes a fault away and leaves the line closed.
         return ending if ending == "tripped" or self.settings.in_service else None
 
@@ -111,10 +111,12 @@ class Disturbance:
         line, code = self.line, self.miswired and self.miswired.code
         if code == "through_polarity":
             return True
+        # Had a terminal been reversed, the fault that the currents show would not have tripped.
+        doubted = code and not (self.cycles and self.cycles.inside and self.ending == "tripped")
         trusted = code in (None, "polarity_doubted")
         return trusted and any(
             each.passes_through
-            and (each.may_have_passed(line) or not (code or each.is_sharp(line)))
+            and (each.may_have_passed(line) or not (doubted or each.is_sharp(line)))
             for each in self.crossings
         )
 
@@ -132,8 +134,6 @@ class Disturbance:
         if self.operation or self.ending:
             return None
         found = lasting.fleeting(self.line, self.measured, self.cycles)
-        if found == "perhaps":
-            return "surely" if self._is_unreflected() else found
         # High-pass voltages cannot show what lasts, so there only the echoes can.
         if not found and lasting.has_only_high_pass_voltages(self.line, self.measured):
             return "unreflected" if self._is_unreflected() else None

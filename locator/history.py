@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from locator.event import FaultEvent, Follows
 from locator.line import Line
 from locator.measured.survey import Outage
+from locator.methods import TAKAGI
 from locator.placing import placed
 from locator.reasons import Reason, reason
 from locator.splitting import Part
@@ -14,6 +15,8 @@ from locator.verdict import with_reasons
 FAULT_S = 1.0
 # No automatic reclose waits longer than this.
 DEAD_TIME_S = 180.0
+# No line is closed again sooner than this after its fault began.
+LEAST_DEAD_S = 0.2
 
 
 @dataclass(slots=True)
@@ -40,9 +43,17 @@ def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> Faul
     if closed:
         return replace(event, follows="closing")
     follows, earlier = after_a_fault(event.time_ns, fault)
+    if earlier and after_s > LEAST_DEAD_S and _may_be_the_other_circuit(event, part):
+        return with_reasons(replace(event, fault_type=None), [reason("parallel_reclose")])
     if earlier and is_fault(event, part):
         return with_reasons(replace(event, follows=follows), [earlier])
     return event
+
+
+def _may_be_the_other_circuit(event: FaultEvent, part: Part) -> bool:
+    """Its reclose moves this line's currents in the phases that had tripped, as a fault would."""
+    on_line = event.status == "located" or {"current_enters", "tripped"} & {*event.reasons}
+    return bool(part.disturbance.line.parallel_circuit and event.fault_type and not on_line)
 
 
 def after_a_fault(time_ns: int, fault: FaultEvent | None) -> tuple[Follows | None, Reason | None]:
@@ -54,12 +65,15 @@ def after_a_fault(time_ns: int, fault: FaultEvent | None) -> tuple[Follows | Non
 
 
 def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> FaultEvent:
-    """Placed on the line, unless it is a reclose that lies elsewhere than the tripped fault.
+    """Placed on the line, unless its place must be that of the earlier fault, and is not.
 
-    A reclose nearly always meets that same fault, and is located far less well.
+    A reclose nearly always meets that same fault, and is located far less well. Takagi's loop from
+    the earlier fault's phase to another closes only if both burn at one place.
     """
     found = placed(line, event)
-    if event.follows != "reclose" or not fault or not found.status == fault.status == "located":
+    if not fault or not found.status == fault.status == "located":
+        return found
+    if event.follows != "reclose" and not _shares_a_loop(event, fault):
         return found
     (km, unsure_km), (first_km, first_unsure_km) = (
         (each.distance_km or 0.0, each.uncertainty_km or 0.0) for each in (found, fault)
@@ -72,8 +86,13 @@ def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> Fau
     if apart_km <= unsure_km + first_unsure_km:
         return found
     nowhere = replace(event, distance_km=None, uncertainty_km=None, section=None, method=None)
-    said = reason("reclose_elsewhere", km=apart_km)
+    said = reason("reclose_elsewhere" if event.follows == "reclose" else "two_places", km=apart_km)
     return placed(line, with_reasons(replace(nowhere, status="undetermined"), [said]))
+
+
+def _shares_a_loop(event: FaultEvent, fault: FaultEvent) -> bool:
+    own, earlier = ({*(each.fault_type or "")} - {"G"} for each in (event, fault))
+    return event.follows == "fault" and event.method == TAKAGI and own > earlier
 
 
 def is_fault(event: FaultEvent, part: Part) -> bool:

@@ -40,6 +40,8 @@ class Line:
     """The users' own locating elements, by name."""
     line_to_line: bool = False
     """Whether a terminal's voltages are taken between the phases, and so lack the earth mode."""
+    line_side_voltages: tuple[int, ...] = ()
+    """The terminals whose voltages are known to be taken on the line's side of the breaker."""
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )

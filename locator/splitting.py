@@ -216,7 +216,8 @@ class Splitter:
             stop = self._start(anchors[number + 1]) if anchor is not anchors[-1] else None
             cycles, open_poles = survey.cycles(stage, start, stop), survey.open_poles(start)
             if contradiction := survey.course.contradiction:
-                crossings = []
+                # A terminal whose clock is early can make the fault's own wave seem a later one.
+                crossings, anchor = [], replace(anchor, clearing=False)
                 notes.append(contradiction)
             # A fault that evolves has no report of its own, so it names those that show it.
             members = members or self._showing(start)

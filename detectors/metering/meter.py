@@ -3,7 +3,8 @@
 All channels are kept as frames of about 50 µs. A flagged wave starts a measurement, and so does the
 transient monitor where no wave was flagged. Each is reported once its first waves are in, and on an
 ac line again with its phasors. Neither trigger can tell a second fault while the first one's
-transients last, so further reports follow for as long as the currents keep changing.
+transients last, so further reports follow for as long as the currents keep changing. Voltages alone
+are followed only until the fault must have been cleared, since an open line's voltage rings on.
 """
 
 import math
@@ -44,6 +45,8 @@ EXCERPT_CYCLES = 3.5
 # frequency that is out by 0.8 Hz does not reach, and by this share of the disturbance's peak, which
 # the current transformers' own decay does not reach.
 CHANGING, SUBSIDING = 0.1, 0.02
+# Voltages alone are changing from this share of their peak, and this many reports may follow.
+SAGGING, MOST_BY_VOLTAGES = 0.01, 2
 # A fault that began within this many cycles of a report's end has too few phasors in that report.
 OVERLAP_CYCLES = 1.75
 # The reports that may follow one onset. They last about a second.
@@ -186,10 +189,11 @@ class Meter:
             self._onsets.remove(onset)
             if self._chain and (full := self._with_phasors(onset)) != onset.reported:
                 reports.append(full)
-            if self._chain and "current" in self._groups and not ending:
-                noise = self._currents(onset.frame - 2.5 * cycle, onset.frame + BEFORE * cycle)[0]
-                peak = self._currents(onset.frame - cycle, onset.frame + self._phasor_wait)[1]
-                self._continue(replace(onset, least_change=max(2 * noise, SUBSIDING * peak)))
+            if self._chain and not ending:
+                noise = self._moved(onset.frame - 2.5 * cycle, onset.frame + BEFORE * cycle)[0]
+                peak = self._moved(onset.frame - cycle, onset.frame + self._phasor_wait)[1]
+                share = SUBSIDING if "current" in self._groups else SAGGING
+                self._continue(replace(onset, least_change=max(2 * noise, share * peak)))
         return reports
 
     def _is_known(self, onset: _Onset, waves: list[float]) -> bool:
@@ -215,20 +219,27 @@ class Meter:
         if 0.01 - since_cycles < (self._latest - onset.frame) / cycle < 2:
             return []
         start = onset.frame - OVERLAP_CYCLES * cycle
-        change, peak = self._currents(start, onset.frame + self._phasor_wait)
-        changing = change > max(CHANGING * peak, onset.least_change)
-        blind = since_cycles + AFTER[-1] < self._blind_cycles
-        if (changing or blind) and not ending and onset.continued < MOST_CONTINUED:
+        change, peak = self._moved(start, onset.frame + self._phasor_wait)
+        changing, goes_on = change > onset.least_change, onset.continued < MOST_BY_VOLTAGES
+        if "current" in self._groups:
+            changing = changing and change > CHANGING * peak
+            blind = since_cycles + AFTER[-1] < self._blind_cycles
+            goes_on = (changing or blind) and onset.continued < MOST_CONTINUED
+        if goes_on and not ending:
             self._continue(onset)
         if not changing or self._frames.count - onset.frame < cycle:
             return []
         onset.reported = replace(self._first_waves(onset), continues=True)
         return [self._with_phasors(onset)]
 
-    def _currents(self, start: float, stop: float) -> tuple[float, float]:
-        """Return the currents' largest change from one cycle to the next, and their peak."""
+    def _moved(self, start: float, stop: float) -> tuple[float, float]:
+        """Return the largest change from one cycle to the next, and the peak.
+
+        Both are of the currents, or of the voltages if there are no currents.
+        """
         assert self._chain
-        values = self._chain.between(start, stop)[0][self._counts["voltages"] :]
+        rows = self._groups.get("current") or self._groups["voltage"]
+        values = self._chain.between(start, stop)[0][rows.start :]
         change = values[:, phasors.CYCLE :] - values[:, : -phasors.CYCLE]
         return float(np.abs(change).max(initial=0)), float(np.abs(values).max(initial=0))
 

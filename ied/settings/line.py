@@ -220,6 +220,7 @@ class LineSettings(Table):
             capacitors_behind_ohm=tuple(t.capacitor_behind_ohm for t in terminals),
             parallel_circuit=self.parallel_circuit,
             line_to_line=any(t.phase_pairs for t in terminals),
+            line_side_voltages=tuple(n for n, t in enumerate(terminals) if t.voltages_on == "line"),
         )
         own = tuple((each.name, each.make(line)) for each in self.plugged("locating_elements"))
         return replace(line, plugins=own) if own else line

@@ -17,6 +17,7 @@ class RecorderSettings(Table):
     voltages: list[str] = Field(default=[], max_length=3)
     currents: list[str] = Field(default=[], max_length=3)
     line_to_line: bool | None = None
+    voltages_on: Literal["bus", "line"] = "bus"
     breaker_closed: list[str] = Field(default=[])
     breaker_open: list[str] = Field(default=[])
     # The rest say how to read its files. A live source sends volts and amperes as they should be.

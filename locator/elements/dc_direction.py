@@ -54,6 +54,8 @@ def _passes_through(disturbance: Disturbance) -> bool:
     if line.graph().taps() or not direct_current.is_full_band(line, measured):
         return False
     swings = list(direct_current.swings(measured, "current").values())
+    if len(swings) < len(line.terminals):
+        return False
     means = np.array([direct_current.mean_changes(each) for each in swings])
     end, pole = np.unravel_index(np.abs(means).argmax(), means.shape)
     largest_a = means[end, pole]

@@ -21,6 +21,8 @@ from locator.reasons import Reason, reason
 CLOCK_DOUBTED = 0.05
 # A place is dropped below the first odds, and above the second it is taken in spite of a doubt.
 LEAST_ODDS, SURE_ODDS = 0.75, 0.98
+# A place must have this share of the odds that it and its mirror image have together.
+OVER_MIRROR = 2 / 3
 # The odds allow for neighbouring lines, so they understate those of a dc line, which has none.
 SURE_DC_ODDS = 0.7
 # The doubts that the odds can settle. The others are about echoes that the odds would misread too.
@@ -63,6 +65,9 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(
             candidates=joint.candidates, rivals=joint.rivals, notes=(reason("no_returns"),)
         )
+    elif _mirror_fits(disturbance, joint.estimate):
+        notes = (reason("echo_mirror"),)
+        yield Evidence(candidates=joint.candidates, rivals=joint.rivals, notes=notes)
     else:
         strength = Strength.FAIR if joint.estimate.method == UNSYNCHRONISED else Strength.WEAK
         yield from _locating(line, evidence, joint, strength, strength)
@@ -121,9 +126,20 @@ def _returns_bear_out(disturbance: Disturbance, estimate: Estimate) -> bool:
     """A dc line has no neighbours, and a calibration has shown which echoes are the line's own."""
     if disturbance.line.dc or disturbance.line.velocity.echo:
         return True
-    # The lattice has already chosen between the place and its mirror image.
     places_km = estimate.distance_km, disturbance.line.length_km - estimate.distance_km
     return disturbance.odds.within(places_km, estimate.uncertainty_km) > LEAST_ODDS
+
+
+def _mirror_fits(disturbance: Disturbance, estimate: Estimate) -> bool:
+    """The lattice tells the two by an echo's sign, which a bus's capacitance can turn.
+
+    A second end shows that sign again, and on real lines the two are then surer than the odds.
+    """
+    line, km, reach_km = disturbance.line, estimate.distance_km, estimate.uncertainty_km
+    if line.dc or line.velocity.echo or len(disturbance.views) > 1:
+        return False
+    either = disturbance.odds.within([km, line.length_km - km], reach_km)
+    return disturbance.odds.within([km], reach_km) < OVER_MIRROR * either
 
 
 def _locating(

@@ -4,6 +4,7 @@ No polarity tells a fault on the bus from one in the last spans of the line. The
 it are far likelier, but only while the lag leaves next to no line between the fault and the bus.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,7 @@ from locator.disturbance import Disturbance
 from locator.echoes import earth_mode
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
+from locator.fronts.lags import SIGMAS
 from locator.measured.cycles import Cycles
 from locator.measured.profile import UP
 from locator.measured.signals import SPREAD, VOLTS, known
@@ -21,12 +23,16 @@ from locator.velocity import LIGHT_KM_PER_S
 
 # Light is this much faster than the usual guess, so no wave crosses the line sooner by more.
 SPEED_SLACK = 0.006
-# A vague time is no evidence, so it makes up for no more than this share of a transit.
-MOST_SLACK = 0.006
 # So many faults lie behind a terminal that a lag must fall short by this many uncertainties.
 SLACKS = 2.0
-# A vaguer time takes too much of the line for the bus, unless the voltages could show its trip.
-VAGUE = 0.04
+# A front crosses an overhead line in this many times light's transit of its stated length, with
+# this standard deviation. A line whose settings are slower than the last factor is not overhead.
+OF_LIGHT, OF_LIGHT_DOUBT, OVERHEAD = 1.007, 0.006, 1.03
+# The bus is chosen while it stands for no more than this share of the line. If half of all
+# disturbances are on the line, that choice is right 98 times in 100.
+MOST_HIDDEN = 0.005
+# Further out than this many standard deviations, a lag's errors are not normal.
+FURTHEST_Z = 5.0
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
@@ -44,12 +50,13 @@ def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:
         line.way(*crossing.ends),
     )
     doubt, transit_ns = line.velocity.doubt(lag.mode), way.transit_ns(lag.mode)
-    soonest = max(1 - doubt, min(1.0, 1e9 * way.length_km / LIGHT_KM_PER_S / transit_ns))
+    light = 1e9 * way.length_km / LIGHT_KM_PER_S / transit_ns
+    soonest = max(1 - doubt, min(1.0, light))
     if share < soonest - SLACKS * slack - SPEED_SLACK:
         return Evidence(allows=places.anything - places.behind[crossing.near], method=TWO_ENDED)
     zone_km = (max(0.0, 1 - share) + doubt + slack) * way.length_km / 2
-    outside = share >= 1 - SPEED_SLACK - min(slack, MOST_SLACK)
-    outside &= slack < VAGUE or bool(cycles)
+    # No front passes a dc line's reactor, so there the lag alone says nothing for the bus.
+    outside = not line.dc and _hidden_share(share, slack, doubt, light) < MOST_HIDDEN
     # An earth mode that has fallen behind at the nearer terminal has come a long way.
     arrival = disturbance.arrivals[crossing.near]
     if arrival and disturbance.earthed and (reach := earth_mode.reach_km(line, arrival)):
@@ -61,6 +68,21 @@ def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:
         because=reason("end_zone", km=zone_km, terminal=line.terminals[crossing.near]),
         method=TWO_ENDED,
     )
+
+
+def _hidden_share(share: float, slack: float, doubt: float, light: float) -> float:
+    """How much of the line gives this lag as often as the bus does. All count in set transits.
+
+    The true transit is normal about μ, and the lag errs by σ with it. With z = (share − μ)/σ, a
+    fault somewhere on the line is σ·(1 − Φ(z)) / 2φ(z) times as likely to give it as the bus.
+    """
+    mean, variance = 1.0, (doubt / SIGMAS) ** 2
+    if light * OVERHEAD > 1:
+        weight = variance / (variance + OF_LIGHT_DOUBT**2)
+        mean, variance = mean + weight * (OF_LIGHT * light - mean), (1 - weight) * variance
+    sigma = math.sqrt(variance + (slack / SIGMAS) ** 2)
+    z = min(max((share - mean) / sigma, -FURTHEST_Z), FURTHEST_Z)
+    return sigma * math.erfc(z / math.sqrt(2)) * math.exp(z**2 / 2) * math.sqrt(math.pi / 8)
 
 
 def _was_down(cycles: Cycles) -> bool:

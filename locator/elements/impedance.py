@@ -28,7 +28,7 @@ from locator.line import Line
 from locator.measured import transients
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes
-from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
+from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, SPAN_KM, offered, sections_for
 from locator.measured.meeting import RIVAL_COST, Meeting, meeting
 from locator.measured.profile import Constants, Profile, Signal
 from locator.measured.reduction import Reduced, reduced
@@ -48,8 +48,6 @@ EARTHED = 0.1
 MOST_DOUBT_RAD = 0.3
 # Where the equation leaves more than this share of the line unexplained, the model lacks something.
 FITS = 0.01
-# However well the phasors meet, they do not tell one span of a short line from the next.
-SPAN_KM = 0.2
 # The fit of the samples is never surer than this share of the line.
 TRANSIENT_DOUBT = 0.01
 # On a dc line it has no clock and only a guess at the skin effect, which adds this at any length.

@@ -23,7 +23,7 @@ from locator.line import Line
 from locator.measured import infeed, junction
 from locator.measured.cycles import Cycles
 from locator.measured.end import Complexes, Floats
-from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, offered, sections_for
+from locator.measured.locating import LEAST_DOUBT, LINE_DOUBT, SPAN_KM, offered, sections_for
 from locator.measured.profile import Profile, Signal
 from locator.measured.reaches import Reach, onward_reaches, own_reach
 from locator.measured.sections import Sections
@@ -265,6 +265,7 @@ def _solved(
         2 * misfit_km,
         2 * apart_km,
         LEAST_DOUBT * line.length_km,
+        SPAN_KM,
     )
     return _Solution(distance_km, doubt_km, misfit_km)
 

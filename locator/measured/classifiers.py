@@ -111,7 +111,9 @@ def _with_earlier_phases(cycles: Cycles, named: str) -> str:
 
 def _first_waves(line: Line, measured: Measured, insist: bool) -> Typed:
     movements = _of_increments(measured, "waves", 3)
-    if any(m and alive(m, quantity) for m in measured for quantity in QUANTITIES):
+    live = [any(alive(m, quantity) for quantity in QUANTITIES) for m in measured if m]
+    # One terminal's high-pass voltages may pass enough of the power frequency to seem whole.
+    if any(live) and (all(live) or movements["current"]):
         return _phases(line, movements, SMOOTH, WAVY)
     typed = _phases(line, movements, RINGING, RINGING)
     if typed.fault_type and not movements["current"] and not insist:

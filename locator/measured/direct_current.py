@@ -67,12 +67,20 @@ def mismatch(line: Line, measured: Measured) -> Reason | None:
     if len({len(each) for each in levels}) == 1 and (np.ptp(levels, axis=0) > rated_v(line)).any():
         return reason("voltages_differ")
     loads = _loads(line, measured)
+    if loads is None and any(map(_runs_one_way, swings(measured, "current").values())):
+        return reason("power_differs")
     if loads is None or line.graph().taps() or not is_full_band(line, measured):
         return None
     # A reversed transformer leaves twice its own current.
     sizes = np.abs(loads)
     lost = np.abs(loads.sum(axis=0)) > sizes.min(axis=0) + ONE_LOAD * sizes.max(axis=0)
     return reason("power_differs") if (lost & sizes.all(axis=0)).any() else None
+
+
+def _runs_one_way(swing: Swing) -> bool:
+    """Whether one load current runs the same way in both poles, which no bipole's does."""
+    poles = _clear(swing, swing.steady, CLEAR)
+    return len(poles) == 2 and bool(np.ptp(poles) < ONE_LOAD * np.abs(poles).max())
 
 
 def holds_its_charge(line: Line, measured: Measured) -> bool:

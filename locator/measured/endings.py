@@ -1,18 +1,19 @@
 """How a fault ended. One on the line burns until every terminal of the line has opened.
 
 It takes one terminal's currents to see that, and neither a clock nor their polarity. Voltages alone
-show a trip if they are measured on the line's side of the breakers.
+show it if they are measured on the line's side of the breakers.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 import numpy as np
 
 from detectors.excerpt import CYCLE
-from locator.measured.balance import NOISE_RATIO
+from locator.measured.balance import NOISE_RATIO, WANDER
 from locator.measured.cycles import Cycles
 from locator.measured.poles import SUBSIDENCE
+from locator.measured.profile import UP
 from locator.measured.signals import AMPERES, SPREAD, VOLTS, WINDOW, known
 
 # The fault has ended once the change is below this share of what it was.
@@ -34,13 +35,21 @@ DYING = 2 * CYCLE
 Ending = Literal["tripped", "cleared_elsewhere"]
 
 
-def ending_of(cycles: Cycles, sources_ohm: Mapping[int, float]) -> Ending | None:
-    """Tell how the fault ended, unless the samples end too soon or a pole was open before."""
+def ending_of(
+    cycles: Cycles, sources_ohm: Mapping[int, float], line_side: Collection[int]
+) -> Ending | None:
+    """Tell how the fault ended, unless the samples end too soon or a pole was open before.
+
+    The terminals in `line_side` take their voltages on the line's side of the breaker.
+    """
     ends = cycles.course.has(AMPERES)
     if not cycles.course.transients or cycles.was_open.any():
         return None
     if not ends:
-        return "tripped" if _went_dead(cycles) else None
+        if _went_dead(cycles):
+            return "tripped"
+        live = any(_stayed_live(cycles, end) for end in line_side)
+        return "cleared_elsewhere" if live else None
     if cycles.is_open[..., cycles.span].any():
         forward = [end for end, ohm in sources_ohm.items() if ohm > 0]
         return "tripped" if _was_tripped(cycles, forward) else None
@@ -62,6 +71,22 @@ def _went_dead(cycles: Cycles) -> bool:
     down = volts < OF_BEFORE * np.abs(course.steady[ends, phase, :1])
     fell = down & (volts < OF_FAULTED * volts[:, :1])
     return bool(((down | np.isnan(volts)).all(axis=0) & fell.any(axis=0)).any())
+
+
+def _stayed_live(cycles: Cycles, end: int) -> bool:
+    """Whether the voltage came back from its sag, sooner than any breaker recloses."""
+    course, span = cycles.course, slice(cycles.start, min(cycles.stop, cycles.grown + MOST_TRIP))
+    sizes = np.linalg.norm(course.change[end, VOLTS, span], axis=0)
+    seen = np.flatnonzero(np.isfinite(sizes))
+    before, noise = np.abs(course.steady[end, VOLTS, 0]), course.noise[end, VOLTS]
+    if seen.size < 2 * WINDOW or before.min() < UP * before.max():
+        return False
+    peak = sizes[seen].max()
+    return bool(
+        peak > max(NOISE_RATIO * noise.max(), WANDER * before.max())
+        and np.count_nonzero(sizes[seen] > peak / 2) >= LEAST_LASTING
+        and sizes[seen[-CYCLE // 4 :]].max() < min(ENDED * peak, (1 - UP) * before.min())
+    )
 
 
 def _rode_through(cycles: Cycles, end: int) -> bool:

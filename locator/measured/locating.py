@@ -20,6 +20,8 @@ from locator.route import Route
 # A real line's positive sequence is known to this share, and no place is surer than the other
 # share of the line, 95 times in 100.
 LINE_DOUBT, LEAST_DOUBT = 0.06, 0.003
+# However well the phasors fit, they do not tell one span of a short line from the next.
+SPAN_KM = 0.2
 
 
 def sections_for(line: Line, cycles: Cycles) -> tuple[Sections | None, tuple[Reason, ...]]:

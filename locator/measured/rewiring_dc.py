@@ -26,6 +26,8 @@ def put_right(line: Line, measured: Measured) -> tuple[Measured, Reason | None]:
     if not (line.dc and (amiss := mismatch(line, measured))):
         return measured, None
     ends = [(end, m) for end, m in enumerate(measured) if m]
+    if amiss.code == "power_differs" and len(ends) < len(line.terminals):
+        return measured, None  # only the sum of all the loads shows which pole is right
     for end, measurement in sorted(ends, key=lambda each: _drawn_w(each[1])):
         for volts, amperes in _slips(line, measurement, amiss):
             tried = (*measured[:end], _rewired(measurement, volts, amperes), *measured[end + 1 :])

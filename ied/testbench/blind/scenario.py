@@ -103,8 +103,10 @@ def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, 
         for section, own in zip(document.get("sections", ()), system.sections, strict=False):
             if own.type == "cable":
                 section["impedance"] = _impedance(dice, system, own.type)
-    for terminal in document["terminals"] if channels != "both" else ():
-        del terminal["currents" if channels == "voltages" else "voltages"]
+    for terminal, own in zip(document["terminals"], system.terminals, strict=True):
+        terminal["voltages_on"] = own.sensors.voltages_on
+        if channels != "both":
+            del terminal["currents" if channels == "voltages" else "voltages"]
     return document
 
 
