@@ -8,15 +8,13 @@ from locator.measured.survey import Outage
 from locator.methods import TAKAGI
 from locator.placing import placed
 from locator.reasons import Reason, reason
-from locator.splitting import Part
+from locator.splitting import LEAST_DEAD_S, Part
 from locator.verdict import with_reasons
 
 # Backup protection clears any fault within this time, so a later one has a cause of its own.
 FAULT_S = 1.0
 # No automatic reclose waits longer than this.
 DEAD_TIME_S = 180.0
-# No line is closed again sooner than this after its fault began.
-LEAST_DEAD_S = 0.2
 
 
 @dataclass(slots=True)

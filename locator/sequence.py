@@ -173,9 +173,10 @@ class Sequence:
         self.postponed = None
         late = latecomers(line, self._members(), pairs or [], self.clocks_ns)
         for part, notes in self._parts(pairs or [], {*map(_wave, late)}):
-            key = (*part.wave_ids, str((part.disturbance.earthed, part.disturbance.miswired)))
-            self._by_waves[key] = waves = by_waves.get(key) or verdict.by_waves(part.disturbance)
-            event = in_sequence(verdict.event_of(part.disturbance, waves), part, fault)
+            own = part.disturbance
+            key = (*part.wave_ids, str((own.earthed, own.miswired, own.may_be_anothers)))
+            self._by_waves[key] = waves = by_waves.get(key) or verdict.by_waves(own)
+            event = in_sequence(verdict.event_of(own, waves), part, fault)
             event = verdict.with_reasons(event, [*notes, *self._unused_waves(part)])
             event = replace(event, flag_ids=self._ids_of(part.members))
             events.append(placed_after(line, event, fault))

@@ -30,6 +30,8 @@ from locator.settings import LocatorSettings
 
 # Clearing a fault never raises its current by this factor.
 STEP_UP = 1.3
+# No line is closed again sooner than this after its fault began.
+LEAST_DEAD_S = 0.2
 
 Member = Flag | Report
 
@@ -79,7 +81,14 @@ class Splitter:
         shares: list[list[Member]] = [[] for _ in anchors]
         for member in self._members if anchors else ():
             shares[self._owner(anchors, member)].append(member)
-        return [self._part(anchors, n, share) for n, share in enumerate(shares)]
+        parts: list[Part] = []
+        for number, share in enumerate(shares):
+            part = self._part(anchors, number, share)
+            if parts and part.pair not in announced and _is_its_trip(parts[-1], part):
+                parts[-1] = replace(parts[-1], members=(*parts[-1].members, *share))
+            else:
+                parts.append(part)
+        return parts
 
     def _aheads(self, clocks_ns: Sequence[int] | None) -> list[int]:
         """Return each clock's lead over that of the course, or else of the first terminal."""
@@ -265,6 +274,14 @@ class Splitter:
             *(str(each.strength) for each in crossings),
         )
         return Part(disturbance, tuple(members), pair, wave_ids, open_poles)
+
+
+def _is_its_trip(fault: Part, later: Part) -> bool:
+    """Voltages alone show no poles, so there a trip and the dead line's ringing are stages too."""
+    own, cycles = fault.disturbance, fault.disturbance.cycles
+    if not cycles or cycles.course.has(AMPERES) or own.ending != "tripped":
+        return False
+    return later.disturbance.time_ns - own.time_ns < 1e9 * LEAST_DEAD_S
 
 
 def _began_on_a_live_line(line: Line, cycles: Cycles | None, crossings: Sequence[Crossing]) -> bool:

@@ -13,6 +13,7 @@ from locator.measured import fault_type
 from locator.measured.cycles import Cycles
 from locator.measured.end import WANDER, Complexes, End, Measured, alive
 from locator.measured.fault_type import RINGING, SMOOTH, WAVY, Limits, Movement
+from locator.measured.lasting import has_only_high_pass_voltages
 from locator.measured.profile import OVERSHOOT
 from locator.measured.signals import AMPERES, SPREAD
 from locator.reasons import Reason, reason
@@ -67,9 +68,15 @@ def classify(
             readers |= {"waves": Typed} | ({} if cycles.course.rewired else {"phasors": Typed})
     if classifier != "auto":
         return readers[classifier]()
+    if has_only_high_pass_voltages(line, measured):
+        return _with_neural(readers["waves"](), neural)
     if not ends or any(m and m.currents == 3 for m in measured):
         del readers["wavelet"]  # it reads the voltages alone, and at the power frequency
     typed = next((t for read in readers.values() if (t := read()) != Typed()), Typed())
+    return _with_neural(typed, neural)
+
+
+def _with_neural(typed: Typed, neural: str | None) -> Typed:
     if neural and typed.fault_type not in (None, neural):
         return Typed(typed.fault_type, (reason("neural_type", fault_type=neural),))
     return Typed(neural) if neural and not typed.fault_type else typed
@@ -111,9 +118,8 @@ def _with_earlier_phases(cycles: Cycles, named: str) -> str:
 
 def _first_waves(line: Line, measured: Measured, insist: bool) -> Typed:
     movements = _of_increments(measured, "waves", 3)
-    live = [any(alive(m, quantity) for quantity in QUANTITIES) for m in measured if m]
-    # One terminal's high-pass voltages may pass enough of the power frequency to seem whole.
-    if any(live) and (all(live) or movements["current"]):
+    live = any(m and alive(m, quantity) for m in measured for quantity in QUANTITIES)
+    if live and not has_only_high_pass_voltages(line, measured):
         return _phases(line, movements, SMOOTH, WAVY)
     typed = _phases(line, movements, RINGING, RINGING)
     if typed.fault_type and not movements["current"] and not insist:

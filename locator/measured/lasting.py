@@ -103,7 +103,8 @@ def _lasting(
         return None
     stop = min(cycles.stop, cycles.grown + LATEST)
     later = until_gap(cycles.course.increments[end, rows, cycles.grown + SPREAD : stop])
-    if later.shape[1] < LEAST_SAMPLES:
+    # The changes may count from a later onset, and are then all 0 until it.
+    if later.shape[1] < LEAST_SAMPLES or not later.any():
         return None
     # Only the power frequency counts, since the line rings on after a stroke.
     return float(2**0.5 * np.abs(fitted_phasors(later[:, -CYCLE:])).max())
