@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from locator.event import FaultEvent, Follows
 from locator.line import Line
 from locator.measured.survey import Outage
-from locator.methods import TAKAGI
+from locator.methods import TAKAGI, TWO_ENDED
 from locator.placing import placed
 from locator.reasons import Reason, reason
 from locator.splitting import LEAST_DEAD_S, Part
@@ -69,10 +69,13 @@ def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> Fau
     the earlier fault's phase to another closes only if both burn at one place.
     """
     found = placed(line, event)
-    if not fault or not found.status == fault.status == "located":
+    if not fault or found.status != "located":
         return found
-    if event.follows != "reclose" and not _shares_a_loop(event, fault):
+    reclosed = event.follows == "reclose" or _follows_a_trip(event, fault)
+    if not (reclosed or _shares_a_loop(event, fault)):
         return found
+    if fault.status != "located":
+        return found if reclosed else _nowhere(line, event, reason("two_places"))
     (km, unsure_km), (first_km, first_unsure_km) = (
         (each.distance_km or 0.0, each.uncertainty_km or 0.0) for each in (found, fault)
     )
@@ -83,14 +86,24 @@ def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> Fau
         apart_km = graph.apart_km(*places)
     if apart_km <= unsure_km + first_unsure_km:
         return found
+    said = reason("reclose_elsewhere", km=apart_km) if reclosed else reason("two_places")
+    return _nowhere(line, event, said)
+
+
+def _nowhere(line: Line, event: FaultEvent, said: Reason) -> FaultEvent:
     nowhere = replace(event, distance_km=None, uncertainty_km=None, section=None, method=None)
-    said = reason("reclose_elsewhere" if event.follows == "reclose" else "two_places", km=apart_km)
     return placed(line, with_reasons(replace(nowhere, status="undetermined"), [said]))
 
 
+def _follows_a_trip(event: FaultEvent, fault: FaultEvent) -> bool:
+    """Voltages alone show no poles, so a reclose is known there only by its time."""
+    after_s = (event.time_ns - fault.time_ns) / 1e9
+    return event.follows == "fault" and after_s > LEAST_DEAD_S and event.method == TWO_ENDED
+
+
 def _shares_a_loop(event: FaultEvent, fault: FaultEvent) -> bool:
-    own, earlier = ({*(each.fault_type or "")} - {"G"} for each in (event, fault))
-    return event.follows == "fault" and event.method == TAKAGI and own > earlier
+    phases = (event.fault_type or "").removesuffix("G")
+    return event.follows == "fault" and event.method == TAKAGI and len(phases) > 1
 
 
 def is_fault(event: FaultEvent, part: Part) -> bool:

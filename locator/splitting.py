@@ -290,6 +290,8 @@ def _began_on_a_live_line(line: Line, cycles: Cycles | None, crossings: Sequence
         return False
     if cycles.was_open[cycles.course.has(AMPERES)].any(axis=1).all():
         return False  # a secondary arc that goes out sends one too
+    if all(each.passes_through is False for each in crossings):
+        return True  # a breaker's current wave leaves at the other ends
     ends = range(len(line.terminals))
     return not any(all(each.may_be_from(line, end) for each in crossings) for end in ends)
 

@@ -36,10 +36,15 @@ FURTHEST_Z = 5.0
 
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
-    for crossing in disturbance.fitting_crossings:
-        by_voltages = not any(lag.quantity == "current" for lag in crossing.lags)
-        if by_voltages and crossing.may_have_passed(disturbance.line):
-            yield _by_crossing(disturbance, crossing)
+    found = [
+        _by_crossing(disturbance, crossing)
+        for crossing in disturbance.fitting_crossings
+        if not any(lag.quantity == "current" for lag in crossing.lags)
+        and crossing.may_have_passed(disturbance.line)
+    ]
+    # On a teed line, every lag must speak for the bus.
+    outside = Hypotheses.of(disturbance.line).off_line
+    yield from [each for each in found if each.allows != outside] or found
 
 
 def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:

@@ -114,7 +114,19 @@ def _of_ac(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
         problem = transients.of_ac(line, sections, cycles, compensated)
         if problem and (own := meeting(problem)):
             found.append(own._replace(cost=own.cost + RIVAL_COST * compensated))
-    return _at(line, min(found, key=lambda each: each.cost)) if found else Evidence()
+    if not found:
+        return Evidence()
+    best = min(found, key=lambda each: each.cost)
+    other_km = LINE_DOUBT * line.length_km * _share_of_another(cycles)
+    return _at(line, best._replace(doubt_km=math.hypot(best.doubt_km, other_km)))
+
+
+def _share_of_another(cycles: Cycles) -> float:
+    """An earlier fault's current as a share of this one's. The line's data misjudge its drop."""
+    if not cycles.balance or cycles.was_open.any():
+        return 0.0
+    earlier_a = cycles.balance.restraint[:, max(0, cycles.start - SPREAD)].max() / 2
+    return float(earlier_a / max(cycles.balance.operate[:, cycles.span].max(), earlier_a, 1e-30))
 
 
 def _at(line: Line, found: Meeting) -> Evidence:

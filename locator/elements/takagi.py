@@ -102,6 +102,9 @@ def _from_terminal(
         yield Evidence(strength=Strength.FAIR, allows=leg_only, because=because)
     if not (found := _solved(line, cycles, reach, signals, fault_type, tee)):
         return
+    if not sections.alike and 0 < found.km < reach.profile.length_km:
+        position = sections.graph.position(found.km, end, reach.far)
+        found = found._replace(doubt_km=sections.reach_km(position, found.doubt_km))
     alone = len(cycles.whole_ends) == 1
     evidence = _evidence(line, reach.profile, end, reach.far, *found, alone=alone, on_leg=bool(tee))
     # A fault on the bus shows at no distance too, so only the direction tells them apart.

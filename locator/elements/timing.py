@@ -34,6 +34,9 @@ def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
     # A wave from behind takes just one transit, so a vague lag that is longer is merely out.
     if share > 1 + slack and not crossing.is_sharp(line):
         return Evidence()
+    # A slow wave explains such a lag too, and with no currents nothing would overrule it.
+    if not any(lag.quantity == "current" for lag in crossing.lags):
+        slack += line.velocity.doubt(crossing.best.mode)
     if share > 1 + slack:
         allows = places.behind[crossing.near]
         because = reason("times_behind", terminal=line.terminals[crossing.near])

@@ -52,7 +52,7 @@ def ending_of(
         return "cleared_elsewhere" if live else None
     if cycles.is_open[..., cycles.span].any():
         forward = [end for end, ohm in sources_ohm.items() if ohm > 0]
-        return "tripped" if _was_tripped(cycles, forward) else None
+        return "tripped" if _was_tripped(cycles, sorted({*forward, *line_side})) else None
     return "cleared_elsewhere" if any(_rode_through(cycles, end) for end in ends) else None
 
 
@@ -106,10 +106,11 @@ def _rode_through(cycles: Cycles, end: int) -> bool:
     )
 
 
-def _was_tripped(cycles: Cycles, forward: list[int]) -> bool:
-    """Whether a phase opened at every terminal, or went dead at one that looks at the fault.
+def _was_tripped(cycles: Cycles, telling: list[int]) -> bool:
+    """Whether a phase opened at every terminal, or opened and went dead at a `telling` one.
 
-    A bus fault opens one terminal too, but leaves the line live from the others.
+    A bus fault opens one terminal too, but leaves the line live from the others. So a terminal
+    tells only if it looks towards the fault, or measures the line's own voltage.
     """
     course, span = cycles.course, slice(cycles.grown, min(cycles.stop, cycles.grown + MOST_TRIP))
     is_open = cycles.is_open[..., span]
@@ -118,6 +119,8 @@ def _was_tripped(cycles: Cycles, forward: list[int]) -> bool:
     loaded = (np.abs(course.steady[:, AMPERES, 0]) > SUBSIDENCE * peaks).any(axis=0)
     if (is_open[..., -SPREAD:].all(axis=(0, 2)) & loaded).any():
         return True
-    volts, before = course.phasors[forward, VOLTS, span], course.steady[forward, VOLTS, :1]
-    dead = is_open[forward] & (np.abs(volts) < DEAD * np.abs(before))
-    return bool(dead[..., -CYCLE // 2 :].all(axis=-1).any())
+    volts, before = course.phasors[telling, VOLTS, span], course.steady[telling, VOLTS, :1]
+    dead = is_open[telling] & (np.abs(volts) < DEAD * np.abs(before))
+    # A terminal sends nothing while its currents stay as they are.
+    dead = dead[..., np.isfinite(volts).any(axis=(0, 1))][..., -CYCLE // 2 :]
+    return bool(dead.size and dead.all(axis=-1).any())

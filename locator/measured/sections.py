@@ -51,7 +51,13 @@ class Sections:
         return replace(first, length_km=length_km), node
 
     def reach_km(self, position: Position, doubt_km: float) -> float:
-        """A doubt is one of ohms, so it reaches further where it runs on into a cable."""
+        """A doubt is one of ohms, so it reaches further where it runs on into a cable.
+
+        An error of twice the doubt must not grow there to many times what is stated.
+        """
+        return max(self._way_km(position, n * doubt_km) / n for n in (1, 2))
+
+    def _way_km(self, position: Position, doubt_km: float) -> float:
 
         def beyond(node: int, came: int, ohm: float) -> float:
             reaches_km = [0.0]
