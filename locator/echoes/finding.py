@@ -13,9 +13,8 @@ from locator.echoes.doubts import doubt_about
 from locator.echoes.lattice import Lattice, Ranking
 from locator.echoes.reflections import Sighting, estimate, sight
 from locator.echoes.screening import OBJECTED, Seen, objections
-from locator.echoes.views import CLEAR_RATIO, View
+from locator.echoes.views import CLEAR_RATIO, View, has_echoes
 from locator.event import Candidate, Estimate
-from locator.fronts.lags import LOWEST_RATE_HZ, may_be_an_echo
 from locator.line import Line
 from locator.reasons import Reason, reason
 
@@ -71,8 +70,7 @@ class Finder:
         return [
             self.view(end, arrival)
             for end, arrival in enumerate(arrivals)
-            if arrival and arrival.traces and arrival.rate_hz >= LOWEST_RATE_HZ
-            if not may_be_an_echo(arrival, self._line.transit_ns())
+            if arrival and has_echoes(self._line, arrival)
         ]
 
     def find(

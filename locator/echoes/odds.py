@@ -46,6 +46,9 @@ BLUR = 0.004
 # A clock that claims to be good is taken to be out this often, by 10 µs to 20 ms, with each decade
 # as likely as the next. A smaller error hardly moves a fault.
 WRONG_CLOCKS, LEAST_OUT_NS, MOST_OUT_NS = 0.025, 1e4, 2e7
+# An uncertainty allows for a clock that is this likely to be out. Echoes that show nothing leave
+# a little less, even on the longest line, so it takes echoes that point elsewhere.
+CLOCK_DOUBTED = 0.015
 # The likely places hold this share of the odds.
 MOST_PLACES = 0.8
 

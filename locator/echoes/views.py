@@ -9,6 +9,7 @@ import numpy as np
 
 from detectors import Arrival, Echo, Trace
 from locator.echoes.earth_mode import MOST_NS_PER_KM
+from locator.fronts.lags import LOWEST_RATE_HZ, may_be_an_echo
 from locator.line import Line
 from locator.measured.end import Floats as Floats
 from locator.velocity import LIGHT_KM_PER_S
@@ -30,6 +31,12 @@ RINGS_FOR_NS = 60_000.0
 LOW_OHM, HIGH_OHM = 170.0, 600.0
 # What an echo counts for if it contradicts a termination that is set, seen, or only guessed.
 SET, SEEN, GUESSED, UNKNOWN, MATCHED = 0.1, 0.45, 0.6, 0.85, 1.0
+
+
+def has_echoes(line: Line, arrival: Arrival) -> bool:
+    """Whether its traces can be read as the echoes of a first wave."""
+    fast = arrival.rate_hz >= LOWEST_RATE_HZ
+    return bool(arrival.traces) and fast and not may_be_an_echo(arrival, line.transit_ns())
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from locator.elements import (
     echoes,
     end_zone,
     impedance,
+    leg_echoes,
     lightning,
     load,
     networks,
@@ -35,6 +36,7 @@ BY_WAVES: tuple[Element, ...] = (
     timing.examine,
     tree_timing.examine,
     echoes.examine,
+    leg_echoes.examine,
     echo_speed.examine,
     earth_mode.examine,
 )

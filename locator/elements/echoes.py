@@ -8,6 +8,7 @@ import numpy as np
 from locator.disturbance import Disturbance
 from locator.echoes import published
 from locator.echoes.finding import SUPPORT, EchoResult, Finder
+from locator.echoes.odds import CLOCK_DOUBTED
 from locator.elements.timing import widened
 from locator.event import Estimate
 from locator.evidence import Evidence, Hypotheses, Strength
@@ -17,8 +18,6 @@ from locator.line import Line
 from locator.methods import UNSYNCHRONISED
 from locator.reasons import Reason, reason
 
-# An uncertainty holds 95 times in 100, so it must allow for a clock that is this likely to be out.
-CLOCK_DOUBTED = 0.05
 # A place is dropped below the first odds, and above the second it is taken in spite of a doubt.
 LEAST_ODDS, SURE_ODDS = 0.75, 0.98
 # A place must have this share of the odds that it and its mirror image have together.
@@ -96,20 +95,22 @@ def _checking(
 ) -> Iterator[Evidence]:
     """`each_end` says that each end's echoes locate the fault by themselves."""
     line, timed = disturbance.line, widened(crossing)
-    if not joint.estimate or crossing.may_have_passed(line):
+    if crossing.may_have_passed(line):
         yield evidence
         return
     chance, there_km = disturbance.odds.wrong_clock(timed.distance_km, timed.uncertainty_km)
+    found = None if joint.doubt else joint.estimate
     if chance < CLOCK_DOUBTED:
-        near_km = timed.uncertainty_km + joint.estimate.uncertainty_km
-        agrees = abs(joint.estimate.distance_km - timed.distance_km) <= near_km
+        agrees = found and abs(found.distance_km - timed.distance_km) <= (
+            timed.uncertainty_km + found.uncertainty_km
+        )
         check = replace(evidence, estimate=crossing.estimates[0], checks_clocks=True)
-        yield check if agrees and not joint.doubt else evidence
+        yield check if agrees else evidence
     elif (
         each_end
-        and not joint.doubt
-        and joint.estimate.method == UNSYNCHRONISED
-        and _returns_bear_out(disturbance, joint.estimate)
+        and found
+        and found.method == UNSYNCHRONISED
+        and _returns_bear_out(disturbance, found)
         and (apart_km := _contradiction_km(line, joint, timed))
     ):
         note = reason("echoes_overrule", km=apart_km, out_us=apart_km / line.km_per_ns() / 1e3)
@@ -117,7 +118,7 @@ def _checking(
         yield from _locating(line, evidence, joint, Strength.FAIR, Strength.PROOF)
     else:
         unsure_km = round(disturbance.odds.blur_km, 4)
-        there = replace(joint.estimate, distance_km=round(there_km, 4), uncertainty_km=unsure_km)
+        there = replace(timed, distance_km=round(there_km, 4), uncertainty_km=unsure_km)
         note = reason("echoes_elsewhere", km=abs(there_km - timed.distance_km))
         yield replace(evidence, estimate=there, checks_clocks=True, notes=(note,))
 

@@ -30,7 +30,7 @@ SLACKS = 2.0
 OF_LIGHT, OF_LIGHT_DOUBT, OVERHEAD = 1.007, 0.006, 1.03
 # The bus is chosen while it stands for no more than this share of the line. If half of all
 # disturbances are on the line, that choice is right 98 times in 100.
-MOST_HIDDEN = 0.005
+MOST_HIDDEN = 0.0075
 # Further out than this many standard deviations, a lag's errors are not normal.
 FURTHEST_Z = 5.0
 
