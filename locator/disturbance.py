@@ -17,6 +17,7 @@ from locator.measured.classifiers import Typed, classify
 from locator.measured.cycles import Cycles
 from locator.measured.endings import Ending, ending_of
 from locator.measured.neural import NetworkAnswer, inputs_of
+from locator.measured.signals import AMPERES
 from locator.reasons import Reason, reason
 from locator.settings import LocatorSettings
 
@@ -111,6 +112,9 @@ class Disturbance:
         line, code = self.line, self.miswired and self.miswired.code
         if code == "through_polarity":
             return True
+        if self.cycles and self.cycles.was_down and not self.cycles.course.has(AMPERES):
+            # Voltages alone show no poles, so this may be a breaker closing onto the fault.
+            return any(each.may_have_passed(line) for each in self.crossings)
         # Had a terminal been reversed, the fault that the currents show would not have tripped.
         doubted = code and not (self.cycles and self.cycles.inside and self.ending == "tripped")
         trusted = code in (None, "polarity_doubted")
@@ -134,6 +138,8 @@ class Disturbance:
         if self.operation or self.ending:
             return None
         found = lasting.fleeting(self.line, self.measured, self.cycles)
+        if found == "likely":
+            return "surely" if self._is_unreflected() else "perhaps"
         # High-pass voltages cannot show what lasts, so there only the echoes can.
         if not found and lasting.has_only_high_pass_voltages(self.line, self.measured):
             return "unreflected" if self._is_unreflected() else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from locator.event import FaultEvent, Follows
 from locator.line import Line
 from locator.measured.survey import Outage
-from locator.methods import TAKAGI, TWO_ENDED
+from locator.methods import TAKAGI
 from locator.placing import placed
 from locator.reasons import Reason, reason
 from locator.splitting import LEAST_DEAD_S, Part
@@ -71,11 +71,15 @@ def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> Fau
     found = placed(line, event)
     if not fault or found.status != "located":
         return found
-    reclosed = event.follows == "reclose" or _follows_a_trip(event, fault)
+    reclosed = event.follows == "reclose"
     if not (reclosed or _shares_a_loop(event, fault)):
         return found
     if fault.status != "located":
-        return found if reclosed else _nowhere(line, event, reason("two_places"))
+        if not reclosed:
+            return _nowhere(line, event, reason("two_places"))
+        # Takagi cannot settle at the reclose what it could not settle against better methods.
+        disputed = event.method == TAKAGI and "disagree" in fault.reasons
+        return _nowhere(line, event, reason("was_disputed")) if disputed else found
     (km, unsure_km), (first_km, first_unsure_km) = (
         (each.distance_km or 0.0, each.uncertainty_km or 0.0) for each in (found, fault)
     )
@@ -93,12 +97,6 @@ def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> Fau
 def _nowhere(line: Line, event: FaultEvent, said: Reason) -> FaultEvent:
     nowhere = replace(event, distance_km=None, uncertainty_km=None, section=None, method=None)
     return placed(line, with_reasons(replace(nowhere, status="undetermined"), [said]))
-
-
-def _follows_a_trip(event: FaultEvent, fault: FaultEvent) -> bool:
-    """Voltages alone show no poles, so a reclose is known there only by its time."""
-    after_s = (event.time_ns - fault.time_ns) / 1e9
-    return event.follows == "fault" and after_s > LEAST_DEAD_S and event.method == TWO_ENDED
 
 
 def _shares_a_loop(event: FaultEvent, fault: FaultEvent) -> bool:

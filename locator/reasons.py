@@ -130,6 +130,7 @@ SENTENCES = {
     "clearing": "the wave came from the clearing of the fault before it",
     "follows_reclose": "it follows a reclose, {after_s:.3g} s after a fault and a trip of {poles}",
     "reclose_elsewhere": "its distance is {km:.3g} km from that of the fault before the reclose",
+    "was_disputed": "the methods disagreed on the fault before the reclose",
     "two_places": "the fault before it may burn at another place, which would mislead takagi",
     "parallel_reclose": "it may be the reclose of the parallel circuit, so it is given no type",
     "follows_dead_time": "it came in the dead time, {after_s:.3g} s after a fault and a trip of "

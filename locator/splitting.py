@@ -22,6 +22,7 @@ from locator.measured import breakers, charging, rewiring_dc
 from locator.measured.breakers import BreakerOperation
 from locator.measured.cycles import Cycles
 from locator.measured.end import Measured, fault_among
+from locator.measured.endings import LEAST_LASTING
 from locator.measured.signals import AMPERES, SPREAD, known
 from locator.measured.stages import TOGETHER, Stage
 from locator.measured.survey import Outage, Survey
@@ -123,12 +124,19 @@ class Splitter:
             anchors.append(_Anchor(survey.course.time_ns(stage.grown), stage, best))
         for pair in free:
             time_ns = self._time_ns(pair.first)
-            after = any(each.stage and each.time_ns < time_ns for each in anchors)
-            if pair in announced or not (after or self._is_out()):
-                anchors.append(_Anchor(time_ns, None, pair, after))
+            earlier = [each.stage for each in anchors if each.stage and each.time_ns < time_ns]
+            if pair in announced or not (earlier or self._is_out()):
+                clearing = any(self._may_be_cleared(stage, time_ns) for stage in earlier)
+                anchors.append(_Anchor(time_ns, None, pair, clearing))
         if not (anchors or pairs or self._is_out() or self._is_dead()):
             anchors.append(_Anchor(min(map(self._time_ns, self._members))))
         return sorted(anchors, key=lambda anchor: anchor.time_ns)
+
+    def _may_be_cleared(self, stage: Stage, time_ns: int) -> bool:
+        """A wave that comes sooner than any breaker can open is a fault's own."""
+        assert self.survey
+        soonest_ns = self.survey.course.time_ns(stage.start + LEAST_LASTING)
+        return stage.breaker is not None or time_ns >= soonest_ns
 
     def _flashover(self, stage: Stage, pairs: Sequence[Pair]) -> tuple[Pair, Stage] | None:
         """A fault that began with no wave has one later, if its current then steps up."""

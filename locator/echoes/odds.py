@@ -48,7 +48,7 @@ BLUR = 0.004
 WRONG_CLOCKS, LEAST_OUT_NS, MOST_OUT_NS = 0.025, 1e4, 2e7
 # An uncertainty allows for a clock that is this likely to be out. Echoes that show nothing leave
 # a little less, even on the longest line, so it takes echoes that point elsewhere.
-CLOCK_DOUBTED = 0.015
+CLOCK_DOUBTED = 0.02
 # The likely places hold this share of the odds.
 MOST_PLACES = 0.8
 

@@ -7,16 +7,11 @@ it are far likelier, but only while the lag leaves next to no line between the f
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from locator.disturbance import Disturbance
 from locator.echoes import earth_mode
 from locator.evidence import Evidence, Hypotheses
 from locator.fronts.crossing import Crossing
 from locator.fronts.lags import SIGMAS
-from locator.measured.cycles import Cycles
-from locator.measured.profile import UP
-from locator.measured.signals import SPREAD, VOLTS, known
 from locator.methods import TWO_ENDED
 from locator.reasons import reason
 from locator.velocity import LIGHT_KM_PER_S
@@ -67,7 +62,7 @@ def _by_crossing(disturbance: Disturbance, crossing: Crossing) -> Evidence:
     if arrival and disturbance.earthed and (reach := earth_mode.reach_km(line, arrival)):
         outside = outside or reach[0] > 2 * zone_km
     # After a fault such a wave is a breaker's, which may be closing onto that fault.
-    outside = outside and not (cycles and _was_down(cycles))
+    outside = outside and not (cycles and cycles.was_down)
     return Evidence(
         allows=places.off_line if outside else places.anything,
         because=reason("end_zone", km=zone_km, terminal=line.terminals[crossing.near]),
@@ -88,10 +83,3 @@ def _hidden_share(share: float, slack: float, doubt: float, light: float) -> flo
     sigma = math.sqrt(variance + (slack / SIGMAS) ** 2)
     z = min(max((share - mean) / sigma, -FURTHEST_Z), FURTHEST_Z)
     return sigma * math.erfc(z / math.sqrt(2)) * math.exp(z**2 / 2) * math.sqrt(math.pi / 8)
-
-
-def _was_down(cycles: Cycles) -> bool:
-    course = cycles.course
-    ends, at = course.has(VOLTS), max(0, cycles.start - 2 * SPREAD)
-    volts = known(np.abs(course.phasors[ends, VOLTS, at]))
-    return bool(((volts > 0) & (volts < UP * volts.max(initial=0))).any())

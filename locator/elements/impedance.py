@@ -20,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors import Measurement
+from detectors.excerpt import CYCLE
 from locator.arbiter import MOST_UNCERTAIN
 from locator.disturbance import Disturbance
 from locator.evidence import Evidence, Strength
@@ -122,11 +123,17 @@ def _of_ac(line: Line, sections: Sections, cycles: Cycles) -> Evidence:
 
 
 def _share_of_another(cycles: Cycles) -> float:
-    """An earlier fault's current as a share of this one's. The line's data misjudge its drop."""
+    """The current that passes through to another fault, as a share of this fault's own.
+
+    The line's data misjudge its drop, which the fit takes for a part of the way to this fault.
+    """
     if not cycles.balance or cycles.was_open.any():
         return 0.0
-    earlier_a = cycles.balance.restraint[:, max(0, cycles.start - SPREAD)].max() / 2
-    return float(earlier_a / max(cycles.balance.operate[:, cycles.span].max(), earlier_a, 1e-30))
+    span = slice(cycles.grown, min(cycles.stop, cycles.grown + 2 * CYCLE))
+    restraint, operate = cycles.balance.restraint[:, span], cycles.balance.operate[:, span]
+    earlier = cycles.balance.restraint[:, max(0, cycles.start - SPREAD)] > cycles.balance.floor
+    through_a = (restraint - operate)[earlier].max(initial=0) / 2
+    return float(through_a / max(operate.max(initial=0), through_a, 1e-30))
 
 
 def _at(line: Line, found: Meeting) -> Evidence:

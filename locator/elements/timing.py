@@ -19,13 +19,13 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     # Then the currents say that it entered the line, and a slow wave would explain a long lag.
     doubted = miswired and miswired.code == "equal_currents"
     for crossing in disturbance.fitting_crossings:
-        evidence = _by_crossing(line, crossing)
+        evidence = _by_crossing(line, crossing, bool(miswired))
         if doubted and evidence.allows and not evidence.allows & Hypotheses.of(line).on_line:
             continue
         yield replace(evidence, estimate=None) if disturbance.may_be_anothers else evidence
 
 
-def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
+def _by_crossing(line: Line, crossing: Crossing, miswired: bool) -> Evidence:
     places = Hypotheses.of(line)
     share, slack = crossing.transits(line)
     aside = crossing.side_terminals(line) if line.teed else []
@@ -34,8 +34,8 @@ def _by_crossing(line: Line, crossing: Crossing) -> Evidence:
     # A wave from behind takes just one transit, so a vague lag that is longer is merely out.
     if share > 1 + slack and not crossing.is_sharp(line):
         return Evidence()
-    # A slow wave explains such a lag too, and with no currents nothing would overrule it.
-    if not any(lag.quantity == "current" for lag in crossing.lags):
+    # A slow wave explains such a lag too, and only currents that are trusted would show that.
+    if miswired or not any(lag.quantity == "current" for lag in crossing.lags):
         slack += line.velocity.doubt(crossing.best.mode)
     if share > 1 + slack:
         allows = places.behind[crossing.near]

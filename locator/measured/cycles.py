@@ -12,6 +12,7 @@ from locator.measured.balance import Balance
 from locator.measured.course import Course
 from locator.measured.end import End, PhasorWindows
 from locator.measured.poles import Bools
+from locator.measured.profile import UP
 from locator.measured.signals import (
     AMPERES,
     SPREAD,
@@ -62,6 +63,13 @@ class Cycles:
     def was_open(self) -> Bools:
         """Tell by terminal and phase which poles were open just before the disturbance."""
         return self.is_open[..., max(0, self.start - 2 * SPREAD)]
+
+    @cached_property
+    def was_down(self) -> bool:
+        """Whether a phase's voltage was down just before, by a fault or by an open pole."""
+        ends, at = self.course.has(VOLTS), max(0, self.start - 2 * SPREAD)
+        volts = known(np.abs(self.course.phasors[ends, VOLTS, at]))
+        return bool(((volts > 0) & (volts < UP * volts.max(initial=0))).any())
 
     @cached_property
     def lasting(self) -> NDArray[np.intp]:

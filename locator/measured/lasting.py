@@ -24,6 +24,8 @@ CURRENT_SHARE = 0.3
 VOLTAGE_SHARE, DC_VOLTAGE_SHARE, HELD_SHARE = 0.03, 0.09, 0.01
 # Even a source of 1 Ω gives way by more than this share, and so does a load that a fault sags.
 UNMOVED_SHARE = 0.004
+# A fault of some hundred ohms can leave just under those shares, but not this part of them.
+LIKELY = 0.6
 # A high-pass channel takes off the load as it does the fault's current. So an ac current must
 # have changed by less than the first share of its load, which must be the second share of its wave.
 OF_LOAD, LEAST_LOAD = 0.5, 0.02
@@ -32,7 +34,7 @@ LEAST_SAMPLES = 4
 # A stroke's ringing has had this long to die away, and no breaker has opened yet.
 LATEST = 9 * CYCLE // 4
 
-Fleeting = Literal["surely", "perhaps", "unreflected"]
+Fleeting = Literal["surely", "likely", "perhaps", "unreflected"]
 
 
 class _Change(NamedTuple):
@@ -76,7 +78,9 @@ def fleeting(line: Line, measured: Measured, cycles: Cycles | None) -> Fleeting 
     both = volts.keys() & amperes.keys() and not held_back
     whole = both or len(amperes) == len(line.terminals)
     held = len(volts) == len(line.terminals) and lasting_v < HELD_SHARE * first_v
-    return "surely" if whole or held or lasting_v < UNMOVED_SHARE * first_v else "perhaps"
+    if whole or held or lasting_v < UNMOVED_SHARE * first_v:
+        return "surely"
+    return "likely" if lasting_v < LIKELY * share * first_v else "perhaps"
 
 
 def has_only_high_pass_voltages(line: Line, measured: Measured) -> bool:

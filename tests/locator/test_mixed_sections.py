@@ -90,5 +90,7 @@ def test_a_doubt_that_runs_on_into_the_cable_reaches_further():
     sections = Sections.of(LineSettings.model_validate(document()).line().uniform(), 60.0)
     ratio = sections.profiles[0].aerial.ohm / sections.profiles[1].aerial.ohm
     assert sections.reach_km(Position(0, 20.0), 2.0) == 2.0
-    assert sections.reach_km(Position(0, 49.0), 2.0) == pytest.approx(1 + ratio)
+    assert sections.reach_km(Position(0, 49.5), 1.0) == pytest.approx((0.5 + 1.5 * ratio) / 2)
+    # It ends short of the cable, but an error of twice its size would not.
+    assert sections.reach_km(Position(0, 47.5), 2.0) == pytest.approx((2.5 + 1.5 * ratio) / 2)
     assert sections.reach_km(Position(0, 50.0), 20 / ratio + 3) == pytest.approx(23)

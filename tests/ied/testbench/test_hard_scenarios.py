@@ -34,7 +34,7 @@ CASES = {
     "past the junction, on a silent leg": (6002, 7426, "located", "takagi"),
     "a line that goes dead, on a double circuit": (7321, 642, "located", "two_ended"),
     "a line that goes dead, after a fault at its end": (7321, 3909, "located", "two_ended"),
-    "a line that goes dead for a second fault": (7321, 9686, "external", "end_zone"),
+    "a line that goes dead for a second fault": (7321, 9686, "undetermined", "end_zone"),
     "a vague lag in high-pass voltages": (7321, 9243, "undetermined", "end_zone"),
     "a vague lag of more than a transit": (7321, 8078, "undetermined", "rewired"),
     "a wrong clock, and ambiguous echoes": (
