@@ -66,6 +66,8 @@ def stages_of(
             stages[-1] = stage
         elif stages and (joined := _joined(course, stages[-1], stage, balance)):
             stages[-1] = joined
+            if len(stages) > 1 and _trips_for(stages[-2], joined):
+                stages.pop()
         else:
             stages.append(stage if stages else _dated_back(course, stage, onsets))
     return stages
@@ -80,6 +82,11 @@ def _dated_back(course: Course, stage: Stage, onsets: Sequence[float]) -> Stage:
     last = int(np.flatnonzero(~missing)[-1])
     start = round(min((at for at in onsets if last - CYCLE <= at <= last + SPREAD), default=-1))
     return replace(stage, start=start, grown=start) if 0 <= start < stage.start else stage
+
+
+def _trips_for(fault: Stage, new: Stage) -> bool:
+    """A weak fault's trip is a jump too, but it is no switching of a sound line."""
+    return new.kind == "opening" and fault.breaker is None and new.start - fault.grown <= CLOSING
 
 
 def _is_foreshadowed(last: Stage, new: Stage, onsets: Sequence[float]) -> bool:
