@@ -1,7 +1,7 @@
 """Gives the likelier reading of a lag of about one transit, from voltages alone.
 
 No polarity tells a fault on the bus from one in the last spans of the line. The bus and all behind
-it are far likelier, but only while the lag leaves next to no line between the fault and the bus.
+it are far likelier, but only while a sharp lag leaves next to no line between the fault and the bus.
 """
 
 import math
@@ -24,7 +24,7 @@ SLACKS = 2.0
 # this standard deviation. A line whose settings are slower than the last factor is not overhead.
 OF_LIGHT, OF_LIGHT_DOUBT, OVERHEAD = 1.007, 0.006, 1.03
 # The bus is chosen while it stands for no more than this share of the line. If half of all
-# disturbances are on the line, that choice is right 98 times in 100.
+# disturbances are on the line, that choice is right 97 times in 100.
 MOST_HIDDEN = 0.0075
 # Further out than this many standard deviations, a lag's errors are not normal.
 FURTHEST_Z = 5.0

@@ -29,6 +29,7 @@ from tests.support import LINE_TOML
         ("[velocity]", '[locator]\nclassifier = "neural"\n[velocity]', "locator.model: is missing"),
         ('name = "B"', 'name = "B"\nbreaker_open = ["a", "b"]', "one for each pole; got 2"),
         ('name = "B"', 'name = "B"\nbreaker_open = ["a"]\nbreaker_closed = ["b"]', "not both"),
+        ('name = "B"', 'name = "B"\nvoltages_on = "busbar"', "voltages_on: .*'bus' or 'line'"),
         ('name = "B"', 'name = "B"\ncapacitor_behind_ohm = -5', "behind_ohm: should be greater"),
         ("= 180.0", "180.0", "not valid TOML.*line 3"),
     ],

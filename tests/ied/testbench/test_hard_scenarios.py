@@ -54,6 +54,33 @@ CASES = {
     "a resistive fault beside a strong end": (7321, 270, "located", "takagi"),
     "one end, and a fault beside the other": (7321, 176, "located", "takagi"),
     "reversed, at the one end of a short line": (6003, 8427, "undetermined", "source_behind"),
+    "a voltage that comes back after a bus fault": (8413, 298, "external", "cleared_elsewhere"),
+    "a parallel circuit's fault, by voltages alone": (8413, 3676, "external", "cleared_elsewhere"),
+    "a late trip on a double circuit, by voltages alone": (8413, 52, "located", "two_ended"),
+    "a sharp lag of a whole transit": (8413, 7868, "external", "end_zone"),
+    "a vague lag from the line's last span": (8413, 5744, "undetermined", "end_zone"),
+    "the last span of a dc line": (8502, 4838, "undetermined", "end_zone"),
+    "two faults that burn at once": (8413, 1293, "undetermined", "two_places"),
+    "a resistive dc fault that leaves little": (8413, 8030, "undetermined", "little_lasts"),
+    "a weak fault that one terminal missed": (8413, 6184, "located", "two_ended"),
+    "one end's echoes, and odds for the mirror image": (8413, 8754, "undetermined", "echo_mirror"),
+    "one pole reversed, at the one end of a dc line": (8413, 878, "undetermined", "power_differs"),
+    "reversed, at two of three dc terminals": (8501, 634, "undetermined", "through_polarity"),
+    "reversed, at one end that sees the trip": (8504, 8418, "undetermined", "polarity_doubted"),
+    "a slow wave, and a terminal put right": (8507, 3862, "located", "rewired"),
+    "the parallel circuit's reclose": (8413, 2363, "external", "parallel_reclose"),
+    "a reclose, by voltages alone": (8504, 5103, "undetermined", "end_zone"),
+    "a reclose onto a disputed fault": (8508, 2627, "undetermined", "was_disputed"),
+    "a late pick near a voltage zero": (8413, 6373, "undetermined", "polarity_doubted"),
+    "a wrong clock on a teed line": (8501, 7760, "located", "echoes_elsewhere"),
+    "an early clock is no sign of a clearing": (8413, 3498, "undetermined", "tripped"),
+    "a second fault beside a breaker": (8503, 4190, "located", "two_ended"),
+    "a second fault before any breaker can open": (8507, 7743, "located", "two_ended"),
+    "a weak fault's trip": (8503, 7620, "undetermined", "tripped"),
+    "a fault amid another's current": (8501, 8271, "located", "follows_external_fault"),
+    "a fault just inside a cable": (8501, 3091, "undetermined", "beyond_reach"),
+    "high-pass voltages that seem whole": (8413, 4361, "undetermined", "high_pass_type"),
+    "a dc line is energised, in high-pass voltages": (8413, 9801, "undetermined", "like_a_closing"),
 }
 
 
@@ -66,3 +93,17 @@ def test_the_scenario_is_right(case):
     marks = score(scenario, happened_ns, found)
     assert not (marks.wrong or marks.phantom)
     assert any(e.status == status and code in (*e.reasons, e.method) for e in found)
+
+
+def test_voltages_alone_show_a_trip_as_part_of_its_fault():
+    scenario = draw(8413, 52)
+    (event,) = events_of(scenario, scenario.records()[0])
+    assert (event.status, event.fault_type) == ("located", "BG")
+
+
+def test_a_voltage_that_comes_back_proves_nothing_unless_it_is_the_lines_own():
+    scenario = draw(8413, 3676)
+    for terminal in scenario.settings["terminals"]:
+        del terminal["voltages_on"]
+    (event,) = events_of(scenario, scenario.records()[0])
+    assert event.status == "undetermined" and "parallel_circuit" in event.reasons
