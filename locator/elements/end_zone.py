@@ -1,7 +1,7 @@
 """Gives the likelier reading of a lag of about one transit, from voltages alone.
 
 No polarity tells a fault on the bus from one in the last spans of the line. The bus and all behind
-it are far likelier, but only while a sharp lag leaves next to no line between the fault and the bus.
+it are far likelier, but only while a sharp lag leaves next to no line short of the bus.
 """
 
 import math
