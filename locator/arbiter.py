@@ -186,7 +186,8 @@ def _named(
         # An element that also says where the fault is not must have been borne out.
         if each.estimate and each.estimate.method == method == each.method and not inside:
             continue
-        offered = [each.estimate] if each.estimate and each.estimate.method == method else []
+        own = None if each.only_checks else each.estimate
+        offered = [own] if own and own.method == method else []
         if named := offered or [e for e in each.listed if e.method == method != each.method]:
             return named[0], each.began_ns, []
     return None, None, [reason("no_distance", method=method)]

@@ -71,8 +71,7 @@ def _sharp_step_v(disturbance: Disturbance) -> float:
 def _is_a_fault(disturbance: Disturbance) -> bool:
     """A stroke sends such a front too. So does a breaker, but to a dead line and on both poles."""
     live = is_full_band(disturbance.line, disturbance.measured)
-    earthed = any(each and each.earth for each in disturbance.arrivals)
-    earthed = earthed and disturbance.earthed
+    earthed = disturbance.earthed and any(each and each.earth for each in disturbance.arrivals)
     return (live or earthed) and not disturbance.fleeting
 
 

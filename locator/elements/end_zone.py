@@ -22,7 +22,7 @@ SPEED_SLACK = 0.006
 SLACKS = 2.0
 # A front crosses an overhead line in this many times light's transit of its stated length, with
 # this standard deviation. A line whose settings are slower than the last factor is not overhead.
-OF_LIGHT, OF_LIGHT_DOUBT, OVERHEAD = 1.007, 0.006, 1.03
+OF_LIGHT, OF_LIGHT_DOUBT, OVERHEAD = 1.005, 0.006, 1.03
 # The bus is chosen while it stands for no more than this share of the line. If half of all
 # disturbances are on the line, that choice is right 97 times in 100.
 MOST_HIDDEN = 0.0075

@@ -28,10 +28,10 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     if not (own := heard.pop(end, None)) or not heard:
         return
     other = min(heard, key=lambda n: min(trace.noise for trace in heard[n].traces or ()))
-    # The other legs in parallel are a low impedance.
-    terminations = line.terminations[end], "low"
     leg = replace(
-        line.way(end, other), length_km=branch.length_km * stretch, terminations=terminations
+        line.way(end, other),
+        length_km=branch.length_km * stretch,
+        terminations=(line.terminations[end], "low"),  # the other legs are in parallel
     )
     odds = odds_of([View.of(leg, 0, own), View.of(leg, 1, heard[other])], earthed=False)
     timed_km = float(graph.to_terminals(fit.position)[end] @ stretches)

@@ -58,7 +58,6 @@ class Sections:
         return max(self._way_km(position, n * doubt_km) / n for n in (1, 2))
 
     def _way_km(self, position: Position, doubt_km: float) -> float:
-
         def beyond(node: int, came: int, ohm: float) -> float:
             reaches_km = [0.0]
             for number in set(self.graph.meeting(node)) - {came} if ohm > 0 else ():

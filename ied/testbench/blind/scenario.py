@@ -103,8 +103,8 @@ def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, 
         for section, own in zip(document.get("sections", ()), system.sections, strict=False):
             if own.type == "cable":
                 section["impedance"] = _impedance(dice, system, own.type)
-    for terminal, own in zip(document["terminals"], system.terminals, strict=True):
-        terminal["voltages_on"] = own.sensors.voltages_on
+    for terminal, bus in zip(document["terminals"], system.terminals, strict=True):
+        terminal["voltages_on"] = bus.sensors.voltages_on
         if channels != "both":
             del terminal["currents" if channels == "voltages" else "voltages"]
     return document
