@@ -33,6 +33,8 @@ def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> Faul
     after_s = (event.time_ns - fault.time_ns) / 1e9 if fault else 0.0
     ours = fault is not None and fault.status != "external"
     follows: Follows | None
+    if fault and _may_be_the_other_circuit(event, part, fault):
+        event = with_reasons(replace(event, fault_type=None), [reason("parallel_reclose")])
     if ours and part.open_poles and 0 < after_s < DEAD_TIME_S:
         follows = "reclose" if closed else "dead_time"
         poles = ("one pole", "two poles", "three poles")[part.open_poles - 1]
@@ -41,17 +43,20 @@ def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> Faul
     if closed:
         return replace(event, follows="closing")
     follows, earlier = after_a_fault(event.time_ns, fault)
-    if earlier and after_s > LEAST_DEAD_S and _may_be_the_other_circuit(event, part):
-        return with_reasons(replace(event, fault_type=None), [reason("parallel_reclose")])
-    if earlier and is_fault(event, part):
+    if earlier and is_fault(event, part) and "parallel_reclose" not in event.reasons:
         return with_reasons(replace(event, follows=follows), [earlier])
     return event
 
 
-def _may_be_the_other_circuit(event: FaultEvent, part: Part) -> bool:
+def _may_be_the_other_circuit(event: FaultEvent, part: Part, fault: FaultEvent) -> bool:
     """Its reclose moves this line's currents in the phases that had tripped, as a fault would."""
+    if not part.disturbance.line.parallel_circuit or part.disturbance.operation:
+        return False
+    # The other circuit's breakers close one after another.
+    least_s = 0.0 if "parallel_reclose" in fault.reasons else LEAST_DEAD_S
     on_line = event.status == "located" or {"current_enters", "tripped"} & {*event.reasons}
-    return bool(part.disturbance.line.parallel_circuit and event.fault_type and not on_line)
+    due = least_s < (event.time_ns - fault.time_ns) / 1e9 < FAULT_S
+    return due and not on_line and is_fault(event, part)
 
 
 def after_a_fault(time_ns: int, fault: FaultEvent | None) -> tuple[Follows | None, Reason | None]:
@@ -78,7 +83,7 @@ def placed_after(line: Line, event: FaultEvent, fault: FaultEvent | None) -> Fau
         if not reclosed:
             return _nowhere(line, event, reason("two_places"))
         # Takagi cannot settle at the reclose what it could not settle against better methods.
-        disputed = event.method == TAKAGI and "disagree" in fault.reasons
+        disputed = event.method == TAKAGI and {"disagree", "two_places"} & {*fault.reasons}
         return _nowhere(line, event, reason("was_disputed")) if disputed else found
     (km, unsure_km), (first_km, first_unsure_km) = (
         (each.distance_km or 0.0, each.uncertainty_km or 0.0) for each in (found, fault)

@@ -144,6 +144,8 @@ SENTENCES = {
     "high_pass_type": "high-pass voltages alone do not prove the type; they point to {fault_type}",
     "neural_type": "the neural classifier says {fault_type}",
     "like_a_load": "all three phases changed a little, as when a load is switched",
+    "may_resonate": "so long a line can draw as much when it is closed with no fault on it",
+    "may_be_noise": "one faint wave, with no cycle recorded around it, may be noise",
     "like_a_closing": "both poles moved alike on a line that may have been dead, as when it is "
     "energised",
     "like_a_dead_line": "nothing shows that the line was live, so it may have been energised",

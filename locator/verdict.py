@@ -9,9 +9,13 @@ from locator.disturbance import Disturbance
 from locator.event import Estimate, FaultEvent
 from locator.event import Evidence as Completeness
 from locator.evidence import Evidence, Hypotheses
+from locator.fronts.lags import is_faint
 from locator.measured.lookalikes import lookalike
 from locator.methods import PLUGIN, TAKAGI, TWO_ENDED
 from locator.reasons import Reason, reason
+
+# A line of over 400 km rings near enough to the power frequency to draw as a fault does.
+RESONANT_NS = 1_350_000
 
 
 def by_waves(disturbance: Disturbance) -> list[Evidence]:
@@ -79,12 +83,23 @@ def _type(disturbance: Disturbance, ruling: Ruling) -> tuple[str | None, list[Re
     unproven = any(each.code == "closed_unknown" for each in ruling.reasons) if operation else False
     if ruling.left <= places.no_fault | places.parallel or unproven or disturbance.fleeting:
         return None, []
+    if ruling.status != "located" and operation and disturbance.line.transit_ns() > RESONANT_NS:
+        return None, [reason("may_resonate")]
+    if ruling.status != "located" and _may_be_noise(disturbance):
+        return None, [reason("may_be_noise")]
     typed = disturbance.typed
     if typed.fault_type and not ruling.left <= places.on_line:
         seen = (disturbance.measured, disturbance.cycles)
         if code := lookalike(disturbance.line, typed.fault_type, *seen):
             return None, [*typed.notes, reason(code)]
     return typed.fault_type, list(typed.notes)
+
+
+def _may_be_noise(disturbance: Disturbance) -> bool:
+    """A record's first milliseconds set a poor threshold, and give no sine to count from."""
+    waves = [each for each in disturbance.arrivals if each]
+    alone = len(waves) == len([*filter(None, disturbance.measured)]) == 1
+    return alone and is_faint(waves[0]) and not (disturbance.cycles or disturbance.line.dc)
 
 
 def _completeness(disturbance: Disturbance) -> Completeness:

@@ -111,7 +111,7 @@ def measure_lags(first: Arrival, second: Arrival, counted_ns: float) -> list[Lag
     alike = [(a, b) for a in own if (b := by_label.get((a.quantity, a.mode)))]
     pairs = alike or [(a, b) for a in own for b in others if a.mode == b.mode]
     unlike_ns = 0.0 if alike else QUANTITY_SKEW_NS
-    faint_ns = [FAINT_NS for each in (first, second) if _is_faint(each)]
+    faint_ns = [FAINT_NS for each in (first, second) if is_faint(each)]
     period_ns = 1e9 / min(first.rate_hz, second.rate_hz)
     return [
         Lag(
@@ -125,7 +125,7 @@ def measure_lags(first: Arrival, second: Arrival, counted_ns: float) -> list[Lag
     ]
 
 
-def _is_faint(arrival: Arrival) -> bool:
+def is_faint(arrival: Arrival) -> bool:
     return max([front.snr_db for front in arrival.fronts or (arrival,)]) < FAINT_DB
 
 

@@ -81,6 +81,10 @@ CASES = {
     "a fault just inside a cable": (8501, 3091, "undetermined", "beyond_reach"),
     "high-pass voltages that seem whole": (8413, 4361, "undetermined", "high_pass_type"),
     "a dc line is energised, in high-pass voltages": (8413, 9801, "undetermined", "like_a_closing"),
+    "a long line that rings at its reclose": (9241, 5592, "undetermined", "may_resonate"),
+    "noise at the start of a record": (9241, 9470, "undetermined", "may_be_noise"),
+    "the parallel circuit's second breaker": (9241, 3905, "external", "parallel_reclose"),
+    "a reclose onto two faults": (9241, 5707, "undetermined", "was_disputed"),
 }
 
 
