@@ -20,6 +20,8 @@ from locator.reasons import Reason, reason
 
 # A place is dropped below the first odds, and above the second it is taken in spite of a doubt.
 LEAST_ODDS, SURE_ODDS = 0.75, 0.98
+# At the line's middle the two echoes can cancel, so it takes more there to doubt a clock.
+CLOCK_DOUBTED_MIDWAY = 0.05
 # A place must have this share of the odds that it and its mirror image have together.
 OVER_MIRROR = 2 / 3
 # The odds allow for neighbouring lines, so they understate those of a dc line, which has none.
@@ -100,7 +102,8 @@ def _checking(
         return
     chance, there_km = disturbance.odds.wrong_clock(timed.distance_km, timed.uncertainty_km)
     found = None if joint.doubt else joint.estimate
-    if chance < CLOCK_DOUBTED:
+    midway = abs(timed.distance_km - line.length_km / 2) <= disturbance.odds.blur_km
+    if chance < (CLOCK_DOUBTED_MIDWAY if midway else CLOCK_DOUBTED):
         agrees = found and abs(found.distance_km - timed.distance_km) <= (
             timed.uncertainty_km + found.uncertainty_km
         )
