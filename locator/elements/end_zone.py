@@ -34,8 +34,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     found = [
         _by_crossing(disturbance, crossing)
         for crossing in disturbance.fitting_crossings
-        if not any(lag.quantity == "current" for lag in crossing.lags)
-        and crossing.may_have_passed(disturbance.line)
+        if crossing.by_voltages and crossing.may_have_passed(disturbance.line)
     ]
     # On a teed line, every lag must speak for the bus.
     outside = Hypotheses.of(disturbance.line).off_line

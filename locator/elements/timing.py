@@ -35,7 +35,7 @@ def _by_crossing(line: Line, crossing: Crossing, miswired: bool) -> Evidence:
     if share > 1 + slack and not crossing.is_sharp(line):
         return Evidence()
     # A slow wave explains such a lag too, and only currents that are trusted would show that.
-    if miswired or not any(lag.quantity == "current" for lag in crossing.lags):
+    if miswired or crossing.by_voltages:
         slack += line.velocity.doubt(crossing.best.mode)
     if share > 1 + slack:
         allows = places.behind[crossing.near]

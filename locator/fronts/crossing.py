@@ -68,6 +68,11 @@ class Crossing:
         return self.ends[self.best.lag_ns <= 0]
 
     @property
+    def by_voltages(self) -> bool:
+        """Whether no current's front was timed at both ends."""
+        return not any(lag.quantity == "current" for lag in self.lags)
+
+    @property
     def passes_through(self) -> bool | None:
         """Whether the currents' fronts are opposite. None if both ends have none in one mode."""
         lags = [g for g in self.lags if g.quantity == "current" and g.mode not in ("", "park")]

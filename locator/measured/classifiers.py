@@ -69,14 +69,10 @@ def classify(
     if classifier != "auto":
         return readers[classifier]()
     if has_only_high_pass_voltages(line, measured):
-        return _with_neural(readers["waves"](), neural)
-    if not ends or any(m and m.currents == 3 for m in measured):
+        readers = {"waves": readers["waves"]}
+    elif not ends or any(m and m.currents == 3 for m in measured):
         del readers["wavelet"]  # it reads the voltages alone, and at the power frequency
     typed = next((t for read in readers.values() if (t := read()) != Typed()), Typed())
-    return _with_neural(typed, neural)
-
-
-def _with_neural(typed: Typed, neural: str | None) -> Typed:
     if neural and typed.fault_type not in (None, neural):
         return Typed(typed.fault_type, (reason("neural_type", fault_type=neural),))
     return Typed(neural) if neural and not typed.fault_type else typed
