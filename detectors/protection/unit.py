@@ -65,7 +65,7 @@ EARTH_CAPACITANCE = 0.65
 
 UNIT = fields(
     "cycle conductors count differential permissive earth_frames transit_frames "
-    "together keyed saturated idle began apart voltage load tripped since closing inrush",
+    "together keyed saturated idle began suspect voltage load tripped since closing inrush",
     modes=(3, 3),
     scales=(2,),
     totals=(MOST_ENDS, 2, 3),
@@ -196,15 +196,15 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
         return word | int(s.tripped)
     if s.cycle and fast and s.together < s.cycle and not some & bits.ANY_FORWARD:
         # A fault on the line is ahead of some terminal, so this current comes of an error.
-        s.apart = max(s.apart, some & bits.ANY_REVERSE > 0)
+        s.suspect = max(s.suspect, some & bits.ANY_REVERSE > 0)
     if not s.cycle and element.restraint > max(FAULT_CURRENT, element.peak / PASSING):
         # An external fault's current grows until some terminal's measurement clips.
-        s.apart = 1
+        s.suspect = 1
     tripped = int(s.tripped)
     if s.differential:
         fast &= s.since < NAMING and _directions_consent(s, every, some)
         named = _named(s, element.held - smear) if fast else 0
-        tripped |= (named | slow * (s.together > 0 and not s.apart)) << bits.DIFFERENTIAL
+        tripped |= (named | slow * (s.together > 0 and not s.suspect)) << bits.DIFFERENTIAL
     if s.permissive and s.keyed == KEYED:
         tripped |= _named(s, s.earth_frames) << bits.PERMISSIVE
     s.tripped = tripped
@@ -218,7 +218,7 @@ def _directions_consent(s: Record, every: int, some: int) -> bool:
         return False
     if not s.cycle:
         forward = every & bits.WAVE_FORWARD > 0 and s.together >= TOGETHER
-        return bool(forward or (s.together >= WAITING and not s.apart))
+        return bool(forward or (s.together >= WAITING and not s.suspect))
     # A CT that is opened also leaves a current, but only the load's, and with no direction.
     real = some & bits.ANY_FORWARD > 0 or s.element.size > OVER_LOAD * s.load
     unmoved = s.element.held >= WAITING and s.voltage < HARDLY and real
@@ -229,7 +229,7 @@ def _directions_consent(s: Record, every: int, some: int) -> bool:
 def _follow_starts(s: Record, ends: int, every: int, some: int) -> None:
     """A clock that is out by whole cycles passes every check but this: the starts lie apart."""
     if not some & bits.STARTED:
-        s.apart = s.began = s.voltage = 0
+        s.suspect = s.began = s.voltage = 0
         s.load *= KEEP_LOAD
         for end in range(ends):
             s.load = max(s.load, math.hypot(s.totals[end, 0, 0], s.totals[end, 0, 1]))
@@ -238,7 +238,7 @@ def _follow_starts(s: Record, ends: int, every: int, some: int) -> None:
         s.began = 1
         for end in range(ends):
             early = s.started[end] > s.transit_frames + COINCIDENT
-            s.apart = max(s.apart, early and (s.voltage > HARDLY or not s.cycle))
+            s.suspect = max(s.suspect, early and (s.voltage > HARDLY or not s.cycle))
 
 
 @lean_kernel

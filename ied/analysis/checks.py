@@ -61,6 +61,8 @@ def clipping(
     line: LineSettings, record: Record, volts: Sequence[Channel], amperes: Sequence[Channel]
 ) -> dict[Misfit, str]:
     """Find the channels that stay at their limit for long enough to spoil a phasor."""
+    if not line.frequency_hz:
+        return {}
     found: dict[Misfit, str] = {}
     groups: dict[Misfit, Sequence[Channel]] = {
         "clipped_voltages": volts,
@@ -70,7 +72,6 @@ def clipping(
         cycles = {
             channel.name: longest_clip_s(channel.values, record.times_s) * line.frequency_hz
             for channel in channels
-            if line.frequency_hz
         }
         if names := [repr(name) for name, own in cycles.items() if own > CLIPPED_CYCLES]:
             found[kind] = f"is clipped at the limit of its range in {', '.join(names)}"

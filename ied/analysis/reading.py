@@ -94,5 +94,4 @@ def _could_be_copied(one: Recording, other: Recording, first: Sketch, second: Sk
 
 def _moved(recording: Recording, later_ns: int, words: str) -> Recording:
     block = replace(recording.block, time_ns=recording.block.time_ns + later_ns)
-    warnings = (*recording.warnings, *[f"{recording.source}: {words}"] * bool(words))
-    return replace(recording, block=block, warnings=warnings)
+    return replace(recording, block=block).warned(words)

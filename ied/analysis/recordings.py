@@ -67,6 +67,11 @@ class Recording:
             return None
         return next((each for kind, each in UNFIT.items() if kind in self.misfits), None)
 
+    def warned(self, words: str) -> "Recording":
+        """With one more warning, which names the record, unless there are no words."""
+        warnings = (*self.warnings, f"{self.source}: {words}")
+        return replace(self, warnings=warnings) if words else self
+
     def block_size(self, block_ms: float) -> int:
         return max(1, round(block_ms * 1e-3 * self.block.rate_hz))
 
@@ -145,7 +150,7 @@ def _sum_of(terminal: TerminalSettings, record: Record, name: str) -> list[tuple
     """The record's channels that make up one of the settings, each with its sign and ratio."""
     ratio = terminal.voltage_ratio if name in terminal.voltages else terminal.current_ratio
     polarity, found = (-1) ** (name in terminal.reversed), []
-    for sign, own in terms_of(name, [channel.name for channel in record.channels]):
+    for sign, own in terms_of(name, record.names):
         # A ratio in the settings makes up for one that the record lacks.
         channel = record.named(record.channels, own, "channel") if ratio else record.channel(own)
         found.append((polarity * sign * (ratio / channel.ratio if ratio else 1), channel))

@@ -39,9 +39,8 @@ def with_true_clocks(settings: LineSettings, recordings: Sequence[Recording]) ->
 
 
 def _with_quality(recording: Recording, quality: int, words: str = "") -> Recording:
-    warnings = (*recording.warnings, *[f"{recording.source}: {words}"] * bool(words))
     block, stated = replace(recording.block, clock_quality=quality), recording.block.clock_quality
-    return replace(recording, block=block, warnings=warnings, stated_clock_quality=stated)
+    return replace(recording, block=block, stated_clock_quality=stated).warned(words)
 
 
 def _is_round(recording: Recording) -> bool:

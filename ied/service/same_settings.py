@@ -42,9 +42,8 @@ def settings_of(path: Path) -> LineSettings:
 def digests_of(settings: LineSettings) -> dict[str, str]:
     """One for each key and table. The towers and the model count by content, and not by path."""
     parts = settings.model_dump(mode="json", exclude_defaults=True, exclude={*LOCAL})
-    parts.get("locator", {}).pop("model", None)
+    parts.setdefault("locator", {}).pop("model", None)
     line = settings.line()
-    parts["locator"] = parts.get("locator", {})
     parts["towers"] = line.route.tower_list()
     parts["locator.model"] = line.model and line.model.model_dump(mode="json")
     return {

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 
 
 @dataclass(frozen=True, slots=True)
@@ -13,6 +14,7 @@ class Nameplate:
     serial: str = ""
 
 
+@lru_cache(maxsize=4)  # each recorder of a line asks for the same header's
 def nameplate_of(header: str) -> Nameplate:
     """Read an SEL relay's station and relay identifiers, and its serial number."""
     patterns = [rf'^"?{key}"? *(?:,|:?=) *"([^"\r\n]{{1,80}})"' for key in ("SID", "RID")]

@@ -92,6 +92,11 @@ class Record:
         start_ns = self.start_ns + (self.utc_offset_ns or 0) - offset_ns
         return replace(self, start_ns=start_ns, utc_offset_ns=offset_ns)
 
+    def names_of(self, channels: Sequence[Channel]) -> list[str]:
+        """What the settings must write to get these channels."""
+        by_id = dict(zip(map(id, self.channels), told_apart(self.names), strict=True))
+        return [by_id.get(id(channel), channel.name) for channel in channels]
+
     def channel(self, name: str) -> Channel:
         """The channel of this name. Case and spacing count only where they tell two apart.
 

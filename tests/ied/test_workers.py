@@ -16,8 +16,10 @@ from tests.ied.rig import until
 from tests.support import ROOT
 
 ENDLESS = """
-import sys, time
+import signal, sys, time
 from ied.common.workers import in_turn
+# A test run that a shell put in the background hands down an ignored Ctrl-C.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 try:
     for number, _ in enumerate(in_turn(time.sleep, [0.01] * 10**6, 2, "waiting", "nap")):
         if number == 40:

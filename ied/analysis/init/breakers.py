@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from ied.analysis.init.channel_sets import ChannelSet
 from sim_sources import Channel, Record
 from sim_sources.records.labels import unit_scale
-from sim_sources.records.record import told_apart
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -19,12 +18,11 @@ class Sum(Channel):
 
 def sums_of(record: Record, sets: Sequence[ChannelSet]) -> list[ChannelSet]:
     """Add each two neighbouring sets of phases whose names differ in one character at most."""
-    names = told_apart([channel.name for channel in record.channels])
-    by_id = {id(channel): name for channel, name in zip(record.channels, names, strict=True)}
+    names = dict(zip(map(id, record.channels), record.names_of(record.channels), strict=True))
 
     def added(one: Channel, other: Channel) -> Channel:
         values = one.values + other.values * unit_scale(other.unit) / unit_scale(one.unit)
-        name, flaw = f"{by_id[id(one)]} + {by_id[id(other)]}", one.flaw or other.flaw
+        name, flaw = f"{names[id(one)]} + {names[id(other)]}", one.flaw or other.flaw
         return Sum(name=name, unit=one.unit, values=values, ratio=one.ratio, flaw=flaw, first=one)
 
     return [

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ied.analysis.init import line_data
-from ied.analysis.init.channel_sets import ChannelSet, is_line_to_line
+from ied.analysis.init.channel_sets import is_line_to_line
 from ied.analysis.init.choosing import Choice
 from ied.analysis.init.origin_keys import with_origin_keys
 from ied.analysis.init.survey import recorders_at
@@ -24,11 +24,9 @@ from ied.settings.toml_files import validated, write_whole
 from locator import Impedance
 from locator.route import is_cable
 from locator.velocity import LIGHT_KM_PER_S
-from sim_sources import Record
 from sim_sources.block import CLOCK_FAILED
 from sim_sources.records.device_header import DeviceHeader, parse_header
 from sim_sources.records.labels import phase_pairs
-from sim_sources.records.record import told_apart
 
 log = logging.getLogger(__name__)
 
@@ -131,7 +129,7 @@ def _terminal(name: str, end: int, ends: Sequence[Sequence[Choice]], kv: float) 
     tables: dict[tuple[str, ...], list[Choice]] = {}
     for choice in ends[end]:
         tables.setdefault(
-            tuple(_names(choice.record, choice.voltages + choice.currents)), []
+            tuple(choice.record.names_of(choice.voltages + choice.currents)), []
         ).append(choice)
     recorders = [each for own in tables.values() for each in with_origin_keys(own, end, ends)]
     lines = []
@@ -158,9 +156,9 @@ def _delay(header: DeviceHeader) -> list[str]:
 def _channels(choice: Choice, header: DeviceHeader, kv: float) -> list[str]:
     record, lines = choice.record, []
     for quantity, own in (("voltages", choice.voltages), ("currents", choice.currents)):
-        lines += [f"{quantity} = {_listed(_names(record, own))}"] * bool(own)
-    lines += [f"# or {_listed(_names(record, own))}" for own in choice.others]
-    if is_line_to_line(choice.voltages) and not phase_pairs(_names(record, choice.voltages)):
+        lines += [f"{quantity} = {_listed(record.names_of(own))}"] * bool(own)
+    lines += [f"# or {_listed(record.names_of(own))}" for own in choice.others]
+    if is_line_to_line(choice.voltages) and not phase_pairs(record.names_of(choice.voltages)):
         lines.append("line_to_line = true")
     shown_kv = line_data.shown_kv(choice, dc=False)
     secondary = math.isclose(
@@ -177,12 +175,6 @@ def _channels(choice: Choice, header: DeviceHeader, kv: float) -> list[str]:
         elif any(channel.flaw for channel in own):
             lines.append(f"{key} = 1.0  # the record's ratio is no number: set it")
     return lines
-
-
-def _names(record: Record, channels: ChannelSet) -> list[str]:
-    names = told_apart([channel.name for channel in record.channels])
-    by_id = {id(channel): name for channel, name in zip(record.channels, names, strict=True)}
-    return [by_id.get(id(channel), channel.name) for channel in channels]
 
 
 def _legs(names: str, lengths_km: list[float]) -> list[str]:

@@ -136,7 +136,8 @@ class Spool:
                 self._write()
             except _TROUBLES as error:
                 self._failed(error)
-            self._damaged = self._set_aside()
+            if self.alarm:
+                self._damaged = self._set_aside()
         self._close()
 
     def _write(self) -> None:
