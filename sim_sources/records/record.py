@@ -92,9 +92,13 @@ class Record:
         start_ns = self.start_ns + (self.utc_offset_ns or 0) - offset_ns
         return replace(self, start_ns=start_ns, utc_offset_ns=offset_ns)
 
+    def names_by_id(self) -> dict[int, str]:
+        """What the settings must write to get each channel, by the channel's `id`."""
+        return dict(zip(map(id, self.channels), told_apart(self.names), strict=True))
+
     def names_of(self, channels: Sequence[Channel]) -> list[str]:
-        """What the settings must write to get these channels."""
-        by_id = dict(zip(map(id, self.channels), told_apart(self.names), strict=True))
+        """A channel that is not the record's own, such as a sum, keeps its name."""
+        by_id = self.names_by_id()
         return [by_id.get(id(channel), channel.name) for channel in channels]
 
     def channel(self, name: str) -> Channel:

@@ -18,7 +18,7 @@ class Sum(Channel):
 
 def sums_of(record: Record, sets: Sequence[ChannelSet]) -> list[ChannelSet]:
     """Add each two neighbouring sets of phases whose names differ in one character at most."""
-    names = dict(zip(map(id, record.channels), record.names_of(record.channels), strict=True))
+    names = record.names_by_id()
 
     def added(one: Channel, other: Channel) -> Channel:
         values = one.values + other.values * unit_scale(other.unit) / unit_scale(one.unit)
