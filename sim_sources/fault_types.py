@@ -4,3 +4,4 @@ FAULT_TYPES = {
     "ac": ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC"),
     "dc": ("PG", "NG", "PN"),
 }
+OPEN_TYPES = {"ac": ("AO", "BO", "CO"), "dc": ()}

@@ -9,7 +9,7 @@ import numpy as np
 
 from ied.common.printing import table
 from sim_sources.emt.disturbances import Energisation, Fault, Trip
-from sim_sources.emt.stepping import magnetising
+from sim_sources.emt.stepping import saturate as through_core
 from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES
 from tests.ied.protection.cases import Case
@@ -61,7 +61,7 @@ def saturate(case, rng, end):
     )
     gain = 2 * math.pi * case.document["frequency_hz"] / block.rate_hz * CT_RATIO / peak_a
     for row in currents[:, at:]:
-        row -= CT_RATIO * magnetising(row.astype(float) / CT_RATIO, rng.uniform(-0.7, 0.7), gain)
+        through_core(row, CT_RATIO, gain, rng.uniform(-0.7, 0.7), 0j, 0.0)
 
 
 def bus_fault(rng):

@@ -3,10 +3,6 @@
 `make validation` prints the differences, each as rms over the rms of the reference's change.
 """
 
-import subprocess
-import tempfile
-from pathlib import Path
-
 import numpy as np
 
 from ied.common.printing import table
@@ -17,9 +13,11 @@ from sim_sources.emt.recorder import Recorder
 from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import System
 from sim_sources.records.stream import as_block
+from tests import grid
 from tests.accuracy import records_of, rows_of
 from tests.networks import against_network, network_rows
-from tests.support import ROOT, program, shared
+from tests.spice import ct_against_ngspice, inverter_against_ngspice, ngspice, ours_at, percent
+from tests.support import ROOT, shared
 
 AERIAL = {"r_ohm_per_km": 0.05, "l_mh_per_km": 0.9, "c_nf_per_km": 12.8}
 EARTH = {"r_ohm_per_km": 0.4, "l_mh_per_km": 2.4, "c_nf_per_km": 8.5}
@@ -39,17 +37,6 @@ BIPOLE = {
         for name, pu in (("A", 1.0), ("B", 0.9))
     ],
 }
-
-
-def percent(ours, theirs, before):
-    return float(100 * np.sqrt(np.mean((ours - theirs) ** 2) / np.mean((theirs - before) ** 2)))
-
-
-def ours_at(waves, times_s):
-    """Every meter, at these times after the disturbance."""
-    grid = (np.arange(waves.change.shape[1]) + 0.5) * waves.step_s
-    change = np.array([np.interp(times_s, grid, row, left=0) for row in waves.change])
-    return waves.steady.at(waves.start_s + times_s) + change
 
 
 def netlist(fault_km, fault_ohm, closing_s):
@@ -73,33 +60,17 @@ def netlist(fault_km, fault_ohm, closing_s):
             lines += [f".model line{n} ltra {constants} g=0 len={km} nocontrol"]
     lines += [f"Vk k 0 pwl(0 0 {closing_s - 2e-7} 0 {closing_s + 2e-7} 1)"]
     lines += [f"Bf fp 0 i=v(fp)/({fault_ohm}+400*(1/max(v(k),1e-9)-1))"]
-    meters = " ".join(f"v({e}p) v({e}n) i(Vi{e}p) i(Vi{e}n)" for e in "ab")
-    return "\n".join(
-        [
-            *lines,
-            ".control",
-            "tran 0.4u 1.2m 0 0.4u",
-            f"wrdata out {meters}",
-            "quit",
-            ".endc",
-            ".end",
-            "",
-        ]
-    )
+    return lines
 
 
 def against_ngspice():
-    closing_s = 20e-6
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "line.cir").write_text(netlist(37.3, 10.0, closing_s))
-        command = [program("ngspice"), "-b", "line.cir"]
-        subprocess.run(command, cwd=folder, check=True, capture_output=True, timeout=300)
-        columns = np.loadtxt(Path(folder, "out")).T
+    closing_s, times_s = 20e-6, np.arange(0, 1.1e-3, 1e-6)
+    meters = [m for e in "ab" for m in (f"v({e}p)", f"v({e}n)", f"i(Vi{e}p)", f"i(Vi{e}n)")]
+    lines = netlist(37.3, 10.0, closing_s)
+    theirs = ngspice(lines, "tran 0.4u 1.2m 0 0.4u", meters, times_s + closing_s)
     waves = Simulator(System.model_validate(BIPOLE)).run(
         Fault(type="PG", distance_km=37.3, ohm=10.0), 1.2e-3
     )
-    times_s = np.arange(0, 1.1e-3, 1e-6)
-    theirs = np.array([np.interp(times_s + closing_s, columns[0], row) for row in columns[1::2]])
     return compared(ours_at(waves, times_s), theirs, theirs[:, :1], 2)
 
 
@@ -217,14 +188,16 @@ def main():
         rows.append(
             (f"{name} {row['record_a'][:2]}, {row['snr_db']} dB", *against_network(name, row))
         )
-    print(
-        table(
-            [
-                ("reference", "voltage %", "current %"),
-                *((n, round(v, 2), round(i, 2)) for n, v, i in rows),
-            ]
-        )
-    )
+    rows.append(("ngspice, inverter", *inverter_against_ngspice()))
+    rows.append(("ngspice, CT", None, ct_against_ngspice()))
+    for name in grid.SETS:
+        for row in grid.rows_on_the_line(name):
+            rows.append((f"grid/{name} {row['fault_type']}", *grid.against_grid(name, row)))
+    for row in grid.saturated_rows():
+        error, left = grid.against_saturation(row)
+        rows.append((f"grid/saturation, an error of {error:.0f} %", None, left))
+    rounded = ((n, v and round(v, 2), round(i, 2)) for n, v, i in rows)
+    print(table([("reference", "voltage %", "current %"), *rounded]))
 
 
 if __name__ == "__main__":

@@ -105,7 +105,9 @@ def new_parser() -> argparse.ArgumentParser:
 
     sub = command("demo", "trials", "locate faults on a simulated line, live", "broker")
     sub.add_argument("--seconds", type=number_in(float, 0.1), help="(default: until Ctrl-C)")
-    sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
+    sub.add_argument(
+        "--system", default="B", help="A to E, tee, wind, or a system file (default: B)"
+    )
     sub.add_argument("--seed", type=number_in(int, 0), help="repeat the same faults and noise")
     sub.add_argument("--protection", action="store_true", help="run the protection too")
     _station(sub, "a temporary file")

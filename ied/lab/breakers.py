@@ -1,10 +1,12 @@
 """The stand-in's breakers, which obey the orders that come back by pole."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from ied.settings.lab import CLOSE, LOCKOUT, TRIP_POLES, point_of
 from ied.settings.line import LineSettings
 from sim_sources.emt.disturbances import Order
+from sim_sources.emt.equipment import Breaker
 
 # From an order until the contacts part, and until they touch.
 OPENING_S, CLOSING_S = 0.045, 0.06
@@ -17,7 +19,8 @@ WAITING_S = 0.15
 class Breakers:
     """The stand-in's breakers during one fault. Times count from the fault's start."""
 
-    def __init__(self, line: LineSettings) -> None:
+    def __init__(self, line: LineSettings, breakers: Sequence[Breaker]) -> None:
+        self._breakers = breakers
         self._names = [terminal.name for terminal in line.terminals]
         recloser = line.protection and line.protection.recloser
         self._dead_s = recloser.dead_ms / 1e3 if recloser and recloser.enabled else 0.0
@@ -48,7 +51,7 @@ class Breakers:
     def lasts_s(self) -> float:
         """How long the line must be simulated for these orders and the next."""
         awaits_close = self._open and not (self._reclosed or self._locked_out)
-        return max(each.at_s for each in self.orders) + bool(awaits_close) * (
+        return max(map(self._moves_s, self.orders)) + bool(awaits_close) * (
             self._dead_s + WAITING_S
         )
 
@@ -58,9 +61,12 @@ class Breakers:
         moved = (
             o
             for o in self.orders
-            if o.terminal == end and o.at_s + ARCING_S * (not o.closes) <= now_s
+            if o.terminal == end and self._moves_s(o) + ARCING_S * (not o.closes) <= now_s
         )
-        return sum(-1 if order.closes else 1 for order in moved) == 3
+        return not self._breakers[end].stuck and sum(-1 if o.closes else 1 for o in moved) == 3
+
+    def _moves_s(self, order: Order) -> float:
+        return order.at_s + self._breakers[order.terminal].delay_s(order.pole)
 
     def report(self) -> dict[str, Any]:
         return {"poles": self._tripped, "reclosed": self._reclosed, "lockout": self._locked_out}

@@ -305,7 +305,8 @@ class StandIn:
     def _applied(self, applied: Applied) -> None:
         self._close()
         self._resetting_ns = 0  # too late: it would clear this fault's points
-        self._open = _Open(applied, Breakers(self._line), bool(self._signals.get(TRIP)))
+        breakers = Breakers(self._line, [terminal.breaker for terminal in self._system.terminals])
+        self._open = _Open(applied, breakers, bool(self._signals.get(TRIP)))
 
     def _settled(self) -> bool:
         if self._live and self._live.busy:

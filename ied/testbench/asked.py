@@ -17,36 +17,55 @@ from sim_sources.emt.disturbances import (
     Leak,
     Lightning,
     Load,
+    Swing,
     Trip,
 )
 from sim_sources.emt.live import moved_behind, random_faults
 from sim_sources.emt.system import System
+from sim_sources.fault_types import OPEN_TYPES
 
-# Each option means something only beside the one that it maps to.
+_RATED = ("inverter", "transformer", "tap_km")
+# Each option means something only beside one of those that it maps to.
 NEEDS = {
-    "second_ms": "second",
-    "second_km": "second",
-    "trip_ms": "trip",
-    "dead_ms": "trip",
-    "permanent": "dead_ms",
+    "second_ms": ("second",),
+    "second_km": ("second",),
+    "trip_ms": ("trip",),
+    "dead_ms": ("trip",),
+    "permanent": ("dead_ms", "lab"),
+    "phase": ("lightning_ka", "discharge_a"),
+    "far_side": ("falls_ms",),
+    **dict.fromkeys(("swing_deg", "swing_ms", "pole_slip", "fault_ms"), ("swing",)),
+    "control": ("inverter",),
+    "mva": _RATED,
+    "loading": _RATED,
+    "tap_section": ("tap_km",),
+    "remanence": ("ct_volts",),
+    "sensors_at": ("ct_volts", "cvt", "ct_error", "vt_error"),
+    "scatter_ms": ("trip", "energise", "lab"),
+    "stuck": ("trip", "lab"),
 }
+EXCLUDE = (("leak_ms", "tree_ms"), ("falls_ms", "second"), ("swing_deg", "pole_slip"))
+# Those that add to a fault.
+SEQUELS = ("leak_ms", "tree_ms", "falls_ms", "second", "trip", "fault_ms")
+# Unless `--fault-ms` says otherwise, a fault comes when a swing is near its widest.
+FAULT_IN_SWING = 0.4
 
 
 def disturbances_of(
     system: System, options: Namespace, rng: np.random.Generator
 ) -> Iterator[Disturbance]:
     """What the options leave open is drawn at random."""
-    for key, other in NEEDS.items():
-        in_the_loop = key == "permanent" and options.lab and not options.trip
-        if _has(options, key) and not (_has(options, other) or in_the_loop):
-            raise InputError(f"{flag_of(key)}: needs {flag_of(other)}")
-    pulse = next((key for key in ("lightning_ka", "discharge_a") if _has(options, key)), None)
-    if options.phase and not pulse:
-        raise InputError("--phase: needs --lightning-ka or --discharge-a")
-    keys = ("distance_km", "section", "ohm", "angle_deg", "behind")
+    _refuse_what_does_not_go_together(options)
+    pulse = next((key for key in ("lightning_ka", "discharge_a") if has(options, key)), None)
+    keys = ("distance_km", "section", "ohm", "arc_kv", "angle_deg", "behind")
     given = {key: getattr(options, key) for key in keys}
     given = {key: v for key, v in (given | {"type": options.fault}).items() if v is not None}
-    sequel = [key for key in ("leak_ms", "second", "trip") if _has(options, key)]
+    sequel = [key for key in SEQUELS if has(options, key)]
+    if options.swing:
+        if others := [key for key in (pulse, "energise", "load") if key and has(options, key)]:
+            raise InputError(f"--swing: goes with a fault or alone, and not {flag_of(others[0])}")
+        if not (given.keys() - {"angle_deg"} or sequel or options.parallel):
+            return itertools.repeat(replace(_swing(options), **given))
     if options.energise or options.load:
         if given.keys() - {"angle_deg"} or sequel or options.broker or options.lab:
             flag = "--energise" if options.energise else "--load"
@@ -59,7 +78,7 @@ def disturbances_of(
     faults = _faults(system, options, given, rng)
     if not pulse:
         return (_with_sequel(fault, options) for fault in faults)
-    if given.keys() & {"type", "ohm"} or sequel or options.lab:
+    if given.keys() & {"type", "ohm", "arc_kv"} or sequel or options.lab:
         raise InputError(f"{flag_of(pulse)} takes only a fault's place and angle, and no --lab")
     if options.discharge_a:
         # An insulator stays where it is.
@@ -75,10 +94,33 @@ def disturbances_of(
     )
 
 
+def _refuse_what_does_not_go_together(options: Namespace) -> None:
+    for key, others in NEEDS.items():
+        if has(options, key) and not any(has(options, other) for other in others):
+            raise InputError(f"{flag_of(key)}: needs {' or '.join(map(flag_of, others))}")
+    if options.permanent and options.trip and not options.dead_ms:
+        raise InputError("--permanent: needs --dead-ms")
+    for one, other in EXCLUDE:
+        if has(options, one) and has(options, other):
+            raise InputError(f"{flag_of(one)}: does not go with {flag_of(other)}")
+    breaks = options.fault in OPEN_TYPES["ac"]
+    if has(options, "falls_ms") and not breaks:
+        raise InputError("--falls-ms: needs --fault AO, BO or CO")
+    for key in ("ohm", "arc_kv") if breaks else ():
+        if has(options, key) and not (has(options, "falls_ms") or options.second):
+            raise InputError(f"{flag_of(key)}: a break has none until it falls; give --falls-ms")
+
+
+def _swing(options: Namespace) -> Swing:
+    swing = Swing(terminal=options.swing, slips=options.pole_slip)
+    swing = replace(swing, peak_deg=options.swing_deg) if has(options, "swing_deg") else swing
+    return replace(swing, **_seconds(options, lasts_s="swing_ms"))
+
+
 def _faults(
     system: System, options: Namespace, given: dict[str, Any], rng: np.random.Generator
 ) -> Iterator[Fault]:
-    flag = next((flag_of(key) for key in ("distance_km", "second_km") if _has(options, key)), None)
+    flag = next((flag_of(key) for key in ("distance_km", "second_km") if has(options, key)), None)
     if system.teed and flag and not (options.section or options.behind):
         raise InputError(f"{flag}: needs --section, one of {list(system.legs())}")
     leg = system.legs().get(options.section) if system.teed else None
@@ -86,15 +128,26 @@ def _faults(
         if leg:
             fault = replace(fault, distance_km=round(rng.uniform(leg.near_km, leg.far_km), 3))
         fault = moved_behind(system, fault, options.behind) if options.behind else fault
+        if options.tree_ms:
+            fault = replace(fault, type=fault.phases[0] + "G")
         yield replace(fault, parallel=options.parallel, **given)
 
 
 def _with_sequel(fault: Fault, options: Namespace) -> Fault:
     if options.second:
         second = replace(fault, type=options.second)
-        if _has(options, "second_km"):
+        if has(options, "second_km"):
             second = replace(second, distance_km=options.second_km, behind=None, parallel=False)
         fault = replace(fault, second=second, **_seconds(options, second_after_s="second_ms"))
+    if has(options, "falls_ms"):
+        fallen = replace(fault, type=fault.phases + "G", far_side=options.far_side)
+        fault = replace(fault, second=fallen, second_after_s=options.falls_ms / 1e3)
+    if options.swing:
+        swing = _swing(options)
+        fault = replace(fault, swing=swing, swing_before_s=FAULT_IN_SWING * swing.lasts_s)
+        fault = replace(fault, **_seconds(options, swing_before_s="fault_ms"))
+    if options.tree_ms:
+        fault = replace(fault, leak=Leak(lasts_s=options.tree_ms / 1e3, ohm=None))
     if options.leak_ms:
         fault = replace(fault, leak=Leak(lasts_s=options.leak_ms / 1e3))
     if options.trip:
@@ -108,10 +161,10 @@ def _with_sequel(fault: Fault, options: Namespace) -> Fault:
 
 def _seconds(options: Namespace, **keys: str) -> dict[str, Any]:
     """Return the options that were given, in seconds and under their fields' names."""
-    return {name: getattr(options, key) / 1e3 for name, key in keys.items() if _has(options, key)}
+    return {name: getattr(options, key) / 1e3 for name, key in keys.items() if has(options, key)}
 
 
-def _has(options: Namespace, key: str) -> bool:
+def has(options: Namespace, key: str) -> bool:
     value = getattr(options, key)
     return value is not None and value is not False
 

@@ -56,7 +56,7 @@ def truth_of(system: System, applied: Applied) -> dict[str, Any]:
         "distance_km": fault.distance_km if fault and inside else "external" if fault else "none",
         **({"section": fault and fault.section} if system.teed else {}),
         "fault_type": fault and fault.type,
-        "fault_ohm": fault and fault.ohm,
+        "fault_ohm": fault.ohm if fault and not fault.breaks else None,
         "inception_deg": event.angle_deg,
         "snr_db": system.recorder.snr_db,
         "time": iso_time(applied.time_ns),

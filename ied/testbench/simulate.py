@@ -15,6 +15,7 @@ from ied.common.printing import show
 from ied.settings.line import load_settings
 from ied.settings.tables import write_table
 from ied.testbench.asked import disturbances_of, flag_of
+from ied.testbench.equipped import equipped
 from ied.testbench.record_sets import (
     FIRST_RECORD_NS,
     prepare,
@@ -40,9 +41,7 @@ def run(options: Namespace) -> None:
     _refuse_what_would_be_ignored(options)
     if options.lab or options.broker:
         need_the_service("a stream from `ied simulate`")
-    given = {key: getattr(options, key) for key in ("rate_hz", "snr_db")}
-    system = load_system(options.system, options.line)
-    system = system.with_recorder(**{key: v for key, v in given.items() if v is not None})
+    system = equipped(load_system(options.system, options.line), options)
     faults_rng, noise_rng = np.random.default_rng(options.seed).spawn(2)
     disturbances = disturbances_of(system, options, faults_rng)
     first = next(disturbances)
@@ -89,7 +88,9 @@ def _write(
     usual_s += max((last_change_s(system, each) for each in disturbances), default=0.0)
     after_s = options.after_ms / 1e3 if options.after_ms else usual_s
     after_s = max(after_s, 2 / system.recorder.rate_hz)
-    simulator.step_s(after_s)
+    for each in disturbances[:1]:
+        simulator.step_for(each, after_s)
+    simulator.steady()  # a plant that its grid cannot take is refused before a file is written
     sets = [record_names(system, n) for n in range(1, len(disturbances) + 1)]
     prepare(folder, line_toml(system), [name for files in sets for name in files], options.force)
     rows = []

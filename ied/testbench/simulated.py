@@ -120,9 +120,10 @@ def settings_document(system: System) -> dict[str, Any]:
         document["parallel_circuit"] = True
     document["velocity"] = {"km_per_s": common}
     if not any(system.types[section.type].wires for section in system.sections):
-        # Constant parameters have one speed. Without joints they leave a front's shape as it is.
+        # Constant parameters have one speed. With no joint and like buses, fronts are alike too.
         document["velocity"]["uncertainty_percent"] = 0.0
-        if len(sections) == 1:
+        buses = {(t.capacitance_nf, len(t.neighbours)) for t in system.terminals}
+        if len(sections) == len(buses) == 1:
             document["velocity"]["shape_share"] = 0.0
     if system.frequency_hz and len({section.type for section in system.sections}) == 1:
         document["impedance"] = impedance_table(system, system.sections[0].type)

@@ -1,12 +1,13 @@
 """What can happen to the line."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from sim_sources.emt.line_types import Floats
-from sim_sources.emt.system import System
-from sim_sources.fault_types import FAULT_TYPES
+from sim_sources.emt.system import System, beyond
+from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 # A closed switch or a solid fault. It keeps the nodal matrix regular.
 LEAST_OHM = 1e-3
@@ -18,11 +19,41 @@ class SimulationError(ValueError):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Leak:
-    """Before the flashover, an arc's conductance grows from nothing as the square of time."""
+    """Before the fault, a conductance grows from nothing as the square of time."""
 
     lasts_s: float
-    ohm: float = 500.0
-    """The resistance that it has reached at the flashover."""
+    ohm: float | None = 500.0
+    """The resistance that it has reached at the flashover.
+
+    With None it grows into the fault's own, as a tree's does, and nothing flashes over.
+    """
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Swing:
+    """The sources behind a terminal swing ahead and come back, or slip by a whole turn."""
+
+    terminal: str
+    peak_deg: float = 75.0
+    """A pole slip takes only its sign."""
+    lasts_s: float = 1.0
+    slips: bool = False
+    angle_deg: float = 90.0
+    """The angle of the sine of phase A's bus voltage at its start."""
+
+    def check(self, system: System) -> None:
+        terminal = system.terminals[terminal_number(system, self.terminal)]
+        if system.kind == "dc":
+            raise SimulationError("only an ac line has power swings")
+        if not (terminal.source or any(each.source for each in terminal.neighbours)):
+            raise SimulationError(f"no source stands behind {self.terminal!r}, so none can swing")
+
+    def turned_rad(self, times_s: Floats) -> Floats:
+        """Both kinds begin and end at rest."""
+        x = 2 * math.pi * np.clip(times_s / self.lasts_s, 0, 1)
+        if self.slips:
+            return np.asarray(math.copysign(1, self.peak_deg) * (x - np.sin(x)))
+        return np.asarray(math.radians(self.peak_deg) * (1 - np.cos(x)) / 2)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -53,10 +84,13 @@ class Order:
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Fault:
     type: str
+    """AO, BO or CO is a conductor that breaks, and whose arc ends at its next current zero."""
     distance_km: float
     """It counts from the first terminal, or from the terminal that the fault is behind."""
     ohm: float = 0.0
     """It lies from each phase to earth or the star point, or between the two of type AB."""
+    arc_kv: float = 0.0
+    """An arc's voltage, which is in series with that resistance."""
     angle_deg: float = 90.0
     """The angle of the sine of the voltage to earth, or between the first two phases."""
     angle_of: str | None = None
@@ -71,7 +105,12 @@ class Fault:
     second: "Fault | None" = None
     """At the same place the fault evolves, and at another it is a cross-country fault."""
     second_after_s: float = 0.02
+    far_side: bool = False
+    """As the second fault at a break, it is on the side away from the first terminal."""
+    swing: Swing | None = None
+    swing_before_s: float = 0.4
     trip: Trip | None = None
+    """After a break with a second fault, its times count from that one."""
     orders: tuple[Order, ...] = field(default=(), repr=False)
     """What a relay in the loop has ordered, in place of `trip`."""
     permanent: bool = field(default=False, repr=False)
@@ -83,7 +122,16 @@ class Fault:
 
     @property
     def phases(self) -> str:
-        return self.type.removesuffix("G")
+        return self.type.rstrip("GO")
+
+    @property
+    def breaks(self) -> bool:
+        return self.type.endswith("O")
+
+    @property
+    def lead_s(self) -> float:
+        """How long before it a leak or a swing begins."""
+        return max(self.leak.lasts_s if self.leak else 0.0, self.swing_before_s * bool(self.swing))
 
     def check(self, system: System) -> None:
         if self.parallel and (self.behind or not system.parallel_circuit):
@@ -94,9 +142,17 @@ class Fault:
             raise SimulationError("only a reclose shows a fault to be permanent; give a dead time")
         if self.second:
             self.second.check(system)
-        if self.type not in FAULT_TYPES[system.kind]:
-            types = " ".join(FAULT_TYPES[system.kind])
+        if self.swing:
+            self.swing.check(system)
+        if self.type not in (known := FAULT_TYPES[system.kind] + OPEN_TYPES[system.kind]):
+            types = " ".join(known)
             raise SimulationError(f"the fault type must be one of {types}; got {self.type!r}")
+        if self.second and self.second.breaks:
+            raise SimulationError("a conductor can break only as the first fault")
+        if self.breaks and (self.leak or (self.behind and not self.distance_km)):
+            raise SimulationError("a conductor breaks on a line, and with no leak before it")
+        if self.leak and self.leak.ohm is None and (len(self.phases) > 1 or self.arc_kv):
+            raise SimulationError("a tree touches one phase, and has no arc")
         if not 0 <= self.ohm <= 1e9:
             raise SimulationError(f"the fault resistance must be 0 to 1e9 Ω; got {self.ohm:g}")
         _check_place(system, self.distance_km, self.section, self.behind)
@@ -107,6 +163,11 @@ class Fault:
         for phase, weight in zip(self.angle_of or self.phases, (1, -1), strict=False):
             weights[phases.index(phase)] = weight
         return weights
+
+    @property
+    def arc_v(self) -> float:
+        """Each phase's share of the arc."""
+        return 1e3 * self.arc_kv / (2 if len(self.type) == len(self.phases) == 2 else 1)
 
     def conductance(self, phases: str) -> Floats:
         faulted = np.array([phase in self.phases for phase in phases], float)
@@ -192,7 +253,7 @@ class Discharge:
         return 1.0 if positive else -1.0
 
 
-Disturbance = Fault | Energisation | Load | Lightning | Discharge
+Disturbance = Fault | Energisation | Load | Lightning | Discharge | Swing
 
 
 def _check_phase(system: System, phase: str | None) -> None:
@@ -203,23 +264,16 @@ def _check_phase(system: System, phase: str | None) -> None:
 def _check_place(
     system: System, distance_km: float, section: str | None, behind: str | None
 ) -> None:
-    where, start_km, end_km = "the line", 0.0, system.length_km
-    if section is not None and (behind or not system.teed):
-        raise SimulationError("only a fault on a teed line names its section")
-    if system.teed and behind is None:
-        if not (leg := system.legs().get(section or "")):
-            names = list(system.legs())
-            raise SimulationError(f"the section must be one of {names}; got {section!r}")
-        where, start_km, end_km = f"section {section}", leg.near_km, leg.far_km
-    if behind is not None:
+    if behind is None:
+        problem = system.off_the_line(distance_km, section)
+    elif section is not None:
+        problem = "only a place on a teed line names its section"
+    else:
         neighbours = system.terminals[terminal_number(system, behind)].neighbours
         where = f"the {'first line' if neighbours else 'bus'} behind {behind}"
-        end_km = neighbours[0].length_km if neighbours else 0.0
-    if not max(0.0, start_km - 1e-9) <= distance_km <= end_km + 1e-9:
-        raise SimulationError(
-            f"a fault at {distance_km:g} km is beyond the end of {where}, "
-            f"which runs from {start_km:g} to {end_km:g} km"
-        )
+        problem = beyond(distance_km, where, 0.0, neighbours[0].length_km if neighbours else 0.0)
+    if problem:
+        raise SimulationError(problem)
 
 
 def terminal_number(system: System, name: str) -> int:

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from sim_sources.emt.disturbances import LEAST_OHM, Load
+from sim_sources.emt.equipment import Inverter, Source, Transformer
 from sim_sources.emt.line_types import balanced
 from sim_sources.emt.modal import ModalLine
 from sim_sources.emt.network import (
     EARTH,
     Capacitor,
+    Converter,
     Inductor,
     LineSpan,
     Network,
@@ -20,12 +22,16 @@ from sim_sources.emt.network import (
     Switch,
     Varistor,
 )
-from sim_sources.emt.system import Bus, Compensation, Source, System
+from sim_sources.emt.system import Bus, Compensation, System
 
 # A fault this near to a bus is on it.
 SAME_PLACE_KM = 1e-6
 # X/R of a shunt reactor.
 REACTOR_QUALITY = 300.0
+# A transformer's X/R, its magnetising current in per unit, and its load's Q/P.
+TRANSFORMER_QUALITY, MAGNETISING_PU, LOAD_TANGENT = 35.0, 0.003, 0.3
+# A converter's filter is a capacitor of this susceptance in series with this resistance.
+FILTER_B_PU, FILTER_R_PU = 0.06, 0.9
 
 _Circuits = tuple[int, ...]
 """A bus for each circuit of a tower, with the watched one first."""
@@ -43,6 +49,8 @@ class NetworkLayout:
     breakers: list[list[Switch]]
     """Each circuit has one for each terminal."""
     taps: dict[FaultPlace, _Circuits]
+    sources: dict[str, list[Inductor]]
+    """Each bus's own, and those at the far ends of its neighbours."""
 
 
 def lay_out(
@@ -54,10 +62,12 @@ def lay_out(
     """`open_at` names the terminals at which the watched circuit's breaker is open."""
     network = Network(len(system.phases))
     breakers: list[list[Switch]] = [[] for _ in range(1 + system.parallel_circuit)]
-    buses, taps, ends = {}, dict[FaultPlace, _Circuits](), []
+    buses, sources, taps, ends = {}, {}, dict[FaultPlace, _Circuits](), []
     for bus in (*system.terminals, *system.buses):
         behind = [place for place in places if place.behind == bus.name]
+        first = len(network.inductors)
         buses[bus.name], found = _station(network, system, lines, bus, behind)
+        sources[bus.name] = [each for each in network.inductors[first:] if each.source]
         taps |= found
     siemens = np.eye(network.phases) / LEAST_OHM
     for circuit, own in enumerate(breakers):
@@ -73,8 +83,27 @@ def lay_out(
         network.spans.append(LineSpan(start, end, lines[other.type], other.length_km))
     count = len(system.terminals)
     joints = {t.name: tuple(ends[n::count]) for n, t in enumerate(system.terminals)}
-    taps |= _watched(network, system, lines, joints, [p for p in places if p.behind is None])
-    return NetworkLayout(network, breakers, taps)
+    tapped = [FaultPlace(tap.distance_km, tap.section) for tap in system.taps]
+    on_line = [place for place in places if place.behind is None]
+    taps |= _watched(network, system, lines, joints, on_line + tapped)
+    for place, tap in zip(tapped, system.taps, strict=True):
+        _transformer(network, system, taps[place][0], tap)
+    return NetworkLayout(network, breakers, taps, sources)
+
+
+def broken(network: Network, circuits: _Circuits, circuit: int) -> Switch:
+    """Put a closed switch into the line at this place, with its start on the nearer side.
+
+    At a junction it is in the span that leads there.
+    """
+    ending = [n for n, span in enumerate(network.spans) if span.end == circuits]
+    starting = [n for n, span in enumerate(network.spans) if span.start == circuits]
+    number, bus, cut = (ending or starting)[0], circuits[circuit], network.bus()
+    moved = tuple(cut if each == bus else each for each in circuits)
+    span = network.spans[number]
+    network.spans[number] = replace(span, end=moved) if ending else replace(span, start=moved)
+    ends = (cut, bus) if ending else (bus, cut)
+    return network.switch(*ends, np.eye(network.phases) / LEAST_OHM, True)
 
 
 def _watched(
@@ -116,6 +145,10 @@ def _station(
     _feed(network, system, feeding, terminal.source)
     _stray_capacitance(network, bus, terminal.capacitance_nf)
     _shunt_reactor(network, system, bus, terminal.shunt_mvar)
+    if terminal.transformer:
+        _transformer(network, system, bus, terminal.transformer)
+    if terminal.inverter:
+        _inverter(network, system, bus, terminal.inverter)
     taps: dict[FaultPlace, _Circuits] = dict.fromkeys(places, (feeding,))
     for n, neighbour in enumerate(terminal.neighbours):
         far = network.bus()
@@ -151,6 +184,34 @@ def _shunt_reactor(network: Network, system: System, bus: int, mvar: float) -> N
         ohm = system.nominal_kv**2 / mvar * np.eye(network.phases)
         henry = ohm / (2 * math.pi * system.frequency_hz)
         network.inductors.append(Inductor(bus, EARTH, ohm / REACTOR_QUALITY, henry))
+
+
+def _transformer(network: Network, system: System, bus: int, unit: Transformer) -> None:
+    """The positive sequence meets the load, and the zero sequence ends in the delta."""
+    load_pu = 1 / (unit.loading * (1 - 1j * LOAD_TANGENT) + (0.3 - 1j) * MAGNETISING_PU)
+    network.inductors.append(_windings(system, bus, EARTH, unit, load_pu))
+
+
+def _windings(
+    system: System, start: int, end: int, unit: Transformer, load_pu: complex
+) -> Inductor:
+    leakage = 1 / TRANSFORMER_QUALITY + 1j
+    base_ohm, omega = system.nominal_kv**2 / unit.mva, 2 * math.pi * (system.frequency_hz or 1)
+    positive, zero = base_ohm * (leakage * unit.x1_pu + load_pu), base_ohm * leakage * unit.x0_pu
+    ohm, reactance = balanced(positive.real, zero.real, 3), balanced(positive.imag, zero.imag, 3)
+    return Inductor(start, end, ohm, reactance / omega)
+
+
+def _inverter(network: Network, system: System, bus: int, plant: Inverter) -> None:
+    """The converter's side is referred to the grid's, and its delta earths the zero sequence."""
+    inner, damped = network.bus(), network.bus()
+    siemens = plant.mva / system.nominal_kv**2 * np.eye(3)
+    farad = FILTER_B_PU * siemens / (2 * math.pi * (system.frequency_hz or 1))
+    network.inductors.append(_windings(system, bus, inner, plant, 0))
+    network.resistors.append(Resistor(inner, EARTH, balanced(0.0, 1 / LEAST_OHM, 3)))
+    network.resistors.append(Resistor(inner, damped, siemens / FILTER_R_PU))
+    network.capacitors.append(Capacitor(damped, EARTH, farad))
+    network.converters.append(Converter(inner, plant, system.peak_v, system.peak_v * siemens[0, 0]))
 
 
 def load_bus(network: Network, system: System, load: Load) -> int:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sim_sources.emt.equipment import Inverter, Source
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.modal import ModalLine
-from sim_sources.emt.system import Source
 
 EARTH = -1
 # Holds a dead line at earth potential.
@@ -49,6 +49,17 @@ class Resistor:
 
 
 @dataclass(frozen=True, slots=True)
+class Converter:
+    """A plant's controlled current, into the bus on the far side of its transformer."""
+
+    bus: int
+    plant: Inverter
+    base_v: float
+    base_a: float
+    """Both are peak values."""
+
+
+@dataclass(frozen=True, slots=True)
 class LineSpan:
     start: Buses
     end: Buses
@@ -66,6 +77,8 @@ class Switch:
     """Its conductance with all its poles closed."""
     closed: bool
     """Its state before the disturbance."""
+    arc_v: float = 0.0
+    """The voltage of an arc in series with each pole."""
 
     def conductance(self, closed_poles: Sequence[bool]) -> Floats:
         """An open pole's node floats, so Kron's reduction takes it out."""
@@ -88,6 +101,7 @@ class Network:
     capacitors: list[Capacitor] = field(default_factory=list)
     resistors: list[Resistor] = field(default_factory=list)
     varistors: list[Varistor] = field(default_factory=list)
+    converters: list[Converter] = field(default_factory=list)
     spans: list[LineSpan] = field(default_factory=list)
     switches: list[Switch] = field(default_factory=list)
     metered: list[tuple[Switch, int]] = field(default_factory=list)
@@ -97,8 +111,10 @@ class Network:
         self.buses += 1
         return self.buses - 1
 
-    def switch(self, start: int, end: int, siemens: Floats, closed: bool) -> Switch:
-        self.switches.append(Switch(start, end, siemens, closed))
+    def switch(
+        self, start: int, end: int, siemens: Floats, closed: bool, arc_v: float = 0.0
+    ) -> Switch:
+        self.switches.append(Switch(start, end, siemens, closed, arc_v))
         return self.switches[-1]
 
     def across(self, start: Buses, end: Buses = EARTH) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sim_sources.emt import instruments
-from sim_sources.emt.disturbances import Disturbance, SimulationError
+from sim_sources.emt.disturbances import Disturbance, SimulationError, Swing
 from sim_sources.emt.layout import lay_out
 from sim_sources.emt.modal import ModalLine
-from sim_sources.emt.steady import Steady, solve_steady
+from sim_sources.emt.steady import Steady, driven_by, solve_steady
 from sim_sources.emt.switching import script_of
 from sim_sources.emt.system import System
 from sim_sources.emt.transient import solve_transient
@@ -19,6 +19,8 @@ from sim_sources.emt.transient import solve_transient
 OVERSAMPLING = 8
 # About a gigabyte of waveforms.
 MOST_STEPS = 10_000_000
+# A swing alone sends no front, so this step serves at any rate.
+SWING_STEP_S = 20e-6
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,7 +34,9 @@ class Waves:
     change: NDArray[np.float32]
     """What it adds. Column n is at start_s + (n + ½)·step_s."""
     lead_s: float = 0.0
-    """How long a leak lasts before the fault itself."""
+    """How long a leak or a swing lasts before the fault itself."""
+    saturation: float = 0.0
+    """The most that a CT's core took, as a share of the largest change in its current."""
 
     @property
     def fault_s(self) -> float:
@@ -69,6 +73,13 @@ class Simulator:
             )
         return step_s
 
+    def step_for(
+        self, disturbance: Disturbance, duration_s: float, oversampling: int | None = OVERSAMPLING
+    ) -> float:
+        if isinstance(disturbance, Swing):
+            return SWING_STEP_S
+        return self.step_s(duration_s, oversampling)
+
     def run(
         self,
         disturbance: Disturbance,
@@ -77,20 +88,24 @@ class Simulator:
         not_before_s: float = 0.0,
         oversampling: int | None = OVERSAMPLING,
     ) -> Waves:
-        """It comes when the voltage next has its angle, and a leak begins before that."""
+        """It comes when the voltage next has its angle, and a leak or swing begins earlier."""
         disturbance.check(self.system)
-        step_s = self.step_s(duration_s, oversampling)
+        step_s = self.step_for(disturbance, duration_s, oversampling)
         script = script_of(self.system, self.lines, disturbance)
         network, lead_s = script.network, round(script.lead_s / step_s) * step_s
         nodes = solve_steady(self.system, network)
         start_s = not_before_s
         if omega := nodes.omegas[0]:
-            sine_rad = np.angle(script.angle_of @ nodes.phasors[:, 0]) + math.pi / 2
+            phasors = nodes.phasors[:, 0]
+            if swing := script.swing:
+                turn = np.exp(1j * swing.turned_rad(np.array(lead_s))) - 1
+                phasors = phasors + turn * driven_by(self.system, network, swing.sources, omega)
+            sine_rad = np.angle(script.angle_of @ phasors) + math.pi / 2
             wait_rad = math.radians(disturbance.angle_deg) - sine_rad - omega * (start_s + lead_s)
             start_s += float(wait_rad % (2 * math.pi) / omega)
         steps = math.ceil(duration_s / step_s) + 2
-        change = solve_transient(script, nodes, start_s, step_s, steps)
+        change = solve_transient(self.system, script, nodes, start_s, step_s, steps)
         steady = nodes.through(network.meters(network.before()))
-        instruments.distort(self.system, steady, start_s, step_s, change)
+        saturation = instruments.distort(self.system, steady, start_s, step_s, change)
         steady = instruments.steady_output(self.system, steady)
-        return Waves(steady, start_s, step_s, change, lead_s)
+        return Waves(steady, start_s, step_s, change, lead_s, saturation)

@@ -1,40 +1,34 @@
 """The compiled loops of the simulator."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+import math
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from sim_sources.emt.cache import cached
-from sim_sources.emt.line_types import Floats
+from sim_sources.emt.cache import inlined, kernel
+from sim_sources.emt.converter import next_current
+from sim_sources.emt.line_types import Complexes, Floats
 
 # A varistor carries this much at its protective level, and its current goes as this power of v.
 VARISTOR_A, VARISTOR_POWER = 10_000.0, 30.0
-# A CT's core takes this much at its saturation flux, and its current goes as this power of it.
-CORE_A, CORE_POWER = 10.0, 20.0
+# The IEEE PSRC's CT: 10 A rms at the saturation flux has this peak, and goes as this power of it.
+CORE_A, CORE_POWER = 10.0 / 0.346, 22.0
+# Hysteresis holds a core's flux up to this share of saturation with no current.
+HELD_FLUX = 0.8
+# Below this current an arc is a resistor, and above it a constant voltage.
+ARC_KNEE_A = 50.0
 # Noise is drawn for this many samples at a time, which stay in the cache.
 NOISE_RUN = 512
 
-_Function = TypeVar("_Function", bound=Callable[..., object])
 
-
-def _kernel(function: _Function) -> _Function:
-    """Compile without the GIL, so that a live source can solve a fault beside its stream."""
-    options = numba.njit(nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(_Function, cached(options(function)))
-
-
-def _inlined(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(inline="always")(function))
-
-
-@_kernel
+@kernel
 def step_network(
     matrix: Floats,
     forcing: Floats,
     levels_v: Floats,
+    arcs_v: Floats,
+    controls: NDArray[np.void],
+    quarters: Complexes,
     decay: Floats,
     surge: Floats,
     travel: Floats,
@@ -53,15 +47,17 @@ def step_network(
     A port is one mode at one end of a span. A row of `surge` or `travel` is a port's direct gain,
     then a gain for each pole. `known`, `sent`, `states` and `past` are the network's state.
 
-    `matrix` takes the lumped elements' histories, the ports' histories, the forcing and the
-    nonlinear currents. It gives the next lumped histories, the ports' voltages, the meters, the
-    parting poles' currents and the nonlinear voltages. Those are of varistors with `levels_v`, or
-    at a level of 0 of an arc, whose conductance is the last row of `forcing`.
+    `matrix` takes the lumped elements' histories, the ports' histories, the forcing, the
+    converters' currents, the nonlinear currents and the arcs' voltages. It gives the next lumped
+    histories, the ports' voltages, the meters, the parting poles' currents, the converters'
+    voltages, the nonlinear voltages and the arcs' currents. The nonlinear ones are of varistors
+    with `levels_v`, or at a level of 0 of a leak, whose conductance is the last row of `forcing`.
 
     Returns the next step, and the parting pole whose current has just passed zero, or -1.
     """
     ports, meters, depth = partners.size, out.shape[0], sent.shape[1]
-    lumped = known.size - ports - forcing.shape[0] - levels_v.size
+    implicit = levels_v.size + arcs_v.size
+    lumped = known.size - ports - forcing.shape[0] - 2 * controls.size - implicit
     arriving, found = np.zeros(ports), np.zeros(matrix.shape[0])
     # The loops index whole arrays, since a view of a row costs more than the sums on it.
     for n in range(first, first + forcing.shape[1]):
@@ -78,16 +74,23 @@ def step_network(
         for k in range(forcing.shape[0]):
             known[lumped + ports + k] = forcing[k, n - first]
         # A varistor lies across a large capacitor, so the others' currents of a step ago will do.
-        for k in range(-levels_v.size, 0):
+        for k in range(-implicit, -arcs_v.size):
             known[k] = 0.0
-            open_v = _dot(matrix, found.size + k, known)
-            if levels_v[k]:
-                drop = -matrix[k, k] * VARISTOR_A / levels_v[k]
-                known[k] = VARISTOR_A * _power_law(open_v / levels_v[k], drop, VARISTOR_POWER)
+            open_v, level_v = _dot(matrix, found.size + k, known), levels_v[k + implicit]
+            if level_v:
+                drop = -matrix[k, k] * VARISTOR_A / level_v
+                known[k] = VARISTOR_A * _power_law(open_v / level_v, drop, VARISTOR_POWER)
             else:
                 siemens = forcing[-1, n - first]
                 known[k] = siemens * open_v / (1 - siemens * matrix[k, k])
-        _multiply(matrix, found.size - levels_v.size, known, found)
+        if arcs_v.size:
+            _settle_arcs(matrix, arcs_v, known)
+        _multiply(matrix, found.size - implicit, known, found)
+        for k in range(controls.size):
+            at, slot = 2 * (k - controls.size) - implicit, n % quarters.shape[1]
+            vector = complex(found[at], found[at + 1])
+            current = next_current(controls[k], vector, quarters[k, slot])
+            known[at], known[at + 1], quarters[k, slot] = current.real, current.imag, vector
         for k in range(lumped):
             known[k] = found[k]
         for port in range(ports):
@@ -105,7 +108,21 @@ def step_network(
     return first + forcing.shape[1], -1
 
 
-@_inlined
+@kernel
+def _settle_arcs(matrix: Floats, arcs_v: Floats, known: Floats) -> None:
+    """Each arc's voltage opposes its current. They are coupled, so Gauss and Seidel take turns."""
+    for _ in range(50):
+        moved_v = 0.0
+        for k in range(-arcs_v.size, 0):
+            before_v, known[k] = known[k], 0.0
+            solid_a, ohm = _dot(matrix, len(matrix) + k, known), arcs_v[k] / ARC_KNEE_A
+            known[k] = min(max(ohm * solid_a / (1 - ohm * matrix[k, k]), -arcs_v[k]), arcs_v[k])
+            moved_v = max(moved_v, abs(known[k] - before_v))
+        if moved_v < 0.01:
+            break
+
+
+@inlined
 def _dot(matrix: Floats, row: int, values: Floats) -> float:
     total = 0.0
     for n in range(values.size):
@@ -113,7 +130,7 @@ def _dot(matrix: Floats, row: int, values: Floats) -> float:
     return total
 
 
-@_inlined
+@inlined
 def _multiply(matrix: Floats, rows: int, values: Floats, out: Floats) -> None:
     """The first rows of the product. Four at a time share each value that is loaded."""
     for row in range(0, rows - 3, 4):
@@ -128,12 +145,14 @@ def _multiply(matrix: Floats, rows: int, values: Floats, out: Floats) -> None:
         out[row] = _dot(matrix, row, values)
 
 
-@_kernel
+@kernel
 def _power_law(drive: float, drop: float, power: float) -> float:
     """The i = ±|x|^power for which x + drop·i = drive. Newton's method converges from above."""
     x = abs(drive)
     if x < 0.3:
         return 0.0
+    if not drop:
+        return float(np.sign(drive) * x**power)
     x = min(x, (x / drop) ** (1 / power))
     for _ in range(50):
         slope = drop * x ** (power - 1)
@@ -144,18 +163,33 @@ def _power_law(drive: float, drop: float, power: float) -> float:
     return float(np.sign(drive) * x**power)
 
 
-@_kernel
-def magnetising(secondary_a: Floats, flux: float, gain: float) -> Floats:
-    """What a CT's core takes of this current. Flux is a share of saturation, `gain` a step's."""
-    taken = np.zeros(secondary_a.size)
-    for n in range(taken.size):
-        flux += gain * secondary_a[n]
-        taken[n] = CORE_A * _power_law(flux, gain * CORE_A, CORE_POWER)
-        flux -= gain * taken[n]
-    return taken
+@kernel
+def saturate(
+    change: NDArray[np.float32],
+    ratio: float,
+    gain: float,
+    remanence: float,
+    load: complex,
+    step_rad: float,
+) -> float:
+    """Take from a change of primary current what a CT's core takes, and return the most of that.
+
+    Flux is a share of saturation, and a secondary ampere adds `gain` in a step. With no change it
+    would be remanence + Re(load·e^(j·n·step_rad)), which hysteresis holds.
+    """
+    tick, added, most_a = complex(math.cos(step_rad), math.sin(step_rad)), 0.0, 0.0
+    for n in range(change.size):
+        steady = remanence + load.real
+        held_a = CORE_A * _power_law(min(max(steady, -HELD_FLUX), HELD_FLUX), 0.0, CORE_POWER)
+        added += gain * (change[n] / ratio + held_a)
+        core_a = CORE_A * _power_law(steady + added, gain * CORE_A, CORE_POWER)
+        added -= gain * core_a
+        change[n] -= ratio * (core_a - held_a)
+        load, most_a = load * tick, max(most_a, abs(core_a - held_a))
+    return ratio * most_a
 
 
-@_inlined
+@inlined
 def _advance(
     states: Floats, side: int, port: int, decay: Floats, gains: Floats, value: float
 ) -> float:
@@ -167,7 +201,7 @@ def _advance(
     return total
 
 
-@_kernel
+@kernel
 def filter_and_sample(
     fine: NDArray[np.float32],
     biquad: Floats,
@@ -191,7 +225,7 @@ def filter_and_sample(
             out[row, n] = filtered[whole] + (at - whole) * (filtered[whole + 1] - filtered[whole])
 
 
-@_kernel
+@kernel
 def digitise(
     values: NDArray[np.float32],
     noise: NDArray[np.float32],
@@ -229,7 +263,7 @@ def digitise(
                 target[n] = np.int32(min(max(counts, -limit), limit))
 
 
-@_kernel
+@kernel
 def steady_waves(
     phasors: NDArray[np.complexfloating],
     omegas: Floats,

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,13 +16,14 @@ from sim_sources.emt.disturbances import (
     Fault,
     Lightning,
     Load,
+    Swing,
     Trip,
     terminal_number,
 )
-from sim_sources.emt.layout import FaultPlace, lay_out, load_bus
+from sim_sources.emt.layout import FaultPlace, NetworkLayout, broken, lay_out, load_bus
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.modal import ModalLine
-from sim_sources.emt.network import EARTH, Network, Switch
+from sim_sources.emt.network import EARTH, Inductor, Network, Switch
 from sim_sources.emt.system import System
 
 # Each further terminal trips this much later, and recloses this much later.
@@ -53,6 +54,19 @@ class Operation:
     action: _Action
 
 
+class Swinging(NamedTuple):
+    sources: list[Inductor]
+    turned_rad: Callable[[Floats], Floats]
+    """How far their EMFs have turned at these times."""
+
+
+class _Burning(NamedTuple):
+    at_s: float
+    fault: Fault
+    switch: Switch | None
+    """A break has no arc that could go out."""
+
+
 @dataclass(frozen=True, slots=True)
 class Script:
     """Its times count from the start of the disturbance."""
@@ -62,11 +76,12 @@ class Script:
     angle_of: Floats
     """The weights of the node voltages that the disturbance's angle refers to."""
     lead_s: float = 0.0
-    """How long a leak comes before that angle."""
+    """How long a leak or a swing begins before that angle."""
     injected: tuple[Floats, Waveform] | None = None
     """Each node's share of a current, and that current."""
-    arc: tuple[Floats, Waveform] | None = None
+    leak: tuple[Floats, Waveform] | None = None
     """The weights of the voltage across a conductance that changes, and that conductance."""
+    swing: Swinging | None = None
 
 
 def script_of(system: System, lines: dict[str, ModalLine], event: Disturbance) -> Script:
@@ -76,20 +91,48 @@ def script_of(system: System, lines: dict[str, ModalLine], event: Disturbance) -
         return _struck(system, lines, event)
     if isinstance(event, Discharge):
         return _sparked(system, lines, event)
+    if isinstance(event, Swing):
+        layout = lay_out(system, lines)
+        bus = layout.breakers[0][terminal_number(system, event.terminal)].start
+        swing = Swinging(layout.sources[event.terminal], event.turned_rad)
+        return Script(layout.network, [], layout.network.across(bus)[0], swing=swing)
     return _switched(system, lines, event)
 
 
 def last_change_s(system: System, event: Disturbance) -> float:
-    """From the start of a disturbance until its last switch is told to move."""
+    """From the start of a disturbance until its last switch moves, or a swing alone ends."""
+    if isinstance(event, Swing):
+        return event.lasts_s
     if not isinstance(event, Fault):
-        return 0.0
+        return slowest_pole_s(system) * isinstance(event, Energisation)
     last_s = event.second_after_s if event.second else 0.0
     if trip := event.trip:
         followers = len(system.terminals) - 1
-        last_s += trip.after_s + followers * TRIP_LAG_S
+        last_s += trip.after_s + followers * TRIP_LAG_S + slowest_pole_s(system)
         if trip.dead_s is not None:
             last_s += trip.dead_s + (trip.after_s if trip.permanent else followers * RECLOSE_LAG_S)
-    return last_s + (event.leak.lasts_s if event.leak else 0.0)
+    return last_s + event.lead_s
+
+
+def slowest_pole_s(system: System) -> float:
+    return max(ms for terminal in system.terminals for ms in terminal.breaker.delay_ms) / 1e3
+
+
+def fails_to_clear(system: System, phases: str) -> bool:
+    """Whether a pole that is stuck goes on feeding a fault of these phases on the line."""
+    return any(set(terminal.breaker.stuck) & set(phases) for terminal in system.terminals)
+
+
+def _as_the_poles_move(
+    system: System, layout: NetworkLayout, operations: Sequence[Operation]
+) -> Iterator[Operation]:
+    """The watched circuit's poles are late, or stuck, as their terminals say."""
+    breakers = dict(zip(layout.breakers[0], (t.breaker for t in system.terminals), strict=True))
+    for each in operations:
+        if not (breaker := breakers.get(each.switch)):
+            yield each
+        elif each.action == "close" or system.phases[each.pole] not in breaker.stuck:
+            yield replace(each, at_s=each.at_s + breaker.delay_s(each.pole))
 
 
 def _switched(system: System, lines: dict[str, ModalLine], event: Energisation | Load) -> Script:
@@ -101,7 +144,8 @@ def _switched(system: System, lines: dict[str, ModalLine], event: Energisation |
     if isinstance(event, Load):
         siemens = np.eye(network.phases) / LEAST_OHM
         switch = network.switch(switch.start, load_bus(network, system, event), siemens, False)
-    return Script(network, _closing(switch, 0.0), network.across(switch.start, switch.end)[0])
+    operations = list(_as_the_poles_move(system, layout, _closing(switch, 0.0)))
+    return Script(network, operations, network.across(switch.start, switch.end)[0])
 
 
 def _struck(system: System, lines: dict[str, ModalLine], stroke: Lightning) -> Script:
@@ -134,38 +178,63 @@ def _faulted(system: System, lines: dict[str, ModalLine], first: Fault) -> Scrip
     faults = [(0.0, first), *([(first.second_after_s, first.second)] if first.second else [])]
     places = [FaultPlace(fault.distance_km, fault.section, fault.behind) for _, fault in faults]
     layout = lay_out(system, lines, places)
-    network, operations = layout.network, []
-    by_circuit: dict[int, list[tuple[float, Fault, Switch]]] = {}
+    network, operations, gap = layout.network, list[Operation](), None
+    by_circuit: dict[int, list[_Burning]] = {}
     for (at_s, fault), place in zip(faults, places, strict=True):
-        bus = layout.taps[place][fault.parallel]
-        switch = network.switch(bus, EARTH, fault.conductance(system.phases), False)
-        operations += _closing(switch, at_s)
+        bus, switch = layout.taps[place][fault.parallel], None
+        if fault.breaks:
+            gap = broken(network, layout.taps[place], fault.parallel)
+            operations += _opening(gap, at_s, [system.phases.index(fault.phases)])
+            if fault.second:
+                continue
+        else:
+            if gap and bus in (gap.start, gap.end):
+                bus = gap.end if fault.far_side else gap.start
+            siemens = fault.conductance(system.phases)
+            switch = network.switch(bus, EARTH, siemens, False, fault.arc_v)
+            operations += _closing(switch, at_s)
         if fault.behind is None:
-            by_circuit.setdefault(fault.parallel, []).append((at_s, fault, switch))
-        elif first.trip:
+            by_circuit.setdefault(fault.parallel, []).append(_Burning(at_s, fault, switch))
+        elif first.trip and switch:
             operations += _opening(switch, at_s + first.trip.after_s)
-    if first.trip:
+    if trip := first.trip:
         for circuit, own in by_circuit.items():
-            operations += _tripping(system, first.trip, layout.breakers[circuit], own)
+            # A breaker that has failed blocks the reclose at every terminal.
+            failed = not circuit and any(fails_to_clear(system, b.fault.phases) for b in own)
+            own_trip = replace(trip, dead_s=None) if failed else trip
+            operations += _tripping(system, own_trip, layout.breakers[circuit], own)
     if first.orders:
-        operations += _ordered(first, layout.breakers[0], by_circuit.get(0, []), system.phases)
+        operations += _ordered(system, first, layout.breakers[0], by_circuit.get(0, []))
     weights = first.across(system.phases) @ network.across(operations[0].switch.start)
-    if not (leak := first.leak):
-        return Script(network, operations, weights)
+    moved = _as_the_poles_move(system, layout, operations)
+    return _led_in(Script(network, list(moved), weights), layout, first)
 
-    def siemens(edges_s: Floats) -> Floats:
-        grown = edges_s[:-1] / leak.lasts_s
-        return np.where(grown < 1, grown**2 / leak.ohm, 0.0)
 
-    later = [replace(each, at_s=each.at_s + leak.lasts_s) for each in operations]
-    return Script(network, later, weights, leak.lasts_s, arc=(weights, siemens))
+def _led_in(script: Script, layout: NetworkLayout, fault: Fault) -> Script:
+    """Put the fault's leak and its swing before it."""
+    lead_s = fault.lead_s
+    later = [replace(each, at_s=each.at_s + lead_s) for each in script.operations]
+    script = replace(script, operations=later, lead_s=lead_s)
+    if leak := fault.leak:
+
+        def siemens(edges_s: Floats) -> Floats:
+            # At each step's middle, so that it ends on the very step at which the fault closes.
+            grown = 1 + ((edges_s[:-1] + edges_s[1:]) / 2 - lead_s) / leak.lasts_s
+            ohm = leak.ohm or max(fault.ohm, LEAST_OHM)
+            return np.where((grown > 0) & (grown < 1), grown**2 / ohm, 0.0)
+
+        script = replace(script, leak=(script.angle_of, siemens))
+    if swing := fault.swing:
+        start_s, sources = lead_s - fault.swing_before_s, layout.sources[swing.terminal]
+        script = replace(script, swing=Swinging(sources, lambda s: swing.turned_rad(s - start_s)))
+    return script
 
 
 def _tripping(
     system: System,
     trip: Trip,
     breakers: Sequence[Switch],
-    faults: Sequence[tuple[float, Fault, Switch]],
+    faults: Sequence[_Burning],
 ) -> Iterator[Operation]:
     """Yield the operations of one circuit's breakers.
 
@@ -191,17 +260,14 @@ def _tripping(
         for n, breaker in enumerate(breakers):
             yield from _opening(breaker, closed_s + trip.after_s + n * TRIP_LAG_S)
         return
-    for _, _, switch in faults:
+    for switch in filter(None, (each.switch for each in faults)):
         yield from _opening(switch, parted_s + ARC_OUT[0] * trip.dead_s)
         latest_s = parted_s + ARC_OUT[1] * trip.dead_s
         yield from (replace(each, action="open") for each in _opening(switch, latest_s))
 
 
 def _ordered(
-    first: Fault,
-    breakers: Sequence[Switch],
-    faults: Sequence[tuple[float, Fault, Switch]],
-    phases: str,
+    system: System, first: Fault, breakers: Sequence[Switch], faults: Sequence[_Burning]
 ) -> Iterator[Operation]:
     """An arc goes out only once its phases have been opened at every terminal."""
     opened_s: dict[tuple[int, int], float] = {}
@@ -210,8 +276,9 @@ def _ordered(
         yield Operation(order.at_s, breakers[order.terminal], order.pole, action)
         opened_s.setdefault((order.terminal, order.pole), order.at_s)
     for _, fault, switch in () if first.permanent else faults:
-        poles = itertools.product(range(len(breakers)), map(phases.index, fault.phases))
-        if (dead_s := max(opened_s.get(pole, math.inf) for pole in poles)) < math.inf:
+        poles = itertools.product(range(len(breakers)), map(system.phases.index, fault.phases))
+        dead_s = max(opened_s.get(pole, math.inf) for pole in poles)
+        if switch and dead_s < math.inf and not fails_to_clear(system, fault.phases):
             yield from _opening(switch, dead_s + ARC_S[0])
             yield from (
                 replace(each, action="open") for each in _opening(switch, dead_s + ARC_S[1])

@@ -6,21 +6,20 @@ from typing import Literal, Self
 
 from pydantic import ConfigDict, Field, ValidationError, model_validator
 
+from sim_sources.emt.equipment import (
+    Breaker,
+    CapacitiveTransformer,
+    CurrentTransformer,
+    Inverter,
+    Sensors,
+    Source,
+    Tap,
+    Transformer,
+)
 from sim_sources.emt.line_types import LineType, Table
 from sim_sources.emt.tree import Leg, legs_of
 
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).with_name("systems").glob("*.toml"))}
-
-
-class Source(Table):
-    """An EMF behind an impedance. The zero sequence is as the positive unless it is given."""
-
-    per_unit: float = Field(default=1.0, ge=0, le=2)
-    angle_deg: float = 0.0
-    r1_ohm: float = Field(ge=0, le=1e6)
-    x1_ohm: float = Field(default=0.0, ge=0, le=1e6)
-    r0_ohm: float | None = Field(default=None, ge=0, le=1e6)
-    x0_ohm: float | None = Field(default=None, ge=0, le=1e6)
 
 
 class Section(Table):
@@ -43,31 +42,20 @@ class Neighbour(Table):
     load_ohm: float | None = Field(default=None, gt=0, le=1e9)
 
 
-class Sensors(Table):
-    """What one terminal's transformers and their wiring do to the signals."""
-
-    current_khz: float | None = Field(default=None, ge=0.1, le=1e5)
-    voltage_khz: float | None = Field(default=None, ge=0.1, le=1e5)
-    ring_khz: float | None = Field(default=None, ge=1, le=1e5)
-    ring_q: float = Field(default=3.0, ge=0.5, le=100)
-    high_pass_khz: float | None = Field(default=None, ge=0.1, le=1e4)
-    voltage_range_pu: float | None = Field(default=None, ge=0.001, le=100)
-    voltages_on: Literal["bus", "line"] = "bus"
-    reversed_cts: str = ""
-    phase_order: str | None = None
-
-
 class Bus(Table):
     name: str = Field(min_length=1, max_length=200)
     source: Source | None = None
     reactor_mh: float = Field(default=0.0, ge=0, le=1e5)
     capacitance_nf: float = Field(default=0.0, ge=0, le=1e6)
     shunt_mvar: float = Field(default=0.0, ge=0, le=1e5)
+    transformer: Transformer | None = None
+    inverter: Inverter | None = None
     neighbours: list[Neighbour] = Field(default=[], max_length=8)
     clock_offset_ns: float = Field(default=0.0, ge=-1e14, le=1e14)
     clock_drift_ppm: float = Field(default=0.0, ge=-1000, le=1000)
     clock_quality: int = Field(default=0, ge=0, le=15)
     sensors: Sensors = Sensors()
+    breaker: Breaker = Breaker()
 
 
 class Compensation(Table):
@@ -99,21 +87,6 @@ class Circuit(Table):
     type: str
     length_km: float = Field(ge=0.01, le=5_000)
     ends: list[CircuitEnd] = Field(min_length=2, max_length=2)
-
-
-class CurrentTransformer(Table):
-    ratio: float = Field(ge=1, le=1e5)
-    burden_ohm: float = Field(gt=0, le=1e3)
-    saturation_v: float = Field(gt=0, le=1e5)
-
-
-class CapacitiveTransformer(Table):
-    c1_nf: float = Field(gt=0, le=1e6)
-    c2_nf: float = Field(gt=0, le=1e6)
-    henry: float = Field(gt=0, le=1e4)
-    ohm: float = Field(ge=0, le=1e6)
-    ratio: float = Field(gt=0, le=1e5)
-    burden_ohm: float = Field(gt=0, le=1e6)
 
 
 class Harmonic(Table):
@@ -160,6 +133,7 @@ class Plant(Table):
 class System(Plant):
     sections: list[Section] = Field(min_length=1, max_length=16)
     terminals: list[Terminal] = Field(min_length=2, max_length=6)
+    taps: list[Tap] = Field(default=[], max_length=8)
 
     @property
     def phases(self) -> str:
@@ -220,7 +194,7 @@ class System(Plant):
             double & {each.type for lines in (neighbours, self.circuits) for each in lines}
         ):
             problems.append(f"types.{name}: has two circuits, which only a section can have")
-        problems += [each for bus in buses for each in _miswired(bus, self.phases)]
+        problems += [each for bus in buses for each in _miswired(bus, self.phases, self.recorder)]
         sources = [bus.source for bus in buses] + [n.source for n in neighbours]
         if not any(source and source.per_unit for source in sources):
             problems.append("terminals: nothing feeds the line; give a terminal a source")
@@ -240,13 +214,40 @@ class System(Plant):
                 problems.append(
                     f"sections: must make one tree from {names[0]!r}, each with its own name"
                 )
-        ends: list[Compensation] = [*self.terminals, *(e for c in self.circuits for e in c.ends)]
-        ac_only = [self.recorder.ct, self.recorder.cvt, *(bus.shunt_mvar for bus in buses)]
-        if self.kind == "dc" and any(ac_only + [e.series_uf or e.line_shunt_mvar for e in ends]):
-            problems.append("a dc line has no series capacitor, shunt reactor, ct or cvt")
+        for n, tap in enumerate(self.taps, 1):
+            if problem := self.off_the_line(tap.distance_km, tap.section):
+                problems.append(f"taps[{n}]: {problem}")
+        if self.kind == "dc" and (found := self._ac_equipment()):
+            problems.append(f"a dc line has no {found[0]}")
         if problems:
             raise ValueError("; ".join(problems))
         return self
+
+    def off_the_line(self, distance_km: float, section: str | None) -> str:
+        """Say why the line has no such place, or nothing if it has."""
+        where, start_km, end_km = "the line", 0.0, self.length_km
+        if self.teed:
+            if not (leg := self.legs().get(section or "")):
+                return f"the section must be one of {list(self.legs())}; got {section!r}"
+            where, start_km, end_km = f"section {section}", leg.near_km, leg.far_km
+        elif section is not None:
+            return "only a place on a teed line names its section"
+        return beyond(distance_km, where, start_km, end_km)
+
+    def _ac_equipment(self) -> list[str]:
+        buses = [*self.terminals, *self.buses]
+        ends: list[Compensation] = [*self.terminals, *(e for c in self.circuits for e in c.ends)]
+        sensors = [bus.sensors for bus in buses]
+        found: dict[str, Sequence[object]] = {
+            "series capacitor": [end.series_uf for end in ends],
+            "shunt reactor": [e.line_shunt_mvar for e in ends] + [b.shunt_mvar for b in buses],
+            "ct": [self.recorder.ct, *(each.ct for each in sensors)],
+            "cvt": [self.recorder.cvt, *(each.cvt for each in sensors)],
+            "error of angle": [deg for s in sensors for deg in s.ct_error_deg + s.vt_error_deg],
+            "transformer or tap": [*self.taps, *(bus.transformer for bus in buses)],
+            "inverter": [bus.inverter for bus in buses],
+        }
+        return [name for name, own in found.items() if any(own)]
 
 
 class Corridor(Plant):
@@ -282,13 +283,27 @@ class Corridor(Plant):
         return self
 
 
-def _miswired(bus: Bus, phases: str) -> list[str]:
-    problems, order = [], bus.sensors.phase_order
-    if order is not None and sorted(order) != sorted(phases):
+def beyond(distance_km: float, where: str, start_km: float, end_km: float) -> str:
+    if max(0.0, start_km - 1e-9) <= distance_km <= end_km + 1e-9:
+        return ""
+    return (
+        f"{distance_km:g} km is beyond the end of {where}, "
+        f"which runs from {start_km:g} to {end_km:g} km"
+    )
+
+
+def _miswired(bus: Bus, phases: str, recorder: RecorderSettings) -> list[str]:
+    problems, sensors = [], bus.sensors
+    if (order := sensors.phase_order) is not None and sorted(order) != sorted(phases):
         problems.append(f"phase_order: must hold each of {phases} once; got {order!r}")
-    if set(bus.sensors.reversed_cts) - set(phases):
-        problems.append(f"reversed_cts: must be among {phases}; got {bus.sensors.reversed_cts!r}")
-    return [f"the sensors of {bus.name!r}: {each}" for each in problems]
+    for key, named in (("reversed_cts", sensors.reversed_cts), ("stuck", bus.breaker.stuck)):
+        if set(named) - set(phases):
+            problems.append(f"{key}: must be among {phases}; got {named!r}")
+    tables = (sensors, bus.breaker, sensors.ct or recorder.ct or ())
+    for key, value in (item for table in tables for item in table):
+        if isinstance(value, list) and len(value) not in (1, len(phases)):
+            problems.append(f"{key}: needs one number, or one for each of {phases}; got {value}")
+    return [f"at {bus.name!r}: {each}" for each in problems]
 
 
 def _misjoined(buses: Sequence[Bus], circuits: Sequence[Circuit]) -> list[str]:

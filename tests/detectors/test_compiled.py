@@ -36,7 +36,7 @@ import numpy as np
 from detectors.frames import frame_means
 from sim_sources.emt import stepping
 frame_means(np.arange(4, dtype=np.float32), 0, 4, out := np.zeros(1))
-print(out[0], stepping._kernel(stepping.probe)(), frame_means.stats.cache_hits.total())
+print(out[0], stepping.kernel(stepping.probe)(), frame_means.stats.cache_hits.total())
 """
 
 

@@ -3,10 +3,12 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 
 from ied.settings.line import load_settings
 from locator.fitting import training
+from sim_sources import read_record
 from sim_sources.emt.system import BUILT_IN
 from tests.accuracy import rows_of, score
 from tests.ied.rig import running, until
@@ -182,6 +184,34 @@ def test_a_whole_sequence_is_written_and_located(ied, tmp_path):
     assert ied("simulate", "B", "-o", tmp_path, *stroke)[0]["distance_km"] == "none"
 
 
+@pytest.mark.parametrize(
+    ("common", "option"),
+    [
+        *(("--fault=AG", each) for each in ("--inverter=B", "--transformer=A", "--tap-km=20")),
+        *(("--fault=AG", each) for each in ("--arc-kv=9", "--tree-ms=50", "--off-hz=2")),
+        *(("--fault=AG", each) for each in ("--ct-volts=20", "--cvt=active", "--swing=A")),
+        *(("--fault=AG", each) for each in ("--ct-error 5 1", "--vt-error 0 3")),
+        *(("--fault=AG --trip=three-pole", each) for each in ("--stuck=A", "--scatter-ms=20")),
+        *(("--fault=BC --inverter=B", f"--control={c}") for c in ("forming", "negative-sequence")),
+        *(("--fault=AG --tap-km=20", each) for each in ("--mva=200", "--loading=0")),
+        *(("--fault=AG --ct-volts=30", each) for each in ("--remanence=-0.6", "--sensors-at=B")),
+        *(("--swing=A", each) for each in ("--pole-slip", "--swing-deg=20", "--swing-ms=300")),
+        ("--swing=A --fault=AG", "--fault-ms=20"),
+        ("--fault=AO", "--falls-ms=30"),
+        ("--fault=AO --falls-ms=30", "--far-side"),
+    ],
+)
+def test_each_option_of_todays_grid_changes_the_record(ied, tmp_path, common, option):
+    def record_with(options):
+        sizes = ("--rate-hz=2000", "--snr-db=200", "--after-ms=90")
+        ied("simulate", "D", "-o", tmp_path, "--force", *sizes, *options.split())
+        return np.array([c.values[:270] for c in read_record(tmp_path / "01_A.cfg").channels])
+
+    without = record_with(common)
+    apart = np.abs(record_with(f"{common} {option}") - without).max(axis=1)
+    assert (apart > 0.01 * np.abs(without).max(axis=1)).any()
+
+
 def test_an_insulator_sparks_at_one_place(ied, tmp_path):
     ied("simulate", "B", "-o", tmp_path, "--discharge-a=150", "--count=2", "--after-ms=12")
     places_km = []
@@ -196,6 +226,18 @@ def test_an_insulator_sparks_at_one_place(ied, tmp_path):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ("--control=forming", "--control: needs --inverter"),
+        ("--mva=50", "--mva: needs --inverter or --transformer or --tap-km"),
+        ("--stuck=A", "--stuck: needs --trip or --lab"),
+        ("--falls-ms=900", "--falls-ms: needs --fault AO"),
+        ("--fault=AO --ohm=5", "--ohm: a break has none until it falls"),
+        ("--tree-ms=90 --fault=BC", "a tree touches one phase"),
+        ("--tree-ms=90 --leak-ms=9", "--leak-ms: does not go with --tree-ms"),
+        ("--swing=A --energise=B", "--swing: goes with a fault or alone"),
+        ("--inverter=B --swing=B", "no source stands behind 'B'"),
+        ("--inverter=C", "no terminal is named 'C'"),
+        ("--inverter=B --mva=5000", "give the plant fewer mva"),
+        ("--tap-km=999", "999 km is beyond the end of the line"),
         ("--dead-ms=300", "--dead-ms: needs --trip"),
         ("--trip=three-pole --permanent", "--permanent: needs --dead-ms"),
         ("--parallel", "a tower with two circuits"),

@@ -7,8 +7,9 @@ from typing import Any
 
 from ied.cli.options.numbers import number_in
 
-# Whoever gives one of these twice means two faults, and would get only the last.
-ONE_A_RUN = ("fault", "distance_km", "section", "ohm", "angle_deg", "behind", "second", "phase")
+# Whoever gives one of these twice means two of a kind, and would get only the last.
+ONE_A_RUN = {"fault", "distance_km", "section", "ohm", "angle_deg", "behind", "second", "phase"}
+ONE_A_RUN |= {"swing", "inverter", "transformer", "tap_km", "stuck", "sensors_at"}
 
 
 class _Noted(argparse.Action):
@@ -32,17 +33,23 @@ def simulate_options(sub: argparse.ArgumentParser) -> None:
             flag, type=number_in(float, least, most), metavar="X", help=summary, **more
         )
 
-    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, tee, or a system file")
+    sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, tee, wind, or a system file")
     sub.add_argument("--line", metavar="NAME", help="of a system with several (default: its first)")
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
     sub.add_argument("--broker", metavar="URL", help="stream to mqtt://HOST:PORT in real time")
     sub.add_argument("--lab", type=Path, metavar="LINE.toml", help="stand in for its simulator")
     sub.add_argument("--interface", metavar="NAME", help="the stand-in's, for raw Ethernet")
     sub.add_argument("--force", action="store_true", help="replace the files that are there")
-    sub.add_argument("--fault", type=str.upper, metavar="TYPE", help="AG, BC, PG… (default: any)")
+    sub.add_argument(
+        "--fault",
+        type=str.upper,
+        metavar="TYPE",
+        help="AG, BC, PG…, or AO for a break (default: any short circuit)",
+    )
     number("--distance-km", -1e6, 1e6, "(default: anywhere)")
     sub.add_argument("--section", metavar="NAME", help="of a teed line (default: any)")
     number("--ohm", 0, 1e9, "the fault resistance (default: 0 to 100)")
+    number("--arc-kv", 0.01, 100, "an arc of this voltage is in series with it")
     number("--angle-deg", -720, 720, "of the voltage across the fault (default: 10° off a zero)")
     where = sub.add_mutually_exclusive_group()
     where.add_argument("--behind", metavar="TERMINAL", help="an external fault")
@@ -58,6 +65,14 @@ def simulate_options(sub: argparse.ArgumentParser) -> None:
     number("--mw", 0, 1e5, "of that load (default: 100)", default=100.0)
     number("--mvar", -1e5, 1e5, "the same; below 0 for a capacitor bank (default: 0)", default=0.0)
     number("--leak-ms", 1, 1000, "an arc grows for this long before the fault")
+    number("--tree-ms", 1, 5000, "the fault grows smoothly for this long, with no flashover")
+    number("--falls-ms", 0, 5000, "a broken conductor reaches the ground this much later")
+    sub.add_argument("--far-side", action="store_true", help="the half beyond the break falls")
+    sub.add_argument("--swing", metavar="TERMINAL", help="the sources behind it swing")
+    number("--swing-deg", -180, 180, "this far ahead, and back (default: 75)")
+    sub.add_argument("--pole-slip", action="store_true", help="they slip by a whole turn instead")
+    number("--swing-ms", 100, 10_000, "the whole swing takes this long (default: 1000)")
+    number("--fault-ms", 0, 10_000, "a fault comes this far into it (default: 40 %% of it)")
     sub.add_argument("--second", type=str.upper, metavar="TYPE", help="a second fault follows")
     number("--second-ms", 0, 1000, "this long after the first (default: 20)")
     number("--second-km", 0, 1e6, "at this distance on the line (default: the first's)")
@@ -73,6 +88,36 @@ def simulate_options(sub: argparse.ArgumentParser) -> None:
     number("--after-ms", 0.1, 10_000, "(default: until 3.75 cycles after the last change)")
     number("--seconds", 0.1, math.inf, "of streaming (default: until Ctrl-C, or --lab's --count)")
     number("--every-s", 0.3, 1e6, "between streamed faults (default: 2)", default=2.0)
+    _equipment_options(sub)
+
+
+def _equipment_options(sub: argparse.ArgumentParser) -> None:
+    group = sub.add_argument_group("equipment, beside what the system has")
+
+    def number(flag: str, least: float, most: float, summary: str) -> None:
+        group.add_argument(flag, type=number_in(float, least, most), metavar="X", help=summary)
+
+    group.add_argument("--inverter", metavar="TERMINAL", help="a plant replaces its sources")
+    controls = ("following", "negative-sequence", "forming")
+    group.add_argument("--control", choices=controls, help="of that plant (default: following)")
+    group.add_argument("--transformer", metavar="TERMINAL", help="with an earthed star and a load")
+    number("--tap-km", 0, 1e6, "such a transformer is tapped off the line here")
+    group.add_argument("--tap-section", metavar="NAME", help="on a teed line")
+    number("--mva", 0.1, 1e5, "the rating of each of these (default: to suit the line)")
+    number("--loading", 0, 1, "its power, as a share of that (default: 0.6)")
+    number("--ct-volts", 1, 1e5, "1200:5 CTs with 2.6 Ω saturate at this voltage")
+    number("--remanence", -0.8, 0.8, "of those CTs (default: 0)")
+    group.add_argument(
+        "--cvt", choices=("active", "passive"), help="by their ferroresonance filter"
+    )
+    pair: dict[str, Any] = {"nargs": 2, "metavar": ("PERCENT", "DEG")}
+    for flag, name in (("--ct-error", "CTs"), ("--vt-error", "VTs")):
+        words = f"the {name} read this much too high, and lead by this angle"
+        group.add_argument(flag, type=number_in(float, -20, 20), help=words, **pair)
+    group.add_argument("--sensors-at", metavar="TERMINAL", help="only it has these CTs and VTs")
+    number("--off-hz", -5, 5, "the grid's frequency is off by this much")
+    number("--scatter-ms", 0.001, 1000, "each breaker's last pole is this much behind its first")
+    group.add_argument("--stuck", metavar="TERMINAL", help="its breaker fails to open")
 
 
 def soak_options(sub: argparse.ArgumentParser) -> None:
@@ -87,7 +132,9 @@ def soak_options(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--chaos", action="store_true", help="kill, stall, hang, and spoil blocks too")
     words = "let an insulator spark between the faults, and flash over at the end"
     sub.add_argument("--discharge", action="store_true", help=words)
-    sub.add_argument("--system", default="B", help="A to E, tee, or a system file (default: B)")
+    sub.add_argument(
+        "--system", default="B", help="A to E, tee, wind, or a system file (default: B)"
+    )
     sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
     number("--every-s", 1, 1e6, 2, "between faults")
     number("--snr-db", 0, 200, 50, "the noise")

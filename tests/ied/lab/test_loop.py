@@ -114,6 +114,8 @@ def test_the_protection_opens_the_stand_ins_breakers_and_recloses_them(tmp_path)
         check(faults := stand_in(path, *options.split(), seconds=seconds), 2)
         faults += stand_in(path, "--fault=AB", "--permanent", faults=1)
         faults += stand_in(path, "--behind=B", faults=1)
+        (fed_on,) = stand_in(path, "--fault=AG", "--stuck=B", faults=1)
+    assert fed_on["lockout"]
     assert [(f["poles"], f["reclosed"], f["lockout"]) for f in faults] == [
         *[({"A": "C", "B": "C"}, True, False)] * 2,
         ({"A": "ABC", "B": "ABC"}, True, True),

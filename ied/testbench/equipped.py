@@ -1,0 +1,78 @@
+"""The equipment that the options of `ied simulate` add to a system."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ied.common.errors import InputError
+from ied.settings.toml_files import validated
+from ied.testbench.asked import flag_of, has
+from ied.testbench.simulated import impedance_table
+from sim_sources.emt.disturbances import terminal_number
+from sim_sources.emt.equipment import usual_cvt
+from sim_sources.emt.system import System
+
+AC_ONLY = ("inverter", "transformer", "tap_km", "ct_volts", "cvt")
+# The grid's fault level at a plant is this many times the plant's rating.
+SHORT_CIRCUIT_RATIO = 3.0
+# A transformer is rated at about a fifth of the natural load, which is kV² over this.
+TRANSFORMER_OHM = 1500.0
+# A 1200:5 CT with its winding, leads and relay.
+CT = {"ratio": 240.0, "burden_ohm": 2.6}
+
+
+def equipped(system: System, options: Namespace) -> System:
+    if system.kind == "dc" and (keys := [key for key in AC_ONLY if has(options, key)]):
+        raise InputError(f"{flag_of(keys[0])}: needs an ac line")
+    document = system.model_dump()
+    terminals: list[dict[str, Any]] = document["terminals"]
+
+    def terminal(name: str) -> dict[str, Any]:
+        return terminals[terminal_number(system, name)]
+
+    document["recorder"] |= _given(options, "rate_hz", "snr_db")
+    if has(options, "off_hz"):
+        document["grid"]["frequency_offset_hz"] = options.off_hz
+    unit = {"mva": system.nominal_kv**2 / TRANSFORMER_OHM} | _given(options, "mva", "loading")
+    if options.inverter:
+        plant = {"mva": _plant_mva(system, options.inverter)}
+        plant |= _given(options, "mva", "loading", "control")
+        terminal(options.inverter).update(inverter=plant, source=None, neighbours=[])
+    if options.transformer:
+        terminal(options.transformer)["transformer"] = unit
+    if has(options, "tap_km"):
+        section = options.tap_section
+        document["taps"].append(unit | {"distance_km": options.tap_km, "section": section})
+    if options.stuck:
+        terminal(options.stuck)["breaker"]["stuck"] = system.phases
+    for each in terminals if options.scatter_ms else ():
+        last = len(system.phases) - 1
+        each["breaker"]["delay_ms"] = [options.scatter_ms * n / last for n in range(last + 1)]
+    for each in [terminal(options.sensors_at)] if options.sensors_at else terminals:
+        each["sensors"] |= _sensors(system, options)
+    return validated(Path(options.system), document, System)
+
+
+def _given(options: Namespace, *keys: str) -> dict[str, Any]:
+    return {key: getattr(options, key) for key in keys if has(options, key)}
+
+
+def _plant_mva(system: System, name: str) -> float:
+    """By the reactance of the line, and of the strongest source at another terminal."""
+    others = [t.source.x1_ohm for t in system.terminals if t.source and t.name != name]
+    ohm = min(others, default=0.0) + sum(
+        impedance_table(system, section.type)["x1_ohm_per_km"] * section.length_km
+        for section in system.sections
+    )
+    return float(f"{system.nominal_kv**2 / (SHORT_CIRCUIT_RATIO * ohm):.2g}")
+
+
+def _sensors(system: System, options: Namespace) -> dict[str, Any]:
+    sensors: dict[str, Any] = {}
+    if options.ct_volts:
+        sensors["ct"] = CT | {"saturation_v": options.ct_volts} | _given(options, "remanence")
+    if options.cvt:
+        sensors["cvt"] = usual_cvt(system.frequency_hz or 0.0, options.cvt == "active")
+    for key, (percent, degrees) in _given(options, "ct_error", "vt_error").items():
+        sensors |= {f"{key}_percent": percent, f"{key}_deg": degrees}
+    return sensors
