@@ -39,7 +39,7 @@ def _train(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--line", metavar="NAME", help="of a system with several (default: all)")
     most = "the largest fault resistance to simulate (default: 20)"
     sub.add_argument("--ohm", type=number_in(float, 0, 1e4), default=20.0, metavar="X", help=most)
-    sub.add_argument("--published", action="store_true", help="train just as the study did")
+    sub.add_argument("--published", action="store_true", help="as the study did, on one load flow")
     _campaign(sub, "simulate this many at random (default: the published grid of 1,100)")
 
 

@@ -44,9 +44,10 @@ class Waves:
 
 
 class Simulator:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, lines: dict[str, ModalLine] | None = None) -> None:
+        """`lines` of another simulator with the same line types save fitting them again."""
         self.system = system
-        self.lines = {
+        self.lines = lines or {
             name: ModalLine.of(line_type, len(system.phases), system.frequency_hz)
             for name, line_type in system.types.items()
         }

@@ -44,16 +44,22 @@ def test_the_live_locator_uses_the_model_that_the_settings_name(ied, tmp_path, t
     (event,) = json_lines(run_ied("replay", *files, "--json").stdout)
     (neural,) = [each for each in event["estimates"] if each["method"] == "neural"]
     assert event["fault_type"] == "BG"
-    assert all(abs(e["distance_km"] - 111) < e["uncertainty_km"] < 15 for e in (event, neural))
+    assert all(abs(e["distance_km"] - 111) < e["uncertainty_km"] < 25 for e in (event, neural))
     assert event["estimates"] == ied("locate", *files, "--json")[0]["estimates"]
 
 
-@pytest.mark.parametrize(
-    ("ohm", "old", "new"), [(150, "", ""), (7, "angle_deg = -40.0", "angle_deg = -5.0")]
-)
-def test_it_says_when_the_inputs_are_outside_its_training(ied, tmp_path, trained, ohm, old, new):
-    (system := tmp_path / "e.toml").write_text(BUILT_IN["E"].read_text().replace(old, new))
-    files = simulate(ied, tmp_path, trained[0], "--ohm", ohm, system=system)
+@pytest.mark.parametrize("angle_deg", [-5.0, 25.0])
+def test_a_model_holds_for_another_load_flow(ied, tmp_path, trained, angle_deg):
+    text = BUILT_IN["E"].read_text()
+    (system := tmp_path / "e.toml").write_text(other := text.replace("-40.0", str(angle_deg)))
+    files = simulate(ied, tmp_path, trained[0], "--ohm=7", system=system)
+    (event,) = ied("locate", *files, "--json")
+    (neural,) = [each for each in event["estimates"] if each["method"] == "neural"]
+    assert other != text and abs(neural["distance_km"] - 111) < neural["uncertainty_km"]
+
+
+def test_it_says_when_the_inputs_are_outside_its_training(ied, tmp_path, trained):
+    files = simulate(ied, tmp_path, trained[0], "--ohm=150")
     (event,) = ied("locate", *files, "--json")
     assert (event["method"], event["fault_type"]) == ("impedance_two_ended", "BG")
     assert abs(event["distance_km"] - 111) < event["uncertainty_km"]

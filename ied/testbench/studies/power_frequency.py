@@ -116,7 +116,7 @@ def study_e(run: Run) -> Study:
             [faults[n] for n in part] for part in split([f.type for f in faults], rng)
         )
         training, validation = (
-            simulated_cases(system, part, [run.seed, 5, number, n], run.jobs)
+            simulated_cases(system, part, [run.seed, 5, number, n], run.jobs, one_load_flow=True)
             for n, part in enumerate(learning)
         )
         pipelines = []

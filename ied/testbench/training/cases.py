@@ -20,6 +20,7 @@ from locator.measured.end import Floats, fault_among
 from locator.measured.neural import GROUP_OF, inputs_of
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
+from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import System
 
 log = logging.getLogger(__name__)
@@ -30,6 +31,9 @@ GRID = [
     *itertools.product([*range(5, 96, 10), 50], (0.25, 0.75)),
 ]
 PUBLISHED_OHM = 20.0
+# A load flow is up to this many times the system's own, either way. Each bus's angle and voltage
+# then move by up to these.
+MOST_FLOW, BUS_DEG, BUS_SHARE = 1.2, 3.0, 0.02
 NO_PHASORS = "both ends must see the fault, with two cycles before it and over three after"
 
 
@@ -62,10 +66,27 @@ def scattered_faults(
     ]
 
 
+def with_another_load_flow(system: System, rng: np.random.Generator) -> System:
+    """The system's own flow is scaled or reversed, and each bus moves a little by itself."""
+    document, scale = system.model_dump(), rng.uniform(-MOST_FLOW, MOST_FLOW)
+    for bus in document["terminals"] + document["buses"]:
+        turn_deg, gain = rng.uniform(-BUS_DEG, BUS_DEG), 1 + rng.uniform(-BUS_SHARE, BUS_SHARE)
+        for source in filter(None, (each["source"] for each in (bus, *bus["neighbours"]))):
+            source["angle_deg"] = scale * source["angle_deg"] + turn_deg
+            source["per_unit"] = min(gain * source["per_unit"], 2.0)
+        for unit in filter(None, (bus["inverter"], bus["transformer"])):
+            unit["loading"] = min(rng.uniform(0, MOST_FLOW) * unit["loading"], 1.0)
+    return System.model_validate(document)
+
+
 def simulated_cases(
-    system: System, faults: Sequence[Fault], seed: Sequence[int], jobs: int | None
+    system: System,
+    faults: Sequence[Fault],
+    seed: Sequence[int],
+    jobs: int | None,
+    one_load_flow: bool,
 ) -> list[Case]:
-    tasks = [(system, fault, [*seed, n]) for n, fault in enumerate(faults)]
+    tasks = [(system, fault, [*seed, n], one_load_flow) for n, fault in enumerate(faults)]
     found = spread(_simulate, tasks, jobs, f"simulating {system.name}")
     cases = [
         Case(inputs, fault.type, fault.distance_km)
@@ -100,11 +121,13 @@ def recorded_cases(settings: LineSettings, table: Path) -> list[Case]:
     return cases
 
 
-def _simulate(task: tuple[System, Fault, list[int]]) -> Floats | None:
-    system, fault, seed = task
+def _simulate(task: tuple[System, Fault, list[int], bool]) -> Floats | None:
+    system, fault, seed, one_load_flow = task
+    rng, lines = np.random.default_rng(seed), simulator_of(system).lines
     settings, (before_s, after_s) = line_settings(system), phasor_record_s(system)
-    waves = simulator_of(system).run(fault, after_s, oversampling=3)
-    blocks = record(system, waves, before_s, np.random.default_rng(seed))
+    system = system if one_load_flow else with_another_load_flow(system, rng)
+    waves = Simulator(system, lines).run(fault, after_s, oversampling=3)
+    blocks = record(system, waves, before_s, rng)
     return _inputs(settings, list(map(Recording, settings.terminals, blocks)))
 
 

@@ -93,7 +93,9 @@ def _lines(options: Namespace, rng: np.random.Generator) -> Iterator[tuple[str, 
         faults = grid_faults(system, options.ohm)
         if options.faults:
             faults = scattered_faults(system, options.faults, rng, options.ohm)
-        cases = simulated_cases(system, faults, [options.seed, number], options.jobs)
+        cases = simulated_cases(
+            system, faults, [options.seed, number], options.jobs, options.published
+        )
         yield system.name, system.length_km, cases
 
 
