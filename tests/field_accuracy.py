@@ -9,11 +9,10 @@ from ied.analysis import offline
 from ied.analysis.init.settings_file import write_settings
 from ied.common.printing import table
 from ied.settings.line import load_settings
+from ied.testbench.verdicts import is_wrong
 from tests.accuracy import records_of, rows_of
 from tests.support import SHARED
 
-# The campaign's places are good to 2 km, the simulated ones are exact, and the others to 0.5 %.
-CAMPAIGN_DOUBT_KM, REFERENCE_DOUBT = 2.0, 0.005
 # An event is a row's if it is this near to the row's time.
 SAME_S = 0.03
 
@@ -26,7 +25,6 @@ class Scored:
     """The one that stands for the row."""
     others: list
     """The rest of its records' events that stand for no row."""
-    doubt_km: float
 
     @property
     def external(self):
@@ -44,14 +42,14 @@ class Scored:
 
     @property
     def wrong(self):
-        """Inside and outside confused, or out by twice the uncertainty and the row's doubt."""
-        if any(event.status == "located" for event in self.others):
-            return True
-        if self.error_km is not None:
-            if self.row.get("section") not in (None, self.event.section) and self.event.section:
-                return True
-            return self.error_km > 2 * self.event.uncertainty_km + self.doubt_km
-        return self.decided and self.external != (self.event.status == "external")
+        """A fault that is put on another leg, or located twice, is counted too."""
+        event = self.event
+        other_leg = event.section and self.row.get("section") not in (None, event.section)
+        return (
+            is_wrong(not self.external, event.status, self.error_km, event.uncertainty_km)
+            or bool(other_leg)
+            or any(each.status == "located" for each in self.others)
+        )
 
     @property
     def wrong_type(self):
@@ -68,10 +66,10 @@ def located(settings, paths, ends="AB", only=None):
     return offline.locate(settings, offline.read_recordings(settings, paths))
 
 
-def scored(name, row, events, doubt_km):
+def scored(name, row, events):
     """The row's event is its last fault, since two cases begin on the parallel circuit."""
     faults = [e for e in events if e.status == "located"] or events[: 1 + name.startswith("12-")]
-    return Scored(name, row, faults[-1], [e for e in events if e is not faults[-1]], doubt_km)
+    return Scored(name, row, faults[-1], [e for e in events if e is not faults[-1]])
 
 
 def campaign(settings_name, ends="AB"):
@@ -85,7 +83,7 @@ def campaign(settings_name, ends="AB"):
         else:
             settings = load_settings(folder / settings_name)
         name = row["record_a"].removesuffix("_A.CFG")
-        yield scored(name, row, located(settings, paths, ends), CAMPAIGN_DOUBT_KM)
+        yield scored(name, row, located(settings, paths, ends))
 
 
 def double_circuit(only=None, ends="AB", **keys):
@@ -93,7 +91,7 @@ def double_circuit(only=None, ends="AB", **keys):
     settings = load_settings(folder / "line.toml").model_copy(update=keys)
     for row in rows_of(folder):
         events = located(settings, records_of(folder, row), ends, only)
-        yield scored(row["record_a"][:2], row, events, 0.0)
+        yield scored(row["record_a"][:2], row, events)
 
 
 def tee(only=None, ends="ABC"):
@@ -101,7 +99,7 @@ def tee(only=None, ends="ABC"):
     settings = load_settings(folder / "line.toml")
     for row in rows_of(folder):
         events = located(settings, [folder / row[f"record_{end}"] for end in "abc"], ends, only)
-        yield scored(row["record_a"][:2], row, events, 0.0)
+        yield scored(row["record_a"][:2], row, events)
 
 
 def hvdc(ends="AB"):
@@ -110,7 +108,7 @@ def hvdc(ends="AB"):
             settings = load_settings(folder / row["settings"])
             events = located(settings, records_of(folder, row), ends)
             name = f"{folder.name} {row['settings']}"
-            yield scored(name, row, events, REFERENCE_DOUBT * settings.length_km)
+            yield scored(name, row, events)
 
 
 def recorders(ends="AB"):
@@ -122,13 +120,7 @@ def recorders(ends="AB"):
             ours = [min(events, key=lambda event, row=row: _apart_s(event, row)) for row in own]
             others = [event for event in events if not any(event is each for each in ours)]
             for row, event in zip(own, ours, strict=True):
-                found = Scored(
-                    f"{folder.name} {name}",
-                    row,
-                    event,
-                    others,
-                    REFERENCE_DOUBT * settings.length_km,
-                )
+                found = Scored(f"{folder.name} {name}", row, event, others)
                 if _apart_s(event, row) > SAME_S:
                     missed = event.model_copy(
                         update={"status": "undetermined", "distance_km": None}

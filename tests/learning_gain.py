@@ -80,7 +80,7 @@ class Trial:
                 blocks = [replace(b, samples=b.samples[rows], steps=b.steps[rows]) for b in ends]
                 recordings = list(map(Recording, settings.terminals, blocks))
                 flags = [detect(settings, each) for each in recordings]
-                event = offline.judge(settings, recordings, flags)[0]
+                event = offline.last_revisions(offline.revisions_of(settings, recordings, flags))[0]
                 own.append(abs(event.distance_km - fault.distance_km))
                 assert own[-1] < 1.5 * event.uncertainty_km
         return [statistics.median(own) for own in errors_km.values()]

@@ -73,7 +73,7 @@ def _plant(loading, fault_s, fault_pu):
         lines += [f"Rs{p} e{p} x{p} 0.015", f"Ls{p} x{p} {p} {0.3 / OMEGA}"]
         lines += [f"Rl{p} {p} 0 1e4", f"Vm{p} y{p} {p} 0", f"Rt{p} y{p} z{p} {0.17 / 35}"]
         lines += [f"Lt{p} z{p} u{p} {0.17 / OMEGA}", f"Rf{p} u{p} w{p} 0.9"]
-        lines += [f"Cf{p} w{p} 0 {0.06 / OMEGA}"]
+        lines += [f"Cf{p} w{p} 0 {0.06 / OMEGA}", f"Rp{p} u{p} 0 200"]
         angle, back = f"({OMEGA}*time+({rad}))", f"({OMEGA}*time-({rad}))"
         waves = f"v(i1d)*cos{angle}-v(i1q)*sin{angle}+v(i2d)*cos{back}-v(i2q)*sin{back}"
         lines += [f"Bi{p} 0 u{p} i={waves}"]

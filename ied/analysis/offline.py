@@ -31,6 +31,8 @@ class Analysis:
     """What one set of records comes to."""
 
     events: list[EventMessage]
+    revisions: list[EventMessage]
+    """All that a subscriber would have heard on the way to them."""
     heard: list[Heard]
     """Each recording's own flags."""
     played: dict[int, Played]
@@ -91,10 +93,14 @@ def analyse(
         )
         for r in {(r.terminal.name, r.source): r for r in recordings if r.source}.values()
     )
-    events = judge(settings, best, flags, played, notes)
+    for own, each in zip(flags, played, strict=False):
+        notes += (*each.warnings, *(each.too_early(min(f.time_ns for f in own)) if own else ()))
+    revisions = revisions_of(settings, best, flags, played)
+    events = conclude(settings, best, revisions, notes)
     places = {each.stream: n for n, each in enumerate(recordings)}
     return Analysis(
         [event.model_copy(update={"sources": sources}) for event in events],
+        revisions,
         heard,
         {places[each.stream]: done for each, done in zip(best, played, strict=False)},
     )
@@ -118,12 +124,11 @@ def with_actions(
     ]
 
 
-def judge(
+def revisions_of(
     settings: LineSettings,
     recordings: Sequence[Recording],
     flags: Sequence[Sequence[Flag | Report]],
     played: Sequence[Played] = (),
-    notes: tuple[str, ...] = (),
 ) -> list[EventMessage]:
     """Each terminal's flags reach the locator as they would if all were played together."""
     timed = [
@@ -135,9 +140,7 @@ def judge(
     events = []
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)
-    for own, each in zip(flags, played, strict=False):
-        notes += (*each.warnings, *(each.too_early(min(f.time_ns for f in own)) if own else ()))
-    return conclude(settings, recordings, map(EventMessage.of, events + locator.finish()), notes)
+    return [EventMessage.of(event) for event in events + locator.finish()]
 
 
 def _made_after_ns(flag: Flag | Report | Action) -> int:

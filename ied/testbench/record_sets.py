@@ -1,6 +1,7 @@
 """Writes simulated records to a folder, with their line's settings and their truth."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,18 +35,16 @@ def prepare(folder: Path, settings: str, records: Sequence[str], force: bool) ->
         path.write_bytes(settings.encode())
 
 
-def write_records(
-    folder: Path, system: System, names: Sequence[str], blocks: Sequence[Block], happened_ns: int
+def write_record(
+    path: Path, system: System, number: int, block: Block, happened_ns: int, names: Sequence[str]
 ) -> None:
-    """A terminal whose name is empty gets no record."""
-    channels = [(name, "V" if name.startswith("V") else "A") for name in system.channels]
-    for name, block, terminal in zip(names, blocks, system.terminals, strict=True):
-        if name:
-            trigger_ns = happened_ns + round(terminal.clock_offset_ns)
-            with writing(path := folder / name):
-                write_comtrade(
-                    path, block, terminal.name, channels, system.frequency_hz, trigger_ns
-                )
+    """Write these channels of the terminal with this number."""
+    terminal, rows = system.terminals[number], [system.channels.index(name) for name in names]
+    block = replace(block, samples=block.samples[rows], steps=block.steps[rows])
+    channels = [(name, "V" if name.startswith("V") else "A") for name in names]
+    trigger_ns = happened_ns + round(terminal.clock_offset_ns)
+    with writing(path):
+        write_comtrade(path, block, terminal.name, channels, system.frequency_hz, trigger_ns)
 
 
 def truth_of(system: System, applied: Applied) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from ied.testbench.record_sets import (
     prepare,
     record_names,
     truth_of,
-    write_records,
+    write_record,
 )
 from ied.testbench.simulated import line_settings, line_toml, load_system, phasor_record_s
 from ied.testbench.trials.schedule import FIRST_S, TAIL_S, schedule
@@ -100,7 +100,8 @@ def _write(
             epoch_ns = FIRST_RECORD_NS + n * 60 * 10**9
             blocks = record(system, waves, options.before_ms / 1e3, rng, epoch_ns)
             happened_ns = epoch_ns + round(waves.fault_s * 1e9)
-            write_records(folder, system, files, blocks, happened_ns)
+            for end, (name, block) in enumerate(zip(files, blocks, strict=True)):
+                write_record(folder / name, system, end, block, happened_ns, system.channels)
             truth = truth_of(system, Applied(disturbance, happened_ns))
             rows.append(dict(zip(RECORDS, files, strict=False)) | truth)
             _show(rows[-1], options.json)

@@ -70,11 +70,11 @@ def phasor_record_s(system: System) -> tuple[float, float]:
 def speeds(system: System) -> tuple[Floats, Floats]:
     """v(f) of the fastest mode over the whole line, in the band that shapes a front."""
     hertz = np.geomspace(*BAND_HZ, 40)
-    transit_s = sum(section.length_km / v for section, v in _section_speeds(system, hertz))
+    transit_s = sum(section.length_km / v for section, v in section_speeds(system, hertz))
     return hertz, np.asarray(system.length_km / transit_s)
 
 
-def _section_speeds(system: System, hertz: Floats) -> list[tuple[Section, Floats]]:
+def section_speeds(system: System, hertz: Floats) -> list[tuple[Section, Floats]]:
     lines = Simulator(system).lines
     return [(s, lines[s.type].speeds(hertz)[:, 0]) for s in system.sections]
 
@@ -103,9 +103,7 @@ def protection_table(system: System) -> dict[str, Any]:
 
 def settings_document(system: System) -> dict[str, Any]:
     phases = len(system.phases)
-    sections = [
-        (s, round(float(v[0]), 1)) for s, v in _section_speeds(system, np.array([FRONT_HZ]))
-    ]
+    sections = [(s, round(float(v[0]), 1)) for s, v in section_speeds(system, np.array([FRONT_HZ]))]
     common = max(km_per_s for _, km_per_s in sections)
     document: dict[str, Any] = {
         "version": VERSION,

@@ -22,8 +22,8 @@ CURRENT_LAG_S, SMOOTHING_S = 0.0007, 0.006
 RESONANCE_S = 0.002
 # The plant supports the voltage below the first, and its PLL holds below the second.
 SUPPORT_PU, PLL_HOLDS_PU = 0.9, 0.25
-# Between these voltages its current fades to nothing, with this lag. It trips for good once its
-# positive sequence has been above the first for the last time.
+# Between these voltages its current fades to nothing, with this lag. It trips for good once it has
+# been above the first for the last time in all.
 FADES_PU, BLOCKS_PU, FADING_S, TRIPS_AFTER_S = 1.3, 1.5, 0.0002, 0.02
 # The PLL's gains in 1/s and 1/s², for a bandwidth of about 10 Hz, and its range in rad/s.
 PLL_GAIN, PLL_INTEGRAL, PLL_RANGE = 60.0, 600.0, 30.0
@@ -119,7 +119,7 @@ def _follow(control: np.void) -> None:
 @inlined
 def _headroom(control: np.void, size: float) -> float:
     """The share of its current that the converter can still drive against this voltage."""
-    control["high_s"] += control["step_s"] * (abs(control["v1"]) > FADES_PU)
+    control["high_s"] += control["step_s"] * (size > FADES_PU)
     lost = min(max((size - FADES_PU) / (BLOCKS_PU - FADES_PU), 0.0), 1.0)
     lost = 1.0 if control["high_s"] > TRIPS_AFTER_S else lost
     control["lost"] += (lost - control["lost"]) * min(1.0, control["step_s"] / FADING_S)

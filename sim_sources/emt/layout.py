@@ -32,6 +32,8 @@ REACTOR_QUALITY = 300.0
 TRANSFORMER_QUALITY, MAGNETISING_PU, LOAD_TANGENT = 35.0, 0.003, 0.3
 # A converter's filter is a capacitor of this susceptance in series with this resistance.
 FILTER_B_PU, FILTER_R_PU = 0.06, 0.9
+# A plant's own losses, which empty that capacitor once it is cut off.
+PLANT_LOSS_PU = 0.005
 
 _Circuits = tuple[int, ...]
 """A bus for each circuit of a tower, with the watched one first."""
@@ -207,8 +209,9 @@ def _inverter(network: Network, system: System, bus: int, plant: Inverter) -> No
     inner, damped = network.bus(), network.bus()
     siemens = plant.mva / system.nominal_kv**2 * np.eye(3)
     farad = FILTER_B_PU * siemens / (2 * math.pi * (system.frequency_hz or 1))
+    loss = PLANT_LOSS_PU * siemens[0, 0]
     network.inductors.append(_windings(system, bus, inner, plant, 0))
-    network.resistors.append(Resistor(inner, EARTH, balanced(0.0, 1 / LEAST_OHM, 3)))
+    network.resistors.append(Resistor(inner, EARTH, balanced(loss, 1 / LEAST_OHM, 3)))
     network.resistors.append(Resistor(inner, damped, siemens / FILTER_R_PU))
     network.capacitors.append(Capacitor(damped, EARTH, farad))
     network.converters.append(Converter(inner, plant, system.peak_v, system.peak_v * siemens[0, 0]))

@@ -114,6 +114,12 @@ class Recorder:
             last=last,
         )
 
+    def whole(self, waves: Waves, epoch_ns: int) -> Block:
+        """All its samples up to the end of one disturbance."""
+        first, change = self.sample(waves)
+        self.add(first, change)
+        return self.take(first + change.shape[1], True, epoch_ns)
+
     def _steady(self, start: int, count: int) -> NDArray[np.float32]:
         if self._basis.shape[1] != count:
             angles = np.outer(self._omegas, np.arange(count) * self._period_s)
@@ -150,9 +156,5 @@ def record(
     system: System, waves: Waves, before_s: float, rng: np.random.Generator, epoch_ns: int = 0
 ) -> list[Block]:
     """Each terminal's record of one disturbance, from `before_s` ahead of it."""
-    blocks = []
-    for recorder in recorders(system, waves.steady, waves.start_s - before_s, rng):
-        first, change = recorder.sample(waves)
-        recorder.add(first, change)
-        blocks.append(recorder.take(first + change.shape[1], True, epoch_ns))
-    return blocks
+    ends = recorders(system, waves.steady, waves.start_s - before_s, rng)
+    return [recorder.whole(waves, epoch_ns) for recorder in ends]

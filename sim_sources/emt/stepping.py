@@ -151,8 +151,6 @@ def _power_law(drive: float, drop: float, power: float) -> float:
     x = abs(drive)
     if x < 0.3:
         return 0.0
-    if not drop:
-        return float(np.sign(drive) * x**power)
     x = min(x, (x / drop) ** (1 / power))
     for _ in range(50):
         slope = drop * x ** (power - 1)
@@ -175,17 +173,20 @@ def saturate(
     """Take from a change of primary current what a CT's core takes, and return the most of that.
 
     Flux is a share of saturation, and a secondary ampere adds `gain` in a step. With no change it
-    would be remanence + Re(load·e^(j·n·step_rad)), which hysteresis holds.
+    would be remanence + Re(load·e^(j·n·step_rad)), and up to that hysteresis needs no current.
     """
+    held = min(abs(remanence) + abs(load), HELD_FLUX)
+    held_a = CORE_A * held**CORE_POWER
     tick, added, most_a = complex(math.cos(step_rad), math.sin(step_rad)), 0.0, 0.0
     for n in range(change.size):
-        steady = remanence + load.real
-        held_a = CORE_A * _power_law(min(max(steady, -HELD_FLUX), HELD_FLUX), 0.0, CORE_POWER)
-        added += gain * (change[n] / ratio + held_a)
-        core_a = CORE_A * _power_law(steady + added, gain * CORE_A, CORE_POWER)
-        added -= gain * core_a
-        change[n] -= ratio * (core_a - held_a)
-        load, most_a = load * tick, max(most_a, abs(core_a - held_a))
+        added += gain * change[n] / ratio
+        flux, load = remanence + load.real + added, load * tick
+        if abs(flux) > held:
+            core_a = CORE_A * _power_law(abs(flux) + gain * held_a, gain * CORE_A, CORE_POWER)
+            core_a = math.copysign(max(0.0, core_a - held_a), flux)
+            added -= gain * core_a
+            change[n] -= ratio * core_a
+            most_a = max(most_a, abs(core_a))
     return ratio * most_a
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ied.analysis import offline
-from ied.analysis.recordings import Recording, detect
+from ied.analysis.recordings import Recording
 from ied.settings.line import load_settings
 from ied.station.store import queries
 from ied.station.store.database import reading
@@ -116,7 +116,7 @@ def trial(folder, cut_s):
         waves = simulator.run(Fault(type="AG", distance_km=km, ohm=10), 0.005)
         ends = record(simulator.system, waves, 0.02, rng, EPOCH_NS + len(expected) * 20 * 10**9)
         recordings = list(map(Recording, settings.terminals, ends))
-        (event,) = offline.judge(settings, recordings, [detect(settings, r) for r in recordings])
+        (event,) = offline.locate(settings, recordings)
         expected.append((event.distance_km, 2))
         for end, whole in zip("AB", ends, strict=True):
             network.play(end, whole)

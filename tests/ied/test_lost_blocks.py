@@ -28,7 +28,7 @@ def events_after_losing(lost_ms, faults, seconds, ends="B"):
         terminal = Terminal(settings, own)
         recordings.append(offline.Recording(own, kept[0]))
         flags.append([flag for block in kept for flag in terminal.feed(block)])
-    return offline.judge(settings, recordings, flags)
+    return offline.last_revisions(offline.revisions_of(settings, recordings, flags))
 
 
 @pytest.mark.parametrize("fault_type", ["BG", "BCG"])

@@ -6,19 +6,23 @@ import numpy as np
 import pytest
 
 from ied.analysis import offline
-from ied.testbench.blind.scenario import channels_of, draw
-from ied.testbench.blind.study import events_of, result_of
+from ied.testbench.blind.study import played
 from ied.testbench.simulated import line_settings, load_system
 from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Load, Trip
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
-from tests import networks
+from tests import networks, saved_scenarios
 from tests.locator import scenes
 from tests.sim_sources.test_switching import changed
 from tests.support import EPOCH_NS
 
 AG = Fault(type="AG", distance_km=60.0, ohm=10.0)
 PG = replace(AG, type="PG")
+
+
+def channels_of(system, block, names):
+    rows = [system.channels.index(name) for name in names]
+    return replace(block, samples=block.samples[rows], steps=block.steps[rows])
 
 
 def events(
@@ -115,9 +119,7 @@ def test_a_reversed_end_is_named_when_the_load_is_reactive():
 
 
 def test_phases_that_are_turned_on_a_long_line_are_not_taken_for_a_wrong_clock():
-    scenario = draw(2026, 304)
-    assert scenario.happening.behind and scenario.system.terminals[1].sensors.phase_order == "BCA"
-    (event,) = events_of(scenario, scenario.records()[0])
+    _, (event,) = played(saved_scenarios.load("phases-that-are-turned-on-a-long-line"))
     assert "phases_differ" in event.reasons and event.status != "located"
 
 
@@ -193,23 +195,6 @@ def test_a_fault_behind_a_dc_reactor_is_external_and_one_before_it_is_not(only, 
     assert event.status == "external"
     (event,) = events("A", replace(PG, distance_km=480.0), rate_hz, only=only)
     assert event.status != "external" and event.fault_type == "PG"
-
-
-# Scenarios of the blind study, by their seed and number.
-POLES_MOVE = {
-    "a long line is energised": (1, 133),
-    "three terminals reclose one by one": (1, 1161),
-    "a reclose in voltages alone": (2, 430),
-    "the parallel circuit drives a current through its capacitance": (2, 568),
-    "the load shifts in a dead time": (2, 748),
-    "the parallel circuit recloses, seen from one end": (2, 1482),
-}
-
-
-@pytest.mark.parametrize("case", POLES_MOVE)
-def test_a_pole_that_moves_on_this_circuit_or_the_next_gets_no_type(case):
-    found = result_of(POLES_MOVE[case]).score
-    assert not (found.phantom or found.wrong)
 
 
 def test_high_pass_voltages_tell_lightning_from_a_fault_by_its_echo():

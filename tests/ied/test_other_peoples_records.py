@@ -20,6 +20,14 @@ def checked(rows):
     return rows
 
 
+def decided(rows):
+    return sum(each.decided for each in rows)
+
+
+def typed(rows):
+    return sum(each.event.fault_type is not None for each in rows)
+
+
 @pytest.mark.parametrize("ends", ["AB", "A", "B"])
 @pytest.mark.parametrize("settings", ["line.toml", "full.toml", "init"])
 def test_the_relays_campaign(settings, ends):
@@ -27,6 +35,8 @@ def test_the_relays_campaign(settings, ends):
     if ends == "AB":
         assert mean(each.decided for each in rows) >= (1 if settings == "full.toml" else 0.85)
         assert mean(each.error_km for each in rows if each.error_km is not None) < 8
+    else:
+        assert decided(rows) >= {"A": 10, "B": 13}[ends] and typed(rows) >= 12
 
 
 def test_the_recorders():
@@ -41,8 +51,9 @@ def test_the_double_circuit(only):
 
 
 def test_the_double_circuit_by_voltages_alone():
-    events = [each.event for each in checked(double_circuit("voltages", parallel_circuit=True))]
-    assert all(e.status == "external" or "parallel_circuit" in e.reasons for e in events)
+    rows = checked(double_circuit("voltages", parallel_circuit=True))
+    assert decided(rows) >= 1 and typed(rows) >= 5
+    assert all(each.decided or "parallel_circuit" in each.event.reasons for each in rows)
 
 
 @pytest.mark.parametrize("only", [None, "currents", "voltages"])
@@ -51,11 +62,14 @@ def test_the_tee(only):
     assert all(each.decided and (each.error_km or 0) < 0.3 for each in rows)
 
 
-@pytest.mark.parametrize("ends", ["AB", "AC", "BC", "A", "B", "C"])
-def test_the_tee_with_terminals_missing(ends):
-    checked(tee(ends=ends))
+@pytest.mark.parametrize(("sets", "least"), [(["AB", "AC", "BC"], 8), (["A", "B", "C"], 1)])
+def test_the_tee_with_terminals_missing(sets, least):
+    rows = checked(row for ends in sets for row in tee(ends=ends))
+    assert decided(rows) >= least and typed(rows) == len(rows)
 
 
-@pytest.mark.parametrize("ends", ["AB", "A", "B"])
-def test_the_hvdc_lines(ends):
-    checked(hvdc(ends))
+def test_the_hvdc_lines():
+    assert decided(checked(hvdc("AB"))) >= 3
+    # One end alone decides none today, but it must have seen the fault.
+    alone = checked([*hvdc("A"), *hvdc("B")])
+    assert sum("no_wave" not in each.event.reasons for each in alone) >= len(alone) - 1

@@ -126,7 +126,9 @@ def test_plugins_run_in_the_studies(line_with, tmp_path):
     assert ",lag," in (tmp_path / "faults.csv").read_text()
     extra.write_text(OVERCURRENT.replace("1500", "0.001"))
     rows = run_ied("study", "protection", "--scenarios=4", "--faults=1", *words, "--json").stdout
-    assert next(row for row in json_lines(rows) if row["group"] == "all")["false_trips"] > 0
+    whole = next(row for row in json_lines(rows) if row["group"] == "all")
+    assert whole["false_trips"] > 0 and whole["false_by"] == f"overcurrent {whole['false_trips']}"
+    assert ",overcurrent," in (tmp_path / "scenarios.csv").read_text()
 
 
 def test_one_that_fails_is_named_and_the_rest_goes_on(line_with):

@@ -4,6 +4,7 @@ from statistics import mean
 
 import pytest
 
+from ied.testbench.verdicts import is_wrong
 from tests.accuracy import score, tuned
 from tests.support import shared
 
@@ -31,8 +32,10 @@ def test_hvdc_from_one_end(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["cases/ac-400-tower", "field/2021-01-17", "field/2021-10-23"])
-def test_one_end_gives_no_distance_where_its_echoes_mislead(name):
-    assert all(event.distance_km is None for _, event, _ in score(shared(name), ends=1))
+def test_one_end_sees_the_fault_and_is_not_misled_by_its_echoes(name):
+    for row, event, error_m in score(shared(name), ends=1):
+        inside, error_km = row["distance_km"] != "external", error_m and error_m / 1e3
+        assert event.flag_ids and not is_wrong(inside, event.status, error_km, event.uncertainty_km)
 
 
 def test_untransposed_line(tmp_path):

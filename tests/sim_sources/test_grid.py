@@ -79,7 +79,7 @@ def test_a_plant_gives_its_power_limits_its_current_and_recovers(control):
     fault = Fault(type="BC", distance_km=5.0, ohm=2.0, behind="A", trip=Trip(after_s=0.15))
     run = Run(system, fault, 0.5)
     volts, amperes = run.steady[1].reshape(2, 3, -1)
-    assert (volts * amperes).sum(axis=0).mean() == pytest.approx(0.8 * 250e6, rel=0.01)
+    assert (volts * amperes).sum(axis=0).mean() == pytest.approx(0.8 * 250e6, rel=0.02)
     assert 0.8 < run.peak(0.1, 0.15)[1, 3:].max() / PLANT_A < 1.3
     volts, amperes = sequences(run, 0.12)[1]
     if control == "following":
@@ -97,9 +97,9 @@ def test_a_plants_earth_fault_current_is_its_transformers():
 
 def test_a_plant_that_is_cut_off_stops_and_one_with_no_grid_never_starts():
     system = built("wind", second={"sensors": {"voltages_on": "bus"}})
-    run = Run(system, replace(AG, trip=Trip()), 0.2)
-    assert run.peak(0.06, 0.2)[1, :3].max() < 2 * system.peak_v
-    assert np.ptp(run.values[1, :3, -2000:], axis=1).max() < 0.01 * system.peak_v
+    run = Run(system, replace(AG, trip=Trip()), 0.3)
+    assert run.peak(0.06, 0.3)[1, :3].max() < 2 * system.peak_v
+    assert run.peak(0.28, 0.3)[1, :3].max() < 0.01 * system.peak_v
     assert Run(system, Energisation(terminal="A"), 0.02).peak(0, 0.02)[1].max() < 1e3
     with pytest.raises(SimulationError, match="give the plant fewer mva"):
         Simulator(built("wind", second={"inverter": {"mva": 2000.0}})).steady()

@@ -9,7 +9,7 @@ import numpy as np
 _Choice = TypeVar("_Choice")
 
 
-class Dice:
+class Draws:
     def __init__(self, rng: np.random.Generator) -> None:
         self._rng = rng
 
@@ -28,6 +28,13 @@ class Dice:
 
     def off_by(self, value: float, share: float) -> float:
         return _short(value * self._rng.uniform(1 - share, 1 + share))
+
+    def error(self, bound: float) -> float:
+        """Within ± `bound` 95 times in 100, with the tails of Student's t of four degrees."""
+        return _short(bound * self._rng.standard_t(4) / 2.776)
+
+    def mistaken(self, value: float, share: float) -> float:
+        return _short(value * math.exp(self.error(share)))
 
     def one_of(self, choices: Sequence[_Choice]) -> _Choice:
         return choices[int(self._rng.integers(len(choices)))]

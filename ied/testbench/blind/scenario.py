@@ -1,141 +1,96 @@
-"""One scenario: its truth, the settings that its user would write, and its records."""
+"""One scenario: its truth, and the settings that its user would write."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+import contextlib
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ied.analysis.recordings import Recording
-from ied.settings.line import LineSettings
-from ied.testbench.blind.dice import Dice
-from ied.testbench.blind.happenings import draw_happening
+from ied.testbench.blind.disturbances import draw_breakers, draw_disturbance, groups_of
+from ied.testbench.blind.draws import Draws
 from ied.testbench.blind.lines import Table, draw_line
-from ied.testbench.blind.recording import draw_recorders
-from ied.testbench.record_sets import FIRST_RECORD_NS
-from ied.testbench.simulated import impedance_table, settings_document
-from locator.velocity import LIGHT_KM_PER_S
-from sim_sources.block import Block
-from sim_sources.emt.disturbances import Disturbance
-from sim_sources.emt.recorder import record
-from sim_sources.emt.simulator import Simulator, Waves
+from ied.testbench.blind.recording import End, draw_recorders, draw_spans
+from ied.testbench.blind.user import draw_settings
+from sim_sources.emt.disturbances import Disturbance, Fault, SimulationError, Swing
+from sim_sources.emt.line_types import LIGHT_KM_PER_S
+from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.switching import last_change_s
 from sim_sources.emt.system import System
 
-# How far a user's data may be off.
-SPEED_ERROR, LENGTH_ERROR, Z1_ERROR, Z0_ERROR = 0.015, 0.005, 0.05, 0.3
 # A recorder's memory holds this many samples after the trigger, so a fast one has short records.
 MOST_SAMPLES = 50_000
-BEFORE_S, AFTER_S = 0.075, 0.075
-# The solver takes at least this many steps in a sample, and none that is longer than the other.
-OVERSAMPLING, LONGEST_STEP_US = 3, 10.0
+# It goes on for this long after the last change, or for the second time if a breaker has failed.
+AFTER_S, AFTER_FAILURE_S = 0.075, 0.2
+LONGEST_STEP_US = 10.0
 # Below this share of its level, a varistor carries less than an ampere.
 IDLE = 0.72
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Scenario:
     seed: int
     number: int
     system: System
-    happening: Disturbance | None
+    disturbance: Disturbance | None
     settings: dict[str, Any]
     """All that the locator is told."""
-    missing: str | None
-    """The terminal that has no record."""
-    after_s: float
-    groups: tuple[str, ...]
-
-    def records(self) -> tuple[list[Block], int]:
-        """One for each terminal, and the true time of the happening."""
-        simulator, rng = Simulator(self.system), np.random.default_rng([self.seed, self.number, 1])
-        if self.happening:
-            waves = simulator.run(self.happening, self.after_s, oversampling=OVERSAMPLING)
-        else:
-            rows = len(self.system.channels) * len(self.system.terminals)
-            waves = Waves(simulator.steady(), 0.0, self.after_s, np.zeros((rows, 2), np.float32))
-        blocks = record(self.system, waves, BEFORE_S, rng, FIRST_RECORD_NS)
-        return blocks, FIRST_RECORD_NS + round(waves.fault_s * 1e9)
+    ends: tuple[End, ...]
+    stop_s: float
+    """When the records end, from the start of the disturbance."""
+    groups: tuple[str, ...] = ()
 
 
 def draw(seed: int, number: int) -> Scenario:
-    dice = Dice(np.random.default_rng([seed, number, 0]))
-    table, groups = draw_line(dice)
-    recorders = draw_recorders(dice, table)
-    system = _with_idle_varistors(table | {"longest_step_us": LONGEST_STEP_US})
+    draws = Draws(np.random.default_rng([seed, number, 0]))
+    table, faults_ka, line_groups = _line_in_service(draws)
+    ends, recorder_groups = draw_recorders(draws, table, faults_ka)
+    system = System.model_validate(table)
     # No one sets a recorder to stop before the first echoes can have come.
     longest_s = max(MOST_SAMPLES / system.recorder.rate_hz, 4 * system.length_km / LIGHT_KM_PER_S)
-    happening, own = draw_happening(dice, system, longest_s)
-    after_s = AFTER_S + (last_change_s(system, happening) if happening else 0.0)
-    settings = _as_a_user_has_them(dice, system, recorders.channels)
-    every = (*groups, *recorders.groups, *own)
+    disturbance, kind = draw_disturbance(draws, system, longest_s)
+    if system.kind == "ac":
+        draw_breakers(draws, table["terminals"], disturbance)
+        system = System.model_validate(table)
+    own_groups = groups_of(system, disturbance)
+    trigger_s = _trigger_s(draws, disturbance)
+    stop_s = AFTER_FAILURE_S if "breaker failure" in own_groups else AFTER_S
+    stop_s += last_change_s(system, disturbance) if disturbance else 0.0
+    stop_s = min(stop_s, trigger_s + longest_s)
+    ends, span_groups = draw_spans(draws, ends, trigger_s, stop_s)
+    settings, user = draw_settings(draws, system, ends)
     return Scenario(
-        seed, number, system, happening, settings, recorders.missing, min(after_s, longest_s), every
+        seed=seed,
+        number=number,
+        system=system,
+        disturbance=disturbance,
+        settings=settings,
+        ends=tuple(ends),
+        stop_s=stop_s,
+        groups=(*line_groups, *recorder_groups, *span_groups, user, kind, *own_groups),
     )
 
 
-def _with_idle_varistors(table: Table) -> System:
-    """A varistor that the load made conduct would clamp at the start, and send a false wave."""
-    system = System.model_validate(table)
-    for terminal in (each for each in table["terminals"] if each.get("varistor_kv")):
-        across = Simulator(system).steady().phasors[-len(system.phases) :]
-        if (load_kv := np.abs(across).sum(axis=1).max() / 1e3) > IDLE * terminal["varistor_kv"]:
-            terminal["varistor_kv"] = float(load_kv / IDLE)
-            system = System.model_validate(table)
-    return system
+def _line_in_service(draws: Draws) -> tuple[Table, list[float], list[str]]:
+    """A line that cannot take its plant's power is not built, and another is drawn."""
+    while True:
+        table, faults_ka, groups = draw_line(draws)
+        table["longest_step_us"] = LONGEST_STEP_US
+        system = System.model_validate(table)
+        with contextlib.suppress(SimulationError):
+            phasors = Simulator(system).steady().phasors
+            for terminal in (each for each in table["terminals"] if each.get("varistor_kv")):
+                # A varistor that the load made conduct would clamp at the start, and send a wave.
+                load_kv = np.abs(phasors[-len(system.phases) :]).sum(axis=1).max() / 1e3
+                terminal["varistor_kv"] = max(terminal["varistor_kv"], float(load_kv / IDLE))
+            return table, faults_ka, groups
 
 
-def _as_a_user_has_them(dice: Dice, system: System, channels: str) -> dict[str, Any]:
-    """The line's data with errors in it. Its user knows that the line has its own protection."""
-    document = settings_document(system)
-    document["locator"] = {"in_service": True}
-    document["velocity"] = {"km_per_s": _speed(dice, document["velocity"]["km_per_s"])}
-    length_km = dice.off_by(document.pop("length_km"), LENGTH_ERROR)
-    for section in document.get("sections", ()):
-        section["length_km"] = dice.off_by(section["length_km"], LENGTH_ERROR)
-        if "km_per_s" in section:
-            section["km_per_s"] = _speed(dice, section["km_per_s"])
-    if "sections" not in document:
-        document["length_km"] = length_km
-    if system.frequency_hz:
-        overhead = next(section.type for section in system.sections if section.type != "cable")
-        document["impedance"] = _impedance(dice, system, overhead)
-        for section, own in zip(document.get("sections", ()), system.sections, strict=False):
-            if own.type == "cable":
-                section["impedance"] = _impedance(dice, system, own.type)
-    for terminal, bus in zip(document["terminals"], system.terminals, strict=True):
-        terminal["voltages_on"] = bus.sensors.voltages_on
-        if channels != "both":
-            del terminal["currents" if channels == "voltages" else "voltages"]
-    return document
-
-
-def _impedance(dice: Dice, system: System, line_type: str) -> dict[str, Any]:
-    """The four series values, which every relay's settings have."""
-    errors = {"1": dice.off_by(1.0, Z1_ERROR), "0": dice.off_by(1.0, Z0_ERROR)}
-    return {
-        key: round(value * errors[key[1]], 6) if key[0] in "rx" else value
-        for key, value in impedance_table(system, line_type).items()
-        if key[0] != "b"
-    }
-
-
-def _speed(dice: Dice, km_per_s: float) -> float:
-    """No one writes a speed above that of light."""
-    return min(dice.off_by(km_per_s, SPEED_ERROR), LIGHT_KM_PER_S)
-
-
-def channels_of(system: System, block: Block, names: list[str]) -> Block:
-    rows = [system.channels.index(name) for name in names]
-    return replace(block, samples=block.samples[rows], steps=block.steps[rows])
-
-
-def recordings_of(
-    scenario: Scenario, settings: LineSettings, blocks: Sequence[Block]
-) -> list[Recording]:
-    """What its user has of the records."""
-    return [
-        Recording(terminal, channels_of(scenario.system, block, terminal.channels))
-        for terminal, block in zip(settings.terminals, blocks, strict=True)
-        if terminal.name != scenario.missing
-    ]
+def _trigger_s(draws: Draws, disturbance: Disturbance | None) -> float:
+    """A swing or a tree begins too gently to trigger a recorder at once."""
+    if isinstance(disturbance, Swing):
+        return draws.even(0, 0.4) * disturbance.lasts_s
+    if not isinstance(disturbance, Fault):
+        return 0.0
+    leak = disturbance.leak
+    unseen = draws.even(0, 1) if leak and not leak.ohm else 0.0
+    return disturbance.lead_s - (1 - unseen) * (leak.lasts_s if leak else 0.0)

@@ -16,17 +16,18 @@ from ied.common.errors import InputError, writing
 from ied.common.printing import show, table
 from ied.common.workers import spread
 from ied.settings.tables import write_table
-from ied.testbench.blind.scenario import Scenario, draw, recordings_of
-from ied.testbench.blind.scoring import Score, score
+from ied.testbench.blind import records
+from ied.testbench.blind.scenario import Scenario, draw
+from ied.testbench.blind.scoring import COUNTS, Score, score
 from ied.testbench.extra_settings import ExtraSettings
-from ied.testbench.record_sets import prepare, record_names, truth_of, write_records
+from ied.testbench.record_sets import prepare, truth_of
 from ied.wire.messages import EventMessage
-from sim_sources.block import Block
 from sim_sources.emt.live import Applied
 
 log = logging.getLogger(__name__)
 
 SCENARIOS = 2_000
+HEADLINE = "fault on the line"
 
 
 class Result(NamedTuple):
@@ -34,6 +35,8 @@ class Result(NamedTuple):
     number: int
     groups: tuple[str, ...]
     score: Score
+    refusal: str
+    """Why the product would not take the settings or a record. The scenario is then undecided."""
 
 
 def run_blind(options: Namespace, extra: ExtraSettings) -> None:
@@ -57,22 +60,26 @@ def run_blind(options: Namespace, extra: ExtraSettings) -> None:
         show(row, "", True)
     if not options.json:
         print(_in_words(rows))
+    if refused := sum(bool(result.refusal) for result in results):
+        log.warning("%d scenarios were refused, and are undecided; scenarios.csv says why", refused)
     log.info("the tables are in %s", folder)
 
 
-def events_of(
-    scenario: Scenario, blocks: Sequence[Block], extra: ExtraSettings | None = None
-) -> list[EventMessage]:
-    """Return the events as `ied locate` gives them."""
-    settings = (extra or ExtraSettings()).over(scenario.settings)
-    return offline.locate(settings, recordings_of(scenario, settings, blocks))
-
-
 def result_of(task: tuple[int, int], extra: ExtraSettings | None = None) -> Result:
-    scenario = draw(*task)
-    blocks, happened_ns = scenario.records()
-    events = events_of(scenario, blocks, extra)
-    return Result(*task, scenario.groups, score(scenario, happened_ns, events))
+    return played(draw(*task), extra)[0]
+
+
+def played(
+    scenario: Scenario, extra: ExtraSettings | None = None
+) -> tuple[Result, list[EventMessage]]:
+    """The result, and the events as `ied locate` gives them."""
+    (settings, recordings, refusal), truth = records.given(scenario, extra)
+    found, events = Score(), []
+    if settings:
+        analysis = offline.analyse(settings, recordings)
+        events = analysis.events
+        found = score(scenario, truth.happened_ns, events, analysis.revisions)
+    return Result(scenario.seed, scenario.number, truth.groups, found, refusal), events
 
 
 def summary(results: Sequence[Result]) -> list[dict[str, Any]]:
@@ -80,9 +87,7 @@ def summary(results: Sequence[Result]) -> list[dict[str, Any]]:
     for group in (*sorted({name for result in results for name in result.groups}), "all"):
         scores = [result.score for result in results if group in (*result.groups, "all")]
         located = [each for one in scores for each in one.located]
-        counts = {
-            key: sum(getattr(s, key) for s in scores) for key in ("decided", "wrong", "phantom")
-        }
+        counts = {key: sum(getattr(each, key) for each in scores) for key in COUNTS}
         row = {"group": group, "scenarios": len(scores), **counts, "located": len(located)}
         row |= {"covered": None, "median_error_km": None}
         if located:
@@ -93,16 +98,18 @@ def summary(results: Sequence[Result]) -> list[dict[str, Any]]:
 
 
 def _in_words(rows: Sequence[dict[str, Any]]) -> str:
-    lines: list[Sequence[object]] = [
-        ("group", "scenarios", "decided", "wrong", "phantom", "covered", "median error")
-    ]
+    head = ("group", "scenarios", *COUNTS, "covered", "median error")
+    lines: list[Sequence[object]] = [[each.replace("_", " ") for each in head]]
+    headline = ""
     for row in rows:
         decided = f"{100 * row['decided'] / row['scenarios']:.1f} %"
-        line = [row["group"], row["scenarios"], decided, row["wrong"], row["phantom"], None, None]
+        line = [row["group"], row["scenarios"], decided, *map(row.get, COUNTS[1:]), None, None]
         if row["located"]:
             line[-2:] = f"{100 * row['covered']:.1f} %", f"{row['median_error_km']:.2f} km"
         lines.append(line)
-    return table(lines)
+        if row["group"] == HEADLINE:
+            headline = f"\n\nOf {row['scenarios']} faults on the line, {decided} were decided."
+    return table(lines) + headline
 
 
 def _row(result: Result) -> dict[str, Any]:
@@ -110,24 +117,22 @@ def _row(result: Result) -> dict[str, Any]:
     return {
         "seed": result.seed,
         "scenario": result.number,
-        **{key: int(getattr(result.score, key)) for key in ("decided", "wrong", "phantom")},
+        **{key: int(getattr(result.score, key)) for key in COUNTS},
         "error_km": error_km and round(error_km, 4),
         "uncertainty_km": uncertainty_km,
         "groups": "; ".join(result.groups),
+        "refusal": result.refusal,
     }
 
 
 def _write(scenario: Scenario, folder: Path, force: bool) -> None:
-    system = scenario.system
-    own = zip(record_names(system, scenario.number), system.terminals, strict=True)
-    names = ["" if terminal.name == scenario.missing else name for name, terminal in own]
+    names = records.names_of(scenario)
     prepare(folder, tomlkit.dumps(scenario.settings), list(filter(None, names)), force)
-    blocks, happened_ns = scenario.records()
-    write_records(folder, system, names, blocks, happened_ns)
+    happened_ns, groups = records.write(scenario, folder)
     truth: dict[str, Any] = {"distance_km": "none"}
-    if scenario.happening:
-        truth = truth_of(system, Applied(scenario.happening, happened_ns))
-    truth |= {"happening": repr(scenario.happening), "groups": "; ".join(scenario.groups)}
+    if scenario.disturbance:
+        truth = truth_of(scenario.system, Applied(scenario.disturbance, happened_ns))
+    truth |= {"happening": repr(scenario.disturbance), "groups": "; ".join(groups)}
     with writing(folder):
         write_table(folder / "check.csv", [dict(zip(RECORDS, names, strict=False)) | truth])
     print("ied locate", folder / "line.toml", *(folder / name if name else "-" for name in names))

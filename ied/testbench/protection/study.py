@@ -2,6 +2,7 @@
 
 import logging
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -48,6 +49,9 @@ def run_protection(options: Namespace, extra: ExtraSettings) -> None:
         if not options.json:
             head = [key.replace("_", " ") for key in rows[0]]
             print(table([head, *(row.values() for row in rows)]), end="\n\n")
+    if (whole := tables["summary"][-1])["faults"] and not options.json:
+        share = 100 * whole["tripped"] / whole["faults"]
+        print(f"Of {whole['faults']} faults on the line, {share:.1f} % tripped.")
     log.info("the tables and the diagrams are in %s", folder)
 
 
@@ -65,10 +69,12 @@ def summary(results: Sequence[TripResult]) -> list[dict[str, Any]]:
         row["wrong_poles"] = sum(result.right_poles is False for result in due)
         for key, share in (("median_ms", 50), ("p99_ms", 99)):
             row[key] = round(float(np.percentile(times_ms, share)), 2) if times_ms else None
+        elements = Counter(name for result in own for name in result.false_elements)
+        row["false_by"] = "; ".join(f"{name} {n}" for name, n in elements.most_common()) or None
         rows.append(row)
     return rows
 
 
 def _row(result: TripResult) -> dict[str, Any]:
     cells = {k: int(v) if isinstance(v, bool) else v for k, v in result._asdict().items()}
-    return cells | {"groups": "; ".join(result.groups)}
+    return cells | {key: "; ".join(getattr(result, key)) for key in ("false_elements", "groups")}

@@ -16,11 +16,10 @@ from ied.testbench.trials import insulator
 from ied.testbench.trials.chaos import Chaos, InjectedFailure, carries_samples
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
+from ied.testbench.verdicts import is_wrong
 from locator.locator import MOST_SEQUENCES
 from sim_sources.emt.disturbances import Fault
 
-# A stated uncertainty holds 95 times in 100, so one error in twenty may pass it, but not twice.
-WRONG_BEYOND = 2.0
 RECOVERY_S, RESTART_S = 5.0, 10.0
 # Below this length a run is all warm-up, and its memory is only reported.
 MOST_GROWTH_MB, WARM_AFTER_S = 5.0, 600.0
@@ -209,17 +208,14 @@ def _error_km(tally: Tally, truth: Truth, answer: StoredAnswer) -> float:
 
 
 def _outcome(tally: Tally, truth: Truth, answers: Sequence[StoredAnswer], blinded: bool) -> str:
-    located = [answer for answer in answers if answer.status == "located"]
-    external = any(answer.status == "external" for answer in answers)
-    if truth.fault.behind:
-        found = "wrong" if located else "external" if external else None
-    elif external or any(
-        _error_km(tally, truth, a) > WRONG_BEYOND * (a.uncertainty_km or 0) for a in located
-    ):
-        found = "wrong"
-    else:
-        found = "located" if located else None
-    return found or ("blinded" if blinded else "missed")
+    decided, inside = [a for a in answers if a.status != "undetermined"], not truth.fault.behind
+    for answer in decided:
+        error_km = (
+            _error_km(tally, truth, answer) if inside and answer.status == "located" else None
+        )
+        if is_wrong(inside, answer.status, error_km, answer.uncertainty_km):
+            return "wrong"
+    return decided[0].status if decided else "blinded" if blinded else "missed"
 
 
 def _blinded(run: SoakRun, truth: Truth) -> bool:
