@@ -103,6 +103,10 @@ def _refuse_what_does_not_go_together(options: Namespace) -> None:
     for one, other in EXCLUDE:
         if has(options, one) and has(options, other):
             raise InputError(f"{flag_of(one)}: does not go with {flag_of(other)}")
+    elsewhere = (options.behind or options.parallel) and not has(options, "second_km")
+    for key in ("stuck", "scatter_ms") if elsewhere and not options.lab else ():
+        if has(options, key):
+            raise InputError(f"{flag_of(key)}: this line's breakers stay closed for that fault")
     breaks = options.fault in OPEN_TYPES["ac"]
     if has(options, "falls_ms") and not breaks:
         raise InputError("--falls-ms: needs --fault AO, BO or CO")

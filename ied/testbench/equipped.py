@@ -12,7 +12,7 @@ from sim_sources.emt.disturbances import terminal_number
 from sim_sources.emt.equipment import usual_cvt
 from sim_sources.emt.system import System
 
-AC_ONLY = ("inverter", "transformer", "tap_km", "ct_volts", "cvt")
+AC_ONLY = ("inverter", "transformer", "tap_km", "ct_volts", "cvt", "off_hz")
 # The grid's fault level at a plant is this many times the plant's rating.
 SHORT_CIRCUIT_RATIO = 3.0
 # A transformer is rated at about a fifth of the natural load, which is kV² over this.

@@ -22,9 +22,10 @@ CURRENT_LAG_S, SMOOTHING_S = 0.0007, 0.006
 RESONANCE_S = 0.002
 # The plant supports the voltage below the first, and its PLL holds below the second.
 SUPPORT_PU, PLL_HOLDS_PU = 0.9, 0.25
-# Between these voltages its current fades to nothing, with this lag. It trips for good once it has
-# been above the first for the last time in all.
-FADES_PU, BLOCKS_PU, FADING_S, TRIPS_AFTER_S = 1.3, 1.5, 0.0002, 0.02
+# Between these voltages its current fades to nothing, with this lag.
+FADES_PU, BLOCKS_PU, FADING_S = 1.3, 1.5, 0.0002
+# It trips for good once it has spent this long above the first of them.
+TRIPS_AFTER_S = 0.02
 # The PLL's gains in 1/s and 1/s², for a bandwidth of about 10 Hz, and its range in rad/s.
 PLL_GAIN, PLL_INTEGRAL, PLL_RANGE = 60.0, 600.0, 30.0
 # A grid-forming plant's virtual impedance.

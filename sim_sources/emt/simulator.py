@@ -67,17 +67,14 @@ class Simulator:
         step_s = 1e-6 * self.system.longest_step_us
         if oversampling:
             step_s = min(step_s, 1 / (oversampling * self.system.recorder.rate_hz))
-        if duration_s > MOST_STEPS * step_s:
-            raise SimulationError(
-                f"at this rate at most {1e3 * MOST_STEPS * step_s:.0f} ms can follow a "
-                f"disturbance; got {1e3 * duration_s:g} ms"
-            )
+        _check_length(duration_s, step_s)
         return step_s
 
     def step_for(
         self, disturbance: Disturbance, duration_s: float, oversampling: int | None = OVERSAMPLING
     ) -> float:
         if isinstance(disturbance, Swing):
+            _check_length(duration_s, min(SWING_STEP_S, 1 / self.system.recorder.rate_hz))
             return SWING_STEP_S
         return self.step_s(duration_s, oversampling)
 
@@ -110,3 +107,11 @@ class Simulator:
         saturation = instruments.distort(self.system, steady, start_s, step_s, change)
         steady = instruments.steady_output(self.system, steady)
         return Waves(steady, start_s, step_s, change, lead_s, saturation)
+
+
+def _check_length(duration_s: float, step_s: float) -> None:
+    if duration_s > MOST_STEPS * step_s:
+        raise SimulationError(
+            f"at this rate at most {1e3 * MOST_STEPS * step_s:.0f} ms can follow a "
+            f"disturbance; got {1e3 * duration_s:g} ms"
+        )

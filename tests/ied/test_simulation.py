@@ -229,6 +229,8 @@ def test_an_insulator_sparks_at_one_place(ied, tmp_path):
         ("--control=forming", "--control: needs --inverter"),
         ("--mva=50", "--mva: needs --inverter or --transformer or --tap-km"),
         ("--stuck=A", "--stuck: needs --trip or --lab"),
+        ("--stuck=A --trip=three-pole --behind=B", "--stuck: this line's breakers stay closed"),
+        ("--swing=A --rate-hz=2e7", "at most 500 ms can follow"),
         ("--falls-ms=900", "--falls-ms: needs --fault AO"),
         ("--fault=AO --ohm=5", "--ohm: a break has none until it falls"),
         ("--tree-ms=90 --fault=BC", "a tree touches one phase"),
