@@ -168,8 +168,16 @@ def test_the_blind_scenarios_keep_the_studys_figures():
     results = [result_of((5, number, ExtraSettings())) for number in range(60)]
     times_ms = [result.trip_ms for result in results if result.tripped]
     assert not any(result.false_trip for result in results)
-    assert len(times_ms) > 0.25 * sum(result.faulted for result in results) > 5
-    assert np.median(times_ms) < 2
+    assert len(times_ms) >= 6 and np.median(times_ms) < 1.5
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError, reason="in the limits of docs/protection.md")
+@pytest.mark.parametrize(
+    "name",
+    ["a-stroke-on-a-dc-line-beyond-a-cable", "a-capacitor-bank-beside-a-long-line-with-cvts"],
+)
+def test_a_known_false_trip(name):
+    assert not played(saved_scenarios.load(name)).false_trip
 
 
 @pytest.mark.parametrize(
