@@ -25,7 +25,7 @@ from ied.testbench.record_sets import (
 )
 from ied.testbench.simulated import line_settings, line_toml, load_system, phasor_record_s
 from ied.testbench.trials.schedule import FIRST_S, TAIL_S, schedule
-from sim_sources.emt.disturbances import Disturbance
+from sim_sources.emt.disturbances import Disturbance, Fault
 from sim_sources.emt.live import Applied
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
@@ -86,7 +86,8 @@ def _write(
     usual_s = max(0.01, 1.5 * line_settings(system).echo_window_s())
     usual_s = max(usual_s, min(phasor_record_s(system)[1], simulator.longest_s()))
     usual_s += max((last_change_s(system, each) for each in disturbances), default=0.0)
-    after_s = options.after_ms / 1e3 if options.after_ms else usual_s
+    lead_s = max((each.lead_s for each in disturbances if isinstance(each, Fault)), default=0.0)
+    after_s = lead_s + options.after_ms / 1e3 if options.after_ms else usual_s
     after_s = max(after_s, 2 / system.recorder.rate_hz)
     for each in disturbances[:1]:
         simulator.step_for(each, after_s)

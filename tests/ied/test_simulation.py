@@ -212,6 +212,11 @@ def test_each_option_of_todays_grid_changes_the_record(ied, tmp_path, common, op
     assert (apart > 0.01 * np.abs(without).max(axis=1)).any()
 
 
+def test_a_record_goes_on_after_a_fault_that_a_swing_comes_before(ied, tmp_path):
+    ied("simulate", "D", "-o", tmp_path, "--swing=A", "--fault=AG", "--after-ms=30")
+    assert read_record(tmp_path / "01_A.cfg").times_s[-1] == pytest.approx(0.48, abs=1e-3)
+
+
 def test_an_insulator_sparks_at_one_place(ied, tmp_path):
     ied("simulate", "B", "-o", tmp_path, "--discharge-a=150", "--count=2", "--after-ms=12")
     places_km = []

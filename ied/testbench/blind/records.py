@@ -72,7 +72,7 @@ def given(scenario: Scenario, extra: ExtraSettings | None = None) -> tuple[Given
         truth = write(scenario, Path(folder))
         paths = [Path(folder, name) if name else None for name in names_of(scenario)]
         try:
-            # A mistake in the user's own tables must stop the study, so they are laid over later.
+            # Without the tables of `--with`, since a mistake in those must stop the study.
             ExtraSettings(Path("line.toml")).over(scenario.settings)
         except InputError as error:
             return Given(None, [], str(error)), truth
