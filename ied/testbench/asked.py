@@ -57,9 +57,9 @@ def disturbances_of(
     """What the options leave open is drawn at random."""
     _refuse_what_does_not_go_together(options)
     pulse = next((key for key in ("lightning_ka", "discharge_a") if has(options, key)), None)
-    keys = ("distance_km", "section", "ohm", "arc_kv", "angle_deg", "behind")
-    given = {key: getattr(options, key) for key in keys}
-    given = {key: v for key, v in (given | {"type": options.fault}).items() if v is not None}
+    given = given_of(options, "distance_km", "section", "ohm", "arc_kv", "angle_deg", "behind")
+    if has(options, "fault"):
+        given["type"] = options.fault
     sequel = [key for key in SEQUELS if has(options, key)]
     if options.swing:
         if others := [key for key in (pulse, "energise", "load") if key and has(options, key)]:
@@ -166,6 +166,10 @@ def _with_sequel(fault: Fault, options: Namespace) -> Fault:
 def _seconds(options: Namespace, **keys: str) -> dict[str, Any]:
     """Return the options that were given, in seconds and under their fields' names."""
     return {name: getattr(options, key) / 1e3 for name, key in keys.items() if has(options, key)}
+
+
+def given_of(options: Namespace, *keys: str) -> dict[str, Any]:
+    return {key: getattr(options, key) for key in keys if has(options, key)}
 
 
 def has(options: Namespace, key: str) -> bool:

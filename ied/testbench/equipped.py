@@ -6,7 +6,7 @@ from typing import Any
 
 from ied.common.errors import InputError
 from ied.settings.toml_files import validated
-from ied.testbench.asked import flag_of, has
+from ied.testbench.asked import flag_of, given_of, has
 from ied.testbench.simulated import impedance_table
 from sim_sources.emt.disturbances import terminal_number
 from sim_sources.emt.equipment import usual_cvt
@@ -30,13 +30,13 @@ def equipped(system: System, options: Namespace) -> System:
     def terminal(name: str) -> dict[str, Any]:
         return terminals[terminal_number(system, name)]
 
-    document["recorder"] |= _given(options, "rate_hz", "snr_db")
+    document["recorder"] |= given_of(options, "rate_hz", "snr_db")
     if has(options, "off_hz"):
         document["grid"]["frequency_offset_hz"] = options.off_hz
-    unit = {"mva": system.nominal_kv**2 / TRANSFORMER_OHM} | _given(options, "mva", "loading")
+    unit = {"mva": system.nominal_kv**2 / TRANSFORMER_OHM} | given_of(options, "mva", "loading")
     if options.inverter:
         plant = {"mva": _plant_mva(system, options.inverter)}
-        plant |= _given(options, "mva", "loading", "control")
+        plant |= given_of(options, "mva", "loading", "control")
         terminal(options.inverter).update(inverter=plant, source=None, neighbours=[])
     if options.transformer:
         terminal(options.transformer)["transformer"] = unit
@@ -53,10 +53,6 @@ def equipped(system: System, options: Namespace) -> System:
     return validated(Path(options.system), document, System)
 
 
-def _given(options: Namespace, *keys: str) -> dict[str, Any]:
-    return {key: getattr(options, key) for key in keys if has(options, key)}
-
-
 def _plant_mva(system: System, name: str) -> float:
     """By the reactance of the line, and of the strongest source at another terminal."""
     others = [t.source.x1_ohm for t in system.terminals if t.source and t.name != name]
@@ -70,9 +66,9 @@ def _plant_mva(system: System, name: str) -> float:
 def _sensors(system: System, options: Namespace) -> dict[str, Any]:
     sensors: dict[str, Any] = {}
     if options.ct_volts:
-        sensors["ct"] = CT | {"saturation_v": options.ct_volts} | _given(options, "remanence")
+        sensors["ct"] = CT | {"saturation_v": options.ct_volts} | given_of(options, "remanence")
     if options.cvt:
         sensors["cvt"] = usual_cvt(system.frequency_hz or 0.0, options.cvt == "active")
-    for key, (percent, degrees) in _given(options, "ct_error", "vt_error").items():
+    for key, (percent, degrees) in given_of(options, "ct_error", "vt_error").items():
         sensors |= {f"{key}_percent": percent, f"{key}_deg": degrees}
     return sensors

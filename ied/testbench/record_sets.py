@@ -35,12 +35,16 @@ def prepare(folder: Path, settings: str, records: Sequence[str], force: bool) ->
         path.write_bytes(settings.encode())
 
 
+def channels_of(system: System, block: Block, names: Sequence[str]) -> Block:
+    rows = [system.channels.index(name) for name in names]
+    return replace(block, samples=block.samples[rows], steps=block.steps[rows])
+
+
 def write_record(
     path: Path, system: System, number: int, block: Block, happened_ns: int, names: Sequence[str]
 ) -> None:
     """Write these channels of the terminal with this number."""
-    terminal, rows = system.terminals[number], [system.channels.index(name) for name in names]
-    block = replace(block, samples=block.samples[rows], steps=block.steps[rows])
+    terminal, block = system.terminals[number], channels_of(system, block, names)
     channels = [(name, "V" if name.startswith("V") else "A") for name in names]
     trigger_ns = happened_ns + round(terminal.clock_offset_ns)
     with writing(path):

@@ -7,6 +7,7 @@ import pytest
 
 from ied.analysis import offline
 from ied.testbench.blind.study import played
+from ied.testbench.record_sets import channels_of
 from ied.testbench.simulated import line_settings, load_system
 from sim_sources.emt.disturbances import Energisation, Fault, Leak, Lightning, Load, Trip
 from sim_sources.emt.recorder import record
@@ -18,11 +19,6 @@ from tests.support import EPOCH_NS
 
 AG = Fault(type="AG", distance_km=60.0, ohm=10.0)
 PG = replace(AG, type="PG")
-
-
-def channels_of(system, block, names):
-    rows = [system.channels.index(name) for name in names]
-    return replace(block, samples=block.samples[rows], steps=block.steps[rows])
 
 
 def events(

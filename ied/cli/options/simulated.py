@@ -2,6 +2,8 @@
 
 import argparse
 import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,15 +26,16 @@ class _Noted(argparse.Action):
         options.given = {*options.given, self.dest}
 
 
+def _number(
+    add: Callable[..., object], flag: str, least: float, most: float, summary: str, **more: Any
+) -> None:
+    add(flag, type=number_in(float, least, most), metavar="X", help=summary, **more)
+
+
 def simulate_options(sub: argparse.ArgumentParser) -> None:
     sub.register("action", None, _Noted)
     sub.set_defaults(given=frozenset())
-
-    def number(flag: str, least: float, most: float, summary: str, **more: Any) -> None:
-        sub.add_argument(
-            flag, type=number_in(float, least, most), metavar="X", help=summary, **more
-        )
-
+    number = partial(_number, sub.add_argument)
     sub.add_argument("system", metavar="SYSTEM", help="A, B, C, D, E, tee, wind, or a system file")
     sub.add_argument("--line", metavar="NAME", help="of a system with several (default: its first)")
     sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help="for records and truth")
@@ -93,10 +96,7 @@ def simulate_options(sub: argparse.ArgumentParser) -> None:
 
 def _equipment_options(sub: argparse.ArgumentParser) -> None:
     group = sub.add_argument_group("equipment, beside what the system has")
-
-    def number(flag: str, least: float, most: float, summary: str) -> None:
-        group.add_argument(flag, type=number_in(float, least, most), metavar="X", help=summary)
-
+    number = partial(_number, group.add_argument)
     group.add_argument("--inverter", metavar="TERMINAL", help="a plant replaces its sources")
     controls = ("following", "negative-sequence", "forming")
     group.add_argument("--control", choices=controls, help="of that plant (default: following)")
@@ -122,8 +122,8 @@ def _equipment_options(sub: argparse.ArgumentParser) -> None:
 
 def soak_options(sub: argparse.ArgumentParser) -> None:
     def number(flag: str, least: float, most: float, usual: float, summary: str) -> None:
-        kind, words = number_in(float, least, most), f"{summary} (default: {usual:g})"
-        sub.add_argument(flag, type=kind, default=usual, metavar="X", help=words)
+        words = f"{summary} (default: {usual:g})"
+        _number(sub.add_argument, flag, least, most, words, default=usual)
 
     how_long = sub.add_mutually_exclusive_group()
     how_long.add_argument("--seconds", type=number_in(float, 1), default=60.0, help="(default: 60)")

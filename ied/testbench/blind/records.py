@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.counts import MISSING
 from ied.analysis import offline
 from ied.analysis.recordings import Recording
 from ied.common.errors import InputError, writing
@@ -24,8 +25,6 @@ from sim_sources.emt.simulator import Simulator, Waves
 OVERSAMPLING = 3
 # A CT has saturated if its core took this share of the largest change in its terminal's currents.
 SATURATED = 0.1
-# COMTRADE's count for a sample that is missing.
-MISSING = -32768
 
 
 class Truth(NamedTuple):

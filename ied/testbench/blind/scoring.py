@@ -27,6 +27,10 @@ class Burning:
     shot: int = 0
     """It is 1 after a reclose onto the fault."""
 
+    def burns_at(self, after_s: float, early_s: float) -> bool:
+        """What tells of it may be timed this much too early."""
+        return self.leak_s - early_s <= after_s <= self.stop_s
+
 
 @dataclass(slots=True)
 class Score:
@@ -101,7 +105,7 @@ def _timed(
 
 
 def _during(burning: Sequence[Burning], after_s: float) -> list[Burning]:
-    return [each for each in burning if each.leak_s - ONSET_S <= after_s <= each.stop_s]
+    return [each for each in burning if each.burns_at(after_s, ONSET_S)]
 
 
 def burning_in(scenario: Scenario) -> list[Burning]:

@@ -22,10 +22,10 @@ PLAIN_SHARE, PLAIN_KM_PER_S = 0.5, 298_000.0
 def draw_settings(draws: Draws, system: System, ends: Sequence[End]) -> tuple[Table, str]:
     """Return the settings and their group. None states a tap, a reactor or a change of towers."""
     plain = draws.chance(PLAIN_SHARE)
-    speeds = {id(s): float(v[0]) for s, v in section_speeds(system, np.array([FRONT_HZ]))}
+    speeds = {s.type: float(v[0]) for s, v in section_speeds(system, np.array([FRONT_HZ]))}
 
     def speed(sections: Sequence[Section]) -> float:
-        km_per_s = _length_km(sections) / sum(s.length_km / speeds[id(s)] for s in sections)
+        km_per_s = _length_km(sections) / sum(s.length_km / speeds[s.type] for s in sections)
         # No one writes a speed above that of light.
         return min(draws.mistaken(km_per_s, SPEED_ERROR), LIGHT_KM_PER_S)
 

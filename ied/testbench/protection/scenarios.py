@@ -94,4 +94,4 @@ def judged(scenario: Scenario, happened_ns: int, trips: Mapping[str, Sequence[Tr
 
 
 def _during(burning: Sequence[Burning], after_ns: float) -> bool:
-    return any(each.leak_s - EARLY_S <= after_ns / 1e9 <= each.stop_s for each in burning)
+    return any(each.burns_at(after_ns / 1e9, EARLY_S) for each in burning)
