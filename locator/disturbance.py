@@ -37,8 +37,6 @@ class Disturbance:
     cycles: Cycles | None = None
     """The power frequency, with the state of each pole."""
     operation: BreakerOperation | None = None
-    clearing: bool = False
-    """It came while an earlier fault was being cleared, and the currents show no new one."""
     rewired: Reason | None = None
     """The mismatch that a dc line's `measured` had before one terminal was put right."""
     notes: tuple[Reason, ...] = ()

@@ -51,6 +51,7 @@ class Action:
     trips: tuple[Trip, ...] = ()
     pickups: tuple[Pickup, ...] = ()
     stream: str = ""
+    block_sent_ns: int = 0
 
     @property
     def time_ns(self) -> int:
@@ -125,5 +126,11 @@ class FaultEvent:
     id: str = ""
     revision: int = 0
     """Of two events with the same id, the higher revision holds."""
+    replaces: tuple[str, ...] = ()
+    """The ids that parts of it have by themselves. An event under one of them no longer holds."""
     trips: tuple[Trip, ...] = ()
     pickups: tuple[Pickup, ...] = ()
+
+    @property
+    def withdrawn(self) -> bool:
+        return "withdrawn" in self.reasons

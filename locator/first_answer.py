@@ -5,12 +5,13 @@ their time. Wherever they would have anything to weigh or to warn of, it leaves 
 """
 
 from locator.arbiter import MOST_UNCERTAIN
+from locator.association.history import History, after_a_fault
+from locator.association.onsets import name_of
 from locator.elements.timing import began_ns, widened
 from locator.event import FaultEvent, Flag
 from locator.fronts.crossing import crossing_of
 from locator.fronts.lags import came_from_behind, may_be_an_echo
 from locator.fronts.pairing import Pair
-from locator.history import History, after_a_fault
 from locator.line import Line
 from locator.placing import placed
 from locator.settings import LocatorSettings
@@ -51,7 +52,8 @@ def first_answer(
         warnings=(said.sentence,) if said else (),
         reasons=(said.code,) if said else (),
         flag_ids=(first.id, second.id),
-        id=f"{first.id}.0",
+        id=name_of(first),
+        replaces=(name_of(second),),
     )
     return placed(line, event)
 

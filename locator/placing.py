@@ -11,9 +11,8 @@ from locator.fronts.tree_fit import GUESSED, LENGTH_DOUBT
 from locator.graph import Graph, Position
 from locator.line import Line
 from locator.methods import IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
-from locator.reasons import reason
+from locator.reasons import reason, with_reasons
 from locator.track import Track
-from locator.verdict import with_reasons
 
 
 def placed(line: Line, event: FaultEvent) -> FaultEvent:

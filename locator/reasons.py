@@ -1,6 +1,10 @@
 """Every reason that an event can give: its code, and its sentence."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
+
+from locator.event import FaultEvent
 
 # The line monitor counts the events that have this reason.
 NO_FAULT_WAVE = "no_fault_wave"
@@ -15,6 +19,8 @@ SENTENCES = {
     "other_wave": "{terminal} flagged another wave {apart_ms:.3g} ms {when}, which was not used",
     "clock_corrected": "the clock at {terminal} is {offset} {side} the clock at {other}, "
     "and was corrected",
+    "clocks_differ": "the clock at {terminal} is about {offset} {side} the clock at {other}, "
+    "so their times were not compared",
     "clock_failed": "the clock at {terminal} has failed",
     "clock_contradicted": "by the load flow, the clock at {terminal} is out by {out_ms:.3g} ms",
     "too_slow": "{rate_hz:.0f} Hz at {terminal} is too slow to time a travelling wave",
@@ -127,7 +133,6 @@ SENTENCES = {
     "pole_silent": "one pole at {terminal} stopped carrying current, so there may be a fault",
     "all_opened": "every terminal opened, and without the clocks a fault cannot be ruled out",
     "in_dead_time": "a pole was open and no current rose, as when a secondary arc goes out",
-    "clearing": "the wave came from the clearing of the fault before it",
     "follows_reclose": "it follows a reclose, {after_s:.3g} s after a fault and a trip of {poles}",
     "reclose_elsewhere": "its distance is {km:.3g} km from that of the fault before the reclose",
     "was_disputed": "the methods disagreed on the fault before the reclose",
@@ -171,3 +176,10 @@ class Reason(NamedTuple):
 
 def reason(code: str, **values: object) -> Reason:
     return Reason(code, SENTENCES[code].format(**values))
+
+
+def with_reasons(event: FaultEvent, reasons: Sequence[Reason]) -> FaultEvent:
+    if not reasons:
+        return event
+    codes, sentences = zip(*reasons, strict=True)
+    return replace(event, warnings=event.warnings + sentences, reasons=event.reasons + codes)

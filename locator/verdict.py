@@ -1,7 +1,6 @@
 """Turns one disturbance into its event: the elements examine it, and the arbiter rules."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from locator import elements
 from locator.arbiter import Ruling, rule
@@ -12,7 +11,7 @@ from locator.evidence import Evidence, Hypotheses
 from locator.fronts.lags import is_faint
 from locator.measured.lookalikes import lookalike
 from locator.methods import PLUGIN, TAKAGI, TWO_ENDED
-from locator.reasons import Reason, reason
+from locator.reasons import Reason, reason, with_reasons
 
 # A line of over 400 km rings near enough to the power frequency to draw as a fault does.
 RESONANT_NS = 1_350_000
@@ -56,13 +55,6 @@ def event_of(disturbance: Disturbance, waves: Sequence[Evidence]) -> FaultEvent:
         candidates=() if external else next((e.candidates for e in evidence if e.candidates), ()),
     )
     return with_reasons(event, reasons)
-
-
-def with_reasons(event: FaultEvent, reasons: Sequence[Reason]) -> FaultEvent:
-    if not reasons:
-        return event
-    codes, sentences = zip(*reasons, strict=True)
-    return replace(event, warnings=event.warnings + sentences, reasons=event.reasons + codes)
 
 
 def _source_of_waves(disturbance: Disturbance, waves: Sequence[Evidence]) -> Estimate | None:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from locator.fronts.pairing import SECOND_NS, WIDEST_ZONES_NS
+from locator.association.clocks import SECOND_NS, WIDEST_ZONES_NS
 from sim_sources import Record
 from sim_sources.records.outline import Outline
 

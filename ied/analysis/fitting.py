@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from ied.settings.line import LineSettings
 from locator import Flag, Line, Report
+from locator.association.onsets import with_clock_quality
 from locator.fitting import tree_calibration as tree
 from locator.fitting.calibration import (
     CalibrationError,
@@ -18,7 +19,6 @@ from locator.fitting.calibration import (
 from locator.fitting.tuning import energisation, known_fault, tune
 from locator.fronts.crossing import TRANSIT_SLACK
 from locator.graph import Position
-from locator.locator import on_a_locked_clock
 from locator.measured.end import Floats
 
 # Another centre phase must fit this many times better, on this many faults, to be believed.
@@ -139,7 +139,7 @@ class _Trial:
     def _measure(self, case: RecordedCase) -> _Measured:
         line, flags = self.settings.line(), case.flags(self.settings)
         if self.settings.locator.shared_clock:
-            flags = [on_a_locked_clock(flag) for flag in flags]
+            flags = [with_clock_quality(flag, 0) for flag in flags]
         fault: _Measured
         if line.teed:
             fault = tree.known_place(line, case.name, case.position, flags)

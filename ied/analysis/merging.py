@@ -11,13 +11,12 @@ from typing import NamedTuple
 
 from ied.analysis.recordings import Recording
 from locator import Flag, Report
+from locator.association.bursts import BURST_NS
+from locator.association.clocks import seconds_offset_ns
 from locator.fronts.lags import LOWEST_RATE_HZ
-from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns
+from locator.fronts.pairing import SAME_ONSET_NS
 from locator.measured.end import has_power_frequency
 from sim_sources.block import CLOCK_FAILED
-
-# A fault's precursors, its flashover and its clearing fall within this time.
-ONE_FAULT_NS = 250_000_000
 
 
 class Heard(NamedTuple):
@@ -28,22 +27,32 @@ class Heard(NamedTuple):
         return [f.time_ns for f in self.flags if isinstance(f, Flag) or not f.measurement.continues]
 
 
-def merged(
-    own: Sequence[Heard], usual_rates_hz: set[float]
-) -> tuple[Recording, list[Flag | Report]]:
-    """The recording that measures best, and the stream.
+class Merged(NamedTuple):
+    best: Recording
+    """The recording that measures best."""
+    flags: list[Flag | Report]
+    stand_ins: dict[str, str]
+    """By each recorder's flags' ids: the id of one in the stream that has the same onset."""
 
-    `usual_rates_hz` are those that every terminal has, since alike recorders' filters cancel.
-    """
+
+def merged(own: Sequence[Heard], usual_rates_hz: set[float]) -> Merged:
+    """`usual_rates_hz` are those that every terminal has, since alike recorders' filters cancel."""
     if len(own) == 1:
-        return own[0].recording, list(own[0].flags)
+        return Merged(own[0].recording, list(own[0].flags), {})
     fastest = sorted(own, key=lambda each: (not each.flags, -each.recording.block.rate_hz))
     own = [_on_the_clock_of(fastest, each) for each in fastest]
     fullest = sorted(own, key=lambda each: _fullness(each, usual_rates_hz), reverse=True)
     waves = _of_the_best(own, lambda flag: isinstance(flag, Flag))
     reports = _of_the_best(fullest, lambda flag: isinstance(flag, Report))
     stream = own[0].recording.stream
-    return fullest[0].recording, [replace(flag, stream=stream) for flag in waves + reports]
+    kept = [replace(flag, stream=stream) for flag in waves + reports]
+    stand_ins = {
+        flag.id: other.id
+        for flag in (flag for each in own for flag in each.flags)
+        for other in kept
+        if abs(flag.time_ns - other.time_ns) < SAME_ONSET_NS
+    }
+    return Merged(fullest[0].recording, kept, stand_ins)
 
 
 def _fullness(heard: Heard, usual_rates_hz: set[float]) -> tuple[object, ...]:
@@ -87,7 +96,7 @@ def _on_the_clock_of(fastest: Sequence[Heard], heard: Heard) -> Heard:
         ahead_ns = seconds_offset_ns(nearest_ns)
         qualities = (each.recording.block.clock_quality for each in (heard, fastest[0]))
         out_ns = abs(nearest_ns - ahead_ns)
-        if failed := out_ns > (SAME_ONSET_NS if CLOCK_FAILED in qualities else ONE_FAULT_NS):
+        if failed := out_ns > (SAME_ONSET_NS if CLOCK_FAILED in qualities else BURST_NS):
             ahead_ns = min(heard.onsets_ns()) - min(fastest[0].onsets_ns())
     block = heard.recording.block
     slow = block.rate_hz < min(rate_hz, LOWEST_RATE_HZ)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
@@ -37,6 +37,8 @@ class Analysis:
     """Each recording's own flags."""
     played: dict[int, Played]
     """What the protection did, by the place in `heard` of the recording that it ran on."""
+    stand_ins: dict[str, str]
+    """By a flag's id: the one that speaks for it, where its terminal has several recorders."""
 
 
 def given_paths(
@@ -83,7 +85,7 @@ def analyse(
     names = dict.fromkeys(each.terminal.name for each in recordings)
     ends = [[each for each in heard if each.recording.terminal.name == name] for name in names]
     usual_hz = set.intersection(*({h.recording.block.rate_hz for h in own} for own in ends))
-    best, flags = zip(*(merged(own, usual_hz) for own in ends), strict=True)
+    best, flags, stand_ins = zip(*(merged(own, usual_hz) for own in ends), strict=True)
     settings, left_out = trusted(settings.with_terminals(each.terminal for each in best), best)
     played = protect(settings, best, block_ms)
     notes = tuple(plain(warning) for each in recordings for warning in each.warnings) + left_out
@@ -103,6 +105,7 @@ def analyse(
         revisions,
         heard,
         {places[each.stream]: done for each, done in zip(best, played, strict=False)},
+        {flag_id: other for own in stand_ins for flag_id, other in own.items()},
     )
 
 
@@ -134,13 +137,20 @@ def revisions_of(
     timed = [
         (flag.time_ns + _made_after_ns(flag) - recording.block.time_ns, flag)
         for recording, own in zip(recordings, with_actions(flags, played), strict=True)
-        for flag in own
+        for flag in _sent_together(own)
     ]
     locator = Locator(settings.line(), settings.locator)
     events = []
     for now_ns, flag in sorted(timed, key=lambda item: item[0]):
         events += locator.tick(now_ns) + locator.feed(flag, now_ns)
     return [EventMessage.of(event) for event in events + locator.finish()]
+
+
+def _sent_together(flags: Sequence[Flag | Report | Action]) -> list[Flag | Report | Action]:
+    """Records that are given together began with one disturbance, whatever their clocks say."""
+    first_ns = min((flag.time_ns for flag in flags), default=0)
+    # A time of 0 would say that it is not known.
+    return [replace(flag, block_sent_ns=1 + flag.time_ns - first_ns) for flag in flags]
 
 
 def _made_after_ns(flag: Flag | Report | Action) -> int:
@@ -168,7 +178,7 @@ def conclude(
         reasons=("no_wave",),
     )
     notes += tuple(warning for recording in recordings for warning in recording.warnings)
-    standing = [event for event in last_revisions(events) if "withdrawn" not in event.reasons]
+    standing = [event for event in last_revisions(events) if not event.withdrawn]
     worst = max(max(each.block.clock_quality, each.stated_clock_quality) for each in recordings)
     return [
         event.model_copy(

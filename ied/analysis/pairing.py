@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ied.analysis.calendars import QUARTER_NS, Start, leapt_ns, rolled_back_ns
 from ied.analysis.catalogue import Entry
 from ied.analysis.rivals import parted
-from locator.fronts.pairing import SECOND_NS, WIDEST_ZONES_NS, ZONE_NS, zone_offset_ns
+from locator.association.clocks import SECOND_NS, WIDEST_ZONES_NS, ZONE_NS, zone_offset_ns
 from sim_sources.block import CLOCK_FAILED
 
 # Two short records of one wave may miss each other by its transit.

@@ -10,7 +10,7 @@ from ied.analysis.recordings import Recording, recordings_of
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings
 from ied.settings.recorders import TerminalSettings
-from locator.fronts.pairing import seconds_offset_ns
+from locator.association.clocks import seconds_offset_ns
 from sim_sources import Record, read_record
 from sim_sources.records.likeness import Sketch, misfit, sketch_of
 

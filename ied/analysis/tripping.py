@@ -13,8 +13,8 @@ from detectors.protection.signals import Indication
 from ied.settings.line import LineSettings
 from ied.terminal.line_protection import LineProtection
 from ied.terminal.reporter import Reporter
+from locator.association.clocks import zone_offset_ns
 from locator.event import Action
-from locator.fronts.pairing import zone_offset_ns
 from sim_sources.block import Block
 from sim_sources.records.stream import Poles, cut
 

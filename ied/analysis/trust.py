@@ -10,7 +10,7 @@ from ied.settings.line import LineSettings
 from ied.terminal.misfits import LOWEST, kv_of
 from ied.terminal.steady import sequence_of
 from ied.wire.messages import EventMessage
-from locator.fronts.pairing import zone_offset_ns
+from locator.association.clocks import zone_offset_ns
 from locator.methods import IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
 from locator.route import is_cable
 from sim_sources.block import CLOCK_FAILED

@@ -2,7 +2,6 @@
 
 import re
 import zlib
-from collections.abc import Sequence
 from dataclasses import replace
 
 from detectors.protection.operations import Edge
@@ -13,8 +12,7 @@ from ied.terminal.oscillograph import Oscillograph
 from ied.terminal.protection_recorder import ProtectionRecorder
 from ied.wire.messages import EventMessage
 from ied.wire.waveforms import MOST_EDGES, MOST_SIGNALS, StoredRecord, Waveform, WaveformHeader
-from locator import Flag, Report
-from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns
+from locator import Report
 
 # A relay has hundreds of status channels, and a waveform has room for only some.
 _FOREMOST = re.compile(r"trip|^52|breaker|^cb|^3po", re.IGNORECASE)
@@ -29,7 +27,9 @@ def waveforms_of(
     for number, (recording, flags) in enumerate(analysis.heard):
         name, block = recording.terminal.name, recording.block
         own = settings.with_terminals([recording.terminal])
-        triggers = [flag for flag in flags if flag.id in event.flag_ids or _at_once(flag, used)]
+        triggers = [
+            flag for flag in flags if {flag.id, analysis.stand_ins.get(flag.id)} & {*event.flag_ids}
+        ]
         # A terminal that saw nothing still shows what it had.
         others = [f for f in used if f.terminal != name and isinstance(f, Report)]
         waveforms = Oscillograph(own, name).feed(block, "file", [*triggers, *others])
@@ -46,13 +46,6 @@ def waveforms_of(
             ids = {"id": f"{recording.stream}-{zlib.crc32(facts):08x}"}
             found.append((waveform.header.model_copy(update=ids), waveform.record(own)))
     return found
-
-
-def _at_once(flag: Flag | Report, used: Sequence[Flag | Report]) -> bool:
-    """Whether another of its terminal's recorders spoke for it."""
-    others = (f for f in used if f.terminal == flag.terminal and f.stream != flag.stream)
-    aparts_ns = (flag.time_ns - other.time_ns for other in others)
-    return any(abs(ns - seconds_offset_ns(ns)) < SAME_ONSET_NS for ns in aparts_ns)
 
 
 def _with_statuses(waveform: Waveform, recording: Recording) -> Waveform:

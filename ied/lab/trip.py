@@ -8,7 +8,7 @@ from ied.lab.recloser import Orders, Recloser
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
 from ied.wire.scl.devices import TYPES
-from locator.trip_log import AFTER_NS, BEFORE_NS
+from locator.association.trips import AFTER_NS, owner_of
 
 NO_DISTANCE = -1.0
 
@@ -108,11 +108,20 @@ class TripLogic:
         self._show_orders()
 
     def heard(self, event: EventMessage) -> None:
-        after_ns = None if self._tripped_ns is None else self._tripped_ns - event.time_ns
-        if after_ns is not None and -BEFORE_NS <= after_ns <= AFTER_NS:
+        # The bridge's own trips pass through no locator, so it asks the locator's rule for them.
+        began = [(event.time_ns, event.status)]
+        if self._tripped_ns is not None and owner_of(self._tripped_ns, began) is not None:
             self._events[event.id] = event
-            self._shown = self._shown or (event.id if event.status != "external" else None)
-        if event.id != self._cleared and (not self.signals.trip or event.id == self._shown):
+            if event.status != "external" and not event.withdrawn:
+                self._shown = self._shown or event.id
+        for replaced in event.replaces:
+            self._events.pop(replaced, None)
+        ids = (event.id, *event.replaces)
+        if self._cleared in ids:
+            self._cleared = event.id
+        elif self._shown in ids:
+            self._show(None if event.withdrawn else event)
+        elif not (self.signals.trip or event.withdrawn):
             self._show(event)
 
     def command(self, word: str) -> None:

@@ -133,7 +133,9 @@ class DetectorProcess(Process):
 
     def _take_block(self, block: Block, sent_ns: int, anew: bool) -> None:
         terminal, protection = self._terminal, self._protection
-        if flags := terminal.feed(block, protection.feed if protection else None, sent_ns, anew):
+        first = protection.feed if protection else None
+        # The locator tells a backlog from a wrong clock by when the blocks were sent.
+        if flags := terminal.feed(block, first, sent_ns or time.time_ns(), anew):
             self._send(flags)
         self._samples += block.samples.shape[1]
         if waveforms := self._oscillograph.feed(block, terminal.stream, flags):

@@ -1,7 +1,8 @@
 """A line's locator process: flags in, events out.
 
 A flag gets its receipt only when its event is settled and stored, so a locator that starts again is
-sent all that it needs to finish the work. Only the events that await the station are on its disk.
+sent all that it needs to finish the work. Its own disk holds the events that await the
+station, and a journal of the latest faults.
 """
 
 import asyncio
@@ -10,12 +11,13 @@ import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import get_args
 
 from ied.service.clock_qualities import ClockQualities
 from ied.service.disarming import Disarming
-from ied.service.earlier_names import EarlierNames
+from ied.service.journal import Journal
 from ied.service.metrics import Metrics, Sample
 from ied.service.process import CHECK_THE_STORE, Process, call_later, collect_garbage
 from ied.service.rate_limit import RateLimit
@@ -38,7 +40,7 @@ from ied.wire.mqtt.receipts import MOST_KEPT, Courier, Receipts
 from ied.wire.payloads import event_payload, read_flag
 from locator import FaultEvent, Flag, Locator, Report
 from locator.event import Action, Status
-from locator.locator import MOST_SEQUENCES
+from locator.reviser import MOST_SEQUENCES
 
 # From each terminal. A fault makes four, and a hold-off lets ten faults through in a second.
 FLAGS_PER_S, FLAG_BURST = 500.0, 2048
@@ -46,7 +48,7 @@ FLAGS_PER_S, FLAG_BURST = 500.0, 2048
 SETTLE_NS = 1_000_000_000
 # Both ends answer the same receipt, so their backlogs come within this time of each other.
 GATHER_S = 0.1
-# Printing waits this long, to leave the cores to the event on its way.
+# Printing and the journal wait this long, to leave the cores to the event on its way.
 REPORT_S = 0.005
 
 _Flag = Flag | Report | Action
@@ -84,8 +86,8 @@ class LocatorProcess(Process):
         self._events_topic = topics.events(line)
         self._report, self._origin = report, secrets.token_hex(6)
         self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
-        self._courier = Courier(self._resend, self.open_spool(None), "event")
-        self._names = EarlierNames(self._courier.payloads())
+        self._courier = Courier(self._resend, spool := self.open_spool(None), "event")
+        self._journal = Journal(line, spool) if spool else None
         self._receipts, self._clocks = Receipts(), ClockQualities()
         self._held: dict[tuple[str, str], int] = {}
         """When each flag came that has no receipt yet."""
@@ -100,6 +102,20 @@ class LocatorProcess(Process):
         self._flags = self._revisions = self._repeats = self._late = 0
         self._events = dict.fromkeys(get_args(Status), 0)
         self._timer: asyncio.TimerHandle | None = None
+        if self._journal:
+            self._resume(self._journal)
+
+    def _resume(self, journal: Journal) -> None:
+        names = set(self._terminals.values())
+        flags = [flag for flag in journal.messages() if flag.terminal in names]
+        events = list(journal.events())
+        self._late_ids += (event.id for event in events if event.late)
+        for flag in flags:
+            self._clocks.note(flag)
+        try:
+            self._locator.resume(flags, (each.event() for each in events), time.monotonic_ns())
+        except Exception as error:
+            self.outlive("reading the journal", error)
 
     def handle(self, topic: str, payload: bytes) -> None:
         if topic == self._stored_topic:
@@ -131,17 +147,22 @@ class LocatorProcess(Process):
         self._clocks.note(flag)
         if isinstance(flag, Action):
             flag = self._disarming.marked(flag, at_ns)
+        sent_ns = flag.block_sent_ns if isinstance(flag, Flag) else 0
+        if not flag.block_sent_ns:
+            # The wall clock is the one that the senders and the next run share.
+            flag = replace(flag, block_sent_ns=time.time_ns() - time.monotonic_ns() + at_ns)
         try:
             events = self._locator.feed(flag, at_ns, postpone=True)
         except Exception as error:
             self.outlive("locating", error)
             events = []
-        sent_ns = flag.block_sent_ns if isinstance(flag, Flag) else 0
         took_ns = max(0, time.time_ns() - sent_ns) if sent_ns else time.monotonic_ns() - at_ns
         self._publish(events, took_ns > 1e6 * self.settings.service.latency_budget_ms)
         self._flags += isinstance(flag, Flag) and flag.arrival.traces is None
         if sent_ns and any(not event.revision for event in events):
             self._latency.observe(took_ns / 1e9)
+        if self._journal:
+            call_later(REPORT_S, partial(self._journal.heard, flag))
 
     def _work_off(self) -> None:
         """One at a time, so that live flags come first, and on the clock of its own day."""
@@ -175,7 +196,6 @@ class LocatorProcess(Process):
             self._timer = call_later(max(wait_s, 0.001), self._tick)
 
     def _send(self, event: FaultEvent, late: bool) -> None:
-        event = self._names.renamed(event)
         if late and not event.revision:
             self._late += 1
             self._late_ids.append(event.id)
@@ -185,6 +205,8 @@ class LocatorProcess(Process):
         if known := self._published.pop(event.id, None):
             self._courier.forget(known.key)
         self._courier.keep(key := event_key(event, self._origin), payload)
+        if self._journal:
+            self._journal.published(event.id, event.revision, payload)
         self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)
         call_later(REPORT_S, lambda: self._report(EventMessage.of(event, *facts)))
         self._revisions += event.revision > 0

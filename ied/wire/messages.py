@@ -55,11 +55,11 @@ class _FromTerminal(Message):
     line: str
     terminal: str
     stream: str = Field(default="", max_length=LONGEST_ID)
+    block_sent_ns: int = Field(default=0, ge=0, lt=LATEST_NS)
 
 
 class FlagMessage(_FromTerminal):
     arrival: Arrival
-    block_sent_ns: int = Field(default=0, ge=0, lt=LATEST_NS)
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
@@ -78,7 +78,6 @@ class FlagMessage(_FromTerminal):
 
 class MeasurementMessage(_FromTerminal):
     measurement: Measurement
-    block_sent_ns: int = Field(default=0, ge=0, lt=LATEST_NS)
 
     @model_validator(mode="after")
     def _is_physical(self) -> Self:
@@ -139,6 +138,7 @@ class EventMessage(Message):
     time_ns: Annotated[int, Field(gt=-LATEST_NS - 2**55, lt=LATEST_NS + 2**55)]
     id: str
     revision: int = Field(ge=0, lt=2**31)
+    replaces: tuple[str, ...] = ()
     flag_ids: tuple[str, ...]
     trips: tuple[Trip, ...] = ()
     pickups: tuple[Pickup, ...] = ()
@@ -167,6 +167,37 @@ class EventMessage(Message):
         fields = {name: getattr(event, name) for name in FaultEvent.__slots__}
         fields |= {"late": late, "origin": origin, "clock_quality": clock_quality}
         return cls(time=iso_time(event.time_ns), **fields)
+
+    def event(self) -> FaultEvent:
+        return FaultEvent(**{name: getattr(self, name) for name in FaultEvent.__slots__})
+
+    @property
+    def withdrawn(self) -> bool:
+        return "withdrawn" in self.reasons
+
+    def is_same(self, other: "EventMessage") -> bool:
+        """Whether the two tell of one disturbance. Only their ids say so, and never their times.
+
+        Someone's own locator may count its ids from 1 in each run, so two runs must share a flag.
+        """
+        named = self.id in (other.id, *other.replaces) or other.id in self.replaces
+        return named and (self.origin == other.origin or bool({*self.flag_ids} & {*other.flag_ids}))
+
+    def is_news_after(self, known: "EventMessage") -> bool:
+        """Whether it holds, though it comes after one that tells of the same disturbance."""
+        if self.id != known.id and self.withdrawn != known.withdrawn:
+            return known.withdrawn
+        if self.origin != known.origin:
+            return (len(self.flag_ids), self.revision) >= (len(known.flag_ids), known.revision)
+        return self.id != known.id or self.revision > known.revision
+
+    def displaces(self, known: "EventMessage") -> bool:
+        """Whether the known one no longer holds.
+
+        An event that has only lost a part to this one stays, since its run revises it.
+        """
+        parted = self.origin == known.origin and known.id not in (self.id, *self.replaces)
+        return self.is_same(known) and self.is_news_after(known) and not parted
 
 
 def _contradictions(event: EventMessage) -> Iterator[str]:

@@ -27,8 +27,6 @@ MOST_RISE = 1.3
 
 def examine(disturbance: Disturbance) -> Iterator[Evidence]:
     line, cycles, places = disturbance.line, disturbance.cycles, Hypotheses.of(disturbance.line)
-    if disturbance.clearing:
-        yield Evidence(strength=Strength.PROOF, allows=places.switching, because=reason("clearing"))
     if not (operation := disturbance.operation):
         if cycles and _only_the_open_poles_moved(cycles):
             because = reason("in_dead_time")

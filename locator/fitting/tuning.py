@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from locator import published_velocity
+from locator.association.memory import sequences_of
 from locator.event import Flag, Report
 from locator.fitting.calibration import CalibrationError, KnownFault, calibrate
 from locator.fitting.echo_calibration import KnownEcho, calibrate_echoes
 from locator.fitting.passing import through
 from locator.fronts.crossing import TRANSIT_SLACK, unusable
 from locator.fronts.lags import Lag, measure_lags
-from locator.fronts.pairing import pair_up, strongest_at_each_end
+from locator.fronts.pairing import strongest_at_each_end
 from locator.line import Line
 from locator.measured.end import Floats
 from locator.settings import LocatorSettings
@@ -39,7 +40,7 @@ def known_fault(
     # The second report of a wave has its echoes.
     waves = list({(f.terminal, f.time_ns): f for f in flags if isinstance(f, Flag)}.values())
     uniform = line.uniform()
-    if pairs := pair_up(uniform, waves):
+    if pairs := [pair for each in sequences_of(uniform, waves) for pair in each.pairs(uniform)]:
         pair = max(pairs, key=lambda pair: pair.strength_db)
         ends = (pair.first.arrival, pair.second.arrival)
         if not unusable(uniform, *ends, pair.count.lag_ns):

@@ -8,8 +8,8 @@ from detectors import Arrival, Front, Measurement
 SIGMAS = 2.0  # 95 in 100
 # Three standard deviations, in units of a stated uncertainty.
 THREE_SIGMAS = 3 / SIGMAS
-# IEEE C37.118's time quality states an error up to this code, which stands for 10 s.
-WORST_STATED_QUALITY = 11
+# IEEE C37.118's time quality states an error up to this code, which stands for 10 s, or a failure.
+WORST_STATED_QUALITY, FAILED_QUALITY = 11, 15
 # Below the first rate a sample is over 15 km of line, and shows neither a front's shape nor its
 # echoes. Down to the second, its time still places a fault on a long line.
 LOWEST_RATE_HZ, LOWEST_TIMED_HZ = 10_000.0, 5_000.0

@@ -8,9 +8,6 @@ from locator.event import Flag
 from locator.fronts.xor_clock import Count
 from locator.line import Line
 
-SECOND_NS = 10**9
-# Recorders set to different time zones are a multiple of this apart, and at most the other.
-ZONE_NS, WIDEST_ZONES_NS = 1_800 * SECOND_NS, 26 * 3_600 * SECOND_NS
 # Flags further apart than this many transits are not one wave, however wrong the speed is.
 MOST_TRANSITS = 1.5
 # Precursors and reflections lie within a round trip and this much more of the main wave.
@@ -52,18 +49,6 @@ class Pair:
         return min(self.first.arrival.over_threshold_db, self.second.arrival.over_threshold_db)
 
 
-def zone_offset_ns(difference_ns: int) -> int:
-    """The part of a difference between two clocks that time zones explain."""
-    offset_ns = (difference_ns + ZONE_NS // 2) // ZONE_NS * ZONE_NS
-    return offset_ns if abs(offset_ns) <= WIDEST_ZONES_NS else 0
-
-
-def seconds_offset_ns(difference_ns: int) -> int:
-    """The part that whole seconds explain: a time zone, leap seconds, or a wrong time message."""
-    offset_ns = (difference_ns + SECOND_NS // 2) // SECOND_NS * SECOND_NS
-    return offset_ns if abs(offset_ns) <= WIDEST_ZONES_NS else 0
-
-
 def same_onset_ns(line: Line) -> float:
     return same_wave_ns(line) + SAME_ONSET_NS
 
@@ -72,25 +57,20 @@ def same_wave_ns(line: Line) -> float:
     return 2 * line.transit_ns() + SAME_WAVE_NS
 
 
-def candidate(line: Line, one: Flag, other: Flag, clocks_ns: Sequence[int] | None) -> Pair | None:
+def candidate(line: Line, one: Flag, other: Flag, clocks_ns: Sequence[int]) -> Pair | None:
     """The two as a pair, if they come from different terminals and could be one wave.
 
-    `clocks_ns` is how far each terminal's clock is ahead. With None, any whole seconds will do.
+    `clocks_ns` is how far each terminal's clock is ahead.
     """
     a, b = line.terminals.index(one.terminal), line.terminals.index(other.terminal)
     if a == b:
         return None
     first, second, a, b = (one, other, a, b) if a < b else (other, one, b, a)
-    if clocks_ns is None:
-        pair = Pair(first, second, seconds_offset_ns(second.time_ns - first.time_ns))
-    else:
-        pair = Pair(first, second, clocks_ns[b] - clocks_ns[a], clocks_ns[a])
+    pair = Pair(first, second, clocks_ns[b] - clocks_ns[a], clocks_ns[a])
     return pair if _transits(line, pair) <= MOST_TRANSITS else None
 
 
-def pair_up(
-    line: Line, flags: Sequence[Flag], clocks_ns: Sequence[int] | None = None
-) -> list[Pair]:
+def pair_up(line: Line, flags: Sequence[Flag], clocks_ns: Sequence[int]) -> list[Pair]:
     """One pair for each wave, in order of time.
 
     A terminal flags again only for a far stronger front, which makes its earlier flag a likely
@@ -112,9 +92,7 @@ def pair_up(
     return sorted(chosen, key=lambda pair: pair.time_ns)
 
 
-def _completed(
-    line: Line, pair: Pair, flags: Sequence[Flag], clocks_ns: Sequence[int] | None
-) -> Pair:
+def _completed(line: Line, pair: Pair, flags: Sequence[Flag], clocks_ns: Sequence[int]) -> Pair:
     """Add each other terminal's strongest flag that could be the same wave."""
     fitting = [f for f in flags if all(candidate(line, f, own, clocks_ns) for own in pair.flags)]
     return replace(pair, others=tuple(filter(None, strongest_at_each_end(line, fitting))))

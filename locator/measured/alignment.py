@@ -54,11 +54,11 @@ def align(
     line: Line,
     base: TerminalLog,
     other: TerminalLog,
-    clocks_ns: int | None,
+    clocks_ns: int,
     earlier: Alignment | None,
     mismatch: Reason | None,
 ) -> Alignment:
-    """`clocks_ns` is how far the other clock is known to be ahead, if they can be compared.
+    """`clocks_ns` is how far the other clock is known to be ahead.
 
     `earlier` is from before a trip, since an open line has no load flow to go by.
     """
@@ -68,7 +68,7 @@ def align(
     slack_rad = line.transit_ns() * rad_per_ns + (math.pi / 2 if timed else math.pi)
     by_onsets = Alignment(_between_onsets_ns(line, base, other, clocks_ns), slack_rad / 2)
     first = by_onsets
-    if clocks_ns is not None and not any(clock_has_failed(log.onset) for log in (base, other)):
+    if not any(clock_has_failed(log.onset) for log in (base, other)):
         unsure_ns = sum(clock_deviation_ns(log.onset.clock_quality, 0) for log in (base, other))
         by_clocks = Alignment(clocks_ns, math.hypot(2 * unsure_ns * rad_per_ns, INSTRUMENT_RAD))
         first = min(by_clocks, by_onsets, key=lambda each: each.doubt_rad)
@@ -107,16 +107,12 @@ def align(
     return Alignment(ahead_ns, doubt_rad, None, contradicted_ns)
 
 
-def _between_onsets_ns(
-    line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int | None
-) -> int:
+def _between_onsets_ns(line: Line, base: TerminalLog, other: TerminalLog, clocks_ns: int) -> int:
     """Of two faults in a row, each end may see another as the main one.
 
     Even a failed clock is often near the truth, so onsets that the clocks put together come first.
     """
     main_ns = other.onset.time_ns - base.onset.time_ns
-    if clocks_ns is None:
-        return main_ns
     if abs(main_ns - clocks_ns) <= same_onset_ns(line):
         return main_ns
     # Other onsets must fit better, since one end's clearing can meet the other's fault by chance.

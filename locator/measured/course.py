@@ -61,11 +61,11 @@ class Course:
         cls,
         line: Line,
         measured: Sequence[Sequence[Measurement]],
-        clocks_ns: Sequence[int] | None,
+        clocks_ns: Sequence[int],
         earlier: Clocks | None = None,
         mismatch: Reason | None = None,
     ) -> "Course | None":
-        """`clocks_ns` is how far each clock is known to be ahead, if they can be compared.
+        """`clocks_ns` is how far each clock is known to be ahead.
 
         `earlier` and `mismatch` are from before a trip, since an open line has no load to go by.
         """
@@ -73,7 +73,7 @@ class Course:
         logs = {n: log for n, log in logs.items() if not _began_in_fault(line, logs, n, clocks_ns)}
         if not logs:
             return None
-        logs = _from_one_steady_state(logs, measured, clocks_ns) if clocks_ns else logs
+        logs = _from_one_steady_state(logs, measured, clocks_ns)
         base = min(logs, key=lambda n: clock_has_failed(logs[n].onset))
         first = logs[base]
         logs = {n: log for n, log in logs.items() if log.period_ns == first.period_ns}
@@ -177,7 +177,7 @@ class Course:
 def _aligned(
     line: Line,
     base: int,
-    clocks_ns: Sequence[int] | None,
+    clocks_ns: Sequence[int],
     kept: Mapping[int, Alignment],
     logs: Logs,
     mismatch: Reason | None,
@@ -197,14 +197,14 @@ def _aligned(
 
 
 def _began_in_fault(
-    line: Line, logs: Mapping[int, TerminalLog], end: int, clocks_ns: Sequence[int] | None
+    line: Line, logs: Mapping[int, TerminalLog], end: int, clocks_ns: Sequence[int]
 ) -> bool:
     """After lost samples, a terminal can take a fault for its load, and the clearing for an onset.
 
     Its samples then begin after another's onset, with a current that the others did not carry.
     """
     own, others = logs[end], {n: log for n, log in logs.items() if n != end}
-    if not clocks_ns or not any(
+    if not any(
         own.span_ns()[0] - clocks_ns[end] > log.onsets_ns[0] - clocks_ns[n]
         for n, log in others.items()
     ):
@@ -232,9 +232,9 @@ def _from_one_steady_state(
     return found
 
 
-def _ahead_ns(line: Line, clocks_ns: Sequence[int] | None, end: int, base: int) -> int | None:
+def _ahead_ns(line: Line, clocks_ns: Sequence[int], end: int, base: int) -> int:
     delay_ns = round(line.delays_ns[end] - line.delays_ns[base])
-    return clocks_ns[end] - clocks_ns[base] + delay_ns if clocks_ns else None
+    return clocks_ns[end] - clocks_ns[base] + delay_ns
 
 
 def _in_primary_amperes(line: Line, samples: Floats, steady: Complexes) -> bool:

@@ -43,7 +43,7 @@ class Survey:
         cls,
         line: Line,
         measured: Sequence[Sequence[Measurement]],
-        clocks_ns: Sequence[int] | None,
+        clocks_ns: Sequence[int],
         before: Outage,
     ) -> "Survey | None":
         earlier = (before.clocks, before.mismatch)

@@ -55,7 +55,7 @@ def test_a_silent_end_falls_back_to_one_end_with_ranked_candidates(name, km):
     [
         (late(0, quality=15), "clock at B has failed"),
         (late(0, quality=8), "clocks are too uncertain"),
-        (late(41_300_000_000), "s apart"),
+        (late(41_300_000_000), "about 41.299"),
         (late(4_000_000), "s apart"),
         (late(300_000), "as if a clock were out"),
     ],

@@ -7,7 +7,7 @@ last fault is read from there, and is the same after a restart.
 import asyncio
 import sqlite3
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
 from pathlib import Path
@@ -39,10 +39,6 @@ class StoredFault:
     number: int | None
     """None while the store cannot take it."""
 
-    @property
-    def key(self) -> tuple[str, str]:
-        return self.event.origin, self.event.id
-
 
 class LastFault:
     def __init__(self, line: str, store: Path) -> None:
@@ -51,18 +47,16 @@ class LastFault:
         self._shown: StoredFault | None = None
         self._highest: int | None = None
         self._starting = True
-        self._told: deque[tuple[str, str]] = deque(maxlen=MOST_EVENTS)
-        self._unstored: dict[tuple[str, str], StoredFault] = {}
+        self._told: deque[str] = deque(maxlen=MOST_EVENTS)
+        self._unstored: deque[StoredFault] = deque(maxlen=MOST_UNSETTLED)
         self.problem: str | None = None
         """Why the store cannot be read."""
 
     def heard(self, event: EventMessage) -> None:
         """It counts only while the store fails."""
-        fault = StoredFault(event, None)
-        if event.revision >= self._unstored.setdefault(fault.key, fault).event.revision:
-            self._unstored[fault.key] = fault
-        if len(self._unstored) > MOST_UNSETTLED:
-            del self._unstored[next(iter(self._unstored))]
+        if all(event.is_news_after(f.event) for f in self._unstored if event.is_same(f.event)):
+            self._drop_unstored(event.displaces)
+            self._unstored.append(StoredFault(event, None))
 
     async def changes(self, store_fails: bool) -> list[tuple[StoredFault | None, Change]]:
         """Return what to show, in turn."""
@@ -73,16 +67,16 @@ class LastFault:
             self.problem = str(error)
         last = self._stored
         if store_fails or self.problem:
-            last = [last, *_in_turn(self._unstored.values(), last)][-1]
+            last = [last, *_in_turn(self._unstored, last)][-1]
         passed = [
-            each for each in faults[:-1] if each.key not in self._told or self._is_shown(each)
+            each for each in faults[:-1] if each.event.id not in self._told or self._is_shown(each)
         ]
         changes = []
         for fault in (*passed, last):
             if fault != self._shown:
                 changes.append((fault, self._change_to(fault)))
-                if fault and fault.key not in self._told:
-                    self._told.append(fault.key)
+                if fault and fault.event.id not in self._told:
+                    self._told.append(fault.event.id)
                 self._shown = fault
         self._starting = False
         return changes
@@ -90,21 +84,24 @@ class LastFault:
     def _change_to(self, fault: StoredFault | None) -> Change:
         if not fault or self._starting:
             return Change.RECALLED
-        if self._shown and (fault.key == self._shown.key or self._is_shown(fault)):
+        if self._is_shown(fault):
             return Change.REVISED
-        return Change.RECALLED if fault.key in self._told else Change.NEW
+        return Change.RECALLED if fault.event.id in self._told else Change.NEW
 
     def _is_shown(self, fault: StoredFault) -> bool:
-        """Another run of the locator, or a further record file, revises it under another id."""
-        return bool(self._shown and fault.number and fault.number == self._shown.number)
+        """A record file that is located with other settings keeps only its number."""
+        if not (shown := self._shown):
+            return False
+        return fault.event.is_same(shown.event) or fault.number == (shown.number or 0)
+
+    def _drop_unstored(self, is_outdated: Callable[[EventMessage], bool]) -> None:
+        for each in [each for each in self._unstored if is_outdated(each.event)]:
+            self._unstored.remove(each)
 
     async def _stored_since(self) -> list[StoredFault]:
         """The last fault as it now stands, and each that has been the last since."""
         events, follows_on = await asyncio.to_thread(self._read)
-        for each in events:
-            heard = self._unstored.get(each.key)
-            if heard and heard.event.revision <= each.event.revision:
-                del self._unstored[each.key]
+        self._drop_unstored(lambda heard: any(_holds(each.event, heard) for each in events))
         faults = list(_in_turn(events, None))
         self._stored = faults[-1] if faults else None
         self._highest = max((each.number or 0 for each in events), default=0)
@@ -136,6 +133,10 @@ class LastFault:
             yield StoredFault(EventMessage.model_validate(row), row["number"])
 
 
+def _holds(stored: EventMessage, heard: EventMessage) -> bool:
+    return heard.is_same(stored) and not heard.is_news_after(stored)
+
+
 def _in_turn(events: Iterable[StoredFault], last: StoredFault | None) -> Iterator[StoredFault]:
     for each in events:
         if is_fault(dict(each.event)) and (last is None or _displaces(each, last)):
@@ -145,8 +146,8 @@ def _in_turn(events: Iterable[StoredFault], last: StoredFault | None) -> Iterato
 def _displaces(later: StoredFault, last: StoredFault) -> bool:
     """Whether an event that came later is the later fault too."""
     new, old = later.event, last.event
-    if later.key == last.key:
-        return new.revision > old.revision
+    if new.is_same(old):
+        return new.is_news_after(old)
     if new.time_ns >= old.time_ns or not is_credible(old.time_ns):
         return True
     # Times compare only within a stream: a replay, or a clock that was set, starts another.

@@ -4,7 +4,6 @@ import json
 import secrets
 import sqlite3
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from ied.settings.store_limits import StoreLimits
 from ied.station.store.database import open_for_writing
@@ -12,8 +11,6 @@ from ied.station.store.layout import Layout
 from ied.station.store.retention import FOUND, prune
 from ied.wire.messages import RECORD_KEY, EventMessage
 from ied.wire.waveforms import MARKS, StoredRecord, WaveformHeader
-from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns, zone_offset_ns
-from locator.sequence import SEQUENCE_NS
 
 EventEntry = tuple[EventMessage, Layout]
 RecordEntry = tuple[WaveformHeader, StoredRecord]
@@ -55,7 +52,7 @@ class Writer:
             if known > set(keys):
                 return
             found = _with_findings(database, numbers)
-            taken = _numbers_taken(database, numbers, found, [e.time_ns for e, _ in events])
+            taken = _numbers_taken(database, numbers, found, [event for event, _ in events])
             # One that has a finding and no successor stays as it is.
             for number in (each for each in numbers if each in taken or each not in found):
                 database.execute(f"DELETE FROM records WHERE number IN ({_RECORDS_OF})", [number])
@@ -78,24 +75,20 @@ class Writer:
 
 
 def _put_event(database: sqlite3.Connection, event: EventMessage, layout: Layout) -> None:
-    own = database.execute(
-        "SELECT number, body FROM events WHERE (id, origin, line) = (?, ?, ?)",
-        (event.id, event.origin, event.line),
-    ).fetchone()
-    if own and event.revision <= json.loads(own[1])["revision"]:
-        return
-    others = _of_other_runs(database, event)
-    poorer = [number for number, flags in others.items() if flags <= len(event.flag_ids)]
-    outdone = [own[0], *poorer] if own else poorer
-    if len(poorer) < len(others):
-        # Another run has told it more fully. An earlier revision may have shared no flag with that.
-        database.executemany(_DELETE, [(each,) for each in outdone])
-        return
+    """The locator's ids alone say which stored events are this one."""
+    stored = _under_its_ids(database, event)
+    outdone = [number for number, known in stored.items() if event.displaces(known)]
+    if not all(map(event.is_news_after, stored.values())):
+        # It has turned out to be part of another, and so have its earlier revisions.
+        own = [number for number in outdone if stored[number].id == event.id]
+        database.executemany(_DELETE, [(each,) for each in own])
+        if not (found := _with_findings(database, own)):
+            return
+        outdone = found
     # It takes the place of all that it outdoes, and the first of their numbers.
     # A finding holds its event to its number. Of two with findings, both stay.
     number = next(iter(_with_findings(database, outdone)), min(outdone, default=None))
-    spare = [each for each in outdone if each != number]
-    database.executemany(_DELETE, [(each,) for each in spare])
+    database.executemany(_DELETE, [(each,) for each in outdone if each != number])
     _store(database, event, layout, number)
 
 
@@ -104,28 +97,20 @@ def _with_findings(database: sqlite3.Connection, numbers: Sequence[int]) -> list
 
 
 def _numbers_taken(
-    database: sqlite3.Connection, numbers: list[int], found: list[int], times_ns: list[int]
+    database: sqlite3.Connection, numbers: list[int], found: list[int], events: list[EventMessage]
 ) -> list[int | None]:
     """Which of these stored events each new one replaces, if any.
 
-    They go in turn, but one with a finding goes to the new event that is nearest to it in time.
+    Other settings can change every id. As many new events as old ones are then the same ones in
+    turn, and otherwise only the numbers that have no finding are used again.
     """
-    pairs = []
-    for number in numbers:
-        query = "SELECT time_ns FROM events WHERE number = ?"
-        (stored_ns,) = database.execute(query, [number]).fetchone()
-        for n, apart_ns in enumerate(time_ns - stored_ns for time_ns in times_ns):
-            # The two may be stamped by clocks that are whole seconds apart.
-            unlike = abs(apart_ns - seconds_offset_ns(apart_ns)) > SAME_ONSET_NS
-            pairs.append((unlike, abs(apart_ns), n, number))
-    nearest: dict[int, int] = {}
-    for *_, n, number in sorted(pairs):
-        if n not in nearest and number not in nearest.values():
-            nearest[n] = number
-    others = (number for number in numbers if number not in found)
-    return [
-        nearest[n] if nearest.get(n) in found else next(others, None) for n in range(len(times_ns))
-    ]
+    left, taken = list(numbers), list[int | None]()
+    for event in events:
+        own = [each for each in _under_its_ids(database, event) if each in left]
+        taken.append(min(own, key=lambda each: (each not in found, each), default=None))
+        left = [each for each in left if each != taken[-1]]
+    spare = (each for each in left if len(left) == taken.count(None) or each not in found)
+    return [next(spare, None) if each is None else each for each in taken]
 
 
 def _store(
@@ -137,7 +122,7 @@ def _store(
 ) -> None:
     """Store the event under this number, or else a new one.
 
-    The keys of its record files are filed as flags are.
+    The ids that it replaces, and the keys of its record files, are filed as flags are.
     """
     body = layout.as_stored()
     database.execute("INSERT OR IGNORE INTO layouts (body) VALUES (?)", [body])
@@ -153,7 +138,7 @@ def _store(
         update = f"UPDATE events SET ({columns}) = ({row}) WHERE number = ?"
         database.execute(update, (*values, number))
         database.execute("DELETE FROM event_flags WHERE event = ?", [number])
-    flags = [(number, flag_id) for flag_id in (*event.flag_ids, *keys)]
+    flags = [(number, flag_id) for flag_id in (*event.flag_ids, *event.replaces, *keys)]
     database.executemany("INSERT OR IGNORE INTO event_flags VALUES (?, ?)", flags)
 
 
@@ -172,37 +157,17 @@ def _from_files(
     return sorted({number for number, _ in rows}), {key for _, key in rows}
 
 
-def _of_other_runs(database: sqlite3.Connection, event: EventMessage) -> dict[int, int]:
-    """A locator that starts again works an event out anew, from those flags that are left.
-
-    Gives the number of each stored event that shares a flag with this one, and how many it has.
-    """
+def _under_its_ids(database: sqlite3.Connection, event: EventMessage) -> dict[int, EventMessage]:
+    """The stored events that it revises or replaces, and those that replace it, by number."""
     rows = database.execute(
-        "SELECT DISTINCT number, time_ns, body FROM json_each(?) "
-        "CROSS JOIN event_flags ON flag_id = value CROSS JOIN events ON number = event "
-        "WHERE line = ? AND origin != ?",
-        (json.dumps(event.flag_ids), event.line, event.origin),
+        "SELECT number, body FROM json_each(?1) CROSS JOIN events ON events.id = value "
+        "WHERE +line = ?3 UNION "
+        "SELECT number, body FROM event_flags CROSS JOIN events ON number = event "
+        "WHERE flag_id = ?2 AND +line = ?3",
+        (json.dumps([event.id, *event.replaces]), event.id, event.line),
     )
-    stored = ((number, time_ns, json.loads(body)) for number, time_ns, body in rows)
-    return {
-        number: len(body["flag_ids"])
-        for number, time_ns, body in stored
-        if _is_same(event, time_ns, body)
-    }
-
-
-def _is_same(event: EventMessage, time_ns: int, stored: dict[str, Any]) -> bool:
-    # Two runs may have stamped it by different terminals' clocks.
-    corrected = "clock_corrected" in (*event.reasons, *stored.get("reasons", ()))
-    # But two faults that are whole seconds apart can be taken for one, and neither must be lost.
-    ours, theirs = set(event.flag_ids), set(stored["flag_ids"])
-    corrected &= ours >= theirs or ours <= theirs
-    apart_ns = event.time_ns - time_ns
-    apart_ns -= seconds_offset_ns(apart_ns) if corrected else zone_offset_ns(apart_ns)
-    # A fault that evolves shares a report with the one before it, and is another event.
-    # What the earlier of the two follows says nothing of the later.
-    evolved = event.follows if apart_ns > 0 else stored.get("follows")
-    return abs(apart_ns) <= (SAME_ONSET_NS if evolved else 2 * SEQUENCE_NS)
+    stored = {number: EventMessage.model_validate(json.loads(body)) for number, body in rows}
+    return {number: known for number, known in stored.items() if known.is_same(event)}
 
 
 def _put_record(database: sqlite3.Connection, header: WaveformHeader, record: StoredRecord) -> None:

@@ -13,7 +13,8 @@ import numpy as np
 from detectors.protection.frames import FRAME_NS
 from ied.station.store.event_report import EventReport
 from ied.wire.waveforms import Mark, StoredRecord
-from locator.fronts.pairing import SAME_ONSET_NS, seconds_offset_ns, zone_offset_ns
+from locator.association.clocks import seconds_offset_ns, zone_offset_ns
+from locator.fronts.pairing import SAME_ONSET_NS
 from locator.methods import UNSYNCHRONISED
 from sim_sources import Record
 from sim_sources.records.comtrade_cfg import parse_cfg

@@ -17,7 +17,7 @@ from ied.testbench.trials.chaos import Chaos, InjectedFailure, carries_samples
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
 from ied.testbench.verdicts import is_wrong
-from locator.locator import MOST_SEQUENCES
+from locator.reviser import MOST_SEQUENCES
 from sim_sources.emt.disturbances import Fault
 
 RECOVERY_S, RESTART_S = 5.0, 10.0

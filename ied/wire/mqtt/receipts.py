@@ -59,9 +59,6 @@ class Courier:
     def __contains__(self, key: str) -> bool:
         return key in self._kept
 
-    def payloads(self) -> list[bytes]:
-        return [kept.payload for kept in self._kept.values()]
-
     def keep(self, key: str, payload: bytes) -> None:
         """It has just been sent."""
         now_s = time.monotonic()

@@ -36,7 +36,8 @@ def test_messages_of_version_1_open_whole():
     assert (frames.rows["word"][0], frames.rows["lag_ns"][0]) == (13, 400)
     assert encode_frames(frames) == [FRAMES_V1]
     again = json.loads(decode(ActionMessage, ACTION_V1).encode())
-    assert (again["trips"][0].pop("withheld"), again) == (False, json.loads(ACTION_V1))
+    added = again["trips"][0].pop("withheld"), again.pop("block_sent_ns")
+    assert (added, again) == ((False, 0), json.loads(ACTION_V1))
 
 
 @given(st.integers(0, len(FRAMES_V1) - 1), st.integers(1, 255), st.booleans())

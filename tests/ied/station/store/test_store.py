@@ -58,54 +58,64 @@ def test_in_any_order_and_with_repeats_the_highest_revision_is_stored_once(tmp_p
         assert sum(queries.places(database, "test", 180)["counts"]) == counts["located"]
 
 
-def test_a_locator_that_starts_again_does_not_double_an_event_or_make_it_poorer(path):
-    write(path, [event(1, revision=5, flag_ids=("a1", "b1", "m1"))])
-    write(path, [event(1, "two", id="b1.0", flag_ids=("b1",), status="undetermined")])
-    assert [(e["origin"], e["status"]) for e in stored(path)] == [("one", "located")]
-    write(path, [event(1, "two", id="b1.0", revision=3, flag_ids=("a1", "b1", "m1", "m2"))])
-    assert [(e["number"], e["origin"]) for e in stored(path)] == [(1, "two")]
-    write(path, [event(1, "three", time_ns=EPOCH_NS + 100 * 10**9)])
-    assert len(stored(path)) == 2, "another detector may number its flags from 1 again"
+def half(origin="two", **changes):
+    """What a run makes of B's flag alone."""
+    facts = {"id": "b1.0", "flag_ids": ("b1",), "status": "undetermined"}
+    return event(1, origin, **facts | changes)
 
 
-@pytest.mark.parametrize("follows", ["fault", "dead_time"])
-def test_another_run_replaces_an_evolving_fault_and_not_the_one_before_it(path, follows):
-    later = {"time_ns": EPOCH_NS + 1_040_000_000, "id": "a1.1", "follows": follows}
-    write(path, [event(1), event(1, **later), event(1, "two", **later)])
-    assert [(e["origin"], e["follows"]) for e in stored(path)] == [("one", None), ("two", follows)]
+def whole(origin="one", **changes):
+    return event(1, origin, **{"replaces": ("b1.0",)} | changes)
 
 
 @pytest.mark.parametrize("order", [1, -1])
-def test_the_tail_of_a_fault_that_follows_another_is_no_second_event(path, order):
-    whole = event(1, follows="fault", flag_ids=("a1", "b1", "m1"))
-    later = {"time_ns": EPOCH_NS + 1_054_000_000, "id": "m1.0", "flag_ids": ("m1",)}
-    write(path, [whole, event(1, "two", status="undetermined", **later)][::order])
-    assert [(e["origin"], e["status"]) for e in stored(path)] == [("one", "located")]
+@pytest.mark.parametrize("hours", [0, 3])
+def test_an_event_holds_against_another_runs_part_of_it_whatever_their_times(path, order, hours):
+    write(path, [whole(), half(time_ns=EPOCH_NS + hours * 3600 * 10**9)][::order])
+    assert [(e["number"], e["id"], e["status"]) for e in stored(path)] == [(1, "a1.0", "located")]
+    with reading(path) as database:
+        assert +Counter(queries.counts(database, "test")) == {"located": 1}
 
 
-def test_another_run_may_stamp_an_event_by_a_clock_that_is_whole_seconds_out(path):
-    write(path, [event(1, flag_ids=("b1",), time_ns=EPOCH_NS + 19 * 10**9)])
-    write(path, [event(1, "two", reasons=("clock_corrected",))])
-    assert [e["origin"] for e in stored(path)] == ["two"]
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("later", [{"flag_ids": ("a1", "b1", "m1")}, {"revision": 3}])
+def test_of_two_runs_the_fuller_holds_and_then_the_higher_revision(path, order, later):
+    write(path, [whole(revision=2), whole("two", **later)][::order])
+    assert [(e["number"], e["origin"]) for e in stored(path)] == [(1, "two")]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_two_events_that_prove_to_be_one_leave_one(path, order):
+    write(path, [event(1), half("one")])
+    write(path, [whole(revision=1), half("one", revision=1, reasons=("withdrawn",))][::order])
+    assert [(e["number"], e["id"], e["revision"]) for e in stored(path)] == [(1, "a1.0", 1)]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_event_that_proves_to_be_two_leaves_two(path, order):
+    write(path, [whole()])
+    write(path, [event(1, revision=1, flag_ids=("a1",)), half("one")][::order])
+    assert sorted(e["flag_ids"] for e in stored(path)) == [["a1"], ["b1"]]
+
+
+def test_events_that_share_a_time_and_a_report_but_no_id_both_stay(path):
+    write(path, [whole(), event(1, "two", id="a1.1", follows="fault")])
+    assert [e["id"] for e in stored(path)] == ["a1.0", "a1.1"]
+
+
+def test_a_locator_that_counts_its_ids_anew_in_each_run_loses_no_event(path):
+    write(path, [event(1), event(2, "two", id="a1.0")])
+    assert len(stored(path)) == 2
 
 
 def test_another_run_that_takes_two_faults_for_one_does_not_remove_the_first(path):
-    mixed = {"flag_ids": ("a3", "b1", "m3"), "reasons": ("clock_corrected",)}
-    write(path, [event(1), event(3, "two", **mixed)])
+    write(path, [whole(), event(3, "two", flag_ids=("a3", "b1", "m3"), replaces=("b1.0",))])
     assert [e["origin"] for e in stored(path)] == ["one", "two"]
 
 
-def test_two_halves_of_an_event_become_one_when_a_revision_joins_them(path):
-    write(path, [event(1), event(1, "two", id="m1.0", flag_ids=("m1",))])
-    write(path, [event(1, "two", id="m1.0", revision=1, flag_ids=("a1", "b1", "m1"))])
-    assert [(e["number"], e["id"]) for e in stored(path)] == [(1, "m1.0")]
-    with reading(path) as database:
-        assert queries.counts(database, "test") == {"located": 1}
-
-
 def test_a_half_that_turns_out_to_be_part_of_a_fuller_event_goes(path):
-    write(path, [event(1, flag_ids=("a1", "a2", "b1")), event(1, "two", flag_ids=("b2",))])
-    write(path, [event(1, "two", revision=1, flag_ids=("b1", "b2"))])
+    write(path, [whole(flag_ids=("a1", "a2", "b1")), half(id="b2.0", flag_ids=("b2",))])
+    write(path, [half(id="b2.0", revision=1, flag_ids=("a1", "b2"), replaces=("a1.0",))])
     assert [(e["number"], e["origin"]) for e in stored(path)] == [(1, "one")]
 
 

@@ -1,26 +1,26 @@
-"""Splits a sequence's flags and reports into its disturbances.
+"""Cuts a sequence into segments, each with the flags and reports of one disturbance.
 
 Each stage of the course is one, with the waves that came as it began. So is each other wave that
 both ends saw, unless it came from a fault's clearing or while the line was out.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from detectors import Arrival, Measurement
+from detectors import Measurement
 from detectors.excerpt import CYCLE
+from locator.association.onsets import Member
 from locator.disturbance import Disturbance
 from locator.event import Flag, Report
 from locator.evidence import Strength
 from locator.fronts.crossing import Crossing, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
-from locator.fronts.pairing import SAME_WAVE_NS, Pair, strongest_at_each_end
+from locator.fronts.pairing import SAME_WAVE_NS, Pair, pair_up, strongest_at_each_end
 from locator.line import Line
 from locator.measured import breakers, charging, rewiring_dc
 from locator.measured.breakers import BreakerOperation
-from locator.measured.cycles import Cycles
 from locator.measured.end import Measured, fault_among
 from locator.measured.endings import LEAST_LASTING
 from locator.measured.signals import AMPERES, SPREAD, known
@@ -34,13 +34,13 @@ STEP_UP = 1.3
 # No line is closed again sooner than this after its fault began.
 LEAST_DEAD_S = 0.2
 
-Member = Flag | Report
-
 
 @dataclass(frozen=True, slots=True)
-class Part:
+class Segment:
     disturbance: Disturbance
     members: tuple[Member, ...]
+    shown_by: tuple[Member, ...]
+    """Each terminal's last report from before it."""
     pair: Pair | None
     wave_ids: tuple[str, ...]
     """The flags that its arrivals are from."""
@@ -53,18 +53,17 @@ class _Anchor:
     time_ns: int
     stage: Stage | None = None
     pair: Pair | None = None
-    clearing: bool = False
 
 
-class Splitter:
-    """`clocks_ns` is how far each terminal's clock is ahead, if they can be compared."""
+class Segmenter:
+    """`clocks_ns` is how far each terminal's clock is ahead of the events' time."""
 
     def __init__(
         self,
         line: Line,
         settings: LocatorSettings,
         members: Sequence[Member],
-        clocks_ns: Sequence[int] | None,
+        clocks_ns: Sequence[int],
         before: Outage,
     ) -> None:
         self._line, self._settings, self._members = line, settings, members
@@ -72,42 +71,42 @@ class Splitter:
             [m.measurement for m in members if isinstance(m, Report) and m.terminal == terminal]
             for terminal in line.terminals
         ]
-        self._before, self._clocks_ns = before, clocks_ns or [0] * len(line.terminals)
+        self._before, self._clocks_ns = before, clocks_ns
         self.survey = Survey.of(line, self._measured, clocks_ns, before)
-        self._ahead_ns = self._aheads(clocks_ns)
+        self._ahead_ns = self._aheads()
 
-    def parts(self, pairs: Sequence[Pair], announced: Collection[Pair]) -> list[Part]:
-        """A pair that has been `announced` stays an event, whatever it turns out to be."""
-        anchors = self._anchors(pairs, announced)
+    def segments(self) -> list[Segment]:
+        flags = [each for each in self._members if isinstance(each, Flag)]
+        anchors = self._anchors(pair_up(self._line, flags, self._clocks_ns))
         shares: list[list[Member]] = [[] for _ in anchors]
         for member in self._members if anchors else ():
             shares[self._owner(anchors, member)].append(member)
-        parts: list[Part] = []
+        segments: list[Segment] = []
         for number, share in enumerate(shares):
-            part = self._part(anchors, number, share)
-            if parts and part.pair not in announced and _is_its_trip(parts[-1], part):
-                parts[-1] = replace(parts[-1], members=(*parts[-1].members, *share))
+            segment = self._segment(anchors, number, share)
+            if segments and _is_its_trip(segments[-1], segment):
+                segments[-1] = replace(segments[-1], members=(*segments[-1].members, *share))
             else:
-                parts.append(part)
-        return parts
+                segments.append(segment)
+        return segments
 
-    def _aheads(self, clocks_ns: Sequence[int] | None) -> list[int]:
-        """Return each clock's lead over that of the course, or else of the first terminal."""
-        names, course = self._line.terminals, self.survey and self.survey.course
-        if clocks_ns is None:
-            firsts = [[m.time_ns for m in self._members if m.terminal == name] for name in names]
-            clocks_ns = [min(own or [self._members[0].time_ns]) for own in firsts]
-        if not course:
-            return [ns - clocks_ns[0] for ns in clocks_ns]
+    def _aheads(self) -> list[int]:
+        """Return each clock's lead over that of the course, or else over the events' time."""
+        if not self.survey:
+            return list(self._clocks_ns)
+        course, clocks_ns = self.survey.course, self._clocks_ns
         return [
             course.alignments[n].ahead_ns if n in course.ends else ns - clocks_ns[course.base]
             for n, ns in enumerate(clocks_ns)
         ]
 
+    def _events_ns(self, member: Member) -> int:
+        return member.time_ns - self._clocks_ns[self._line.terminals.index(member.terminal)]
+
     def _time_ns(self, member: Member) -> int:
         return member.time_ns - self._ahead_ns[self._line.terminals.index(member.terminal)]
 
-    def _anchors(self, pairs: Sequence[Pair], announced: Collection[Pair]) -> list[_Anchor]:
+    def _anchors(self, pairs: Sequence[Pair]) -> list[_Anchor]:
         anchors, free, survey = [], list(pairs), self.survey
         stages = survey.stages if survey else []
         reported = {m.terminal for m in self._members if isinstance(m, Report)}
@@ -116,7 +115,7 @@ class Splitter:
         for stage in stages:
             assert survey
             near = [pair for pair in free if self._during(stage, pair.first, TOGETHER)]
-            best = max(near, key=lambda p: (p in announced, p.strength_db), default=None)
+            best = max(near, key=lambda pair: pair.strength_db, default=None)
             if not best and (found := self._flashover(stage, free)):
                 best, stage = found
                 near = [best]
@@ -124,19 +123,21 @@ class Splitter:
             anchors.append(_Anchor(survey.course.time_ns(stage.grown), stage, best))
         for pair in free:
             time_ns = self._time_ns(pair.first)
-            earlier = [each.stage for each in anchors if each.stage and each.time_ns < time_ns]
-            if pair in announced or not (earlier or self._is_out()):
-                clearing = any(self._may_be_cleared(stage, time_ns) for stage in earlier)
-                anchors.append(_Anchor(time_ns, None, pair, clearing))
+            if not (self._is_out() or any(self._may_have_sent(e, time_ns) for e in anchors)):
+                anchors.append(_Anchor(time_ns, None, pair))
         if not (anchors or pairs or self._is_out() or self._is_dead()):
             anchors.append(_Anchor(min(map(self._time_ns, self._members))))
         return sorted(anchors, key=lambda anchor: anchor.time_ns)
 
-    def _may_be_cleared(self, stage: Stage, time_ns: int) -> bool:
-        """A wave that comes sooner than any breaker can open is a fault's own."""
-        assert self.survey
+    def _may_have_sent(self, anchor: _Anchor, time_ns: int) -> bool:
+        """Whether a later wave may be that of a stage's clearing, or of its own echoes.
+
+        A stage with no wave has no echoes, and no breaker opens in its first cycles.
+        """
+        if not (self.survey and (stage := anchor.stage) and anchor.time_ns < time_ns):
+            return False
         soonest_ns = self.survey.course.time_ns(stage.start + LEAST_LASTING)
-        return stage.breaker is not None or time_ns >= soonest_ns
+        return bool(anchor.pair) or stage.breaker is not None or time_ns >= soonest_ns
 
     def _flashover(self, stage: Stage, pairs: Sequence[Pair]) -> tuple[Pair, Stage] | None:
         """A fault that began with no wave has one later, if its current then steps up."""
@@ -203,7 +204,7 @@ class Splitter:
         reports = (m for m in self._members if isinstance(m, Report))
         return list({m.terminal: m for m in reports if self._time_ns(m) <= time_ns}.values())
 
-    def _part(self, anchors: Sequence[_Anchor], number: int, members: list[Member]) -> Part:
+    def _segment(self, anchors: Sequence[_Anchor], number: int, members: list[Member]) -> Segment:
         line, anchor, survey = self._line, anchors[number], self.survey
         stage, pair = anchor.stage, anchor.pair
         own = [m for m in members if not stage or self._during(stage, m, CYCLE)]
@@ -227,18 +228,15 @@ class Splitter:
         )
         measured, rewired = rewiring_dc.put_right(line, measured)
 
-        cycles, open_poles = None, self._before.poles
+        cycles, open_poles, showing = None, self._before.poles, []
         if survey:
             start = self._start(anchor)
             stop = self._start(anchors[number + 1]) if anchor is not anchors[-1] else None
             cycles, open_poles = survey.cycles(stage, start, stop), survey.open_poles(start)
             if contradiction := survey.course.contradiction:
-                # A terminal whose clock is early can make the fault's own wave seem a later one.
-                crossings, anchor = [], replace(anchor, clearing=False)
+                crossings = []
                 notes.append(contradiction)
-            # A fault that evolves has no report of its own, so it names those that show it.
-            members = members or self._showing(start)
-            operation = None
+            showing, operation = self._showing(start), None
             if stage and stage.breaker is not None:
                 operation = BreakerOperation(stage.breaker, stage.kind != "opening")
         else:
@@ -257,13 +255,13 @@ class Splitter:
             for each in crossings
         ):
             flags, crossings, notes = [None] * len(flags), [], []
-        seen: Sequence[Arrival | Measurement]
-        seen = [flag.arrival for flag in flags if flag] or [each for each in measured if each]
-        time_ns = min(seen, key=clock_has_failed).time_ns if seen else anchor.time_ns
-        if pair and not any(clock_has_failed(each.arrival) for each in pair.flags):
-            time_ns = min(
-                f.time_ns - self._clocks_ns[line.terminals.index(f.terminal)] for f in pair.flags
-            )
+        seen: list[Member] = [flag for flag in flags if flag]
+        seen = seen or [m for m in own if isinstance(m, Report) and m.measurement in measured]
+        time_ns = anchor.time_ns - (self._clocks_ns[survey.course.base] if survey else 0)
+        if pair and not any(map(_is_on_a_failed_clock, pair.flags)):
+            time_ns = min(map(self._events_ns, pair.flags))
+        elif seen:
+            time_ns = self._events_ns(min(seen, key=_is_on_a_failed_clock))
         disturbance = Disturbance(
             line=line,
             settings=self._settings,
@@ -273,7 +271,6 @@ class Splitter:
             measured=tuple(measured),
             cycles=cycles,
             operation=operation,
-            clearing=anchor.clearing and not _began_on_a_live_line(line, cycles, crossings),
             rewired=rewired,
             notes=tuple(notes),
         )
@@ -281,10 +278,10 @@ class Splitter:
             *(flag.id if flag else "" for flag in flags),
             *(str(each.strength) for each in crossings),
         )
-        return Part(disturbance, tuple(members), pair, wave_ids, open_poles)
+        return Segment(disturbance, tuple(members), tuple(showing), pair, wave_ids, open_poles)
 
 
-def _is_its_trip(fault: Part, later: Part) -> bool:
+def _is_its_trip(fault: Segment, later: Segment) -> bool:
     """Voltages alone show no poles, so there a trip and the dead line's ringing are stages too."""
     own, cycles = fault.disturbance, fault.disturbance.cycles
     if not cycles or cycles.course.has(AMPERES) or own.ending != "tripped":
@@ -292,16 +289,8 @@ def _is_its_trip(fault: Part, later: Part) -> bool:
     return later.disturbance.time_ns - own.time_ns < 1e9 * LEAST_DEAD_S
 
 
-def _began_on_a_live_line(line: Line, cycles: Cycles | None, crossings: Sequence[Crossing]) -> bool:
-    """No breaker sends a wave from between the terminals, but a fault that spreads does."""
-    if not (cycles and cycles.course.has(AMPERES) and crossings):
-        return False
-    if cycles.was_open[cycles.course.has(AMPERES)].any(axis=1).all():
-        return False  # a secondary arc that goes out sends one too
-    if all(each.passes_through is False for each in crossings):
-        return True  # a breaker's current wave leaves at the other ends
-    ends = range(len(line.terminals))
-    return not any(all(each.may_be_from(line, end) for each in crossings) for end in ends)
+def _is_on_a_failed_clock(member: Member) -> bool:
+    return clock_has_failed(member.arrival if isinstance(member, Flag) else member.measurement)
 
 
 def _measurement(members: Sequence[Member], terminal: str, wave: Flag | None) -> Measurement | None:

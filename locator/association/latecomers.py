@@ -6,11 +6,11 @@ reports the fault's end as a new onset, with every change measured from the wron
 
 from collections.abc import Sequence
 
+from locator.association.onsets import Member
 from locator.event import Flag, Report
 from locator.fronts.crossing import unusable
 from locator.fronts.pairing import Pair, same_onset_ns
 from locator.line import Line
-from locator.splitting import Member
 
 # A terminal needs two cycles of the steady state, at 50 Hz, to measure a change from.
 STEADY_NS = 40_000_000

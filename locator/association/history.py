@@ -2,61 +2,59 @@
 
 from dataclasses import dataclass, field, replace
 
+from locator.association.bursts import LONGEST_FAULT_NS
+from locator.association.segments import LEAST_DEAD_S, Segment
 from locator.event import FaultEvent, Follows
 from locator.line import Line
 from locator.measured.survey import Outage
 from locator.methods import TAKAGI
 from locator.placing import placed
-from locator.reasons import Reason, reason
-from locator.splitting import LEAST_DEAD_S, Part
-from locator.verdict import with_reasons
+from locator.reasons import Reason, reason, with_reasons
 
-# Backup protection clears any fault within this time, so a later one has a cause of its own.
-FAULT_S = 1.0
+# A later fault than this has a cause of its own.
+FAULT_S = LONGEST_FAULT_NS / 1e9
 # No automatic reclose waits longer than this.
 DEAD_TIME_S = 180.0
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class History:
-    """A sequence keeps its own up to date, and the next one reads it."""
-
     outage: Outage = field(default_factory=Outage)
     fault: FaultEvent | None = None
     """The latest."""
 
 
-def in_sequence(event: FaultEvent, part: Part, fault: FaultEvent | None) -> FaultEvent:
+def in_sequence(event: FaultEvent, segment: Segment, fault: FaultEvent | None) -> FaultEvent:
     """Add to the event what it followed. `fault` is the latest before it."""
-    operation = part.disturbance.operation
+    operation = segment.disturbance.operation
     closed = bool(operation and operation.closed)
     after_s = (event.time_ns - fault.time_ns) / 1e9 if fault else 0.0
     ours = fault is not None and fault.status != "external"
     follows: Follows | None
-    if fault and _may_be_the_other_circuit(event, part, fault):
+    if fault and _may_be_the_other_circuit(event, segment, fault):
         event = with_reasons(replace(event, fault_type=None), [reason("parallel_reclose")])
-    if ours and part.open_poles and 0 < after_s < DEAD_TIME_S:
+    if ours and segment.open_poles and 0 < after_s < DEAD_TIME_S:
         follows = "reclose" if closed else "dead_time"
-        poles = ("one pole", "two poles", "three poles")[part.open_poles - 1]
+        poles = ("one pole", "two poles", "three poles")[segment.open_poles - 1]
         said = reason(f"follows_{follows}", after_s=after_s, poles=poles)
         return with_reasons(replace(event, follows=follows), [said])
     if closed:
         return replace(event, follows="closing")
     follows, earlier = after_a_fault(event.time_ns, fault)
-    if earlier and is_fault(event, part) and "parallel_reclose" not in event.reasons:
+    if earlier and is_fault(event, segment) and "parallel_reclose" not in event.reasons:
         return with_reasons(replace(event, follows=follows), [earlier])
     return event
 
 
-def _may_be_the_other_circuit(event: FaultEvent, part: Part, fault: FaultEvent) -> bool:
+def _may_be_the_other_circuit(event: FaultEvent, segment: Segment, fault: FaultEvent) -> bool:
     """Its reclose moves this line's currents in the phases that had tripped, as a fault would."""
-    if not part.disturbance.line.parallel_circuit or part.disturbance.operation:
+    if not segment.disturbance.line.parallel_circuit or segment.disturbance.operation:
         return False
     # The other circuit's breakers close one after another.
     least_s = 0.0 if "parallel_reclose" in fault.reasons else LEAST_DEAD_S
     on_line = event.status == "located" or {"current_enters", "tripped"} & {*event.reasons}
     due = least_s < (event.time_ns - fault.time_ns) / 1e9 < FAULT_S
-    return due and not on_line and is_fault(event, part)
+    return due and not on_line and is_fault(event, segment)
 
 
 def after_a_fault(time_ns: int, fault: FaultEvent | None) -> tuple[Follows | None, Reason | None]:
@@ -109,7 +107,7 @@ def _shares_a_loop(event: FaultEvent, fault: FaultEvent) -> bool:
     return event.follows == "fault" and event.method == TAKAGI and len(phases) > 1
 
 
-def is_fault(event: FaultEvent, part: Part) -> bool:
+def is_fault(event: FaultEvent, segment: Segment) -> bool:
     if event.status == "external":
-        return not part.disturbance.operation and bool(part.disturbance.typed.fault_type)
+        return not segment.disturbance.operation and bool(segment.disturbance.typed.fault_type)
     return event.status == "located" or event.fault_type is not None
