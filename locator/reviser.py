@@ -65,7 +65,7 @@ class Reviser:
         self, messages: Iterable[Message], events: Iterable[FaultEvent], now_ns: int
     ) -> None:
         for event in events:
-            self.ledger.note(event)
+            self.ledger.recall(event)
         for message in messages:
             self._memory.add(message, now_ns)
         try:

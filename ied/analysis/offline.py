@@ -137,7 +137,7 @@ def revisions_of(
     timed = [
         (flag.time_ns + _made_after_ns(flag) - recording.block.time_ns, flag)
         for recording, own in zip(recordings, with_actions(flags, played), strict=True)
-        for flag in _sent_together(own)
+        for flag in sent_together(own)
     ]
     locator = Locator(settings.line(), settings.locator)
     events = []
@@ -146,7 +146,7 @@ def revisions_of(
     return [EventMessage.of(event) for event in events + locator.finish()]
 
 
-def _sent_together(flags: Sequence[Flag | Report | Action]) -> list[Flag | Report | Action]:
+def sent_together(flags: Sequence[Flag | Report | Action]) -> list[Flag | Report | Action]:
     """Records that are given together began with one disturbance, whatever their clocks say."""
     first_ns = min((flag.time_ns for flag in flags), default=0)
     # A time of 0 would say that it is not known.

@@ -88,6 +88,8 @@ class LocatorProcess(Process):
         self._rate_limits = {t.name: RateLimit(FLAGS_PER_S, FLAG_BURST) for t in settings.terminals}
         self._courier = Courier(self._resend, spool := self.open_spool(None), "event")
         self._journal = Journal(line, spool) if spool else None
+        self._origins: dict[str, str] = {}
+        """An event of the journal keeps the origin that it has, since its revisions go on."""
         self._receipts, self._clocks = Receipts(), ClockQualities()
         self._held: dict[tuple[str, str], int] = {}
         """When each flag came that has no receipt yet."""
@@ -109,6 +111,7 @@ class LocatorProcess(Process):
         names = set(self._terminals.values())
         flags = [flag for flag in journal.messages() if flag.terminal in names]
         events = list(journal.events())
+        self._origins = {event.id: event.origin for event in events}
         self._late_ids += (event.id for event in events if event.late)
         for flag in flags:
             self._clocks.note(flag)
@@ -199,12 +202,13 @@ class LocatorProcess(Process):
         if late and not event.revision:
             self._late += 1
             self._late_ids.append(event.id)
-        facts = event.id in self._late_ids, self._origin, self._clocks.worst(event)
+        origin = self._origins.get(event.id, self._origin)
+        facts = event.id in self._late_ids, origin, self._clocks.worst(event)
         payload = event_payload(event, *facts)
         self.link.send(self._events_topic, payload)
         if known := self._published.pop(event.id, None):
             self._courier.forget(known.key)
-        self._courier.keep(key := event_key(event, self._origin), payload)
+        self._courier.keep(key := event_key(event, origin), payload)
         if self._journal:
             self._journal.published(event.id, event.revision, payload)
         self._published[event.id] = _Published(key, time.monotonic_ns(), event.flag_ids)

@@ -13,6 +13,9 @@ from typing import NamedTuple
 from locator.event import FaultEvent
 from locator.reasons import reason, with_reasons
 
+# A run may have published some revisions that it had no time to write down, so the next skips these.
+UNRECORDED = 100
+
 
 class Named(NamedTuple):
     event: FaultEvent
@@ -25,8 +28,12 @@ class Ledger:
         self._published: dict[str, FaultEvent] = {}
 
     def note(self, event: FaultEvent) -> None:
-        """It has been published already, as a first answer or by an earlier run."""
+        """It has been published already."""
         self._published[event.id] = event
+
+    def recall(self, event: FaultEvent) -> None:
+        """An earlier run published it."""
+        self.note(replace(event, revision=event.revision + UNRECORDED))
 
     def ids_of(self, names: Collection[str]) -> list[str]:
         """The ids that stand, of the events that are named after these onsets."""
@@ -47,7 +54,8 @@ class Ledger:
 
     def changed(self, events: Iterable[FaultEvent], gone: Iterable[str]) -> list[FaultEvent]:
         """Return the revisions to publish: of these events, and of the ids that have none now."""
-        revisions = []
+        # What an event has lost must be told before the event that has taken it.
+        revisions, events = [], sorted(events, key=lambda each: not self._stands(each.id))
         for event in (*events, *(_withdrawn(self._published[each]) for each in gone)):
             old = self._published.get(event.id)
             if old and replace(event, revision=old.revision) == old:

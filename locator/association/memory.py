@@ -33,13 +33,13 @@ class Memory:
         known = self._onsets.get(key := ((message.terminal, message.stream), message.time_ns))
         if known and known.is_full:
             return None
-        self._onsets[key] = onset = known.plus(message) if known else Onset.of(message, now_ns)
+        onset = known.plus(message) if known else Onset.of(message, now_ns)
         around = self._around(onset.time_ns)
         earlier = {burst.onsets: burst for burst in self._bursts[around]}
         onsets = [onset, *(each for own in earlier for each in own if each is not known)]
         bursts = [earlier.get(each.onsets, each) for each in bursts_of(self._line, onsets)]
-        self._bursts[around] = bursts
         self._latest_ns = max(self._latest_ns, *(each.end_ns for each in bursts))
+        self._onsets[key], self._bursts[around] = onset, bursts
         return next(each for each in bursts if onset in each.onsets)
 
     def is_clear_at(self, time_ns: int) -> bool:

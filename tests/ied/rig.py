@@ -135,7 +135,7 @@ class Rig:
         )
 
     def play(self, ends):
-        for terminal, whole in zip("AB", ends, strict=True):
+        for terminal, whole in zip("AB", ends, strict=False):
             for block in cut(whole, 1200):
                 self.send(terminal, encode_block(block, time.time_ns()))
 

@@ -4,7 +4,9 @@ import itertools
 from dataclasses import asdict
 
 from detectors import Arrival, Front
+from detectors.protection.operations import Pickup, Trip
 from locator import Flag, Line, Locator, Velocity
+from locator.event import Action
 from tests.support import EPOCH_NS
 
 LINE = Line(name="test", length_km=298.0, velocity=Velocity(km_per_s=298_000.0))
@@ -26,6 +28,13 @@ def flag(terminal, at_us, current=None, sigma_ns=100.0, stream="", **fields):
     fields = {"fired": ("gmr",), "over_threshold_db": 30.0, "rate_hz": 1.2e6} | fields
     arrival = Arrival(**asdict(fronts[0]), fronts=tuple(fronts), **fields)
     return Flag(id=str(next(_ids)), terminal=terminal, stream=stream, arrival=arrival)
+
+
+def action(terminal, at_ms, trips=True, stream=""):
+    time_ns = EPOCH_NS + round(at_ms * 1e6)
+    own = {"pickups": (Pickup(terminal, "direction", time_ns, "forward"),)}
+    own["trips"] = (Trip(terminal, "differential", time_ns, "A"),) * trips
+    return Action(id=f"a{next(_ids)}", terminal=terminal, stream=stream, **own)
 
 
 def fault(distance_km, at_us=0.0, **options):

@@ -2,20 +2,9 @@
 
 import itertools
 
-from detectors.protection.operations import Pickup, Trip
 from locator import Locator
-from locator.event import Action
-from tests.locator.flags import LINE, fault, outcome
+from tests.locator.flags import LINE, action, fault, outcome
 from tests.support import EPOCH_NS
-
-_ids = itertools.count()
-
-
-def action(terminal, at_ms, trips=True, stream=""):
-    time_ns = EPOCH_NS + round(at_ms * 1e6)
-    own = {"pickups": (Pickup(terminal, "direction", time_ns, "forward"),)}
-    own["trips"] = (Trip(terminal, "differential", time_ns, "A"),) * trips
-    return Action(id=f"a{next(_ids)}", terminal=terminal, stream=stream, **own)
 
 
 def trips_ms(events):

@@ -89,6 +89,27 @@ def test_what_comes_while_the_locator_or_the_station_is_down_is_stored_once(
         assert len(rig.events()) == 3, "a locator that starts again keeps the ids"
 
 
+def test_a_terminal_that_is_heard_only_after_the_locators_restart_completes_the_event(
+    tmp_path, line_toml, simulated
+):
+    with running(tmp_path, [line_toml], "mosquitto") as rig:
+        ends = simulated(60.0)
+        rig.play([ends[0]])
+        (alone,) = until(rig.events)
+        # A has its receipt, so only the locator's own disk still has its messages.
+        receipts = topics.locator_receipts("test")
+        rig.client.subscribe(receipts)
+        until(lambda: any(alone["flag_ids"][0] in each["ids"] for each in rig.messages(receipts)))
+        kill(locator := rig.child("locator"))
+        until(lambda: not alive(locator))
+        for block in cut(ends[1], 1200):
+            rig.send("B", encode_block(block, time.time_ns()))
+        (stored,) = until(rig.stored)
+        assert places(rig, 1) == [60]
+        assert (stored["id"], stored["origin"]) == (alone["id"], alone["origin"])
+        assert stored["method"] == "two_ended"
+
+
 @pytest.mark.parametrize("broker", ["mosquitto", "nats-server"])
 def test_a_private_broker_answers_the_supervisors_pings_until_it_hangs(broker, monkeypatch):
     monkeypatch.setattr(pulse, "PULSE_S", 0.01)
