@@ -62,10 +62,10 @@ class Locator:
             return []
         if isinstance(flag, Flag) and (answer := self._answer_first(flag)):
             return [answer]
-        # A held flag that found no clear partner may yet have one whose clock is out.
-        was_lone = bool(self._held and not self._held.answer)
+        # A flag that is still alone may have its partner in this one, if a clock is out.
+        is_awaited = (self._held and not self._held.answer) or self._reviser.awaits(flag.terminal)
         self._catch_up(now_ns)
-        if isinstance(flag, Flag) and not was_lone and self._is_new_wave(flag):
+        if isinstance(flag, Flag) and not is_awaited and self._is_new_wave(flag):
             events = self._revise() if self._postponed_ns is not None else []
             self._held = _Held(flag, now_ns)
             return events
@@ -110,16 +110,18 @@ class Locator:
         return with_clock_quality(message, 0)
 
     def _is_new_wave(self, flag: Flag) -> bool:
-        return self._answers_first and _is_first(flag) and self._reviser.is_clear_at(flag.time_ns)
+        return _is_first(flag) and self._reviser.is_clear_at(flag.time_ns)
 
     def _answer_first(self, flag: Flag) -> FaultEvent | None:
         held = self._held
         if not held or held.answer or held.flag.terminal == flag.terminal:
             return None
-        if self._is_new_wave(flag):
+        if self._answers_first and self._is_new_wave(flag):
             is_first = flag.terminal == self._line.terminals[0]
             pair = Pair(flag, held.flag, 0) if is_first else Pair(held.flag, flag, 0)
-            before = self._reviser.history_before(pair.flags)
+            before = self._reviser.history_before(
+                {(f.terminal, f.stream): f.time_ns for f in pair.flags}
+            )
             held.answer = first_answer(self._line, self._settings, pair, before)
             held.partner = flag if held.answer else None
         return held.answer

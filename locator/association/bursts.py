@@ -23,9 +23,9 @@ CONTINUED_NS = 150_000_000
 # Backup protection clears any fault within this time.
 LONGEST_FAULT_NS = 1_000_000_000
 # Far more than a hold-off lets through. It bounds the work of pairing.
-MOST_ONSETS = 96
-# Of the bursts that may be its partner, each is compared with this many that were sent next.
-NEIGHBOURS = 8
+MOST_ONSETS, MOST_TERMINALS = 96, 6
+# A burst looks for its partners among this many to either side of it.
+NEIGHBOURS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +55,11 @@ class Burst:
         if fault := fault_among(reported):
             return next(o for o in self.seen if o.report and o.report.measurement is fault)
         return max(self.seen or self.onsets, key=_strength_db)
+
+    @cached_property
+    def order(self) -> tuple[int, str, str]:
+        """No two bursts have the same."""
+        return _in_order(self.onsets[0])
 
     @property
     def first_ns(self) -> int:
@@ -105,15 +110,7 @@ def bursts_of(line: Line, onsets: Iterable[Onset]) -> list[Burst]:
                 bursts.remove(last)
                 own = own.plus(last)
         bursts.append(own)
-    return sorted(bursts, key=lambda each: _in_order(each.onsets[0]))
-
-
-def neighbours(bursts: list[Burst]) -> Iterator[tuple[Burst, Burst]]:
-    """Each two that are near in the list, and have no terminal in common."""
-    for n, one in enumerate(bursts, 1):
-        for other in bursts[n : n + NEIGHBOURS]:
-            if one.terminals.isdisjoint(other.terminals):
-                yield one, other
+    return sorted(bursts, key=lambda each: each.order)
 
 
 def _goes_on(burst: Burst, wave: Burst) -> bool:
@@ -137,7 +134,9 @@ def _by_stream(onsets: list[Onset]) -> list[Burst]:
     by_track: dict[Track, list[Onset]] = {}
     for each in onsets:
         by_track.setdefault(each.track, []).append(each)
-    most = MOST_ONSETS // 6
+    if len(by_track) == len({each.terminal for each in onsets}) and len(onsets) <= MOST_ONSETS:
+        return [Burst(tuple(onsets))]
+    most = MOST_ONSETS // MOST_TERMINALS
     parts = [
         Burst(tuple(own[n : n + most]))
         for own in by_track.values()
@@ -145,12 +144,20 @@ def _by_stream(onsets: list[Onset]) -> list[Burst]:
     ]
     parts.sort(key=lambda each: (each.sent_ns, each.onsets[0].stream))
     wave_of = {part: part for part in parts}
-    for one, other in sorted(neighbours(parts), key=_unlikeliness):
+    for one, other in sorted(_neighbours(parts), key=_unlikeliness):
         ours, theirs = wave_of[one], wave_of[other]
         if ours.terminals.isdisjoint(theirs.terminals):
             both = ours.plus(theirs)
             wave_of |= {part: both for part, own in wave_of.items() if own in (ours, theirs)}
-    return sorted(set(wave_of.values()), key=lambda each: _in_order(each.onsets[0]))
+    return sorted(set(wave_of.values()), key=lambda each: each.order)
+
+
+def _neighbours(bursts: list[Burst]) -> Iterator[tuple[Burst, Burst]]:
+    """Each two that are near in the list, and have no terminal in common."""
+    for n, one in enumerate(bursts, 1):
+        for other in bursts[n : n + NEIGHBOURS]:
+            if one.terminals.isdisjoint(other.terminals):
+                yield one, other
 
 
 def _unlikeliness(two: tuple[Burst, Burst]) -> tuple[int, bool]:

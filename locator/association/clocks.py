@@ -23,12 +23,17 @@ TOGETHER_NS = 2 * SECOND_NS
 class Link(NamedTuple):
     """Two bursts that may be one disturbance."""
 
-    rank: tuple[bool, int]
-    """The lowest is the likeliest: first by whole seconds, and then by when they were sent."""
+    sent_apart_ns: int
     ahead_ns: int | None
     """How far the second's clock is ahead. None if the two seem unrelated."""
     by_onsets: bool = False
     """That offset only puts their main onsets together, so their times cannot be compared."""
+    by_seconds: bool = False
+
+    @property
+    def rank(self) -> tuple[bool, bool, int]:
+        """The lowest is the likeliest."""
+        return self.ahead_ns is None, not self.by_seconds, self.sent_apart_ns
 
 
 def zone_offset_ns(difference_ns: int) -> int:
@@ -57,18 +62,20 @@ def link_of(line: Line, one: Burst, other: Burst) -> Link | None:
         return sent_apart_ns(offset_ns) < abs(offset_ns) / 2
 
     apart_ns = other.main.time_ns - one.main.time_ns
-    failed, rank = has_failed(one) or has_failed(other), (True, sent_apart_ns(apart_ns))
+    failed, sent_ns = has_failed(one) or has_failed(other), sent_apart_ns(apart_ns)
     if not failed and is_borne_out(seconds_ns := _whole_seconds_ns(line, one, other)):
-        return Link((False, sent_apart_ns(seconds_ns)), seconds_ns)
+        return Link(sent_apart_ns(seconds_ns), seconds_ns, by_seconds=True)
     zone_ns = zone_offset_ns(apart_ns) * is_borne_out(zone_offset_ns(apart_ns))
     near = other.first_ns - zone_ns <= one.end_ns and one.first_ns <= other.end_ns - zone_ns
-    if not (near or (is_borne_out(apart_ns) and sent_apart_ns(apart_ns) <= TOGETHER_NS)):
+    if not (near or (is_borne_out(apart_ns) and sent_ns <= TOGETHER_NS)):
         return None
     if near and not failed and _is_its_tail(line, one, other, zone_ns):
-        return Link(rank, zone_ns)
+        return Link(sent_ns, zone_ns)
     if not (failed or _are_alike(line, one, other, zone_ns)):
-        return Link(rank, None)
-    return Link(rank, zone_ns) if near and not failed else Link(rank, apart_ns, by_onsets=True)
+        return Link(sent_ns, None)
+    return (
+        Link(sent_ns, zone_ns) if near and not failed else Link(sent_ns, apart_ns, by_onsets=True)
+    )
 
 
 def _whole_seconds_ns(line: Line, one: Burst, other: Burst) -> int:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from locator.event import FaultEvent
 from locator.reasons import reason, with_reasons
 
-# A run may have published some revisions that it had no time to write down, so the next skips these.
+# A run may have published some revisions that it had no time to write down. The next skips these.
 UNRECORDED = 100
 
 
@@ -26,10 +26,12 @@ class Named(NamedTuple):
 class Ledger:
     def __init__(self) -> None:
         self._published: dict[str, FaultEvent] = {}
+        self._by_name: dict[str, dict[str, None]] = {}
 
     def note(self, event: FaultEvent) -> None:
         """It has been published already."""
         self._published[event.id] = event
+        self._by_name.setdefault(event.id.partition(".")[0], {})[event.id] = None
 
     def recall(self, event: FaultEvent) -> None:
         """An earlier run published it."""
@@ -65,11 +67,12 @@ class Ledger:
         return revisions
 
     def forget(self, names: Collection[str]) -> None:
-        for each in self._named_after(names):
-            del self._published[each]
+        for name in names:
+            for each in self._by_name.pop(name, ()):
+                del self._published[each]
 
     def _named_after(self, names: Collection[str]) -> list[str]:
-        return [each for each in self._published if each.partition(".")[0] in names]
+        return [each for name in names for each in self._by_name.get(name, ())]
 
     def _stands(self, event_id: str) -> bool:
         return event_id in self._published and not self._published[event_id].withdrawn

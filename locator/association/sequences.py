@@ -81,9 +81,7 @@ class _Group:
 def linked(line: Line, links: Iterable[tuple[Burst, Burst, Link]]) -> list[Sequence]:
     """The sequences of the bursts that have a link. The likeliest links are taken first."""
     groups: dict[Burst, _Group] = {}
-    for one, other, link in sorted(
-        links, key=lambda each: (each[2].ahead_ns is None, each[2].rank)
-    ):
+    for one, other, link in sorted(links, key=lambda each: each[2].rank):
         ours, theirs = (groups.setdefault(each, _Group({each: 0})) for each in (one, other))
         if ours.terminals & theirs.terminals:
             continue

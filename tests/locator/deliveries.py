@@ -27,7 +27,7 @@ def in_order(line, settings, messages):
 
 
 def runs_of(line, settings, messages, dice, journal=True):
-    """Each run's revisions. A new run is sent every message again, as senders with no receipt do."""
+    """Each run's revisions. A new run is sent every message again, since none has a receipt."""
     waiting, heard, runs, now_ns = dice.sample(messages, len(messages)), [], [], 0
     for is_last in [False] * dice.randint(0, 2) + [True]:
         locator, events = Locator(line, settings), []
