@@ -29,6 +29,8 @@ class Disturbance:
     settings: LocatorSettings
     time_ns: int
     """When it was first seen."""
+    clocks_ns: tuple[int, ...]
+    """How far each terminal's clock is ahead of that time."""
     arrivals: tuple[Arrival | None, ...]
     """Each terminal's first wave. A breaker's own wave is left out."""
     crossings: tuple[Crossing, ...] = ()

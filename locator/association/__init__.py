@@ -3,5 +3,5 @@
     messages ─▶ onsets ─▶ bursts ─▶ sequences ─▶ segments ─▶ ids and revisions
 
 Each step is a function of the messages alone. So their order, their delay and a restart change only
-when an event is published, and never what it finally says. See docs/association.md.
+when an event is published, and never what it finally says. See docs/sequences.md.
 """

@@ -266,6 +266,7 @@ class Segmenter:
             line=line,
             settings=self._settings,
             time_ns=time_ns,
+            clocks_ns=tuple(self._clocks_ns),
             arrivals=tuple(flag.arrival if flag else None for flag in flags),
             crossings=tuple(crossings),
             measured=tuple(measured),

@@ -71,7 +71,7 @@ def examine(disturbance: Disturbance) -> Iterator[Evidence]:
         yield Evidence(candidates=joint.candidates, rivals=joint.rivals, notes=notes)
     else:
         strength = Strength.FAIR if joint.estimate.method == UNSYNCHRONISED else Strength.WEAK
-        yield from _locating(line, evidence, joint, strength, strength)
+        yield from _locating(disturbance, evidence, joint, strength, strength)
 
 
 def _in_doubt(
@@ -118,7 +118,7 @@ def _checking(
     ):
         note = reason("echoes_overrule", km=apart_km, out_us=apart_km / line.km_per_ns() / 1e3)
         evidence = replace(evidence, notes=(note,))
-        yield from _locating(line, evidence, joint, Strength.FAIR, Strength.PROOF)
+        yield from _locating(disturbance, evidence, joint, Strength.FAIR, Strength.PROOF)
     else:
         unsure_km = round(disturbance.odds.blur_km, 4)
         there = replace(timed, distance_km=round(there_km, 4), uncertainty_km=unsure_km)
@@ -147,15 +147,20 @@ def _mirror_fits(disturbance: Disturbance, estimate: Estimate) -> bool:
 
 
 def _locating(
-    line: Line, evidence: Evidence, finding: EchoResult, inside: Strength, place: Strength
+    disturbance: Disturbance,
+    evidence: Evidence,
+    finding: EchoResult,
+    inside: Strength,
+    place: Strength,
 ) -> Iterator[Evidence]:
     """A fault on a parallel circuit has the same echoes, so they say more of where than of what."""
     assert finding.estimate
+    line = disturbance.line
     view = min(
         (s.view for s in finding.sightings), key=lambda v: (clock_has_failed(v.arrival), v.end)
     )
     travel_ns = line.travel_ns(view.along(finding.estimate.distance_km)) + line.delays_ns[view.end]
-    began_ns = view.arrival.time_ns - round(travel_ns)
+    began_ns = view.arrival.time_ns - disturbance.clocks_ns[view.end] - round(travel_ns)
     yield replace(evidence, strength=place, estimate=finding.estimate, began_ns=began_ns)
     places = Hypotheses.of(line)
     allows = places.between

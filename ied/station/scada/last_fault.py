@@ -39,6 +39,10 @@ class StoredFault:
     number: int | None
     """None while the store cannot take it."""
 
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.event.origin, self.event.id
+
 
 class LastFault:
     def __init__(self, line: str, store: Path) -> None:
@@ -47,7 +51,7 @@ class LastFault:
         self._shown: StoredFault | None = None
         self._highest: int | None = None
         self._starting = True
-        self._told: deque[str] = deque(maxlen=MOST_EVENTS)
+        self._told: deque[tuple[str, str]] = deque(maxlen=MOST_EVENTS)
         self._unstored: deque[StoredFault] = deque(maxlen=MOST_UNSETTLED)
         self.problem: str | None = None
         """Why the store cannot be read."""
@@ -69,14 +73,14 @@ class LastFault:
         if store_fails or self.problem:
             last = [last, *_in_turn(self._unstored, last)][-1]
         passed = [
-            each for each in faults[:-1] if each.event.id not in self._told or self._is_shown(each)
+            each for each in faults[:-1] if each.key not in self._told or self._is_shown(each)
         ]
         changes = []
         for fault in (*passed, last):
             if fault != self._shown:
                 changes.append((fault, self._change_to(fault)))
-                if fault and fault.event.id not in self._told:
-                    self._told.append(fault.event.id)
+                if fault and fault.key not in self._told:
+                    self._told.append(fault.key)
                 self._shown = fault
         self._starting = False
         return changes
@@ -86,7 +90,7 @@ class LastFault:
             return Change.RECALLED
         if self._is_shown(fault):
             return Change.REVISED
-        return Change.RECALLED if fault.event.id in self._told else Change.NEW
+        return Change.RECALLED if fault.key in self._told else Change.NEW
 
     def _is_shown(self, fault: StoredFault) -> bool:
         """A record file that is located with other settings keeps only its number."""

@@ -12,7 +12,7 @@ from sim_sources.block import CLOCK_FAILED, CLOCK_MILLISECOND
 from sim_sources.records.record import UNDATED_NS
 
 # The terminals' clocks disagree, and nothing says which of them is right.
-_AT_ODDS = {"clock_corrected", "clock_contradicted"}
+_AT_ODDS = {"clock_corrected", "clock_contradicted", "clocks_differ"}
 # What ntp_adjtime gives for a clock that nothing keeps in step, and more than its struct's size.
 _TIME_ERROR, _TIMEX_BYTES = 5, 512
 _ntp_adjtime = getattr(ctypes.CDLL(None), "ntp_adjtime", None)

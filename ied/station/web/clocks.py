@@ -107,7 +107,7 @@ def _ahead_ns(report: EventReport, own: Sequence[Cutting], main_ns: int | None) 
         if out_ns <= SAME_ONSET_NS + layout.way[-1][1]:
             return onset_ns - due_ns if fronts and by_echoes else base_ns + seconds_ns
     # A good clock whose terminal saw only a precursor, or the clearing.
-    failed = by_echoes or reasons & {"clock_failed", "clock_contradicted"}
+    failed = by_echoes or reasons & {"clock_failed", "clock_contradicted", "clocks_differ"}
     explained = seconds_ns == zone_offset_ns(seconds_ns) or "clock_corrected" in reasons
     if out_ns <= SAME_CLOCK_NS and explained and not (failed and marked and main_ns is None):
         return base_ns + seconds_ns

@@ -2,6 +2,7 @@
 
 import tomllib
 from collections import Counter
+from dataclasses import replace
 from xml.etree import ElementTree
 
 import pytest
@@ -124,6 +125,16 @@ def test_the_answer_is_that_of_the_fault_that_tripped_until_the_reset():
     assert (logic.signals.values()[2:6], logic.signals.is_latched()) == ((True, True, 2, 70), True)
     story(logic, (0, "reset"), (1, event_at(2, 71.0, "own")))
     assert (logic.signals.values()[2:6], logic.signals.is_latched()) == ((0, True, 0, -1), False)
+
+
+def test_the_answer_goes_on_under_the_id_that_replaces_it():
+    logic, half = logic_of(recloser=None), event_at(2, 60.0, "half")
+    whole = replace(event_at(2, 70.0, "whole"), replaces=("half",))
+    gone = FaultEvent(
+        line="test", time_ns=half.time_ns, status="undetermined", reasons=("withdrawn",), id="half"
+    )
+    story(logic, (2, "B"), (2.1, half), (2.2, whole), (2.3, gone))
+    assert logic.signals.distance_km == 70
 
 
 def test_a_lab_has_the_protection_unasked_and_is_told_what_it_lacks():
