@@ -32,6 +32,8 @@ KINK = 0.05
 TOGETHER = CYCLE // 2
 # The poles of a breaker, the other end's breaker and a restrike follow a closing within this time.
 CLOSING = 6 * CYCLE
+# Main protection has cleared a fault by then, and no breaker has closed again.
+ANSWER = 10 * CYCLE
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +47,8 @@ class Stage:
     """When it reached its full size. A leak flashes over long after its start."""
     breaker: int | None = None
     """The terminal whose breaker began it."""
+    answered: int | None = None
+    """When the grid's answer to it set in. The samples from then on do not show the fault alone."""
 
 
 def stages_of(
@@ -62,6 +66,8 @@ def stages_of(
             stages[-1] = (
                 replace(stages[-1], kind="inside") if stage.kind == "inside" else stages[-1]
             )
+        elif balance and stages and _is_an_answer(stages[-1], stage, onsets):
+            stages[-1] = replace(stages[-1], answered=stages[-1].answered or stage.start)
         elif len(stages) > 1 and _is_foreshadowed(stages[-1], stage, onsets):
             stages[-1] = stage
         elif stages and (joined := _joined(course, stages[-1], stage, balance)):
@@ -87,6 +93,15 @@ def _dated_back(course: Course, stage: Stage, onsets: Sequence[float]) -> Stage:
 def _trips_for(fault: Stage, new: Stage) -> bool:
     """A weak fault's trip is a jump too, but it is no switching of a sound line."""
     return new.kind == "opening" and fault.breaker is None and new.start - fault.grown <= CLOSING
+
+
+def _is_an_answer(last: Stage, new: Stage, onsets: Sequence[float]) -> bool:
+    """The grid answers a fault outside the line, by an inverter's control or by its clearing.
+
+    That change has no onset of its own, and the differential shows that it is no fault on the line.
+    """
+    outside = last.kind == new.kind == "change"
+    return outside and new.start - last.start <= ANSWER and new.start not in map(round, onsets)
 
 
 def _is_foreshadowed(last: Stage, new: Stage, onsets: Sequence[float]) -> bool:

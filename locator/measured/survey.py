@@ -75,7 +75,7 @@ class Survey:
             None if idle else self.balance,
             start,
             stage.grown if stage else start,
-            self.course.count if stop is None else stop,
+            (stage and stage.answered) or (self.course.count if stop is None else stop),
             bool(stage and stage.kind == "inside"),
             stage.breaker if stage else None,
         )
