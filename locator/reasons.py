@@ -158,6 +158,16 @@ SENTENCES = {
     "load_moved": "the voltage held and the current moved as when another circuit is switched",
     "plugin_failed": "the plugin {name} failed: {error}",
     "trip_alone": "the protection operated, but no wave or phasors came to locate the fault by",
+    # What the inference finds amiss
+    "inverter": "the source at {terminal} limits its current, as an inverter does",
+    "ct_saturated": "a current transformer at {terminal} seems to have saturated",
+    "wrong_scale": "the channels at {terminal} seem to be out of scale: check their ratios",
+    "reactors": "the line draws less than its charging current, as with shunt reactors",
+    "tap": "current leaves the line between its terminals, as at a tap",
+    "capacitor": "the line's drop is that of a line with a series capacitor",
+    "capacitor_behind": "the source at {terminal} is that of a bus with a series capacitor",
+    "rough": "the phasors fit the line's model only roughly",
+    "misfit": "the phasors do not fit the line's model",
     # The arbiter
     "disagree": "{first} and {second} disagree by {km:.3g} km",
     "chose_echo": "{method} chose among the echoes",

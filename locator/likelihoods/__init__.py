@@ -1,0 +1,1 @@
+"""One file for each kind of measurement. Each says how well every hypothesis explains it."""
