@@ -44,7 +44,7 @@ SOURCE_UNBALANCE = 0.04
 # An inverter gives 1.1 to 1.5 pu at any angle (SEL paper TP7255). Judgement: a plant of this size.
 INVERTER_A = 800.0
 
-# Judgement: each side of a fault has its own error, from its towers and its soil.
+# The line. Judgement: X1 follows from the towers, R from a temperature, and Z0 from a guessed soil.
 X1, R1, X0, R0, B1, B0 = 0.025, 0.15, 0.09, 0.3, 0.06, 0.15
 # Judgement: each side of a fault has its own error, by its tower's phases and by its soil.
 AERIAL_SIDE, EARTH_SIDE = 0.02, 0.05

@@ -75,8 +75,15 @@ def stages_of(
             if len(stages) > 1 and _trips_for(stages[-2], joined):
                 stages.pop()
         else:
-            stages.append(stage if stages else _dated_back(course, stage, onsets))
+            first = _grown_from(stage, onsets) if balance else stage
+            stages.append(stage if stages else _dated_back(course, first, onsets))
     return stages
+
+
+def _grown_from(stage: Stage, onsets: Sequence[float]) -> Stage:
+    """A faint fault outside the line may pass the threshold only with the grid's answer to it."""
+    earlier = [round(at) for at in onsets if 0 <= stage.start - round(at) <= 2 * CYCLE]
+    return replace(stage, start=max(0, *earlier)) if earlier and stage.kind == "change" else stage
 
 
 def _dated_back(course: Course, stage: Stage, onsets: Sequence[float]) -> Stage:

@@ -58,6 +58,12 @@ def test_a_slow_clearing_belongs_to_its_fault():
     assert max(each.time_ns for each in sent) - event.time_ns > 450 * MS
 
 
+def test_an_inverters_answer_to_an_external_fault_is_no_second_event():
+    behind = Fault(type="ABG", distance_km=3.689, ohm=91.1, angle_deg=345.8, behind="A")
+    own, sent = sent_of(behind, "wind", rate_hz=1e5, after_s=0.15)
+    assert [e.status for e in standing(in_order(own.line, None, sent))] == ["external"]
+
+
 def test_two_events_that_prove_to_be_one_name_the_id_that_goes():
     locator, (first, second) = Locator(LINE), fault(100.0)
     (early,) = locator.feed(flag("A", -200e3)) + locator.finish()
