@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from locator.arbiter import MOST_UNCERTAIN
 from locator.event import Status
 from locator.graph import Position
 from locator.hypotheses import Cause
@@ -13,8 +14,6 @@ from locator.posterior import Posterior
 # A status or a type is given if it is this likely. A wrong one costs a crew's drive.
 SURE = 0.98
 COVERED = 0.95
-# A distance less sure than this share of the line is no help to a crew.
-MOST_UNCERTAIN = 0.1
 
 
 class Decision(NamedTuple):

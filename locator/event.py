@@ -26,6 +26,10 @@ class Flag:
     def time_ns(self) -> int:
         return self.arrival.time_ns
 
+    @property
+    def clock_quality(self) -> int:
+        return self.arrival.clock_quality
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Report:
@@ -40,6 +44,10 @@ class Report:
     @property
     def time_ns(self) -> int:
         return self.measurement.time_ns
+
+    @property
+    def clock_quality(self) -> int:
+        return self.measurement.clock_quality
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

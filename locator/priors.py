@@ -37,7 +37,7 @@ SWITCHED_A = LogNormal(200.0, 1.0)
 # Sources. Judgement: a transmission bus has a fault level of 1 to 50 kA, and an X/R of 4 to 30.
 FAULT_LEVEL_A, SOURCE_RAD, SOURCE_SIGMA_RAD = LogNormal(7_000.0, 1.1), math.radians(82), 0.09
 ZERO_OF_POSITIVE = LogNormal(1.1, 0.9)
-# Judgement: the rest of the grid joins a line's buses by a few times the line's own impedance.
+# Judgement: the rest of the grid joins a line's buses by this share of the line's admittance.
 MESHED = LogNormal(0.03, 1.5)
 # Judgement: saliency, untransposed lines and loads keep a source this far from one impedance.
 SOURCE_UNBALANCE = 0.04
@@ -78,10 +78,11 @@ MISHAPS = {
     "rough": 0.1,
     "misfit": 0.002,
 }
-# A saturated CT's phasor is out by this many times what a sine leaves of its samples.
+# Judgement: a saturated CT's phasor is out by this many times what a sine leaves of its samples.
 SATURATED = 2.0
+# Judgement: a wrongly set ratio is out by about this share.
 WRONG_SCALE = 0.3
-# In the rough state every error is this much larger, and where the model misfits this much.
+# Judgement: every error is this much larger in the rough state, and where the model misfits.
 ROUGH, MISFIT = 3.0, 20.0
 
 

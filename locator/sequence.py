@@ -14,6 +14,7 @@ from locator.association.sequences import Sequence
 from locator.association.trips import owner_of, with_actions
 from locator.event import Action, FaultEvent, Flag
 from locator.evidence import Evidence
+from locator.fronts.lags import clock_has_failed
 from locator.line import Line
 from locator.reasons import Reason, reason, with_reasons
 from locator.settings import LocatorSettings
@@ -66,7 +67,9 @@ def _onsets_of(onsets: Iterable[Onset], members: Iterable[Member]) -> list[Onset
 def _notes(segment: Segment, sequence: Sequence) -> tuple[Reason, ...]:
     """A clock that is adrift is treated as failed, but only its terminal can say that it has."""
     adrift = (o for o in sequence.onsets if o.terminal in sequence.adrift)
-    unsaid = {reason("clock_failed", terminal=o.terminal) for o in adrift if not o.clock_has_failed}
+    unsaid = {
+        reason("clock_failed", terminal=o.terminal) for o in adrift if not clock_has_failed(o)
+    }
     return tuple(each for each in segment.disturbance.notes if each not in unsaid)
 
 

@@ -15,8 +15,7 @@ class ClockQualities:
     def note(self, flag: Flag | Report | Action) -> None:
         if isinstance(flag, Action):
             return
-        timed = flag.arrival if isinstance(flag, Flag) else flag.measurement
-        self._by_flag[flag.id] = max(timed.clock_quality, self._by_flag.get(flag.id, 0))
+        self._by_flag[flag.id] = max(flag.clock_quality, self._by_flag.get(flag.id, 0))
         if len(self._by_flag) > MOST_FLAGS:
             del self._by_flag[next(iter(self._by_flag))]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from locator.association.bursts import Burst
 from locator.association.latecomers import latecomers
 from locator.association.likeness import lasting_change, same_change, same_echoes
-from locator.fronts.lags import clock_deviation_ns
+from locator.fronts.lags import clock_deviation_ns, clock_has_failed
 from locator.fronts.pairing import MOST_TRANSITS, same_onset_ns
 from locator.line import Line
 
@@ -49,7 +49,7 @@ def seconds_offset_ns(difference_ns: int) -> int:
 
 
 def has_failed(burst: Burst) -> bool:
-    return all(each.clock_has_failed for each in burst.seen or burst.onsets)
+    return all(clock_has_failed(each) for each in burst.seen or burst.onsets)
 
 
 def link_of(line: Line, one: Burst, other: Burst) -> Link | None:

@@ -4,7 +4,6 @@ import hashlib
 from dataclasses import dataclass, replace
 
 from locator.event import Action, Flag, Report
-from locator.fronts.lags import WORST_STATED_QUALITY
 
 Member = Flag | Report
 Message = Flag | Report | Action
@@ -72,15 +71,7 @@ class Onset:
 
     @property
     def clock_quality(self) -> int:
-        return max(map(clock_quality_of, self.members), default=0)
-
-    @property
-    def clock_has_failed(self) -> bool:
-        return self.clock_quality > WORST_STATED_QUALITY
-
-
-def clock_quality_of(member: Member) -> int:
-    return (member.arrival if isinstance(member, Flag) else member.measurement).clock_quality
+        return max((each.clock_quality for each in self.members), default=0)
 
 
 def with_clock_quality(member: Member, quality: int) -> Member:

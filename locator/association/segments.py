@@ -258,10 +258,10 @@ class Segmenter:
         seen: list[Member] = [flag for flag in flags if flag]
         seen = seen or [m for m in own if isinstance(m, Report) and m.measurement in measured]
         time_ns = anchor.time_ns - (self._clocks_ns[survey.course.base] if survey else 0)
-        if pair and not any(map(_is_on_a_failed_clock, pair.flags)):
+        if pair and not any(map(clock_has_failed, pair.flags)):
             time_ns = min(map(self._events_ns, pair.flags))
         elif seen:
-            time_ns = self._events_ns(min(seen, key=_is_on_a_failed_clock))
+            time_ns = self._events_ns(min(seen, key=clock_has_failed))
         disturbance = Disturbance(
             line=line,
             settings=self._settings,
@@ -288,10 +288,6 @@ def _is_its_trip(fault: Segment, later: Segment) -> bool:
     if not cycles or cycles.course.has(AMPERES) or own.ending != "tripped":
         return False
     return later.disturbance.time_ns - own.time_ns < 1e9 * LEAST_DEAD_S
-
-
-def _is_on_a_failed_clock(member: Member) -> bool:
-    return clock_has_failed(member.arrival if isinstance(member, Flag) else member.measurement)
 
 
 def _measurement(members: Sequence[Member], terminal: str, wave: Flag | None) -> Measurement | None:

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
-from detectors import Arrival, Front, Measurement
+from detectors import Arrival, Front
 
 SIGMAS = 2.0  # 95 in 100
 # Three standard deviations, in units of a stated uncertainty.
@@ -129,8 +130,13 @@ def is_faint(arrival: Arrival) -> bool:
     return max([front.snr_db for front in arrival.fronts or (arrival,)]) < FAINT_DB
 
 
-def clock_has_failed(arrival: Arrival | Measurement) -> bool:
-    return arrival.clock_quality > WORST_STATED_QUALITY
+class Timed(Protocol):
+    @property
+    def clock_quality(self) -> int: ...
+
+
+def clock_has_failed(timed: Timed) -> bool:
+    return timed.clock_quality > WORST_STATED_QUALITY
 
 
 def clock_deviation_ns(quality: int, locked_ns: float) -> float:

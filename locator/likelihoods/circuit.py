@@ -42,6 +42,7 @@ class Circuit:
         """`level` is the phasor of the line's voltage before, as far as it is known."""
         graph = self._graph = sections.graph
         self.level, self.ends = level, len(line.terminals)
+        self.usual_source_ohm = abs(level) / priors.FAULT_LEVEL_A.median
         self._capacitors_ohm = np.array(line.capacitors_behind_ohm)
         modes = [(each.earth, each.aerial) for each in sections.profiles]
         self._r, self._x, self._b = np.array([[(m.r, m.x, m.b) for m in two] for two in modes]).T
@@ -198,7 +199,7 @@ class Circuit:
 
     def _sources_ohm(self, own: Floats) -> Complexes:
         size, angle, zero_size, zero_angle = np.moveaxis(own[..., SOURCE], -1, 0)
-        ohm = abs(self.level) / priors.FAULT_LEVEL_A.median * np.exp(size + 1j * priors.SOURCE_RAD)
+        ohm = self.usual_source_ohm * np.exp(size + 1j * priors.SOURCE_RAD)
         zero = priors.ZERO_OF_POSITIVE.median * np.exp(zero_size + 1j * zero_angle)
         both = np.stack([ohm * zero, ohm * np.exp(1j * angle)], axis=-2)
         unstated_ohm = self.line_ohm[1] * own[..., None, :, CAPACITOR_BEHIND]

@@ -97,9 +97,10 @@ class Errors:
         """The sources as they were measured, and the best of a few places and resistances."""
         circuit, guess = self._circuit, np.zeros(self._sigmas.shape)
         volts, amperes = (np.abs(self._change[:, r] @ SEQUENCES.T) for r in (VOLTS, AMPERES))
-        usual_ohm = abs(circuit.level) / priors.FAULT_LEVEL_A.median
         ohm = volts[:, 1:].sum(axis=1) / np.maximum(amperes[:, 1:].sum(axis=1), 1e-30)
-        sizes = np.log(np.where(self._seen.all(axis=1), ohm / usual_ohm, 1).clip(0.05, 20))
+        sizes = np.log(
+            np.where(self._seen.all(axis=1), ohm / circuit.usual_source_ohm, 1).clip(0.05, 20)
+        )
         _of_terminals(guess)[..., 0] = sizes
         starts = np.array([*itertools.product(FIRST_PLACES, FIRST_OHMS)])
         trials = guess[:, None].repeat(len(starts), axis=1)
@@ -128,8 +129,7 @@ class Errors:
         sigmas, common = self._sigmas.copy(), self.common * factor**2
         terminals, amperes = _of_terminals(sigmas), np.abs(change[..., AMPERES]).max(axis=-1)
         wander = priors.WANDER * np.abs(self._before) + OF_DRIFT * np.nan_to_num(snapshots.drift)
-        usual_ohm = abs(circuit.level) / priors.FAULT_LEVEL_A.median
-        source_ohm = usual_ohm * np.exp(_of_terminals(unknowns)[..., 0])
+        source_ohm = circuit.usual_source_ohm * np.exp(_of_terminals(unknowns)[..., 0])
         wander_a = wander[:, AMPERES].max(axis=1) + wander[:, VOLTS].max(axis=1) / source_ohm
         injected_a = np.hypot(priors.SOURCE_UNBALANCE / 3 * amperes, wander_a)
         terminals[..., at.INJECTED] = factor * injected_a[..., None]

@@ -49,9 +49,9 @@ class _Fit(NamedTuple):
 
 def likelihood_of(disturbance: Disturbance) -> Likelihood | None:
     line, cycles = disturbance.line, disturbance.cycles
-    if not cycles or cycles.was_open.any() or not (snapshots := snapshots_of(cycles)):
+    if not cycles or cycles.was_open.any() or not line.impedances():
         return None
-    if not line.impedances():
+    if not (snapshots := snapshots_of(cycles)):
         return None
     sections, level = Sections.of(line, cycles.course.hertz), _level(line, snapshots)
     clocks_rad = [each.doubt_rad / 2 for each in cycles.course.alignments]
@@ -62,8 +62,7 @@ def likelihood_of(disturbance: Disturbance) -> Likelihood | None:
         circuit = Circuit(line, sections, causes, level)
         return circuit, Errors(line, circuit, causes, snapshots, clocks_rad)
 
-    causes, unknowns = _approached(posed, causes_on(line), states)
-    circuit, errors = posed(causes)
+    causes, circuit, errors, unknowns = _approached(posed, causes_on(line), states)
     fit = _fitted(circuit, errors, weights, unknowns)
     rows = {cause: n for n, cause in enumerate(causes)}
     totals, fault_ohm = log_sum(fit.logs, axis=1), circuit.fault_ohm(fit.unknowns)
@@ -116,7 +115,7 @@ def _approached(
     posed: Callable[[Sequence[Cause]], tuple[Circuit, Errors]],
     causes: list[Cause],
     states: list[State],
-) -> tuple[list[Cause], Floats]:
+) -> tuple[list[Cause], Circuit, Errors, Floats]:
     """Bring each cause near to its fit, and leave out those that fall far behind on the way."""
     # These rounds take some things to be amiss, since a fit could not reach them later.
     easy = tuple(dict.fromkeys(m for state in states for m in state if m.code in FAR_REACHING))
@@ -133,7 +132,7 @@ def _approached(
         kept = sorted({*leaders, *np.flatnonzero(logs > logs.max() - BEHIND).tolist()})
         causes, unknowns = [causes[n] for n in kept], unknowns[kept]
         circuit, errors = posed(causes)
-    return causes, unknowns
+    return causes, circuit, errors, unknowns
 
 
 def _fitted(

@@ -17,8 +17,6 @@ LEAST_SAMPLES = CYCLE // 2
 DELAYS, LENGTHS = (0, CYCLE // 2, CYCLE, 3 * CYCLE // 2), (CYCLE, 3 * CYCLE // 2, 2 * CYCLE)
 # A window counts while the change is this share of its largest, and so before the fault ends.
 LASTING = 0.8
-# A channel whose sine is below this many times its misfit holds none.
-SILENT = 1.0
 
 
 class Snapshots(NamedTuple):
@@ -86,7 +84,7 @@ def _last_sample(cycles: Cycles) -> int:
     """A pole that opens later is the fault's trip. One that opens at once is the disturbance."""
     later = cycles.is_open[..., cycles.grown + CYCLE // 2 : cycles.stop].astype(np.int8)
     opened = np.flatnonzero((np.diff(later) > 0).any(axis=(0, 1)))
-    return min(cycles.stop - SPREAD, *(cycles.grown + CYCLE // 2 + opened[:1] - RINGING), 2**31)
+    return min([cycles.stop - SPREAD, *(cycles.grown + CYCLE // 2 + opened[:1] - RINGING)])
 
 
 def _steadiest(sines: list[_Sine], before: _Sine) -> _Sine:
@@ -108,7 +106,7 @@ def _beyond_noise(step: Complexes, noise: Floats) -> float:
 
 def _without_dead_voltages(found: Snapshots) -> Snapshots:
     """Current flows only where there is a voltage, so a VT that shows none is not connected."""
-    has_sine = np.abs(found.before) > SILENT * found.noise
+    has_sine = np.abs(found.before) > found.noise
     dead = ~has_sine[:, VOLTS].any(axis=1) & has_sine[:, AMPERES].all(axis=1)
     found.before[dead, VOLTS] = np.nan
     return found

@@ -74,9 +74,11 @@ def stages_of(
             stages[-1] = joined
             if len(stages) > 1 and _trips_for(stages[-2], joined):
                 stages.pop()
+        elif stages:
+            stages.append(stage)
         else:
             first = _grown_from(stage, onsets) if balance else stage
-            stages.append(stage if stages else _dated_back(course, first, onsets))
+            stages.append(_dated_back(course, first, onsets))
     return stages
 
 
