@@ -25,8 +25,8 @@ class _Packing(CompileResultCacheImpl):
     def reduce(self, cres: Any) -> Any:
         """Pack a kernel without its callees' Python environments.
 
-        No kernel touches a Python object, and to restore them would import much of Numba, and SciPy
-        where it is installed.
+        No kernel touches a Python object, and to restore them would import much of Numba and
+        of SciPy.
         """
         return tuple(
             tuple(each for each in part if not isinstance(each, Environment))

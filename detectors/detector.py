@@ -141,6 +141,10 @@ class Detector:
         self._measured.clear()
         return measured
 
+    def measure_now(self) -> None:
+        """Start a measurement after the latest sample, as a recorder's manual trigger does."""
+        self._meter.start_now()
+
     def thresholds(self) -> dict[tuple[str, Quantity], float]:
         return self._trigger.thresholds()
 

@@ -1,57 +1,72 @@
 """Reads the status, the type, the place and its interval off the posterior."""
 
+import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from locator.arbiter import MOST_UNCERTAIN
 from locator.event import Status
 from locator.graph import Position
 from locator.hypotheses import Cause
-from locator.line import Line
+from locator.methods import MOST_UNCERTAIN
+from locator.placing import length_doubt
 from locator.posterior import Posterior
+from locator.reasons import Reason, reason
 
-# A status or a type is given if it is this likely. A wrong one costs a crew's drive.
-SURE = 0.98
-COVERED = 0.95
+# A status or a type is given if it is this likely, as an interval holds this often.
+SURE = 0.95
+# What is amiss is told if it is likelier than not. These are told as doubts while less likely.
+DOUBTS = {"echoes_overrule": "echoes_elsewhere", "source_behind": "polarity_doubted"}
 
 
 class Decision(NamedTuple):
     status: Status
-    cause: Cause
-    """The likeliest that the status allows."""
+    on_line: float
+    """The chance of a fault on the line."""
     fault_type: str | None
-    position: Position | None = None
-    uncertainty_km: float | None = None
+    ours: Cause
+    """The likeliest fault on the line."""
+    rival: Cause
+    """The likeliest other cause."""
+    position: Position
+    uncertainty_km: float
+    """It and the position hold if the fault is on the line."""
 
 
-def decide(line: Line, posterior: Posterior) -> Decision:
-    on_line = posterior.chance(lambda cause: cause.kind == "line")
-    cause = posterior.likeliest(lambda each: (each.kind == "line") == (on_line > 0.5))
-    fault_type = cause.fault_type
-    if posterior.chance(lambda each: each.fault_type == fault_type) < SURE:
-        fault_type = None
-    if on_line < SURE:
-        return Decision("external" if 1 - on_line >= SURE else "undetermined", cause, fault_type)
-    position, uncertainty_km = _place(line, posterior)
-    if uncertainty_km > MOST_UNCERTAIN * line.length_km:
-        return Decision("undetermined", cause, fault_type)
-    return Decision("located", cause, fault_type, position, uncertainty_km)
+def decide(posterior: Posterior) -> Decision:
+    causes, line = posterior.causes, posterior.cells.line
+    by_cause, on_line = posterior.chances.sum(axis=1), posterior.chance(causes.on_line)
+    is_ours = causes.on_line[:, 0]
+    ours, rival = (causes.all[np.where(own, by_cause, -1).argmax()] for own in (is_ours, ~is_ours))
+    named = causes.all[by_cause.argmax()].fault_type
+    fault_type = named if named and posterior.chance(causes.types == named) >= SURE else None
+    position, uncertainty_km = posterior.cells.middle(is_ours @ posterior.chances + 1e-300)
+    uncertainty_km = math.hypot(
+        uncertainty_km, length_doubt(line) * line.graph().distance_km(position)
+    )
+    status: Status = "external" if 1 - on_line >= SURE else "undetermined"
+    if on_line >= SURE and uncertainty_km <= MOST_UNCERTAIN * line.length_km:
+        status = "located"
+    return Decision(status, on_line, fault_type, ours, rival, position, uncertainty_km)
 
 
-def _place(line: Line, posterior: Posterior) -> tuple[Position, float]:
-    """The middle of the likeliest section's chances, and how far from it 95 in 100 of all lie."""
-    graph, edges_km = line.graph(), posterior.edges_km
-    chances = [posterior.along(n) for n in range(len(graph.branches))]
-    best = int(np.argmax([own.sum() for own in chances]))
-    below = np.r_[0, np.cumsum(chances[best])]
-    position = Position(best, float(np.interp(below[-1] / 2, below, edges_km[best])))
-    aways_km = []
-    for n, (branch, edges) in enumerate(zip(graph.branches, edges_km, strict=True)):
-        middles_km = (edges[1:] + edges[:-1]) / 2
-        start_km, end_km = (graph.away_km(position, node) for node in (branch.start, branch.end))
-        beyond_km = np.minimum(start_km + middles_km, end_km + branch.length_km - middles_km)
-        aways_km.append(np.abs(middles_km - position.along_km) if n == best else beyond_km)
-    order = np.argsort(away_km := np.concatenate(aways_km))
-    within = np.cumsum(np.concatenate(chances)[order])
-    return position, float(np.interp(COVERED * within[-1], within, away_km[order]))
+def why(posterior: Posterior, decision: Decision) -> Iterator[Reason]:
+    """What is amiss, and what else than a place on the line it was or may have been."""
+    for each, chance in posterior.amiss.items():
+        if chance > 0.5:
+            yield each
+        elif chance > 1 - SURE and each.code in DOUBTS and decision.status != "external":
+            yield reason(DOUBTS[each.code])
+    if decision.status == "located":
+        return
+    line, (kind, end, _) = posterior.cells.line, decision.rival
+    if decision.on_line >= SURE:
+        yield reason("no_element_locates", km=decision.uncertainty_km)
+    elif decision.status == "external":
+        yield reason(f"was_{kind}", terminal=line.terminals[end])
+    else:
+        if kind == "parallel" and line.parallel_circuit:
+            yield reason("parallel_circuit")
+        said = reason(f"was_{kind}", terminal=line.terminals[end]).sentence
+        yield reason("inside_or_outside", percent=100 * decision.on_line, other=said)

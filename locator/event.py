@@ -106,6 +106,17 @@ class Coordinates:
     """How far apart those two towers are along the line."""
 
 
+@dataclass(frozen=True, slots=True)
+class TerminalFault:
+    """What one terminal fed into a fault."""
+
+    terminal: str
+    fault_current_a: float | None
+    """The rms value, in the largest faulted phase."""
+    cleared_ms: float | None
+    """From the onset until its current ended."""
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class FaultEvent:
     line: str
@@ -118,6 +129,9 @@ class FaultEvent:
     """The truth is this near 95 times in 100."""
     method: str | None = None
     fault_type: str | None = None
+    fault_ohm: float | None = None
+    """Of each phase to earth or to their star, or between two phases."""
+    terminals: tuple[TerminalFault, ...] = ()
     evidence: Evidence = "fronts"
     """The most that has come from every end that saw it."""
     estimates: tuple[Estimate, ...] = ()

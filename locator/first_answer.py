@@ -1,19 +1,20 @@
-"""The first answer to a clear fault, from its two fronts alone.
+"""The card's own path: two flags, the XOR clock's count, the velocity function, and a distance.
 
-It is the event that the elements and the arbiter would make of the same two flags, in a fraction of
-their time. Wherever they would have anything to weigh or to warn of, it leaves the flags to them.
+It gives the first answer to a clear fault, in a fraction of the inference's time. Wherever there is
+anything to weigh or to warn of, it leaves the flags to the inference.
 """
 
-from locator.arbiter import MOST_UNCERTAIN
+import math
+
 from locator.association.history import History, after_a_fault
 from locator.association.onsets import name_of
-from locator.elements.timing import began_ns, widened
 from locator.event import FaultEvent, Flag
 from locator.fronts.crossing import crossing_of
-from locator.fronts.lags import came_from_behind, may_be_an_echo
+from locator.fronts.lags import GUESSED, SENSORS_NS, came_from_behind, may_be_an_echo
 from locator.fronts.pairing import Pair
 from locator.line import Line
-from locator.placing import placed
+from locator.methods import MOST_UNCERTAIN
+from locator.placing import length_doubt, on_the_ground, place_of
 from locator.settings import LocatorSettings
 
 
@@ -32,30 +33,39 @@ def first_answer(
     crossing, _ = crossing_of(line, pair, settings.clock_uncertainty_ns)
     if not crossing or crossing.passes_through or crossing.may_have_passed(line):
         return None
-    chosen = widened(crossing)
-    if (
-        crossing.spread_km > crossing.estimates[0].uncertainty_km
-        or chosen.uncertainty_km > MOST_UNCERTAIN * line.length_km
-    ):
+    timed = crossing.estimates[0]
+    if crossing.spread_km > timed.uncertainty_km:
         return None
-    time_ns = began_ns(line, crossing)
+    sensors_km = SENSORS_NS * line.km_per_ns() * (line.velocity.doubt() >= GUESSED)
+    errors_km = (crossing.spread_km, sensors_km, line.own_speeds_km(timed.distance_km))
+    estimates = tuple(on_the_ground(line, each) for each in crossing.estimates)
+    km, stretch = estimates[0].distance_km, timed.uncertainty_km / estimates[0].uncertainty_km
+    length_km = length_doubt(line) * max(km, line.length_km / 2)
+    unsure_km = math.hypot(math.hypot(timed.uncertainty_km, *errors_km) / stretch, length_km)
+    if unsure_km > MOST_UNCERTAIN * line.length_km:
+        return None
+    place = place_of(line, line.graph().position(km), unsure_km)
+    time_ns = crossing.began_ns(line, timed.distance_km)
     follows, said = after_a_fault(time_ns, before.fault)
-    event = FaultEvent(
+    notes = (*place.notes, said) if said else place.notes
+    return FaultEvent(
         line=line.name,
         time_ns=time_ns,
         status="located",
-        distance_km=chosen.distance_km,
-        uncertainty_km=chosen.uncertainty_km,
-        method=chosen.method,
-        estimates=crossing.estimates,
+        distance_km=place.distance_km,
+        uncertainty_km=place.uncertainty_km,
+        method=timed.method,
+        estimates=estimates,
+        section=place.section,
+        span=place.span,
+        coordinates=place.coordinates,
         follows=follows,
-        warnings=(said.sentence,) if said else (),
-        reasons=(said.code,) if said else (),
+        warnings=tuple(each.sentence for each in notes),
+        reasons=tuple(each.code for each in notes),
         flag_ids=(first.id, second.id),
         id=name_of(first),
         replaces=(name_of(second),),
     )
-    return placed(line, event)
 
 
 def _looks_forward(line: Line, flag: Flag) -> bool:

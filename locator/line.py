@@ -1,6 +1,7 @@
 """What the locator knows of a line."""
 
 import itertools
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from locator.graph import Floats, Graph
 from locator.impedance import Impedance
-from locator.measured.neural import Model
+from locator.neural import Model
 from locator.route import Route
 from locator.velocity import Velocity
 
@@ -122,6 +123,16 @@ class Line:
             pairs = itertools.combinations(range(len(self.terminals)), 2)
             return replace(self, length_km=max(self.way(*ends).length_km for ends in pairs))
         return replace(self, length_km=self.uniform_km(self.length_km))
+
+    def own_speeds_km(self, uniform_km: float) -> float:
+        """What the sections' speeds add to a timed distance's uncertainty, by erring apart."""
+        route, km_per_s = self.route, self.velocity.km_per_s
+        if len(route.sections) < 2:
+            return 0.0
+        lengths_km = np.array([each.length_km for each in route.sections])
+        before_km = route.real_km(uniform_km, km_per_s) - np.r_[0, route.joints_km()]
+        apart_km = (lengths_km / 2 - before_km.clip(0, lengths_km)) * self.stretches()
+        return self.velocity.doubt() * math.sqrt(max(0, apart_km @ apart_km - apart_km.sum() ** 2))
 
     def travel_ns(self, distance_km: float, mode: str = "") -> float:
         return 1e9 * distance_km / self.velocity.at(distance_km / self.length_km, mode)

@@ -1,57 +1,55 @@
-"""Multiplies the priors and the likelihoods, for every cause and every place."""
+"""Multiplies the priors and the likelihoods, for every wiring, every cause and every place."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from locator.cells import Cells
 from locator.graph import Floats
-from locator.hypotheses import Cause, Likelihood, causes_on, log_sum
+from locator.hypotheses import Causes, Likelihood
 from locator.line import Line
-from locator.priors import log_prior
-
-# Each section has this many even cells, and these edges about each peak, in its σ.
-CELLS = 100
-_ABOUT_A_PEAK = np.sinh(np.linspace(-4, 4, 61))
+from locator.priors import prior_of
+from locator.reasons import Reason, reason
 
 
 @dataclass(frozen=True, slots=True)
 class Posterior:
-    edges_km: list[Floats]
-    """Those of each section's cells."""
-    chances: dict[Cause, Floats]
-    """For each cell of a cause that has a place, or else one. All of them add up to 1."""
+    causes: Causes
+    cells: Cells
+    chances: Floats
+    """By cause and cell. They add up to 1."""
+    odds: list[Floats]
+    """Each likelihood's."""
+    amiss: dict[Reason, float]
+    """The chance of each thing that may be amiss."""
 
-    def chance(self, is_meant: Callable[[Cause], bool]) -> float:
-        return float(sum(own.sum() for cause, own in self.chances.items() if is_meant(cause)))
-
-    def likeliest(self, is_meant: Callable[[Cause], bool]) -> Cause:
-        return max(filter(is_meant, self.chances), key=lambda cause: self.chances[cause].sum())
-
-    def along(self, section: int) -> Floats:
-        """The chance of a fault or a break in each of a section's cells."""
-        own = [c for cause, c in self.chances.items() if cause[:2] == ("line", section)]
-        return np.asarray(np.sum(own, axis=0))
+    def chance(self, meant: np.ndarray) -> float:
+        """That of the causes which this column marks."""
+        return float(self.chances[meant[:, 0]].sum())
 
 
 def posterior_of(line: Line, likelihoods: Sequence[Likelihood]) -> Posterior:
-    edges_km = [
-        _edges_km(n, branch.length_km, likelihoods)
-        for n, branch in enumerate(line.graph().branches)
-    ]
-    logs = {}
-    for cause in causes_on(line):
-        edges = edges_km[cause.number] if cause.has_place else np.array([0.0, 1.0])
-        middles_km, own = (edges[1:] + edges[:-1]) / 2, np.log(np.diff(edges))
-        logs[cause] = log_prior(line, cause) + sum(
-            (k.log(cause, middles_km) for k in likelihoods), own
-        )
-    total = log_sum(np.concatenate([*logs.values()]))
-    return Posterior(edges_km, {cause: np.exp(own - total) for cause, own in logs.items()})
-
-
-def _edges_km(section: int, length_km: float, likelihoods: Sequence[Likelihood]) -> Floats:
-    peaks = [peak for each in likelihoods for peak in each.peaks if peak.section == section]
-    fine = [peak.along_km + peak.sigma_km * _ABOUT_A_PEAK for peak in peaks]
-    edges_km = np.concatenate([np.linspace(0, length_km, CELLS + 1), *fine])
-    return np.asarray(np.unique(edges_km.clip(0, length_km)))
+    causes = Causes.of(line)
+    cells = Cells.of(line, [peak for each in likelihoods for peak in each.peaks])
+    parts = [each.parts(cells) for each in likelihoods]
+    odds = [np.atleast_2d(sum(own.values(), 1e-300)) for own in parts]
+    # No likelihood goes by both the wiring and the place, so the two are multiplied apart.
+    by_wiring, by_place = prior_of(line), cells.widths_km[None]
+    for own in odds:
+        if own.shape[-1] > 1:
+            by_place = by_place * (own / own.max())
+        else:
+            by_wiring = by_wiring * (own / own.max())
+    wirings = by_wiring * by_place.sum(axis=1, keepdims=True)
+    chances = by_wiring.sum(axis=0) * by_place / wirings.sum()
+    wirings = wirings / wirings.sum()
+    reversed_at = (reason("source_behind", terminal=name) for name in line.terminals)
+    amiss = dict(
+        zip(reversed_at, ((causes.signs < 0).T @ wirings.sum(axis=(1, 2))).tolist(), strict=True)
+    )
+    for named, total in zip(parts, odds, strict=True):
+        for each in filter(None, named):
+            chance = np.sum((chances if total.shape[-1] > 1 else wirings) * named[each] / total)
+            amiss[each] = max(float(chance), amiss.get(each, 0.0))
+    return Posterior(causes, cells, chances, odds, amiss)

@@ -15,7 +15,7 @@ from locator.association.timeline import Timeline
 from locator.event import FaultEvent
 from locator.fronts.xor_clock import ClockState, XorClock
 from locator.line import Line
-from locator.sequence import Outcome, WaveEvidence, outcome_of
+from locator.sequence import Outcome, outcome_of
 from locator.settings import LocatorSettings
 
 # How far back a late or repeated message is still recognised.
@@ -106,13 +106,11 @@ class Reviser:
 
     def _work_out(self, now_ns: float) -> None:
         gone, new = self._memory.changes()
-        waves: WaveEvidence = {}
         for sequence in gone:
             self._stale |= dict.fromkeys(self._timeline.after(sequence))
-            self._orphans.update((state := self._remove(sequence)).ids)
-            waves |= state.outcome.waves
+            self._orphans.update(self._remove(sequence).ids)
         for sequence in new:
-            self._open(sequence, waves)
+            self._open(sequence)
         # One that is about to be forgotten cannot wait for its other end.
         surplus = self._surplus()
         for sequence, clock in list(self._counting.items()):
@@ -127,7 +125,7 @@ class Reviser:
             if sequence in self._states:
                 self._update(sequence, self._states[sequence])
 
-    def _open(self, sequence: Sequence, waves: WaveEvidence) -> None:
+    def _open(self, sequence: Sequence) -> None:
         """The XOR clock runs from a sequence's first message until two ends have flagged a wave."""
         onsets, line = sequence.onsets, self._line
         # A trip by itself waits for longer, since its flags must have timed out first.
@@ -142,16 +140,16 @@ class Reviser:
         else:
             self._counting[sequence] = clock
         self._orphans.difference_update(ids)
-        self._states[sequence] = _State(clock, names, ids, Outcome([], _NO_HISTORY, waves))
+        self._states[sequence] = _State(clock, names, ids, Outcome([], _NO_HISTORY))
         self._timeline.add(sequence)
         self._stale |= dict.fromkeys([sequence, *self._timeline.after(sequence)])
 
     def _update(self, sequence: Sequence, state: _State) -> None:
-        before, (_, left, waves) = self.history_before(sequence.tracks), state.outcome
+        before, left = self.history_before(sequence.tracks), state.outcome.history
         if state.clock.state is ClockState.COUNTING:
-            state.outcome = Outcome([], before, waves)
+            state.outcome = Outcome([], before)
         elif state.before != before:
-            state.outcome = outcome_of(self._line, self._settings, sequence, before, waves)
+            state.outcome = outcome_of(self._line, self._settings, sequence, before)
             state.before, self._unpublished[sequence] = before, None
         if state.outcome.history != left:
             self._stale |= dict.fromkeys(self._timeline.after(sequence))

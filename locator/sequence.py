@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
-from locator import verdict
-from locator.association.history import History, in_sequence, is_fault, placed_after
+from locator import inference
+from locator.association.history import History, in_sequence, is_fault
 from locator.association.latecomers import latecomers
 from locator.association.ledger import Named
 from locator.association.onsets import Member, Onset, name_of
@@ -13,50 +13,61 @@ from locator.association.segments import Segment, Segmenter
 from locator.association.sequences import Sequence
 from locator.association.trips import owner_of, with_actions
 from locator.event import Action, FaultEvent, Flag
-from locator.evidence import Evidence
 from locator.fronts.lags import clock_has_failed
 from locator.line import Line
+from locator.measured.breakers import LEAST_DEAD_S
 from locator.reasons import Reason, reason, with_reasons
 from locator.settings import LocatorSettings
-
-# The waves' evidence is slow to work out, and holds while the measurements come in.
-WaveEvidence = dict[tuple[object, ...], list[Evidence]]
 
 
 class Outcome(NamedTuple):
     events: list[Named]
     history: History
     """What it leaves to the next sequence."""
-    waves: WaveEvidence
 
 
 def outcome_of(
-    line: Line, settings: LocatorSettings, sequence: Sequence, before: History, known: WaveEvidence
+    line: Line, settings: LocatorSettings, sequence: Sequence, before: History
 ) -> Outcome:
     """`line` is the uniform one, and `before` is what the sequence before this one left."""
     onsets = sorted(sequence.onsets, key=lambda o: (line.terminals.index(o.terminal), o.time_ns))
     members, clocks_ns = sequence.members(line), sequence.clocks_ns(line)
     late = _onsets_of(onsets, latecomers(line, members, sequence.pairs(line), clocks_ns))
     members = [each for each in members if not _onsets_of(late, [each])]
-    events, waves, fault, outage = list[Named](), WaveEvidence(), before.fault, before.outage
+    events, fault, outage = list[Named](), before.fault, before.outage
     segmenter = Segmenter(line, settings, members, clocks_ns, outage) if members else None
     for segment in segmenter.segments() if segmenter else ():
-        own = replace(segment.disturbance, notes=_notes(segment, sequence))
-        key = (*segment.wave_ids, *clocks_ns, own.earthed, own.miswired, own.may_be_anothers)
-        waves[key] = known.get(key) or verdict.by_waves(own)
-        event = in_sequence(verdict.event_of(own, waves[key]), segment, fault)
+        own, last = segment.disturbance, events[-1].event if events else fault
+        amid = bool(last and own.time_ns - last.time_ns < 1e9 * LEAST_DEAD_S)
+        own = replace(own, notes=_notes(segment, sequence), earlier=fault, amid_another=amid)
+        event = in_sequence(inference.event_of(own), segment, fault)
         event = with_reasons(event, [*sequence.notes, *_unused_waves(segment)])
         held = _onsets_of(onsets, segment.members) + late * (not events)
+        if amid and events and _goes_on(events[-1].event, event):
+            events[-1] = _with_onsets(events[-1], held)
+            continue
         # A fault that evolves has no report of its own, so it lists those that show it.
         shown = held or _onsets_of(onsets, segment.shown_by)
         event = replace(event, flag_ids=tuple(each for onset in shown for each in onset.ids))
         # The first event must have a name, since the others count on from it.
         names = tuple(map(name_of, held)) if held or events else (f"{name_of(onsets[0])}.0",)
-        events.append(Named(placed_after(line, event, fault), names))
-        fault = events[-1].event if is_fault(event, segment) else fault
+        events.append(Named(event, names))
+        fault = event if is_fault(event) else fault
     if segmenter and segmenter.survey:
         outage = segmenter.survey.outage(outage)
-    return Outcome(_with_actions(line, events, onsets, clocks_ns), History(outage, fault), waves)
+    return Outcome(_with_actions(line, events, onsets, clocks_ns), History(outage, fault))
+
+
+def _goes_on(fault: FaultEvent, later: FaultEvent) -> bool:
+    """A fault's current steps in its own phases when the far breaker opens or a varistor fires."""
+    alike = later.fault_type is not None and later.fault_type == fault.fault_type
+    return alike and fault.status != "external" and later.status == "undetermined"
+
+
+def _with_onsets(named: Named, onsets: list[Onset]) -> Named:
+    ids = (*named.event.flag_ids, *(each for onset in onsets for each in onset.ids))
+    event = replace(named.event, flag_ids=tuple(dict.fromkeys(ids)))
+    return Named(event, (*named.names, *map(name_of, onsets)))
 
 
 def _onsets_of(onsets: Iterable[Onset], members: Iterable[Member]) -> list[Onset]:

@@ -32,7 +32,7 @@ class Scored:
 
     @property
     def error_km(self):
-        if self.external or self.event.distance_km is None:
+        if self.row["distance_km"] in ("", "external") or self.event.distance_km is None:
             return None
         return abs(self.event.distance_km - float(self.row["distance_km"]))
 
@@ -48,13 +48,14 @@ class Scored:
         return (
             is_wrong(not self.external, event.status, self.error_km, event.uncertainty_km)
             or bool(other_leg)
-            or any(each.status == "located" for each in self.others)
+            or any(each.status == "located" and each.follows != "reclose" for each in self.others)
         )
 
     @property
     def wrong_type(self):
         true = self.row.get("fault_type")
-        return bool(true) and self.event.fault_type not in (None, true)
+        # The simulated grid's rows say that there was no fault by naming no type.
+        return bool(true or "fault_ohm" in self.row) and self.event.fault_type not in (None, true)
 
 
 def located(settings, paths, ends="AB", only=None):
@@ -129,6 +130,25 @@ def recorders(ends="AB"):
                 yield found
 
 
+def grid(ends="AB"):
+    for folder in sorted(SHARED.glob("grid/*/")):
+        settings = load_settings(folder / "line.toml")
+        for row in rows_of(folder):
+            events = located(settings, records_of(folder, row), ends)
+            yield scored(f"{folder.name} {row['record_a'][:2]}", row, events)
+
+
+def public():
+    """The row's event is its first with a type, since some records go on to a reclose."""
+    for folder in sorted(SHARED.glob("public/*/")):
+        for row in rows_of(folder):
+            paths = [row[key] and folder / row[key] for key in ("record_a", "record_b")]
+            events = located(load_settings(folder / row["settings"]), paths)
+            event = min(events, key=lambda each: not each.fault_type)
+            name = " ".join(filter(None, (row["settings"], row["record_a"], row["record_b"])))
+            yield Scored(name, row, event, [each for each in events if each is not event])
+
+
 def _apart_s(event, row):
     minute, second = row["minute_second"].split(":")
     return abs(event.time_ns / 1e9 % 3600 - 60 * int(minute) - float(second))
@@ -151,6 +171,8 @@ RUNS = {
     **{f"ac-tee {only}": lambda only=only: tee(only) for only in ("currents", "voltages")},
     **{f"ac-tee from {ends}": lambda ends=ends: tee(ends=ends) for ends in ("AB", "AC", "BC")},
     **{f"hvdc {ends}": lambda ends=ends: hvdc(ends) for ends in ("AB", "A", "B")},
+    **{f"grid {ends}": lambda ends=ends: grid(ends) for ends in ("AB", "A", "B")},
+    "public": public,
 }
 
 

@@ -131,6 +131,10 @@ class Meter:
         self._onsets.append(_Onset((sample + 0.5) / self._frame, time_ns, wave=True))
         self.due_at = min(self.due_at, self._due_at(self._onsets[-1]))
 
+    def start_now(self) -> None:
+        frame = self._frames.count
+        self._onsets.append(_Onset(frame, self._frame_ns(frame), wave=False))
+
     def take(self, ending: bool) -> list[Measurement]:
         """The reports that are due. When the samples end, all are."""
         chain, reports = self._chain, []

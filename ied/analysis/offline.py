@@ -10,7 +10,7 @@ from detectors.metering.meter import DELAY_S, FIRST_WAVES_S
 from ied.analysis.merging import Heard, merged
 from ied.analysis.origins import crossed_places
 from ied.analysis.reading import read_together
-from ied.analysis.recordings import Recording, detect
+from ied.analysis.recordings import Recording, detect, measured_at
 from ied.analysis.time_bases import with_true_clocks
 from ied.analysis.tripping import Played, play
 from ied.analysis.trust import trusted
@@ -24,6 +24,8 @@ from locator.event import Action
 from locator.reasons import SENTENCES
 
 _Event = TypeVar("_Event", EventMessage, FaultEvent)
+# A measurement reads up to this many cycles to either side of its start.
+QUIET_CYCLES = 3.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +84,8 @@ def analyse(
 ) -> Analysis:
     """A terminal may have several recordings, of one recorder or of several."""
     heard = [Heard(each, detect(settings, each, block_ms)) for each in recordings]
+    if not any(each.flags for each in heard) and (at_ns := _quiet_time_ns(settings, recordings)):
+        heard = [Heard(each, measured_at(settings, each, at_ns)) for each in recordings]
     names = dict.fromkeys(each.terminal.name for each in recordings)
     ends = [[each for each in heard if each.recording.terminal.name == name] for name in names]
     usual_hz = set.intersection(*({h.recording.block.rate_hz for h in own} for own in ends))
@@ -107,6 +111,19 @@ def analyse(
         {places[each.stream]: done for each, done in zip(best, played, strict=False)},
         {flag_id: other for own in stand_ins for flag_id, other in own.items()},
     )
+
+
+def _quiet_time_ns(settings: LineSettings, recordings: Sequence[Recording]) -> int | None:
+    """When to measure records in which nothing picked up, if that can show the line sound.
+
+    It takes every terminal's currents. A fault that grew smoothly is largest at the records' end.
+    """
+    fed = {r.terminal.name for r in recordings if r.terminal.currents and r.unfit != "currents"}
+    if not settings.frequency_hz or len(fed) < len(settings.terminals):
+        return None
+    room_ns = round(QUIET_CYCLES * 1e9 / settings.frequency_hz)
+    time_ns = min(each.stop_ns for each in recordings) - room_ns
+    return time_ns if time_ns - room_ns >= max(each.block.time_ns for each in recordings) else None
 
 
 def protect(

@@ -92,11 +92,23 @@ def detect(
     return flags
 
 
-def _detect(settings: LineSettings, recording: Recording, block_ms: float) -> list[Flag | Report]:
+def measured_at(settings: LineSettings, recording: Recording, time_ns: int) -> list[Flag | Report]:
+    """The reports of a measurement that starts then, though nothing picked up."""
+    before_ms = (time_ns - recording.block.time_ns) / 1e6
+    return _detect(settings, _without_the_unfit(recording), before_ms, triggered=True)
+
+
+def _detect(
+    settings: LineSettings, recording: Recording, block_ms: float, triggered: bool = False
+) -> list[Flag | Report]:
+    """If `triggered`, a measurement starts after the first block."""
     terminal = Terminal(settings, recording.terminal, recording.stream)
-    blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
+    first, *blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
     try:
-        return [flag for block in blocks for flag in terminal.feed(block)]
+        flags = terminal.feed(first)
+        if triggered and terminal.detector:
+            terminal.detector.measure_now()
+        return flags + [flag for block in blocks for flag in terminal.feed(block)]
     except MalformedError as error:
         raise InputError(f"terminal {recording.terminal.name}: {error}") from error
 

@@ -11,7 +11,7 @@ from ied.terminal.misfits import LOWEST, kv_of
 from ied.terminal.steady import sequence_of
 from ied.wire.messages import EventMessage
 from locator.association.clocks import zone_offset_ns
-from locator.methods import IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
+from locator.methods import CHARGING, IMPEDANCE_TWO_ENDED, NEURAL, TAKAGI
 from locator.route import is_cable
 from sim_sources.block import CLOCK_FAILED
 
@@ -51,13 +51,21 @@ def without_doubtful_distances(
     drop = _impedance_misfit(settings, recordings)
     if not (drop or any(each.misfits for each in recordings)):
         return list(events)
-    place = ("distance_km", "uncertainty_km", "method", "section", "span", "coordinates")
+    place = (
+        "distance_km",
+        "uncertainty_km",
+        "method",
+        "fault_ohm",
+        "section",
+        "span",
+        "coordinates",
+    )
     none = dict.fromkeys(place) | {"status": "undetermined", "estimates": ()}
     notes = [drop] if drop else []
     words = "the service took the samples on trust, so its distance is not given: use ied locate"
     return [
         event.model_copy(update=none | {"warnings": (*event.warnings, *notes, words)})
-        if event.method in (TAKAGI, IMPEDANCE_TWO_ENDED, NEURAL)
+        if event.method in (TAKAGI, IMPEDANCE_TWO_ENDED, CHARGING, NEURAL)
         else event
         for event in events
     ]

@@ -23,7 +23,6 @@ from ied.settings.sections import MOST_TERMINALS, Name, SectionSettings, route_o
 from ied.settings.toml_files import load_toml
 from ied.settings.towers import read_towers
 from locator import Impedance, Line, LocatorSettings, Route, Velocity
-from locator.measured.neural import Model
 from locator.methods import (
     IMPEDANCE_TWO_ENDED,
     ONE_ENDED,
@@ -32,6 +31,7 @@ from locator.methods import (
     TWO_ENDED,
     UNSYNCHRONISED,
 )
+from locator.neural import Model
 from locator.route import Tower, is_cable
 
 VERSION = 1

@@ -9,7 +9,7 @@ from pydantic import Field
 from detectors.table import Table
 from ied.common.errors import InputError
 from ied.settings.toml_files import read_text, validated, write_whole
-from locator.measured.neural import Model
+from locator.neural import Model
 
 FORMAT, VERSION = "travelling-wave-ied model", 1
 # A line that has been measured again is still the same line.

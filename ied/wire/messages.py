@@ -14,7 +14,7 @@ from ied.common.times import iso_time
 from ied.wire.block_codec import LATEST_NS, MalformedError
 from ied.wire.ranges import check_arrival, is_whole
 from locator import Candidate, Estimate, FaultEvent, Flag, Report, Span
-from locator.event import Action, Coordinates, Evidence, Follows, Status
+from locator.event import Action, Coordinates, Evidence, Follows, Status, TerminalFault
 
 # Hundreds of times a real one.
 MAX_MESSAGE_BYTES = 1 << 18
@@ -126,6 +126,8 @@ class EventMessage(Message):
     uncertainty_km: float | None
     method: str | None
     fault_type: str | None
+    fault_ohm: float | None = None
+    terminals: tuple[TerminalFault, ...] = ()
     evidence: Evidence = "fronts"
     estimates: tuple[Estimate, ...]
     candidates: tuple[Candidate, ...]

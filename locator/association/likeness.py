@@ -12,7 +12,6 @@ from locator.measured.end import Complexes, aerial
 from locator.measured.poles import FAULTED
 from locator.measured.profile import UP
 from locator.measured.stages import LEAST_CURRENT, LEAST_VOLTAGE
-from locator.methods import UNSYNCHRONISED
 
 # Two changes of one fault have a cos² of nearly 1, and those of AG and AB, the nearest types, 0.75.
 ALIKE = 0.8
@@ -48,15 +47,7 @@ def same_echoes(line: Line, onsets: Iterable[Onset]) -> bool:
     views = Finder.of(line).views([flag.arrival if flag else None for flag in flags])
     if len(views) < 2:
         return False
-    singles, joint = Finder.of(line).find(views)
-    if joint.doubt or not joint.estimate or joint.estimate.method != UNSYNCHRONISED:
-        return False
-    return all(
-        abs(each.distance_km - joint.estimate.distance_km)
-        <= 2 * each.uncertainty_km + 0.01 * line.length_km
-        for single in singles
-        if (each := single.estimate) and not single.doubt
-    )
+    return Finder.of(line).find(views, earthed=True).is_sure
 
 
 def still_burns(earlier: Iterable[Onset], later: Onset) -> bool:

@@ -14,13 +14,12 @@ from detectors.excerpt import CYCLE
 from locator.association.onsets import Member
 from locator.disturbance import Disturbance
 from locator.event import Flag, Report
-from locator.evidence import Strength
-from locator.fronts.crossing import Crossing, crossings_of, unfit
+from locator.fronts.crossing import Crossing, Strength, crossings_of, unfit
 from locator.fronts.lags import clock_has_failed
 from locator.fronts.pairing import SAME_WAVE_NS, Pair, pair_up, strongest_at_each_end
 from locator.line import Line
-from locator.measured import breakers, charging, rewiring_dc
-from locator.measured.breakers import BreakerOperation
+from locator.measured import breakers, charging, rewiring_dc, snapshots
+from locator.measured.breakers import LEAST_DEAD_S, BreakerOperation
 from locator.measured.end import Measured, fault_among
 from locator.measured.endings import LEAST_LASTING
 from locator.measured.signals import AMPERES, SPREAD, known
@@ -31,8 +30,6 @@ from locator.settings import LocatorSettings
 
 # Clearing a fault never raises its current by this factor.
 STEP_UP = 1.3
-# No line is closed again sooner than this after its fault began.
-LEAST_DEAD_S = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +39,6 @@ class Segment:
     shown_by: tuple[Member, ...]
     """Each terminal's last report from before it."""
     pair: Pair | None
-    wave_ids: tuple[str, ...]
-    """The flags that its arrivals are from."""
     open_poles: int
     """The most that were open at one terminal just before it."""
 
@@ -250,10 +245,14 @@ class Segmenter:
         faulted = cycles and cycles.inside
         if not faulted and (end := charging.charged_from(line, measured)) is not None:
             operation = BreakerOperation(operation.terminal if operation else end, True, sound=True)
-        if operation and not any(
+        phasors = snapshots.of_cycles(cycles) if cycles else None
+        if not (survey or operation):
+            phasors = snapshots.of_reports(line, measured, self._clocks_ns)
+        is_breakers = operation and not any(
             each.strength > Strength.WEAK and not each.may_be_from(line, operation.terminal)
             for each in crossings
-        ):
+        )
+        if is_breakers or (phasors and phasors.ended):
             flags, crossings, notes = [None] * len(flags), [], []
         seen: list[Member] = [flag for flag in flags if flag]
         seen = seen or [m for m in own if isinstance(m, Report) and m.measurement in measured]
@@ -271,15 +270,12 @@ class Segmenter:
             crossings=tuple(crossings),
             measured=tuple(measured),
             cycles=cycles,
+            snapshots=phasors,
             operation=operation,
             rewired=rewired,
             notes=tuple(notes),
         )
-        wave_ids = (
-            *(flag.id if flag else "" for flag in flags),
-            *(str(each.strength) for each in crossings),
-        )
-        return Segment(disturbance, tuple(members), tuple(showing), pair, wave_ids, open_poles)
+        return Segment(disturbance, tuple(members), tuple(showing), pair, open_poles)
 
 
 def _is_its_trip(fault: Segment, later: Segment) -> bool:

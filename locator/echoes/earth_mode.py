@@ -23,9 +23,8 @@ LEAST_NS_PER_KM, AT_NS, POWER = 130.0, 100_000.0, 0.2
 # A front that rises within this share of its delay comes from a model with constant parameters.
 # Its earth mode runs as at the power frequency, where it is up to this slow.
 SHARP, CONSTANT_NS_PER_KM = 0.2, 2_400.0
-# With this power, the ratio of two ends' delays places 98 in 100 simulated faults within the second
-# share of the line.
-RATIO_POWER, RATIO_DOUBT = 0.85, 0.12
+# The two ends' delays give d/(L − d) = (τ₁/τ₂)^p with this power. The soil and the tower cancel.
+RATIO_POWER = 0.85
 # Real soil differs along a line, so the odds take a bell of this width.
 # A place far from it, or out of reach, keeps these odds.
 RATIO_WIDTH, OFF_RATIO, OUT_OF_REACH = 0.05, 0.03, 0.06
@@ -41,15 +40,6 @@ def reach_km(line: Line, arrival: Arrival) -> tuple[float, float] | None:
     least = LEAST_NS_PER_KM * (earth.delay_ns / AT_NS) ** POWER
     blur_ns = earth.scale_ns / 2
     return max(0.0, earth.delay_ns - blur_ns) / most, (earth.delay_ns + blur_ns) / least
-
-
-def rules_out(line: Line, arrivals: Sequence[Arrival | None], distance_km: float) -> bool:
-    """Whether the two ends' delays put the fault elsewhere: d/(L − d) = (τ₁/τ₂)^p.
-
-    The soil and the tower cancel as far as they are alike on both sides, and no clock is needed.
-    """
-    share = _share(line, arrivals)
-    return share is not None and abs(share - distance_km / line.length_km) > RATIO_DOUBT
 
 
 def odds(line: Line, arrivals: Mapping[int, Arrival], distances_km: Floats) -> Floats:

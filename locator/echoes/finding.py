@@ -1,53 +1,65 @@
-"""Location by echoes alone, from one end or from two that share no clock, and whether to trust it.
+"""Location by echoes alone, from one end or from two that share no clock.
 
-A line's neighbours send echoes too, and some pair of them fits some place. So a place must beat
-its rivals, and its echoes must be of the sizes and signs that a fault would give.
+The odds say how likely each place is. The lattice offers the places that fit best, and their own
+echoes give each a sharp distance.
 """
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+import numpy as np
 
 from detectors import Arrival, Echo
-from locator.echoes.doubts import doubt_about
-from locator.echoes.lattice import Lattice, Ranking
+from locator.echoes.lattice import Lattice
+from locator.echoes.odds import Odds, odds_of
 from locator.echoes.reflections import Sighting, estimate, sight
-from locator.echoes.screening import OBJECTED, Seen, objections
-from locator.echoes.views import CLEAR_RATIO, View, has_echoes
-from locator.event import Candidate, Estimate
+from locator.echoes.views import Floats, View, has_echoes
+from locator.event import Estimate
 from locator.line import Line
-from locator.reasons import Reason, reason
 
-# No more places than this are offered as candidates.
+# No more places than this are offered.
 MOST_CANDIDATES = 5
-# The second-best place must score no more than this share of the best. Two ac buses send twice
-# as many echoes from other lines, and two of those that fit by chance seem to bear each other out.
-RIVAL, RIVAL_OF_TWO_BUSES = 0.7, 0.45
-# The echoes bear out a place that scores this share of their best.
-SUPPORT = 0.4
+# The lattice also knows the echoes' sizes, and that none comes before the first. So the odds are
+# weighed by its score to this power, where a place that it does not offer has this score.
+SCORE_POWER, LEAST_SCORE = 3.0, 0.3
+# The echoes name a place if it has this share of the odds. They are sure of it if it has the second
+# share, and the odds against chance are as high as the last.
+NAMED, SURE, SURE_ODDS = 0.5, 0.9, 10.0
 
 
 @dataclass(frozen=True, slots=True)
-class EchoResult:
-    ranking: Ranking
-    candidates: tuple[Candidate, ...] = ()
-    sightings: tuple[Sighting, ...] = ()
-    """The echoes of the best candidate."""
-    estimate: Estimate | None = None
-    doubt: Reason | None = None
-    """Why the estimate is not to be relied on, if there is a reason."""
-    rivals: tuple[Estimate, ...] = ()
-    """The candidates that other evidence may choose among."""
+class Offer:
+    estimate: Estimate
+    sightings: tuple[Sighting, ...]
+    share: float
+    """That of the odds which lie about it."""
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    odds: Odds
+    offers: tuple[Offer, ...]
+    """The likeliest is first."""
+    rest: Floats
+    """The share of the odds at each of their distances, but for the offers'."""
+
+    @property
+    def named(self) -> Offer | None:
+        return next((each for each in self.offers if each.share > NAMED), None)
+
+    @property
+    def is_sure(self) -> bool:
+        return self.odds.mean > SURE_ODDS and any(each.share > SURE for each in self.offers)
 
 
 class Finder:
-    """Keeps the work on one end's echoes, which is needed again when the other end's come."""
+    """Keeps the work on the latest echoes, which holds while the measurements come in."""
 
     def __init__(self, line: Line) -> None:
         self._line, self._lattice = line, Lattice()
         self._views: dict[int, View] = {}
-        self._singles: dict[int, tuple[View, bool, EchoResult]] = {}
-        self._joint: tuple[list[EchoResult], EchoResult] | None = None
+        self._found: dict[tuple[int, ...], tuple[Sequence[View], bool, Finding]] = {}
 
     @classmethod
     def of(cls, line: Line) -> "Finder":
@@ -55,76 +67,42 @@ class Finder:
         finder: Finder = line.memo.get(cls) or line.memo.setdefault(cls, cls(line))
         return finder
 
-    def view(self, end: int, arrival: Arrival) -> View:
-        if end not in self._views or self._views[end].arrival is not arrival:
-            self._views[end] = View.of(self._line, end, arrival)
-        return self._views[end]
-
     def views(self, arrivals: Sequence[Arrival | None]) -> list[View]:
-        """Return a view from each terminal whose echoes can be used.
+        """A view from each terminal whose echoes can be used. The lattice knows no junction."""
+        line, found = self._line, []
+        for end, arrival in enumerate(() if line.teed else arrivals):
+            if arrival and has_echoes(line, arrival):
+                if end not in self._views or self._views[end].arrival is not arrival:
+                    self._views[end] = View.of(line, end, arrival)
+                found.append(self._views[end])
+        return found
 
-        The lattice knows no junction's echoes.
-        """
-        if self._line.teed:
-            return []
-        return [
-            self.view(end, arrival)
-            for end, arrival in enumerate(arrivals)
-            if arrival and has_echoes(self._line, arrival)
-        ]
-
-    def find(
-        self, views: Sequence[View], earthed: bool = True
-    ) -> tuple[list[EchoResult], EchoResult]:
-        """Find the place by each end alone, and by all together.
-
-        Only an `earthed` fault has an earth mode.
-        """
-        for view in views:
-            kept = self._singles.get(view.end)
-            if not (kept and kept[0] is view and kept[1] == earthed):
-                found = _find(self._line, [view], self._lattice, earthed)
-                self._singles[view.end] = view, earthed, found
-        singles = [self._singles[view.end][2] for view in views]
-        if len(views) == 1:
-            return singles, singles[0]
-        if not (self._joint and all(map(operator.is_, self._joint[0], singles))):
-            lattice, self._lattice = self._lattice, Lattice()  # its scores are megabytes
-            self._joint = singles, _find(self._line, views, lattice, earthed)
-        return self._joint
+    def find(self, views: Sequence[View], earthed: bool) -> Finding:
+        """Only an `earthed` fault has an earth mode."""
+        kept = self._found.get(ends := tuple(view.end for view in views))
+        if not (kept and all(map(operator.is_, kept[0], views)) and kept[1] == earthed):
+            self._found[ends] = kept = views, earthed, _find(views, self._lattice, earthed)
+        return kept[2]
 
 
-def _find(line: Line, views: Sequence[View], lattice: Lattice, earthed: bool) -> EchoResult:
-    ranking = lattice.rank(line, views)
-    seen: list[Seen] = []
-    for place in ranking.places:
+def _find(views: Sequence[View], lattice: Lattice, earthed: bool) -> Finding:
+    line, odds = views[0].line, odds_of(views, earthed)
+    seen: list[tuple[Estimate, tuple[Sighting, ...]]] = []
+    scores, places = np.full(odds.shares.size, LEAST_SCORE), lattice.rank(line, views)
+    for place in places:
         found = sight(views, place)
         # One echo fits a stretch of places, each at its own speed, and they are no rivals.
         if found and not any(_taken(found) <= _taken(better) for _, better in seen):
-            seen.append((place, found))
-    if not seen:
-        return EchoResult(ranking, doubt=reason("no_echo"))
-    weighed = [
-        (replace(place, score=place.score * (OBJECTED if objection else 1)), found, objection)
-        for (place, found), objection in zip(seen, objections(views, seen, earthed), strict=True)
-    ]
-    weighed.sort(key=lambda each: -each[0].score)
-    seen = [(place, found) for place, found, _ in weighed[:MOST_CANDIDATES]]
-    estimates = [estimate(line, found, place.distance_km) for place, found in seen]
-    candidates = tuple(
-        Candidate(found.distance_km, round(place.score / seen[0][0].score, 3))
-        for (place, _), found in zip(seen, estimates, strict=True)
-    )
-    doubt = doubt_about(line, views, *seen[0], earthed) or weighed[0][2]
-    most = RIVAL_OF_TWO_BUSES if len(views) == 2 and not line.dc else RIVAL
-    if len(candidates) > 1 and candidates[1].score > most:
-        doubt = reason("echoes_ambiguous")
-    rivals = tuple(
-        found
-        for found, candidate, (_, sightings) in zip(estimates, candidates, seen, strict=True)
-        if candidate.score >= SUPPORT and any(s.clearest >= CLEAR_RATIO for s in sightings)
-    )
-    return EchoResult(ranking, candidates, seen[0][1], estimates[0], doubt, rivals)
+            seen.append((own := estimate(line, found, place.distance_km), found))
+            near = np.abs(odds.distances_km - own.distance_km) <= 2 * odds.blur_km
+            scores[near] = np.maximum(scores[near], place.score / places[0].score)
+    rest = odds.shares * scores**SCORE_POWER
+    rest, offers = rest / rest.sum(), []
+    for own, found in seen[:MOST_CANDIDATES]:
+        near = np.abs(odds.distances_km - own.distance_km) <= odds.blur_km + own.uncertainty_km
+        offers.append(Offer(own, found, float(rest[near].sum())))
+        rest = np.where(near, 0.0, rest)
+    return Finding(odds, tuple(sorted(offers, key=lambda each: -each.share)), rest)
 
 
 def _taken(sightings: Sequence[Sighting]) -> set[tuple[int, bool, Echo]]:

@@ -41,14 +41,6 @@ class Place:
     """The sign of each terminal's reflection."""
 
 
-@dataclass(frozen=True, slots=True)
-class Ranking:
-    places: list[Place]
-    distances_km: Floats
-    scores: Floats
-    """The score at each of the distances, whatever the terminals' signs."""
-
-
 def echo_doubt(line: Line) -> float:
     echo = line.velocity.echo
     return line.velocity.doubt() if echo is None else echo.uncertainty_percent / 100
@@ -103,7 +95,7 @@ class Lattice:
     def __init__(self) -> None:
         self._kept: dict[int, tuple[View, float, Floats]] = {}
 
-    def rank(self, line: Line, views: Sequence[View]) -> Ranking:
+    def rank(self, line: Line, views: Sequence[View]) -> list[Place]:
         step_ns, stretches = _step_ns(line, views), stretches_of(line, views)
         distances = np.linspace(0, line.length_km, math.ceil(2 * line.transit_ns() / step_ns) + 1)
         scale_ns = _scale_ns(views)
@@ -126,7 +118,7 @@ class Lattice:
             place = Place(float(distances[n]), float(best[n]), float(stretches[k]), SIGNS[pair])
             places.append(place)
             best[np.abs(distances - distances[n]) <= apart_km] = 0
-        return Ranking(places, distances, signed.max(axis=0))
+        return places
 
 
 def _scale_ns(views: Sequence[View]) -> float:

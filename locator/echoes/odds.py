@@ -19,17 +19,17 @@ from numpy.typing import NDArray
 from locator.echoes import earth_mode, returns
 from locator.echoes.lattice import echo_doubt, priors, stretch_range
 from locator.echoes.views import View
-from locator.fronts.lags import SIGMAS, THREE_SIGMAS
+from locator.fronts.lags import SIGMAS
 from locator.measured.end import Floats
 
 # How often a quiet trace shows a side's reflection, its repeat, and a neighbour's echo returning.
-REFLECTION, REPEAT, RETURN = 0.75, 0.12, 0.45
+REFLECTION, REPEAT, RETURN = 0.9, 0.3, 0.5
 # In a trace with this much noise, half of them are lost.
 HALF_LOST = 0.1
 # How often a terminal reflects too little to be heard, and an echo's lobes give it the wrong sign.
-MATCHED_SHARE, WRONG_SIGN = 0.09, 0.08
+MATCHED_SHARE, WRONG_SIGN = 0.04, 0.02
 # A termination's weight is for the lattice's scores, and is raised to this power to give odds.
-SIGN_POWER = 2.6
+SIGN_POWER = 4.0
 # One standard deviation of an echo's delay beyond its scale: a station's, and a share of the delay.
 HELD_UP_NS, WEAR = 1_000.0, 0.001
 # One standard deviation of the round trip, beyond the speed's.
@@ -38,19 +38,12 @@ ROUND_TRIP_DOUBT = 0.002
 # The odds are then taken to this power.
 CLUTTERED = 0.5
 # This share of the records has no echo that can be read, so a lack of echoes proves little.
-UNREADABLE = 0.03
+UNREADABLE = 0.02
+MOST_FOR_A_STROKE = 3.0
 # Bound the grid of delays, whatever the line and the rate.
 MOST_STEPS = 1_200
 # Places within this share of the line are one, since its length and its speed are no surer.
 BLUR = 0.004
-# A clock that claims to be good is taken to be out this often, by 10 µs to 20 ms, with each decade
-# as likely as the next. A smaller error hardly moves a fault.
-WRONG_CLOCKS, LEAST_OUT_NS, MOST_OUT_NS = 0.025, 1e4, 2e7
-# An uncertainty allows for a clock that is this likely to be out. Echoes that show nothing leave
-# a little less, even on the longest line, so it takes echoes that point elsewhere.
-CLOCK_DOUBTED = 0.02
-# The likely places hold this share of the odds.
-MOST_PLACES = 0.8
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,31 +52,10 @@ class Odds:
     shares: Floats
     """The chance of each place, if the fault is on the line. They add up to 1."""
     blur_km: float
-    km_per_ns: float
-
-    def within(self, places_km: Sequence[float], reach_km: float) -> float:
-        """The chance that the fault is so near one of these places."""
-        apart_km = np.abs(np.subtract.outer(places_km, self.distances_km)).min(axis=0)
-        return float(self.shares[apart_km <= reach_km + self.blur_km].sum())
-
-    def wrong_clock(self, timed_km: float, uncertainty_km: float) -> tuple[float, float]:
-        """The chance that a wrong clock has moved the timed place, and where the fault may then be.
-
-        That is the furthest of the likely places, so an uncertainty that reaches it takes them in.
-        """
-        step_km, least_km = float(self.distances_km[1]), LEAST_OUT_NS * self.km_per_ns
-        apart_km = np.abs(self.distances_km - timed_km)
-        uncertainty_km = max(math.hypot(uncertainty_km, self.blur_km / 2), step_km)
-        bell = np.exp(-0.5 * (SIGMAS * apart_km / uncertainty_km) ** 2)
-        right = float(self.shares @ bell) / max(float(bell.sum()), 1e-30)
-        # The share of the wrong clocks that would move a fault from each place to the timed one.
-        moved = step_km / np.maximum(apart_km, least_km) / 2 / math.log(MOST_OUT_NS / LEAST_OUT_NS)
-        moved[apart_km <= max(THREE_SIGMAS * uncertainty_km, least_km)] = 0.0
-        wrong = WRONG_CLOCKS * self.shares * moved
-        chance = float(wrong.sum() / (wrong.sum() + right + 1e-300))
-        outwards = np.argsort(apart_km)
-        reached = np.searchsorted(wrong[outwards].cumsum(), MOST_PLACES * wrong.sum())
-        return chance, float(self.distances_km[outwards[reached]])
+    mean: float
+    """The odds of a fault anywhere on the line, against echoes that came by chance."""
+    stroke: Floats
+    """The odds of a place that reflects nothing, against a fault there."""
 
 
 class _Heard(NamedTuple):
@@ -115,20 +87,25 @@ def odds_of(views: Sequence[View], earthed: bool) -> Odds:
     blind_ns = (soonest_ns - 2 * scale_ns, longest_ns + 2 * scale_ns)
     heard = {view.end: _heard(view, step_ns, 3 * int(trips[-1]), blind_ns) for view in views}
     steps = np.arange(trips[-1] + 1)
-    first, second = (_side(views, heard, end, steps, step_ns) for end in (0, 1))
 
     along = np.linspace(0, 1, int(round_trip_ns / step_ns) + 2)
     near = np.rint(np.outer(trips, along)).astype(np.intp)
     weights = np.exp(-0.5 * ((trips * step_ns - round_trip_ns) / doubt_ns) ** 2)
-    odds = weights @ (first[near] * second[trips[:, None] - near]) / weights.sum()
-    if line.route.rings(line.velocity.km_per_s) or views[0].best.mode == "single":
-        odds **= CLUTTERED
-    odds = UNREADABLE + (1 - UNREADABLE) * odds
-    distances_km = along * line.length_km
+    both = []
+    for reflects in (True, False):
+        first, second = (_side(views, heard, end, steps, step_ns, reflects) for end in (0, 1))
+        odds = weights @ (first[near] * second[trips[:, None] - near]) / weights.sum()
+        if line.route.rings(line.velocity.km_per_s) or views[0].best.mode == "single":
+            odds **= CLUTTERED
+        both.append(UNREADABLE + (1 - UNREADABLE) * odds)
+    odds, passing = both
+    distances_km, mean, stroke = along * line.length_km, float(odds.mean()), passing / odds
+    # A fault's echo is often lost, as in the middle of the line, where two cancel.
+    stroke = np.minimum(stroke, MOST_FOR_A_STROKE)
     if earthed:
         odds *= earth_mode.odds(line, {view.end: view.arrival for view in views}, distances_km)
     blur_km = math.hypot(BLUR * line.length_km, (scale_ns + 2 * HELD_UP_NS) * line.km_per_ns())
-    return Odds(distances_km, odds / odds.sum(), blur_km, line.km_per_ns())
+    return Odds(distances_km, odds / odds.sum(), blur_km, mean, stroke)
 
 
 def _side(
@@ -137,18 +114,23 @@ def _side(
     end: int,
     steps: NDArray[np.intp],
     step_ns: float,
+    reflects: bool,
 ) -> Floats:
     """The odds of each round trip between this terminal and the fault."""
 
     def both(sign: int, found: float, due: NDArray[np.intp]) -> Floats:
         """From a wave of this sign that the terminal has sent to the fault."""
-        each = (own.factor(-sign if n == end else sign, found, due) for n, own in heard.items())
-        return np.asarray(math.prod(each))
+        each = (
+            own.factor(-sign if n == end else sign, found, due)
+            for n, own in heard.items()
+            if reflects or n != end
+        )
+        return np.asarray(math.prod(each, start=np.ones(due.size)))
 
     sign, weight = priors(views[0].line, views)[end]
     other = weight**SIGN_POWER
     reflected = both(sign, REFLECTION, steps) + other * both(-sign, REFLECTION, steps)
-    odds = both(-1, REPEAT, 2 * steps) * reflected / (1 + other)
+    odds = both(-1, REPEAT * reflects, 2 * steps) * reflected / (1 + other)
     odds = MATCHED_SHARE + (1 - MATCHED_SHARE) * odds
     for view in (each for each in views if each.end == end):
         # Until the wave that left is over, it hides its own return.

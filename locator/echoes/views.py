@@ -46,28 +46,15 @@ class View:
     arrival: Arrival
     traces: tuple[Trace, ...]
     """They leave out the echoes that came from behind the terminal."""
-    behind: float
-    """The largest of those from behind."""
-    outgrown: bool = False
-    """Whether a clear later wave is larger than the first, which no echo of it can be."""
 
     @classmethod
     def of(cls, line: Line, end: int, arrival: Arrival) -> "View":
-        traces, behind = [], 0.0
+        traces = []
         for trace in arrival.traces or ():
-            foreign = [echo for echo in trace.echoes if _from_behind(trace, echo, arrival)]
-            behind = max([behind, *(abs(echo.size) for echo in foreign)])
-            real = (e for e in trace.echoes if e not in foreign and not _is_edge(trace, e, arrival))
-            traces.append(replace(trace, echoes=tuple(real)))
-        outgrown = all(
-            any(
-                echo.delay_ns > RINGS_FOR_NS
-                and abs(echo.size) > max(LARGEST, CLEAR_RATIO * echo.noise)
-                for echo in trace.echoes
-            )
-            for trace in arrival.traces or ()
-        )
-        return cls(line, end, arrival, tuple(traces), behind, outgrown)
+            own = (e for e in trace.echoes if not _from_behind(trace, e, arrival))
+            real = tuple(each for each in own if not _is_edge(trace, each, arrival))
+            traces.append(replace(trace, echoes=real))
+        return cls(line, end, arrival, tuple(traces))
 
     @cached_property
     def best(self) -> Trace:

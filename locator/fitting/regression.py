@@ -53,13 +53,18 @@ def _solve(
     excess: float,
     learning: bool,
 ) -> Solution:
-    """Gauss-Newton, in units of the priors."""
+    """The unknowns count in units of their priors."""
+    from scipy.optimize import least_squares  # slow to load, and needed by no live process
+
+    def misses(trial: Floats, sigmas: Floats) -> Floats:
+        return np.concatenate([(observed - model(trial * priors)) / sigmas, trial])
+
     scaled, unit = np.zeros(priors.size), np.eye(priors.size)
-    for _ in range(12 if learning else 3):
+    for _ in range(12 if learning else 1):
         weights = 1 / (noises**2 + (excess * shapes) ** 2)
+        scaled = least_squares(misses, scaled, args=(weights**-0.5,), xtol=1e-5, ftol=1e-6).x
         slopes = _slopes(model, scaled * priors, priors)
         covariance = np.linalg.inv(slopes * weights @ slopes.T + unit)
-        scaled += covariance @ (slopes @ (weights * (observed - model(scaled * priors))) - scaled)
         residuals = observed - model(scaled * priors)
         freedom = observed.size - float(np.trace(unit - covariance))
         if learning and freedom >= LEAST_FREEDOM:

@@ -9,7 +9,7 @@ import numpy as np
 
 from locator.fitting.levenberg_marquardt import Cases, Shape, fit
 from locator.measured.end import Floats
-from locator.measured.neural import (
+from locator.neural import (
     GROUP_OF,
     GROUPS,
     INPUTS,

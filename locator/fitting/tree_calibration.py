@@ -18,7 +18,6 @@ from locator.fitting.regression import solve
 from locator.fronts.crossing import Crossing, crossings_of
 from locator.fronts.lags import SIGMAS
 from locator.fronts.pairing import pair_up
-from locator.fronts.tree_fit import lags_km
 from locator.graph import Floats, Position
 from locator.line import Line
 from locator.velocity import SHAPE_SHARE, ModeVelocity
@@ -118,7 +117,8 @@ def fit(line: Line, faults: Sequence[KnownPlace]) -> Line:
 def _lag_ns(line: Line, trial: Line, position: Position, crossing: Crossing, mode: str) -> float:
     """What the trial line gives for a lag from which the first line's delays were taken."""
     first_ns, second_ns = (trial.delays_ns[end] - line.delays_ns[end] for end in crossing.ends)
-    km = float(lags_km(trial, [crossing], position).sum())
+    ways_km = trial.graph().to_terminals(position) @ trial.stretches()
+    km = float(ways_km[crossing.ends[1]] - ways_km[crossing.ends[0]])
     return 1e9 * km / trial.velocity.at(1.0, mode) + second_ns - first_ns
 
 

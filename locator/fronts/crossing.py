@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 from detectors import Arrival
-from locator.arbiter import MOST_UNCERTAIN
 from locator.event import Estimate
-from locator.evidence import Strength
 from locator.fronts.lags import (
     LOWEST_RATE_HZ,
     LOWEST_TIMED_HZ,
@@ -21,14 +20,14 @@ from locator.fronts.lags import (
 )
 from locator.fronts.pairing import Pair, candidate
 from locator.line import Line
-from locator.methods import TWO_ENDED
+from locator.methods import MOST_UNCERTAIN, TWO_ENDED
 from locator.reasons import Reason, reason
 
 # A wave that passes through takes within this share of the transit time that the settings give.
 TRANSIT_SLACK = 0.03
 # A wave this far over its threshold began at a front, and not somewhere up a slope.
 CLEAR_DB = 20.0
-# Times this good, as a share of the line, outweigh the directions.
+# A time is sharp if it is this good, as a share of the line.
 SHARP = 0.01
 # Voltage and current fronts wear differently, and so differ in speed by up to this share.
 QUANTITY_SPEED = 0.002
@@ -36,6 +35,14 @@ QUANTITY_SPEED = 0.002
 AT_TERMINAL = 0.02
 # Two modes of two quantities.
 OUTVOTING = 4
+
+
+class Strength(IntEnum):
+    """A wave is fair if it is clear of its thresholds, and strong if it is sharply timed too."""
+
+    WEAK = 0
+    FAIR = 1
+    STRONG = 2
 
 
 # A first answer waits for it, so like `Lag` it is not frozen.
@@ -66,11 +73,6 @@ class Crossing:
     def near(self) -> int:
         """The end that the wave reached first."""
         return self.ends[self.best.lag_ns <= 0]
-
-    @property
-    def by_voltages(self) -> bool:
-        """Whether no current's front was timed at both ends."""
-        return not any(lag.quantity == "current" for lag in self.lags)
 
     @property
     def passes_through(self) -> bool | None:
@@ -107,8 +109,10 @@ class Crossing:
             >= 1 - max(TRANSIT_SLACK, line.velocity.doubt(self.best.mode)) - THREE_SIGMAS * slack
         )
 
-    def is_sharp(self, line: Line) -> bool:
-        return self.timing_ns * line.km_per_ns() <= SHARP * line.length_km
+    def began_ns(self, line: Line, way_km: float) -> int:
+        """When the wave left a place that is this far from the first of its terminals."""
+        travel_ns = line.travel_ns(way_km, self.best.mode) + line.delays_ns[self.ends[0]]
+        return self.best.first.time_ns - self.ahead_ns - round(travel_ns)
 
     def may_be_from(self, line: Line, end: int) -> bool:
         if end not in self.ends:

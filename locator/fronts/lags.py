@@ -25,6 +25,10 @@ LEAK_SHARE = 0.25
 QUANTITY_SKEW_NS = 1_000.0
 # Two stations' transformers and secondary cables differ in delay by this much, 95 times in 100.
 SENSORS_NS = 1_000.0
+# A section's stated length is within this share of its conductor's, 95 times in 100.
+LENGTH_DOUBT = 0.005
+# A speed that is no surer than this share is a guess, on a line that has had no calibration.
+GUESSED = 0.01
 # The quantities differ a little in speed, so the other one must be this many times sharper to win.
 OTHER_QUANTITY = 4.0
 # An echo within so many samples of its front moves it by about this share of one. The nearer runs

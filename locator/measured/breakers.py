@@ -17,6 +17,8 @@ from locator.measured.profile import rated_v
 # An auxiliary contact moves within this time of its pole.
 CONTACT_NS = 40_000_000
 ALL_POLES = 0b111
+# A line is closed again no sooner than this after its fault began, and no later than this.
+LEAST_DEAD_S, DEAD_TIME_S = 0.2, 180.0
 # A signal whose peak is this many times its rms is a high-pass recorder's pulse.
 PULSE = 4.0
 # A dead conductor has less than the first share of its rating, and one that is charged the second.

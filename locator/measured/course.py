@@ -116,7 +116,7 @@ class Course:
             increments=increments,
             change=phasors(increments, first.phasor_filter),
             noise=noise,
-            charging_a=charging_a(line, hertz) * _in_primary_amperes(line, samples, steady),
+            charging_a=primary_charging_a(line, hertz, samples, steady[..., 0]),
             mismatch=found,
             rewired=rewired,
             contradiction=next(
@@ -237,10 +237,10 @@ def _ahead_ns(line: Line, clocks_ns: Sequence[int], end: int, base: int) -> int:
     return clocks_ns[end] - clocks_ns[base] + delay_ns
 
 
-def _in_primary_amperes(line: Line, samples: Floats, steady: Complexes) -> bool:
-    peaks = known(np.abs(samples)).max(axis=(0, 2))
+def primary_charging_a(line: Line, hertz: float, samples: Floats, steady: Complexes) -> float:
+    """The most that the sound line can draw, or 0 if these samples are not primary."""
+    peaks, sizes = known(np.abs(samples)).max(axis=(0, 2)), known(np.abs(steady))
+    primary = sizes[:, AMPERES].max() > PRIMARY_LOAD_A or peaks[AMPERES].max() > PRIMARY_PEAK_A
     if peaks[VOLTS].any():
-        before = float(known(np.abs(steady[:, VOLTS, 0])).max())
-        return reads_primary(line, before, float(peaks[VOLTS].max()) / math.sqrt(2))
-    load_a = known(np.abs(steady[:, AMPERES, 0])).max()
-    return bool(load_a > PRIMARY_LOAD_A or peaks[AMPERES].max() > PRIMARY_PEAK_A)
+        primary = reads_primary(line, sizes[:, VOLTS].max(), peaks[VOLTS].max() / math.sqrt(2))
+    return charging_a(line, hertz) * bool(primary)

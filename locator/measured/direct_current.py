@@ -46,7 +46,7 @@ def is_full_band(line: Line, measured: Measured) -> bool:
         poles = np.abs(_clear(each, each.steady, CLEAR))
         if len(poles) == 2 and np.ptp(poles) < ONE_LOAD * poles.max():
             return True
-    loads = _loads(line, measured)
+    loads = loads_of(line, measured)
     if loads is None or not loads.all():
         return False
     # Either sign will do, since a reversed transformer is no high-pass one.
@@ -54,7 +54,7 @@ def is_full_band(line: Line, measured: Measured) -> bool:
     return bool((np.abs(2 * sizes.max(axis=0) - sizes.sum(axis=0)) < ONE_LOAD * sizes.max()).all())
 
 
-def _loads(line: Line, measured: Measured) -> Floats | None:
+def loads_of(line: Line, measured: Measured) -> Floats | None:
     """Return the load by terminal and pole, if every terminal has the same poles' currents."""
     loads = [_clear(each, each.steady, CLEAR) for each in swings(measured, "current").values()]
     whole = len(loads) == len(line.terminals) and len({len(each) for each in loads}) == 1
@@ -66,7 +66,7 @@ def mismatch(line: Line, measured: Measured) -> Reason | None:
     levels = [s.steady for s in swings(measured, "voltage").values() if is_rated(line, s)]
     if len({len(each) for each in levels}) == 1 and (np.ptp(levels, axis=0) > rated_v(line)).any():
         return reason("voltages_differ")
-    loads = _loads(line, measured)
+    loads = loads_of(line, measured)
     if loads is None and any(map(_runs_one_way, swings(measured, "current").values())):
         return reason("power_differs")
     if loads is None or line.graph().taps() or not is_full_band(line, measured):

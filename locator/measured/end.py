@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,10 +24,6 @@ MOST_CHANGE = 4.0
 def aerial(values: Complexes) -> Complexes:
     """The phases, along the last axis, without their zero sequence."""
     return np.asarray(values - values.mean(axis=-1, keepdims=True))
-
-
-def size(values: Complexes) -> Floats:
-    return np.asarray(np.linalg.norm(aerial(values), axis=-1))
 
 
 def alive(measurement: Measurement, quantity: Quantity) -> bool:
@@ -68,30 +63,3 @@ def _size_of(measurement: Measurement) -> float:
         change = measurement.after[0].values() - measurement.before.values()
         energy = max(energy, float(np.linalg.norm(change[measurement.rows(quantity)]) ** 2))
     return math.sqrt(energy)
-
-
-@dataclass(frozen=True, slots=True)
-class PhasorWindows:
-    """One quantity's three phasors, a row for each window."""
-
-    before: Complexes
-    """The earlier phasors, as they would have gone on."""
-    after: Complexes
-
-    @property
-    def change(self) -> Complexes:
-        return self.after - self.before
-
-    @property
-    def moved(self) -> bool:
-        return bool(size(self.change).mean() > 3 * WANDER * size(self.before).mean())
-
-
-@dataclass(frozen=True, slots=True)
-class End:
-    number: int
-    volts: PhasorWindows | None
-    amperes: PhasorWindows | None
-
-    def windows(self, quantity: Quantity) -> PhasorWindows | None:
-        return self.volts if quantity == "voltage" else self.amperes

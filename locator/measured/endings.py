@@ -4,7 +4,7 @@ It takes one terminal's currents to see that, and neither a clock nor their pola
 show it if they are measured on the line's side of the breakers.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Literal
 
 import numpy as np
@@ -52,8 +52,17 @@ def ending_of(
         return "cleared_elsewhere" if live else None
     if cycles.is_open[..., cycles.span].any():
         forward = [end for end, ohm in sources_ohm.items() if ohm > 0]
-        return "tripped" if _was_tripped(cycles, sorted({*forward, *line_side})) else None
+        return "tripped" if was_tripped(cycles, sorted({*forward, *line_side})) else None
     return "cleared_elsewhere" if any(_rode_through(cycles, end) for end in ends) else None
+
+
+def cleared_ms(cycles: Cycles, end: int, phases: Sequence[int]) -> float | None:
+    """From the onset until a terminal's poles of these phases carried no more current."""
+    is_open = np.asarray(cycles.is_open[end, phases, cycles.grown + SPREAD : cycles.stop].all(0))
+    if end not in cycles.course.has(AMPERES) or not is_open.any() or is_open[0]:
+        return None
+    samples = cycles.grown + SPREAD + int(is_open.argmax()) - cycles.start
+    return round(samples * cycles.course.period_ns / 1e6, 1)
 
 
 def _went_dead(cycles: Cycles) -> bool:
@@ -106,7 +115,7 @@ def _rode_through(cycles: Cycles, end: int) -> bool:
     )
 
 
-def _was_tripped(cycles: Cycles, telling: list[int]) -> bool:
+def was_tripped(cycles: Cycles, telling: list[int]) -> bool:
     """Whether a phase opened at every terminal, or opened and went dead at a `telling` one.
 
     A bus fault opens one terminal too, but leaves the line live from the others. So a terminal

@@ -2,15 +2,14 @@
 
 Take Clarke's modes about phase k. A fault from k to earth leaves β still. One between the other two
 phases leaves α and the earth mode still; with earth, it moves those two against each other. A
-three-phase fault moves α and β alone. The same rules read the first waves, the wavelet's
-coefficients and the phasors, as a matrix of the mean products of the conductors' changes.
+three-phase fault moves α and β alone. The same rules read the first waves and the wavelet's
+coefficients, as a matrix of the mean products of the conductors' changes.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from locator.measured.end import Floats
 
@@ -95,15 +94,6 @@ def phases(movement: Movement, earth: float, limits: Limits) -> str | None:
         return None
     best, second = np.sort(doubts)[:2]
     return PAIRS[doubts.argmin()] + "G" if best < min(second - LEAD, 0.5) else None
-
-
-def named(faulted: NDArray[np.bool_], earthed: bool) -> str:
-    """The type of a fault on these phases."""
-    if faulted.all():
-        return "ABC"
-    if faulted.sum() == 1:
-        return "ABC"[faulted.argmax()] + "G"
-    return PAIRS[faulted.argmin()] + "G" * bool(earthed)
 
 
 def poles(movement: Movement, earth: float, positive: int) -> str | None:

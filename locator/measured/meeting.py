@@ -14,9 +14,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from locator.graph import Graph, Position
+from locator.measured.carrying import Flow, Modes, into
 from locator.measured.end import Complexes, Floats
-from locator.measured.profile import Constants
-from locator.measured.reduction import reduced
 
 # All doubts here are one standard deviation. A voltage transformer's ratio changes a little in a
 # fault, and no steady state shows that. The currents' doubt also stands for the line's two sides.
@@ -64,8 +63,9 @@ class TerminalTransient:
 
 @dataclass(frozen=True, slots=True)
 class SectionModel:
-    constants: Constants
-    """They hold at `Problem.hertz`."""
+    series_ohm: complex
+    shunt_s: float
+    """Both are for a km, and hold at `Problem.hertz`."""
     impedance_doubt: float
     resistance_doubt: float
 
@@ -201,21 +201,21 @@ class _Fit:
         trials = trials * self._doubts
         problem, columns = self._problem, trials.T[..., None, None]
         harmonics = self._omegas / (2 * math.pi * problem.hertz)
-        constants = []
+        modes = []
         for section in problem.sections:
-            at, own = 1 + 2 * self._kinds.index(section), section.constants
+            at, own = 1 + 2 * self._kinds.index(section), section.series_ohm
             # The speed is known far better than the impedance, so B falls as X rises.
-            scale, resistance = np.exp(columns[at]), own.r * (1 + columns[at + 1])
-            constants.append(
-                Constants(resistance, own.x * scale * harmonics, own.b / scale * harmonics)
-            )
-        ends = reduced(problem.graph, branch, constants, *self._spectra(trials))
+            scale, resistance = np.exp(columns[at]), own.real * (1 + columns[at + 1])
+            series = resistance + 1j * own.imag * scale * harmonics
+            modes.append(Modes(series, 1j * section.shunt_s / scale * harmonics))
+        terminals = [Flow(*each) for each in zip(*self._spectra(trials), strict=True)]
+        sides, junctions = into(problem.graph, modes, terminals, branch)
         ways_km = (columns[0], problem.graph.branches[branch].length_km - columns[0])
         near, far = (
-            constants[branch].phasors_at(km, volts, amperes)[0]
-            for km, volts, amperes in zip(ways_km, ends.volts, ends.amperes, strict=True)
+            modes[branch].carried(km, flow).volts
+            for km, flow in zip(ways_km, filter(None, sides), strict=True)
         )
-        apart = np.concatenate([near - far, *ends.apart], axis=1)
+        apart = np.concatenate([near - far, *(each / math.sqrt(2) for each in junctions)], axis=1)
         steady = apart[..., -1] / self._steady_doubt
         transient = (apart[..., :-1] @ self._back).real
         return transient.reshape(len(trials), -1), np.hstack([steady.real, steady.imag])

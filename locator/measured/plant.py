@@ -30,7 +30,7 @@ class NoPlant:
 
 @dataclass(frozen=True, slots=True)
 class CompensationModel:
-    """A series capacitor with its varistor, and then a shunt reactor. Either may be absent.
+    """A series capacitor with its varistor, and then a shunt reactor.
 
     A bank further along the line carries nearly this terminal's current, and so looks the same.
     """
@@ -39,21 +39,16 @@ class CompensationModel:
     steady: Complexes
     """The rms phasors at each sample."""
     line_ohm: float
-    """The line's reactance, or 0 if it has no bank."""
     line_siemens: float
-
-    @property
-    def doubts(self) -> tuple[float, ...]:
-        return (REACTOR_DOUBT, BANK_DOUBT, 1.0) if self.line_ohm else (REACTOR_DOUBT,)
+    doubts: tuple[float, ...] = (REACTOR_DOUBT, BANK_DOUBT, 1.0)
 
     def line_side(self, unknowns: Floats) -> AerialModes:
         columns = unknowns.T[..., None, None]
         volts, amperes = self.increments[VOLTS], self.increments[AMPERES]
         steady_volts, steady_amperes = self.steady[VOLTS, :1], self.steady[AMPERES, :1]
-        if self.line_ohm:
-            ohm = self.line_ohm * (BANK_GUESS + columns[1])
-            volts = volts - ohm * self._charge(LIMIT_GUESS * np.exp(columns[2, ..., 0]))
-            steady_volts = steady_volts + 1j * ohm * steady_amperes
+        ohm = self.line_ohm * (BANK_GUESS + columns[1])
+        volts = volts - ohm * self._charge(LIMIT_GUESS * np.exp(columns[2, ..., 0]))
+        steady_volts = steady_volts + 1j * ohm * steady_amperes
         siemens = self.line_siemens * columns[0]
         amperes = amperes - siemens * _STEP * (volts.cumsum(axis=-1) - volts / 2)
         steady_amperes = steady_amperes + 1j * siemens * steady_volts

@@ -1,20 +1,13 @@
-"""The line at the power frequency: the voltage and current along it, and its charging current.
-
-V(x) = V·cosh γx − Zc·I·sinh γx and I(x) = I·cosh γx − V/Zc·sinh γx, for each sequence.
-"""
+"""The line's ratings: its voltage, its surge impedance and its charging current."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from detectors.measurement import Swing
-from locator.impedance import Impedance
 from locator.line import Line
 from locator.measured.end import Floats
-from locator.measured.signals import slope, without_earth
 from locator.route import is_cable
 
 # An overhead line's zero-sequence susceptance, as a share of the positive.
@@ -30,86 +23,6 @@ OVERSHOOT = 2.0
 UP = 0.85
 # A loaded line keeps less than this share of the sum of its ends' flows.
 MOST_KEPT = 0.7
-
-# Samples or phasors, and one distance or an array of them.
-Signal = NDArray[Any]
-Km = float | Floats
-
-
-@dataclass(frozen=True, slots=True)
-class Constants:
-    """One sequence's constants for a kilometre, in Ω and S."""
-
-    r: float
-    x: float
-    b: float
-
-    @property
-    def ohm(self) -> float:
-        return math.hypot(self.r, self.x)
-
-    def volts_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
-        """It takes samples or phasors. Their slope stands for j, so a transient is carried too."""
-        return self._carried(km, volts, self.r * amperes + self.x * slope(amperes))
-
-    def amperes_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
-        return self._carried(km, amperes, self.b * slope(volts))
-
-    def phasors_at(self, km: Km, volts: Signal, amperes: Signal) -> tuple[Signal, Signal]:
-        """Carry a steady voltage and current along the line.
-
-        Unlike the slope, this loses no samples at the ends.
-        """
-        return (
-            self._carried(km, volts, (self.r + 1j * self.x) * amperes),
-            self._carried(km, amperes, 1j * self.b * volts),
-        )
-
-    def _carried(self, km: Km, start: Signal, fall_per_km: Signal) -> Signal:
-        """The terms of higher order in γx are taken at the power frequency."""
-        angle = np.sqrt((self.r + 1j * self.x) * 1j * self.b) * km
-        cosh, sinh = np.cosh(angle), np.sinc(1j * angle / np.pi)
-        if not np.iscomplexobj(start):
-            cosh, sinh = cosh.real, sinh.real
-        return np.asarray(cosh * start - sinh * km * fall_per_km)
-
-
-@dataclass(frozen=True, slots=True)
-class Profile:
-    """A length of line with one set of constants."""
-
-    length_km: float
-    """This is along the ground, and not along the uniform line."""
-    aerial: Constants
-    earth: Constants
-
-    @classmethod
-    def of(cls, length_km: float, z: Impedance, km_per_s: float, hertz: float) -> "Profile":
-        """A susceptance that is not given follows from the speed, since v = ω/√(XB).
-
-        A cable's waves run between core and sheath, and so do not meet its power frequency's X.
-        """
-        radians = 2 * math.pi * hertz / km_per_s
-        cable = is_cable(km_per_s)
-        usual = radians / USUAL_CABLE_OHM if cable else radians**2 / z.x1_ohm_per_km
-        b1 = z.b1_us_per_km or 1e6 * usual
-        b0 = z.b0_us_per_km or b1 * (1.0 if cable else ZERO_SUSCEPTANCE)
-        return cls(
-            length_km,
-            Constants(z.r1_ohm_per_km, z.x1_ohm_per_km, 1e-6 * b1),
-            Constants(z.r0_ohm_per_km, z.x0_ohm_per_km, 1e-6 * b0),
-        )
-
-    def volts_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
-        """Carry the voltages of three phases, which lie along the axis before the last."""
-        aerial = without_earth(volts), without_earth(amperes)
-        earth = self.earth.volts_at(km, volts - aerial[0], amperes - aerial[1])
-        return np.asarray(self.aerial.volts_at(km, *aerial) + earth)
-
-    def amperes_at(self, km: Km, volts: Signal, amperes: Signal) -> Signal:
-        aerial = without_earth(volts), without_earth(amperes)
-        earth = self.earth.amperes_at(km, volts - aerial[0], amperes - aerial[1])
-        return np.asarray(self.aerial.amperes_at(km, *aerial) + earth)
 
 
 def nominal_v(line: Line) -> float:

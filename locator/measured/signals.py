@@ -17,6 +17,8 @@ WINDOW = CYCLE + CYCLE // 4
 # The terminal's filter spreads a step over about this many samples to either side of it.
 SPREAD = 2
 VOLTS, AMPERES = slice(0, 3), slice(3, 6)
+# From the phases to the zero, the positive and the negative sequence.
+SEQUENCES = np.exp(2j * np.pi / 3 * np.outer(range(3), range(3))) / 3
 
 _FOURIER = np.exp(1j * STEP_RAD * np.arange(CYCLE)) * math.sqrt(2) / CYCLE
 _WEIGHTS = {
@@ -63,16 +65,6 @@ def slope(values: _Signal) -> _Signal:
     near, far = values[..., 3:-1] - values[..., 1:-3], values[..., 4:] - values[..., :-4]
     found[..., 2:-2] = (8 * near - far) / (16 * math.sin(STEP_RAD) - 2 * math.sin(2 * STEP_RAD))
     return found
-
-
-def brief_phasors(values: Floats) -> Complexes:
-    """Estimate a phasor from the seven samples about each one.
-
-    They keep an offset, and the line's model carries it.
-    """
-    smooth = np.full_like(values, np.nan)
-    smooth[..., 1:-1] = (values[..., :-2] + 2 * values[..., 1:-1] + values[..., 2:]) / 4
-    return np.asarray((smooth - 1j * slope(smooth)) / math.sqrt(2))
 
 
 def without_earth(values: _Signal) -> _Signal:

@@ -11,11 +11,13 @@ from locator.measured.alignment import Clocks
 from locator.measured.balance import Balance
 from locator.measured.course import Course
 from locator.measured.cycles import Cycles
-from locator.measured.lookalikes import MOST_UNBALANCE
 from locator.measured.poles import Bools, open_poles
 from locator.measured.signals import AMPERES, SPREAD, known
 from locator.measured.stages import Stage, stages_of
 from locator.reasons import Reason
+
+# The other sequences of a load are below this share of its own.
+MOST_UNBALANCE = 0.25
 
 
 @dataclass(frozen=True, slots=True)

@@ -51,7 +51,7 @@ class TerminalLog:
             return None
         first, period_ns = usable[0], 1e9 / usable[0].nominal_hz / CYCLE
         assert first.excerpt
-        pieces = tuple(_piece(m) for m in usable)
+        pieces = tuple(piece_of(m) for m in usable)
         start_ns, values = pieces[0]
         stop = min(math.floor((first.time_ns - start_ns) / period_ns) - GUARD + 1, values.shape[1])
         if stop < LEAST_STEADY or np.isnan(values).all():
@@ -115,7 +115,7 @@ def _is_large(measurement: Measurement, onset: Measurement) -> bool:
     )
 
 
-def _piece(measurement: Measurement) -> tuple[int, Floats]:
+def piece_of(measurement: Measurement) -> tuple[int, Floats]:
     assert measurement.excerpt
     after_ns, values = measurement.excerpt.after_ns, measurement.excerpt.values()
     rows = np.full((6, values.shape[1]), np.nan)

@@ -9,10 +9,9 @@ from detectors.excerpt import CYCLE
 from locator.line import Line
 from locator.measured.cycles import RINGING, Cycles
 from locator.measured.end import Measured
-from locator.measured.locating import LINE_DOUBT
 from locator.measured.meeting import REACH, AerialModes, Problem, SectionModel, TerminalTransient
 from locator.measured.plant import CompensationModel, NoPlant
-from locator.measured.profile import USUAL_CABLE_OHM, Constants, is_rated
+from locator.measured.profile import USUAL_CABLE_OHM, is_rated
 from locator.measured.sections import Sections
 from locator.measured.signals import SPREAD
 from locator.route import is_cable
@@ -22,7 +21,7 @@ SMOOTHING = 1.5
 # Later cycles add little, and a capacitor's protection may bypass it.
 MOST_SAMPLES = 3 * CYCLE
 # The doubts below are one standard deviation. A conductor's resistance follows its temperature.
-RESISTANCE_DOUBT = 0.15
+IMPEDANCE_DOUBT, RESISTANCE_DOUBT = 0.03, 0.15
 # A dc line's settings have no impedance. Between the poles of a bipole, bundles of two to six at 9
 # to 22 m have 230 to 310 Ω each, and the skin effect leaves their resistance a guess.
 DC_OHM, DC_DOUBT, DC_CABLE_DOUBT = 270.0, 0.08, 0.2
@@ -33,7 +32,7 @@ MOST_DC_LOAD_A = 15_000.0
 DC_SMOOTHING_S, OF_TRANSIT = 5e-4, 0.5
 
 
-def of_ac(line: Line, sections: Sections, cycles: Cycles, compensated: bool) -> Problem | None:
+def of_ac(line: Line, sections: Sections, cycles: Cycles) -> Problem | None:
     """Pose the fit from the first onset, which a capacitor remembers, until a pole opens."""
     course = cycles.course
     moved = np.flatnonzero(np.nan_to_num(course.increments).any(axis=(0, 1)))
@@ -47,10 +46,7 @@ def of_ac(line: Line, sections: Sections, cycles: Cycles, compensated: bool) -> 
     last = stop - 1 - math.ceil(REACH * SMOOTHING + line.transit_ns() / course.period_ns)
     if last < max(first, cycles.grown) + CYCLE // 2:
         return None
-    lengths_km = [each.length_km for each in sections.profiles]
-    constants = [each.aerial for each in sections.profiles]
-    ohm = float(np.dot(lengths_km, [each.x for each in constants])) * compensated
-    siemens = float(np.dot(lengths_km, [each.b for each in constants]))
+    ohm, siemens = sections.whole.series[1].imag, sections.whole.shunt[1].imag
     span, period_s = slice(first, stop), course.period_ns / 1e9
     times_s = np.arange(stop, dtype=np.float64) * period_s
     terminals = [
@@ -64,8 +60,16 @@ def of_ac(line: Line, sections: Sections, cycles: Cycles, compensated: bool) -> 
         for n in cycles.whole_ends
     ]
     return Problem(
-        graph=sections.graph,
-        sections=[SectionModel(each, LINE_DOUBT / 2, RESISTANCE_DOUBT) for each in constants],
+        graph=line.graph(),
+        sections=[
+            SectionModel(
+                complex(each.series[1]),
+                float(each.shunt[1].imag),
+                IMPEDANCE_DOUBT,
+                RESISTANCE_DOUBT,
+            )
+            for each in sections.modes
+        ],
         terminals=terminals,
         hertz=course.hertz,
         steady_hertz=course.hertz,
@@ -118,5 +122,5 @@ def _dc_section(km_per_s: float) -> SectionModel:
     """L = Z/v and C = 1/(Z·v)."""
     ohm, doubt = (USUAL_CABLE_OHM, DC_CABLE_DOUBT) if is_cable(km_per_s) else (DC_OHM, DC_DOUBT)
     radians = 2 * math.pi * DC_HERTZ / km_per_s
-    constants = Constants(DC_OHM_PER_KM, radians * ohm, radians / ohm)
-    return SectionModel(constants, doubt, DC_RESISTANCE_DOUBT)
+    series_ohm = complex(DC_OHM_PER_KM, radians * ohm)
+    return SectionModel(series_ohm, radians / ohm, doubt, DC_RESISTANCE_DOUBT)

@@ -1,6 +1,5 @@
 """A MATLAB .mat file of version 4 to 7, which SciPy reads."""
 
-import importlib
 import io
 import math
 import warnings
@@ -55,11 +54,8 @@ def parse_mat(
 def _load(data: bytes, source: str) -> dict[str, Any]:
     if data.startswith(b"MATLAB 7.3"):
         raise RecordError(f"{source}: is a .mat file of version 7.3; save it with the option -v7")
-    try:
-        scipy_io = importlib.import_module("scipy.io")
-    except ImportError as error:
-        cause = 'a .mat file needs SciPy; install the extra, as in pip install ".[mat]"'
-        raise RecordError(f"{source}: {cause}") from error
+    from scipy import io as scipy_io  # slow to load
+
     try:
         with warnings.catch_warnings(action="ignore"):
             shapes = [shape for _, shape, _ in scipy_io.whosmat(io.BytesIO(data))]

@@ -103,5 +103,5 @@ def test_a_bad_table_writes_nothing(ied, line_toml, known, tmp_path, old, new, c
 
 def test_help_needs_no_numba():
     code = "import sys; from ied.cli.main import new_parser; new_parser().format_help()"
-    code += "; print('numba' in sys.modules)"
+    code += "; print('numba' in sys.modules or 'scipy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from ied.settings.line import load_settings
+from ied.testbench.verdicts import is_wrong
 from sim_sources.emt.disturbances import Fault
 from sim_sources.records.comtrade_write import write_comtrade
 from tests.accuracy import rows_of
@@ -151,7 +152,7 @@ def test_init_picks_the_lines_own_channels_though_names_repeat(ied, tmp_path):
         ("2021-10-13", ["--length-km=94"], "two_ended"),
         ("2021-04-12", ["--length-km=40.6"], "two_ended"),
         ("2019-03-28", [], "impedance_two_ended"),
-        ("2020-07-14", [], "two_ended"),
+        ("2020-07-14", [], "impedance_two_ended"),
     ],
 )
 def test_real_folders_need_no_edit(ied, tmp_path, name, length, method):
@@ -160,7 +161,8 @@ def test_real_folders_need_no_edit(ied, tmp_path, name, length, method):
     event, *later = ied("locate", path, folder / "A", folder / "B", "--json")
     truth = rows_of(folder)[0]
     assert (event["method"], event["fault_type"]) == (method, truth["fault_type"])
-    assert abs(event["distance_km"] - float(truth["distance_km"])) <= event["uncertainty_km"]
+    error_km = abs(event["distance_km"] - float(truth["distance_km"]))
+    assert not is_wrong(True, event["status"], error_km, event["uncertainty_km"])
     assert all(each["follows"] == "reclose" for each in later)
 
 

@@ -58,10 +58,17 @@ def is_at(event, km, fault_type):
     return abs(event.distance_km - km) < event.uncertainty_km and event.fault_type == fault_type
 
 
+def is_near(event, km, fault_type):
+    """From the far end alone the fault's place may be too unsure for a verdict."""
+    (found,) = event.estimates
+    is_right = event.status != "external" and event.fault_type == fault_type
+    return is_right and abs(found.distance_km - km) < min(found.uncertainty_km, 2)
+
+
 def test_currents_at_the_rail():
     folder = "mistakes/currents-at-the-rail"
     both, alone = (located(line_of(folder), files(folder, ends)) for ends in ("AB", "A"))
-    assert is_at(both, 18, "AG")
+    assert is_near(both, 18, "AG")
     assert alone.distance_km is None
     assert all(said(each, "clipped at the limit of its range in 'IA'") for each in (both, alone))
 
@@ -80,7 +87,7 @@ def test_voltages_and_currents_that_turn_in_opposite_orders():
     alone = located(line_of(folder), files(folder, "A"))
     assert alone.distance_km is None
     assert said(alone, "the voltages turn ACB and the currents ABC")
-    assert is_at(located(line_of(folder), files(folder)), 66, "AB")
+    assert is_near(located(line_of(folder), files(folder)), 66, "AB")
 
 
 @pytest.mark.parametrize(("name", "fault_type"), [("KZ1", "BCG"), ("KZ3", "ABG")])

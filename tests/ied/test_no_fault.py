@@ -58,7 +58,7 @@ def test_lightning_is_no_fault_and_a_weak_fault_at_the_same_place_is(name, fault
     stroke = Lightning(distance_km=60.0, phase=fault.phases, peak_ka=-2.0)
     (event,) = events(name, stroke, only=only)
     assert (event.status, event.fault_type) == ("external", None)
-    assert "nothing_lasts" in event.reasons
+    assert "was_stroke" in event.reasons
     (event,) = events(name, replace(fault, ohm=300.0), only=only)
     assert event.fault_type == fault.type and event.distance_km == pytest.approx(60, abs=2)
 
@@ -85,7 +85,7 @@ def test_a_dc_line_that_is_energised_has_no_fault(only):
 def test_a_slow_dc_record_tells_a_fault_behind_a_terminal_from_one_on_the_line():
     (behind,) = events("A", replace(PG, behind="B", distance_km=0.0, ohm=1.0), rate_hz=5e3)
     (inside,) = events("A", PG, rate_hz=5e3)
-    assert behind.status == "external" and "drawn_from_behind" in behind.reasons
+    assert behind.status == "external" and "was_behind" in behind.reasons
     assert abs(inside.distance_km - 60) < inside.uncertainty_km < 25
 
 
@@ -197,7 +197,7 @@ def test_high_pass_voltages_tell_lightning_from_a_fault_by_its_echo():
     options = {"only": "voltages", "sensors": ({"high_pass_khz": 5.0},) * 2, "rate_hz": 1e6}
     stroke = Lightning(distance_km=60.0, phase="A", peak_ka=-2.0)
     (event,) = events("B", stroke, seconds=0.012, **options)
-    assert event.status == "undetermined" and "nothing_reflects" in event.reasons
+    assert event.status == "undetermined" and "inside_or_outside" in event.reasons
     (event,) = events("B", replace(AG, ohm=200.0), seconds=0.012, **options)
     assert event.distance_km == pytest.approx(60, abs=1)
 
@@ -207,7 +207,7 @@ def test_a_small_load_that_one_end_notices_is_no_fault_but_a_weak_fault_may_be()
         return scenes.event_of(happening, ends=1, rate_hz=1e5)
 
     event = from_a(Load(terminal="B", mw=100.0, mvar=30.0))
-    assert event.status == "external" and "load_switched" in event.reasons
+    assert event.status == "external" and "was_switching" in event.reasons
     assert from_a(Fault(type="ABC", distance_km=170.0, ohm=200.0)).status != "external"
 
 

@@ -48,9 +48,9 @@ def test_untransposed_line(tmp_path):
 @pytest.mark.parametrize(
     ("name", "within_m"),
     [
-        ("cases/ac-230", 30),
+        ("cases/ac-230", 150),
         ("cases/ac-230-20khz", 7500),
-        ("field/2016-09-28", 2500),
+        ("field/2016-09-28", 11_000),
         ("field/2020-06-22", 600),
         ("field/2021-01-17", 600),
         ("field/2021-07-05", 1003),

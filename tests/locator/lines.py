@@ -59,7 +59,7 @@ def arrivals_of(*fault, only="VI", shape=None, km_per_s=298_000.0, block=None, *
 
 def finding_of(line, end, arrival, earthed=True):
     finder = Finder.of(line)
-    return finder.find([finder.view(end, arrival)], earthed)[1]
+    return finder.find(finder.views([None] * end + [arrival]), earthed)
 
 
 def ringing(values):

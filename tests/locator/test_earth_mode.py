@@ -15,8 +15,10 @@ from tests.locator.lines import arrivals_of, finding_of, followed, ringing
 
 
 def is_at(finding, km):
-    found = finding.estimate
-    return finding.doubt is None and abs(found.distance_km - km) <= found.uncertainty_km
+    found = finding.offers[0]
+    return (
+        found.share > 0.5 and abs(found.estimate.distance_km - km) <= found.estimate.uncertainty_km
+    )
 
 
 @pytest.mark.parametrize("shape", [None, ringing])
@@ -82,15 +84,15 @@ def test_the_earth_mode_tells_a_place_from_its_mirror_image():
     line, (arrival, _) = arrivals_of("C", "AG", 20.0, only="V")
     arrival = without_repeats(line, arrival, 20.0)
     assert is_at(finding_of(line, 0, arrival), 20.0)
-    assert finding_of(line, 0, arrival, earthed=False).doubt.code == "echoes_ambiguous"
-    assert finding_of(line, 0, replace(arrival, earth=None)).doubt is not None
+    assert not finding_of(line, 0, arrival, earthed=False).is_sure
+    assert not finding_of(line, 0, replace(arrival, earth=None)).is_sure
 
 
 def test_the_polarity_of_a_repeat_tells_a_place_from_its_mirror_image():
     line, ends = arrivals_of("A", "PN", 130.0, only="IP", ohm=300.0)
     assert is_at(finding_of(line, 0, ends[0]), 130.0)
     assert is_at(finding_of(line, 1, ends[1]), 130.0)
-    assert finding_of(line, 0, without_repeats(line, ends[0], 130.0)).doubt is not None
+    assert not finding_of(line, 0, without_repeats(line, ends[0], 130.0)).is_sure
 
 
 @pytest.mark.parametrize(("after_us", "share"), [(40, -0.4), (70, -0.5), (150, -0.5), (150, 0.5)])
@@ -105,16 +107,16 @@ def test_a_near_fault_is_still_located_from_one_pole():
     assert is_at(finding_of(line, 0, ends[0]), 24.0)
 
 
-def test_a_wave_larger_than_the_first_leaves_the_place_open():
+def test_a_wave_larger_than_the_first_gives_no_wrong_place():
     line, ends = arrivals_of("A", "PG", 310.0, length_km=1100.0, shape=followed(700, 1.5))
-    assert finding_of(line, 0, ends[0]).doubt.code == "later_wave_larger"
+    assert is_at(found := finding_of(line, 0, ends[0]), 310.0) or not found.is_sure
 
 
 @pytest.mark.parametrize("km", [21.0, 47.0, 90.0])
 @pytest.mark.parametrize("only", ["V", "I", "VI"])
 def test_a_fault_beyond_the_far_end_is_not_put_on_the_line(only, km):
     line, ends = arrivals_of("C", "AG", km, only=only, behind="B")
-    assert finding_of(line, 0, ends[0]).doubt is not None
+    assert not finding_of(line, 0, ends[0]).is_sure
 
 
 def test_the_earth_mode_crosses_the_wire_and_may_be_missing():

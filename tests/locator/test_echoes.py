@@ -47,7 +47,7 @@ def test_a_silent_end_falls_back_to_one_end_with_ranked_candidates(name, km):
     assert abs(event.distance_km - km) < min(event.uncertainty_km, 0.4)
     scores = [candidate.score for candidate in event.candidates]
     assert scores == sorted(scores, reverse=True)
-    assert event.candidates[0].distance_km == event.distance_km
+    assert event.candidates[0].distance_km == pytest.approx(event.distance_km, abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -77,10 +77,9 @@ def test_with_everything_it_answers_first_and_then_lists_every_method():
     events = [event for flag in flags for event in locator.feed(flag)]
     assert [event.revision for event in events] == [0, 1, 2, 3, 4]
     assert [event.fault_type for event in events] == [None] * 3 + ["PG"] * 2
-    assert {(e.method, e.distance_km, e.warnings) for e in events} == {
-        ("two_ended", events[0].distance_km, ())
-    }
-    assert len({estimate.method for estimate in events[-1].estimates}) == 10
+    assert (events[0].method, {e.warnings for e in events}) == ("two_ended", {()})
+    assert all(abs(e.distance_km - 377) <= min(e.uncertainty_km, 0.2) for e in events)
+    assert len({estimate.method for estimate in events[-1].estimates}) == 9
     assert all(abs(e.distance_km - 377) <= max(e.uncertainty_km, 0.1) for e in events[-1].estimates)
 
 
@@ -111,17 +110,16 @@ def test_one_end_puts_no_external_fault_on_the_line(km):
     assert event_of(*flags_of("C", km, behind="B")).status == "undetermined"
 
 
-def test_echoes_that_were_cut_short_give_no_distance():
+def test_echoes_that_were_cut_short_still_place_a_near_fault():
     line, flags = flags_of("A", 12.0)
     cut = [replace(flag, arrival=replace(flag.arrival, traced_ns=1e6)) for flag in flags[:2]]
-    event = event_of(line, cut)
-    assert event.status == "undetermined"
-    assert event.candidates[0].distance_km == pytest.approx(12, abs=0.4)
+    assert event_of(line, cut).distance_km == pytest.approx(12, abs=0.4)
 
 
-def test_echoes_give_no_distance_on_a_line_with_cable():
+def test_echoes_count_for_less_on_a_line_with_cable():
     line, flags = flags_of("A", 377.0)
     sections = (Section("line", 490.0), Section("cable", 5.0, 150_000.0))
-    event = event_of(replace(line, length_km=495.0, route=Route(sections)), flags)
-    assert (event.status, bool(event.candidates)) == ("undetermined", True)
-    assert any("cable joints" in warning for warning in event.warnings)
+    cabled = replace(line, length_km=495.0, route=Route(sections))
+    assert (
+        event_of(cabled, flags).candidates[1].score > 10 * event_of(line, flags).candidates[1].score
+    )

@@ -23,7 +23,8 @@ def test_five_milliseconds_are_enough(kind, angle_deg):
 def test_one_quantity_at_one_end_is_enough_with_phasors(kind, only):
     fault = Fault(type=kind, distance_km=50.0, ohm=5.0, angle_deg=130.0)
     event = event_of(fault, ends=1, only=only, locator={"classifier": "phasors"})
-    assert event.fault_type == (None if (kind, only) == ("ABC", "currents") else kind)
+    # A breaker that voltages cannot see may take all three of them down.
+    assert event.fault_type == (None if (kind, only) == ("ABC", "voltages") else kind)
 
 
 @pytest.mark.parametrize("kind", TYPES)
@@ -85,7 +86,7 @@ def test_ends_that_name_their_phases_differently_get_no_type():
         Fault(type="AG", distance_km=50.0), spoil=lambda a, b: [a, rows(b, [1, 2, 0, 4, 5, 3])]
     )
     assert event.fault_type is None
-    assert "A sees AG and B sees CG" in " ".join(event.warnings)
+    assert "phases_differ" in event.reasons
 
 
 SWITCHING = [
@@ -125,7 +126,7 @@ def test_closing_onto_a_fault_is_a_fault():
 
     event = event_of(Fault(type="BC", distance_km=70.0), ends=1, spoil=open_before)
     assert (event.fault_type, event.distance_km) == ("BC", pytest.approx(70, abs=2))
-    assert "closed onto a fault" in " ".join(event.warnings)
+    assert event.follows == "closing"
 
 
 def test_a_pole_whose_load_is_all_but_cancelled_has_not_opened():
@@ -135,15 +136,16 @@ def test_a_pole_whose_load_is_all_but_cancelled_has_not_opened():
         return [replace(first, samples=values), second]
 
     event = event_of(Fault(type="AG", distance_km=9.0, ohm=1e9), ends=1, spoil=cancelled)
-    assert event.status == "undetermined" and "pole_silent" in event.reasons
+    assert event.status == "undetermined"
 
 
-def test_opening_a_breaker_is_no_fault():
+@pytest.mark.parametrize(("poles", "status"), [([3, 4, 5], "external"), ([3], "undetermined")])
+def test_opening_a_breaker_is_no_fault_but_one_pole_may_be_a_break(poles, status):
     def opening(first, second):
         values = first.values().copy()
-        values[3, round(0.07 * first.rate_hz) :] = 0
+        values[poles, round(0.07 * first.rate_hz) :] = 0
         return [replace(first, samples=values), second]
 
     event = event_of(Fault(type="AG", distance_km=9.0, ohm=1e9), ends=1, spoil=opening)
-    assert (event.status, event.fault_type) == ("external", None)
-    assert "breaker at A opened" in event.warnings[-1]
+    assert (event.status, event.fault_type) == (status, None)
+    assert "opened" in event.reasons

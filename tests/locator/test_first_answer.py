@@ -1,4 +1,4 @@
-"""The first answer is a short cut, so it must give what the elements and the arbiter would."""
+"""The first answer is a short cut, so it must give what the inference would."""
 
 import itertools
 import random
@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from detectors import Front
-from locator import Locator, Velocity, locator
+from locator import Locator, Velocity
 from locator.route import Route, Section
 from tests.locator.flags import LINE, fault, flag
 
@@ -58,34 +58,25 @@ def drawn_flag(dice, terminal, at_us):
     return replace(made, arrival=replace(made.arrival, **first, fronts=tuple(fronts)))
 
 
-def drawn_flags(dice):
-    """A few waves, some of them from beyond a terminal, in the order in which they come."""
-    at_us, flags = 0.0, []
-    for _ in range(dice.randint(1, 4)):
-        at_us += dice.choice([3e3, 6e4, 3e5, 1e6, 7.7e6])
-        lag_us = dice.uniform(-1100, 1100)
-        ends = [drawn_flag(dice, "A", at_us), drawn_flag(dice, "B", at_us + lag_us)]
-        flags += [
-            (round(1e3 * at_us), each) for each in dice.sample(ends, dice.choice([1, 2, 2, 2]))
-        ]
-    return flags
-
-
-def published(line, flags):
-    own = Locator(line)
-    events = [e for now_ns, each in flags for e in own.feed(each, now_ns)]
-    return events + own.finish()
-
-
 @pytest.mark.parametrize("line", LINES.values(), ids=LINES)
-def test_the_events_are_those_of_the_arbiter_alone(line, monkeypatch):
-    cases, answers = [drawn_flags(random.Random(seed)) for seed in range(150)], []
-    real = locator.first_answer
-    monkeypatch.setattr(locator, "first_answer", lambda *a: answers.append(real(*a)) or answers[-1])
-    short = [published(line, flags) for flags in cases]
-    assert sum(map(bool, answers)) > 20 and answers.count(None) > 20
-    monkeypatch.setattr(locator, "can_answer_first", lambda *_: False)
-    assert short == [published(line, flags) for flags in cases]
+def test_a_first_answer_is_what_the_inference_makes_of_the_same_flags(line):
+    answered = doubted = 0
+    for dice in map(random.Random, range(300)):
+        own = Locator(line)
+        own.feed(drawn_flag(dice, "A", 0.0))
+        events = own.feed(drawn_flag(dice, "B", dice.uniform(-1100, 1100)))
+        if events and (later := own.finish()):
+            (first,), (last,) = events, later
+            answered += 1
+            # Near a terminal the inference also allows for a clock that is out.
+            if last.status == "undetermined":
+                doubted += 1
+                continue
+            same = ("status", "id", "flag_ids", "estimates", "method")
+            assert [getattr(first, key) for key in same] == [getattr(last, key) for key in same]
+            assert abs(first.distance_km - last.distance_km) < 0.25 * first.uncertainty_km
+            assert 0.5 < first.uncertainty_km / last.uncertainty_km < 1.3
+    assert 10 * doubted < answered and 30 < answered < 280
 
 
 def test_a_held_flag_times_out_alone():

@@ -46,7 +46,8 @@ def test_a_bus_fault_beyond_a_capacitor_is_not_located_from_the_far_end(kind, se
 )
 def test_a_fault_on_a_parallel_circuit_is_external(keys, only):
     (event,) = events_of(Case((Short("BG", "parallel", 10.0),), parallel=True, **keys), only=only)
-    assert (event.status, event.distance_km) == ("external", None)
+    # The settings do not state that circuit, and clear waves in the currents speak for this one.
+    assert event.status == ("undetermined" if only and keys is FAST else "external")
 
 
 @pytest.mark.parametrize("only", ["", "currents"])

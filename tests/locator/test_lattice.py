@@ -16,7 +16,7 @@ seeds = st.integers(0, 2**32)
 def view_of(seed, end, scale_ns=2_500.0):
     drawn = np.random.default_rng(seed).uniform([0, -1], [2.3e6, 1], (24, 2))
     echoes = tuple(Echo(delay_ns, size, 0.01) for delay_ns, size in drawn.tolist())
-    return View(LINE, end, None, (Trace("voltage", "alpha", scale_ns, 1.0, 0.01, echoes),), 0.0)
+    return View(LINE, end, None, (Trace("voltage", "alpha", scale_ns, 1.0, 0.01, echoes),))
 
 
 @given(seeds, st.integers(0, 1))
@@ -58,4 +58,4 @@ def test_what_a_lattice_keeps_does_not_show(seed, scale_ns):
     used, views = Lattice(), [view_of(seed, 0), view_of(seed + 1, 1, scale_ns)]
     for view in (view_of(seed + 2, 0), *views):
         used.rank(LINE, [view])
-    assert used.rank(LINE, views).places == Lattice().rank(LINE, views).places
+    assert used.rank(LINE, views) == Lattice().rank(LINE, views)

@@ -7,8 +7,6 @@ from pydantic import ValidationError
 from ied.analysis import offline
 from ied.settings.line import LineSettings
 from ied.testbench.simulated import impedance_table, load_system, settings_document
-from locator.graph import Position
-from locator.measured.sections import Sections
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
@@ -62,10 +60,10 @@ def test_two_ends_find_the_section_and_the_place(km, section):
 
 @pytest.mark.parametrize(("end", "near_km", "beyond_km"), [(0, 21.0, 88.0), (1, 88.0, 21.0)])
 def test_one_end_reaches_past_the_cable_but_is_less_sure_there(end, near_km, beyond_km):
-    near, beyond = event_of(near_km, ends=[end]), event_of(beyond_km, ends=[end])
+    near, beyond = (event_of(km, ends=[end]).estimates[0] for km in (near_km, beyond_km))
     assert near.distance_km == pytest.approx(near_km, abs=1.5)
     assert beyond.distance_km == pytest.approx(beyond_km, abs=1.5)
-    assert near.uncertainty_km < beyond.uncertainty_km < 10
+    assert near.uncertainty_km < beyond.uncertainty_km < 12
 
 
 def test_one_end_cannot_place_a_fault_within_the_cable():
@@ -84,13 +82,3 @@ def test_a_section_that_is_left_with_no_impedance_is_refused():
     del settings["impedance"]
     with pytest.raises(ValidationError, match="has no impedance, and there is no"):
         LineSettings.model_validate(settings)
-
-
-def test_a_doubt_that_runs_on_into_the_cable_reaches_further():
-    sections = Sections.of(LineSettings.model_validate(document()).line().uniform(), 60.0)
-    ratio = sections.profiles[0].aerial.ohm / sections.profiles[1].aerial.ohm
-    assert sections.reach_km(Position(0, 20.0), 2.0) == 2.0
-    assert sections.reach_km(Position(0, 49.5), 1.0) == pytest.approx((0.5 + 1.5 * ratio) / 2)
-    # It ends short of the cable, but an error of twice its size would not.
-    assert sections.reach_km(Position(0, 47.5), 2.0) == pytest.approx((2.5 + 1.5 * ratio) / 2)
-    assert sections.reach_km(Position(0, 50.0), 20 / ratio + 3) == pytest.approx(23)

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from detectors import Echo, Trace
 from locator.echoes.odds import odds_of
 from locator.echoes.views import View
-from locator.elements.echoes import CLOCK_DOUBTED
 from tests.locator.flags import LINE, flag
 
 LENGTH_KM = LINE.length_km
@@ -27,6 +26,11 @@ def odds(*ends):
     return odds_of(views, earthed=False)
 
 
+def within(found, places_km, reach_km):
+    apart_km = np.abs(np.subtract.outer(places_km, found.distances_km)).min(axis=0)
+    return found.shares[apart_km <= reach_km + found.blur_km].sum()
+
+
 def of_a_fault(km, stretch=1.0):
     """Both buses invert a wave, and so does the fault."""
     near_km, far_km = km * stretch, (LENGTH_KM - km) * stretch
@@ -37,32 +41,29 @@ def of_a_fault(km, stretch=1.0):
 def test_any_echoes_give_chances_that_mirror_with_the_ends(first, second):
     one, other = odds(first, second), odds(second, first)
     assert one.shares.min() > 0 and one.shares.sum() == pytest.approx(1)
-    halves = (one.within([0], 100), other.within([LENGTH_KM], 100))
+    halves = (within(one, [0], 100), within(other, [LENGTH_KM], 100))
     assert halves[0] == pytest.approx(halves[1], abs=0.02)
 
 
 @given(places, st.floats(0.997, 1.015))
 def test_a_faults_echoes_give_its_place_or_the_mirror_whatever_the_speed(km, stretch):
     found = odds(*of_a_fault(km, stretch))
-    assert found.within([km, LENGTH_KM - km], 0.5) > 0.99
-    assert found.within([km], 0.5) > found.within([LENGTH_KM - km], 0.5)
+    assert within(found, [km, LENGTH_KM - km], 0.5) > 0.99
+    assert within(found, [km], 0.5) > within(found, [LENGTH_KM - km], 0.5)
 
 
-@given(places, st.floats(4, 25), st.sampled_from([-1, 1]))
-def test_a_clock_is_doubted_only_if_it_moved_the_fault(km, moved_km, sign):
-    found = odds(*of_a_fault(km))
-    assert found.wrong_clock(km, 0.5)[0] < 0.001
-    chance, there_km = found.wrong_clock(timed_km := km + sign * moved_km, 0.5)
-    if abs(timed_km - (LENGTH_KM - km)) > 4:
-        assert chance > 0.5 and abs(there_km - timed_km) > moved_km - 1
+def test_a_faults_echoes_speak_for_a_fault_and_a_lack_of_them_says_little():
+    assert odds(*of_a_fault(50.0)).mean > 100
+    assert np.ptp(np.log((none := odds([], [])).shares)) < 4 and none.mean < 1
 
 
-def test_a_lack_of_echoes_says_nothing_against_the_clocks():
-    found = odds([], [])
-    assert max(found.wrong_clock(km, 0.5)[0] for km in np.arange(10, 290, 20)) < CLOCK_DOUBTED
+def test_a_place_that_only_passes_waves_on_may_be_a_strokes():
+    reflected, passed = odds(*of_a_fault(50.0)), odds([(248, -0.2)], [(50, -0.2)])
+    at = np.abs(reflected.distances_km - 50).argmin()
+    assert reflected.stroke[at] < 0.01 and passed.stroke[at] > 1
 
 
 def test_a_neighbours_echo_is_told_from_the_faults_by_its_return():
     """The neighbour is 40 km long, and the terminal itself reflects next to nothing."""
     found = odds([(40, 0.6), (140, -0.3)], [(140, 0.2)])
-    assert found.within([100], 1) > 5 * found.within([40], 1)
+    assert within(found, [100], 1) > 5 * within(found, [40], 1)

@@ -19,7 +19,8 @@ def flags_at(km):
 @given(st.floats(10, 288))
 def test_each_section_has_its_own_speed(km):
     (event,) = outcome(flags_at(km), MIXED)
-    assert event.distance_km == event.estimates[0].distance_km == pytest.approx(km, abs=1e-3)
+    assert event.estimates[0].distance_km == pytest.approx(km, abs=1e-3)
+    assert event.distance_km == pytest.approx(km, abs=0.2 * event.uncertainty_km)
     assert event.section == ("west" if km < 200 else "cable" if km < 220 else "east") or km in (
         200,
         220,

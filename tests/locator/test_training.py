@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from locator.fitting.levenberg_marquardt import Shape, fit
 from locator.fitting.training import split
-from locator.measured.neural import GROUP_OF, turned
+from locator.neural import GROUP_OF, turned
 
 
 @given(st.integers(0, 2**32 - 1), st.sampled_from([Shape(3, 4, 1, False), Shape(2, 3, 4, True)]))

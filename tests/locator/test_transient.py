@@ -13,7 +13,6 @@ from ied.testbench.simulated import load_system, settings_document
 from locator.graph import Graph
 from locator.measured.meeting import AerialModes, Problem, SectionModel, TerminalTransient, meeting
 from locator.measured.plant import NoPlant
-from locator.measured.profile import Constants
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
@@ -109,7 +108,7 @@ def problem_of(volts, amperes, length_km=100.0):
     times_s, idle = np.arange(volts.shape[1]) * 1e-3, np.zeros(1, complex)
     return Problem(
         graph=Graph.chain("AB", [(None, length_km)]),
-        sections=[SectionModel(Constants(0.05, 0.3, 1e-12), 0.03, 0.1)],
+        sections=[SectionModel(0.05 + 0.3j, 1e-12, 0.03, 0.1)],
         terminals=[
             TerminalTransient(times_s, NoPlant(AerialModes(v[None], i[None], idle + 1, idle)), 1e-6)
             for v, i in zip(volts, amperes, strict=True)

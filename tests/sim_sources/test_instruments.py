@@ -1,7 +1,6 @@
 """Tables as oscilloscopes, loggers, MATLAB and simulators save them."""
 
 import gzip
-import sys
 import zipfile
 
 import numpy as np
@@ -195,12 +194,6 @@ def test_a_matlab_file(tmp_path, variables, names):
 def test_a_format_that_is_not_read_says_what_to_do(tmp_path, name, text, advice):
     with pytest.raises(RecordError, match=advice):
         read(tmp_path, text, name)
-
-
-def test_a_matlab_file_names_its_extra(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "scipy.io", None)
-    with pytest.raises(RecordError, match=r"\[mat\]"):
-        read(tmp_path, "MATLAB 5.0", "r.mat")
 
 
 def test_thousands_may_be_marked_by_a_space_and_not_by_a_point(tmp_path):

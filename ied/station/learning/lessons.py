@@ -16,9 +16,11 @@ from locator.reasons import NO_FAULT_WAVE
 # Waves that passed through are sought among this many of the last external events.
 MOST_SEARCHED = 1000
 # The reasons of an external event whose wave may have begun between the terminals, or has no front.
+# Those of the last line are in events that earlier releases stored.
 NOT_THROUGH = {
-    *("waves_crossed", "waves_from_buses", "times_inside", NO_FAULT_WAVE),
-    *("clearing", "in_dead_time", "opened", "withdrawn", "no_step"),
+    *("was_parallel", "was_stroke", "was_nothing", "times_inside", NO_FAULT_WAVE),
+    *("in_dead_time", "opened", "withdrawn", "no_step"),
+    *("waves_crossed", "waves_from_buses", "clearing"),
 }
 ENERGISED = {"closed_sound", "closed_unknown"}
 

@@ -8,7 +8,7 @@ from typing import Any, get_args
 from ied.common.decimals import decimal
 from ied.station.store.queries import Filter
 from locator.event import Status
-from sim_sources.fault_types import FAULT_TYPES
+from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 _LARGEST = 2**63 - 1
 
@@ -47,7 +47,7 @@ def _text(text: str) -> str:
 WORDS: dict[str, tuple[str, Callable[[str], object]]] = {
     "line": ("line", _text),
     "status": ("status", _one_of(get_args(Status))),
-    "type": ("fault_type", _one_of(FAULT_TYPES["ac"] + FAULT_TYPES["dc"])),
+    "type": ("fault_type", _one_of(FAULT_TYPES["ac"] + FAULT_TYPES["dc"] + OPEN_TYPES["ac"])),
     "since": ("since_ns", _time_ns),
     "until": ("until_ns", _time_ns),
     "from_km": ("from_km", decimal),

@@ -18,9 +18,10 @@ RECENT = 0.05
 # A record stays for this share while no event names it, since the locator may be away.
 AWAITED = 0.5
 NO_FAULT, NO_EVENT, EXTERNAL_FAULT, UNDETERMINED, FAULT, TRIPPED = range(6)
+# Those of the second line are in events that earlier releases stored.
 _NO_FAULT_REASONS = (
-    *("nothing_lasts", "little_lasts", "nothing_reflects", NO_FAULT_WAVE),
-    *("no_wave", "may_be_noise", "withdrawn"),
+    *(NO_FAULT_WAVE, "no_wave", "withdrawn"),
+    *("nothing_lasts", "little_lasts", "nothing_reflects", "may_be_noise"),
 )
 
 FOUND = "SELECT event FROM findings"

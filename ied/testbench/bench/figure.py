@@ -15,7 +15,7 @@ class Benchmark:
     unit: str
     """Such as "us", "ms", "s" or "cores"."""
     skipped: str | None = None
-    """Why, such as "scipy is not installed"."""
+    """Why, such as "comtrade is not installed"."""
 
     @property
     def ratio(self) -> float | None:

@@ -4,11 +4,11 @@ Each operator is held against scipy.ndimage, and each gradient against itself wi
 element, so that its ratio shows how its cost grows with the length.
 """
 
-import importlib
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy import ndimage
 
 from detectors import morphology
 from ied.testbench.bench.figure import Benchmark, medians_s
@@ -28,10 +28,6 @@ LENGTHS = (8, 32, 128, 512)
 
 def figures(quick: bool) -> Iterator[Benchmark]:
     values, runs = np.random.default_rng(0).standard_normal(SAMPLES), 3 if quick else 41
-    try:
-        ndimage = importlib.import_module("scipy.ndimage")
-    except ImportError:
-        ndimage = None
     shapes: dict[str, dict[str, object]] = {
         "flat": {"size": FLAT},
         "non_flat": {"structure": NON_FLAT},
@@ -41,10 +37,6 @@ def figures(quick: bool) -> Iterator[Benchmark]:
             name = f"{operator}_{shape}_vs_scipy"
             ours = partial(getattr(morphology, operator), values, element)
             ours()  # loads the kernel
-            if ndimage is None:
-                (ours_s,) = medians_s(ours, runs=runs)
-                yield Benchmark(name, 1e3 * ours_s, None, "ms", "scipy is not installed")
-                continue
             baseline = partial(getattr(ndimage, theirs), values, **shapes[shape])
             ours_s, theirs_s = medians_s(ours, baseline, runs=runs)
             yield Benchmark(name, 1e3 * ours_s, 1e3 * theirs_s, "ms")

@@ -89,7 +89,9 @@ def _default(system: System, seed: int, ends: int = 2, only: str = "") -> Pipeli
 
 
 def _park(system: System) -> Pipeline:
-    return pipeline(RECIPE, system, detector={"method": "park_published"})
+    return pipeline(
+        RECIPE, system, detector={"method": "park_published"}, locator={"method": "two_ended"}
+    )
 
 
 def study_a(run: Run) -> Study:

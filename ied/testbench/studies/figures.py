@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from ied.testbench.studies.campaign import Outcome
-from locator.measured.neural import GROUP_OF, Group
+from locator.neural import GROUP_OF, Group
 
 Outcomes = Sequence[Outcome]
 

@@ -13,7 +13,7 @@ from ied.testbench.studies.plan import Run, Study
 from ied.testbench.training.cases import grid_faults, scattered_faults, simulated_cases
 from ied.testbench.training.train import trained
 from locator.fitting.training import split
-from locator.measured.neural import GROUPS
+from locator.neural import GROUPS
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES

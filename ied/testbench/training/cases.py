@@ -17,7 +17,7 @@ from ied.testbench.simulators import simulator_of
 from locator import Report
 from locator.fitting.training import Case
 from locator.measured.end import Floats, fault_among
-from locator.measured.neural import GROUP_OF, inputs_of
+from locator.neural import GROUP_OF, inputs_of
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator

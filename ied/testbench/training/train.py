@@ -22,7 +22,7 @@ from ied.testbench.training.cases import (
     simulated_cases,
 )
 from locator.fitting.training import LEAST_CASES, SEARCHES, Case, TrainingError, split, train
-from locator.measured.neural import GROUP_OF, GROUPS, Model
+from locator.neural import GROUP_OF, GROUPS, Model
 
 log = logging.getLogger(__name__)
 

@@ -8,12 +8,12 @@ from ied.common.errors import InputError
 from ied.settings.line import LineSettings
 from ied.settings.scada import MmsSettings
 from locator.event import Status
-from sim_sources.fault_types import FAULT_TYPES
+from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 GOOSE_DEVICE, GOOSE_CONTROL, GOOSE_DATA_SET = "TW", "Trip", "Signals"
 STATION_DEVICE, STATION_DATA_SET, DETAILS_DATA_SET = "LD0", "Events", "Details"
 # A code is a place here. 0 is none.
-TYPES = (None, *FAULT_TYPES["ac"], *FAULT_TYPES["dc"])
+TYPES = (None, *FAULT_TYPES["ac"], *FAULT_TYPES["dc"], *OPEN_TYPES["ac"])
 STATUSES = (None, *get_args(Status))
 # On a dc line the first is the positive pole, and the second the negative one.
 POLES = ("phsA", "phsB", "phsC")

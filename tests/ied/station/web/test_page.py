@@ -111,7 +111,7 @@ def test_a_report_is_one_file_with_the_same_view(browser, tmp_path, records, ied
     ied("locate", path, *records(61.3), "--report", report := tmp_path / "out.html")
     browser.goto(report.as_uri())
     assert NAMES[0] in browser.inner_text("h2")
-    assert "61.30" in browser.inner_text(".verdict")
+    assert "61.3" in browser.inner_text(".verdict")
     assert (browser.locator(".waveform").count(), browser.locator(".front").count()) == (4, 2)
     with browser.expect_download() as download:
         browser.click(".files >> text=txt")
@@ -187,7 +187,7 @@ def test_a_report_of_many_events_has_a_table_and_each_devices_answer(browser, tm
     assert browser.locator("#events tbody tr").count() == 5
     browser.click("#events >> text=2019-10-15 16:43:55")
     assert "A: CG at 220.049 km" in browser.inner_text(".devices")
-    assert "CG · 22" in browser.inner_text(".verdict")
+    assert re.match(r"CG · 2\d\d ± ", browser.inner_text(".verdict"))
     # Each end has two records in which the relay's signals move: at the onset, and later.
     assert (browser.locator(".signals").count(), browser.locator("main b").count()) == (4, 0)
     assert '"name": "TRIP"' in report.read_text()
@@ -216,7 +216,7 @@ def test_findings_the_route_the_advice_and_the_monitor(browser, tmp_path, line_t
         browser.fill("#finding [name=distance_km]", "61.3")
         browser.fill("#finding [name=cause]", "<b>kite</b>")
         browser.click("text=Save")
-        browser.locator(".found", has_text="61.300 km from A · 28").wait_for()
+        browser.locator(".found", has_text="61.300 km from A · 20").wait_for()
         browser.get_by_text("A calibration would help. On 3 stored events").wait_for()
         assert "<b>kite</b>" in browser.inner_text(".found")
         assert "<T153>" in browser.locator(".route svg").last.text_content()

@@ -59,11 +59,8 @@ def test_each_figure_has_a_ratio(module, name):
     assert all(figure.ratio > 0 and not figure.skipped for figure in figures.values())
 
 
-@pytest.mark.parametrize(
-    ("module", "missing"), [(operators, "scipy.ndimage"), (reading, "comtrade")]
-)
-def test_a_missing_baseline_is_named(module, missing, monkeypatch):
-    monkeypatch.setitem(sys.modules, missing, None)
-    figure = next(module.figures(quick=True))
+def test_a_missing_baseline_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "comtrade", None)
+    figure = next(reading.figures(quick=True))
     assert (figure.ours > 0, figure.baseline, figure.ratio) == (True, None, None)
-    assert figure.skipped == f"{missing.split('.')[0]} is not installed"
+    assert figure.skipped == "comtrade is not installed"
