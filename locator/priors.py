@@ -91,7 +91,7 @@ MUTUAL, COUPLED = 0.25, 0.05
 # Each end's reactor takes up to half the charging, and a capacitor up to 0.7 of X1.
 REACTOR, CAPACITOR = 0.25, 0.35
 # This share of the long lines has a capacitor that the settings do not state. Few short ones have.
-COMPENSATED, COMPENSATED_KM = 0.04, LogNormal(150.0, 0.25)
+COMPENSATED, COMPENSATED_KM = 0.045, LogNormal(190.0, 0.3)
 # A decaying offset makes a current beat by up to about this share, and a capacitor by more.
 BEATING = 0.04
 # A tap carries up to some hundred amperes, and its earthed star ten times that.

@@ -31,6 +31,19 @@ def outcome_of(
 ) -> Outcome:
     """`line` is the uniform one, and `before` is what the sequence before this one left."""
     onsets = sorted(sequence.onsets, key=lambda o: (line.terminals.index(o.terminal), o.time_ns))
+    clocks_ns, said = sequence.clocks_ns(line), [each.ids for each in onsets if each.ids]
+    # A fault's pick-ups and trips come by the dozen, and change nothing that the inference reads.
+    clocks = (clocks_ns, sequence.adrift, sequence.notes)
+    read = (sequence.members(line), said, name_of(onsets[0]), clocks, before, settings)
+    if line.memo.get(Outcome, [None])[0] != read:
+        line.memo[Outcome] = read, _judged(line, settings, sequence, onsets, before)
+    events, history = line.memo[Outcome][1]
+    return Outcome(_with_actions(line, events, onsets, clocks_ns), history)
+
+
+def _judged(
+    line: Line, settings: LocatorSettings, sequence: Sequence, onsets: list[Onset], before: History
+) -> Outcome:
     members, clocks_ns = sequence.members(line), sequence.clocks_ns(line)
     late = _onsets_of(onsets, latecomers(line, members, sequence.pairs(line), clocks_ns))
     members = [each for each in members if not _onsets_of(late, [each])]
@@ -55,7 +68,7 @@ def outcome_of(
         fault = event if is_fault(event) else fault
     if segmenter and segmenter.survey:
         outage = segmenter.survey.outage(outage)
-    return Outcome(_with_actions(line, events, onsets, clocks_ns), History(outage, fault))
+    return Outcome(events, History(outage, fault))
 
 
 def _goes_on(fault: FaultEvent, later: FaultEvent) -> bool:
@@ -77,7 +90,7 @@ def _onsets_of(onsets: Iterable[Onset], members: Iterable[Member]) -> list[Onset
 
 def _notes(segment: Segment, sequence: Sequence) -> tuple[Reason, ...]:
     """A clock that is adrift is treated as failed, but only its terminal can say that it has."""
-    adrift = (o for o in sequence.onsets if o.terminal in sequence.adrift)
+    adrift = (o for o in sequence.onsets if o.ids and o.terminal in sequence.adrift)
     unsaid = {
         reason("clock_failed", terminal=o.terminal) for o in adrift if not clock_has_failed(o)
     }

@@ -32,11 +32,6 @@ class Sighting:
     echo: Echo
 
     @property
-    def reflecting(self) -> int:
-        """The terminal that turned it back."""
-        return self.view.end if self.near else 1 - self.view.end
-
-    @property
     def ratio(self) -> float:
         return abs(self.echo.size) / self.echo.noise
 

@@ -24,6 +24,8 @@ ANY_SIZE = 1e-5
 LEAST_LEVEL, MOST_LOAD = 0.9, 1.5
 # A high-pass channel takes off the load too, so an ac current's must be this share of its wave.
 LEAST_LOAD = 0.02
+# Reflections and ringing raise a wave by far less than this factor.
+GROWN = 10.0
 # In a quarter of a cycle a fault's change passes 0.7 of its peak. By the second time a stroke's
 # ringing has died away, and no breaker has opened yet.
 LEAST_SAMPLES, LATEST = CYCLE // 4, 9 * CYCLE // 4
@@ -33,6 +35,8 @@ def likelihood_of(disturbance: Disturbance) -> Likelihood | None:
     causes, seen = Causes.of(disturbance.line), disturbance.snapshots
     sizes = _by_size(disturbance.line, seen) if seen and seen.reference != "open" else None
     if (lasts := _lasts(disturbance)) is None:
+        if sizes is None and _outgrew_its_front(disturbance):
+            sizes = causes.by_kind(stroke=priors.OFTEN)
         return None if sizes is None else Likelihood(sizes)
     # A weak terminal feeds a fault little, so it takes all terminals to be sure.
     fault = lasts + priors.SELDOM * (priors.AT_TIMES if all(disturbance.measured) else 1)
@@ -45,6 +49,16 @@ def likelihood_of(disturbance: Disturbance) -> Likelihood | None:
         "nothing": stroke + priors.OFTEN,
     }
     return Likelihood(np.where(causes.draws, fault, causes.by_kind(other, **odds)))
+
+
+def _outgrew_its_front(disturbance: Disturbance) -> bool:
+    """A stroke's first wave is its largest, but a fault at a voltage zero goes on growing."""
+    return any(
+        swing.peak > GROWN * max(sizes)
+        for arrival, report in zip(disturbance.arrivals, disturbance.measured, strict=True)
+        if arrival and report and (swing := report.swing("current"))
+        if (sizes := [abs(f.main_size) for f in arrival.fronts if f.quantity == "current"])
+    )
 
 
 def _by_size(line: Line, seen: Snapshots) -> Floats | None:

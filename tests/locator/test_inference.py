@@ -7,13 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from locator import Locator, inference
 from locator.cells import Peak
 from locator.decision import decide
 from locator.hypotheses import AC_TYPES, PLACED, Causes, Likelihood, bell
 from locator.posterior import posterior_of
 from locator.reasons import SENTENCES
 from sim_sources.emt.disturbances import Fault, Load, Trip
-from tests.locator.flags import LINE, fault, outcome
+from tests.locator.flags import LINE, action, fault, outcome
 from tests.locator.scenes import event_of
 from tests.support import ROOT
 
@@ -128,3 +129,13 @@ def test_every_reason_has_a_sentence_and_is_used():
     assert set(re.findall(r'reason\(\s*"(\w+)"', source)) <= SENTENCES.keys()
     unused = [c for c in SENTENCES if f'"{re.sub("^(follows|was)_", "", c)}"' not in source]
     assert unused == ["no_fault_wave"]
+
+
+def test_pick_ups_and_trips_do_not_make_the_locator_infer_again(monkeypatch):
+    locator = Locator(LINE)
+    for each in fault(100.0):
+        locator.feed(each)
+    locator.finish()
+    monkeypatch.setattr(inference, "event_of", None)
+    (event,) = locator.feed(action("A", 1.0))
+    assert (event.status, len(event.trips)) == ("located", 1)

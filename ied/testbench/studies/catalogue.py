@@ -186,7 +186,11 @@ def study_c(run: Run) -> Study:
         # The study has neither noise nor quantisation.
         system = load_system("C").with_recorder(rate_hz=1e3 * khz, snr_db=120.0, bits=24)
         recipe = pipeline(
-            RECIPE, system, only="currents", detector={"method": "morphology", "morphology": gm}
+            RECIPE,
+            system,
+            only="currents",
+            detector={"method": "morphology", "morphology": gm},
+            locator={"method": "two_ended"},
         )
         both = (recipe, pipeline(DEFAULT, system, only="currents"))
         pipelines = [_tuned(each, system, run.seed, LONG_S) for each in both]
