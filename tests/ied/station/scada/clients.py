@@ -8,12 +8,14 @@ import ctypes
 import json
 import os
 import sys
+import threading
 import time
 from importlib.metadata import files
 
-# libiec61850's numbers for functional constraints, parts of a report control block, and a state.
+# libiec61850's numbers for functional constraints, parts of a report control block, and states.
 CONSTRAINTS = {"ST": 0, "MX": 1, "CF": 4, "DC": 5, "EX": 11, "GO": 18}
-ENABLE, ENTRY, CONNECTED = 2, 4096, 2
+ENABLE, ENTRY = 2, 4096
+CLOSED, CONNECTED = 0, 2
 
 
 def say(**facts):
@@ -81,6 +83,30 @@ def libiec61850():
     return call
 
 
+def connected(iec, port):
+    """The library marks a connection as connecting only after it has begun the association. Its
+    own thread can finish that first, and every request then fails. So the thread is ours, and
+    starts afterwards."""
+    connection, error = iec("IedConnection_createEx", None, False), ctypes.pointer(ctypes.c_int())
+    iec("IedConnection_setRequestTimeout", connection, 60_000)
+
+    def tick():
+        if iec("IedConnection_tick", connection, gives=ctypes.c_bool):
+            time.sleep(0.01)
+
+    def receive():
+        while True:
+            tick()
+
+    while (state := iec("IedConnection_getState", connection, gives=ctypes.c_int)) != CONNECTED:
+        if state == CLOSED:
+            time.sleep(0.01)
+            iec("IedConnection_connectAsync", connection, error, b"127.0.0.1", port)
+        tick()
+    threading.Thread(target=receive, daemon=True).start()
+    return connection
+
+
 def mms(port, block="BR.Buffered01", entry=None):
     """`entry` is the EntryID to go on from."""
     iec, error = libiec61850(), ctypes.pointer(ctypes.c_int())
@@ -132,12 +158,9 @@ def mms(port, block="BR.Buffered01", entry=None):
     def setting(name):
         return iec(f"ClientReportControlBlock_get{name}", control, gives=ctypes.c_char_p)
 
-    connection, name = iec("IedConnection_create"), f"TWIEDLD0/LLN0.{block}".encode()
-    iec("IedConnection_setRequestTimeout", connection, 60_000)
-    while iec("IedConnection_getState", connection, gives=ctypes.c_int) != CONNECTED:
-        request("connect", b"127.0.0.1", port)
-        time.sleep(0.05)
+    connection, name = connected(iec, port), f"TWIEDLD0/LLN0.{block}".encode()
     control, members = request("getRCBValues", name, None), []
+    assert control, f"reading {block} gave error {error[0]}"
     link = request("getDataSetDirectory", setting("DataSetReference").replace(b"$", b"."), None)
     while link := iec("LinkedList_getNext", link):
         reference = iec("LinkedList_getData", link, gives=ctypes.c_char_p).decode()

@@ -32,6 +32,7 @@ class Client:
         self._process, self._path = process, path
 
     def told(self, **wanted):
+        assert self._process.poll() is None, f"the client ended with {self._process.returncode}"
         lines = [line for line in self._path.read_text().split("\n")[:-1] if line[:1] == "{"]
         return [each for each in map(json.loads, lines) if wanted.items() <= each.items()]
 
