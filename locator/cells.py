@@ -23,6 +23,11 @@ class Peak(NamedTuple):
     """It may lie beyond either end of the section."""
     sigma_km: float
 
+    def position(self, line: Line) -> Position:
+        """The nearest place within its section."""
+        length_km = line.graph().branches[self.section].length_km
+        return Position(self.section, min(max(self.along_km, 0.0), length_km))
+
 
 @dataclass(frozen=True)
 class Cells:

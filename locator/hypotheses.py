@@ -61,8 +61,7 @@ class Causes:
 
     @classmethod
     def of(cls, line: Line) -> "Causes":
-        found: Causes = line.memo.get(cls) or line.memo.setdefault(cls, cls(line))
-        return found
+        return line.kept(cls, lambda: cls(line))
 
     def by_kind(self, other: float = 1.0, /, **odds: float) -> Floats:
         return np.array([[odds.get(cause.kind, other)] for cause in self.all])

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from locator.route import Route
 from locator.velocity import Velocity
 
 Termination = Literal["auto", "high", "low"]
+_Work = TypeVar("_Work")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -46,8 +48,9 @@ class Line:
     _transits_ns: dict[str, float] = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
-    memo: dict[type, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
-    """Work that is kept, by its type, for this line."""
+    _kept: dict[type, tuple[object, Any]] = field(
+        default_factory=dict, init=False, repr=False, compare=False
+    )
     _ways: "dict[tuple[int, int], Line]" = field(
         default_factory=dict, init=False, repr=False, compare=False
     )
@@ -58,6 +61,13 @@ class Line:
         for name in ("delays_ns", "capacitors_behind_ohm"):
             if lacking := count - len(getattr(self, name)):
                 object.__setattr__(self, name, (*getattr(self, name), *[0.0] * lacking))
+
+    def kept(self, key: type, work: Callable[[], _Work], inputs: object = None) -> _Work:
+        """The last result under this key. The work is done again only for other inputs."""
+        if (last := self._kept.get(key)) is None or last[0] != inputs:
+            last = self._kept[key] = inputs, work()
+        result: _Work = last[1]
+        return result
 
     @property
     def teed(self) -> bool:
@@ -77,19 +87,15 @@ class Line:
 
     def graph(self) -> Graph:
         """Return the line's graph, with the sections' lengths along the ground."""
-        if Graph not in self.memo:
-            sections = self.route.sections
-            if self.teed:
-                joined = zip(sections, self.route.joins, strict=True)
-                graph = Graph.tree(
-                    self.terminals, [(s.name, *ends, s.length_km) for s, ends in joined]
-                )
-            else:
-                chain: list[tuple[str | None, float]] = [(s.name, s.length_km) for s in sections]
-                graph = Graph.chain(self.terminals, chain or [(None, self.length_km)])
-            self.memo[Graph] = graph
-        found: Graph = self.memo[Graph]
-        return found
+        return self.kept(Graph, self._graph)
+
+    def _graph(self) -> Graph:
+        sections = self.route.sections
+        if self.teed:
+            joined = zip(sections, self.route.joins, strict=True)
+            return Graph.tree(self.terminals, [(s.name, *ends, s.length_km) for s, ends in joined])
+        chain: list[tuple[str | None, float]] = [(s.name, s.length_km) for s in sections]
+        return Graph.chain(self.terminals, chain or [(None, self.length_km)])
 
     def stretches(self) -> Floats:
         """Return the km at the common speed that take as long as one km of each section."""

@@ -30,9 +30,8 @@ def place_of(line: Line, position: Position, uncertainty_km: float) -> Place:
     near = graph.branches_within(position, uncertainty_km)
     notes = [reason("near_section", section=graph.branches[n].name) for n in near]
     if line.route.tower_points:
-        if Track not in line.memo:
-            line.memo[Track] = Track(line.route.tower_list(), graph if line.teed else None)
-        coordinates = line.memo[Track].at(section, km)
+        tree = graph if line.teed else None
+        coordinates = line.kept(Track, lambda: Track(line.route.tower_list(), tree)).at(section, km)
     if line.route.towers and not (span := _span(line, position, km)):
         notes.append(reason("beyond_towers"))
     return Place(km, round(uncertainty_km, 4), section, span, coordinates, tuple(notes))

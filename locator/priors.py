@@ -123,11 +123,13 @@ SELDOM, AT_TIMES, OFTEN = 0.004, 0.02, 0.1
 
 def prior_of(line: Line) -> Floats:
     """By wiring and cause. A cause with a place is as likely in any km as in the next."""
-    if Cause not in line.memo:
-        causes = Causes.of(line)
-        wirings = np.where(causes.signs.min(axis=1) < 0, REVERSED, 1.0)
-        line.memo[Cause] = np.multiply.outer(wirings, [[_of(line, c)] for c in causes.all])
-    return np.asarray(line.memo[Cause])
+    return line.kept(Cause, lambda: _prior_of(line))
+
+
+def _prior_of(line: Line) -> Floats:
+    causes = Causes.of(line)
+    wirings = np.where(causes.signs.min(axis=1) < 0, REVERSED, 1.0)
+    return np.multiply.outer(wirings, [[_of(line, c)] for c in causes.all])
 
 
 def _of(line: Line, cause: Cause) -> float:

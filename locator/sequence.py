@@ -35,9 +35,9 @@ def outcome_of(
     # A fault's pick-ups and trips come by the dozen, and change nothing that the inference reads.
     clocks = (clocks_ns, sequence.adrift, sequence.notes)
     read = (sequence.members(line), said, name_of(onsets[0]), clocks, before, settings)
-    if line.memo.get(Outcome, [None])[0] != read:
-        line.memo[Outcome] = read, _judged(line, settings, sequence, onsets, before)
-    events, history = line.memo[Outcome][1]
+    events, history = line.kept(
+        Outcome, lambda: _judged(line, settings, sequence, onsets, before), read
+    )
     return Outcome(_with_actions(line, events, onsets, clocks_ns), history)
 
 

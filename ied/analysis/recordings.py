@@ -103,9 +103,9 @@ def _detect(
 ) -> list[Flag | Report]:
     """If `triggered`, a measurement starts after the first block."""
     terminal = Terminal(settings, recording.terminal, recording.stream)
-    first, *blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
+    blocks = cut(recording.block, recording.block_size(block_ms), recording.poles)
     try:
-        flags = terminal.feed(first)
+        flags = terminal.feed(next(blocks))
         if triggered and terminal.detector:
             terminal.detector.measure_now()
         return flags + [flag for block in blocks for flag in terminal.feed(block)]

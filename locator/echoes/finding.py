@@ -64,8 +64,7 @@ class Finder:
     @classmethod
     def of(cls, line: Line) -> "Finder":
         """One for the line, so that what is kept does not grow with the events."""
-        finder: Finder = line.memo.get(cls) or line.memo.setdefault(cls, cls(line))
-        return finder
+        return line.kept(cls, lambda: cls(line))
 
     def views(self, arrivals: Sequence[Arrival | None]) -> list[View]:
         """A view from each terminal whose echoes can be used. The lattice knows no junction."""

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from locator.echoes import earth_mode, returns
 from locator.echoes.lattice import echo_doubt, priors, stretch_range
-from locator.echoes.views import View
+from locator.echoes.views import HELD_UP_NS, WEAR, View
 from locator.fronts.lags import SIGMAS
 from locator.measured.end import Floats
 
@@ -30,8 +30,6 @@ HALF_LOST = 0.1
 MATCHED_SHARE, WRONG_SIGN = 0.04, 0.02
 # A termination's weight is for the lattice's scores, and is raised to this power to give odds.
 SIGN_POWER = 4.0
-# One standard deviation of an echo's delay beyond its scale: a station's, and a share of the delay.
-HELD_UP_NS, WEAR = 1_000.0, 0.001
 # One standard deviation of the round trip, beyond the speed's.
 ROUND_TRIP_DOUBT = 0.002
 # A cable's joints, or the earth mode in one conductor's channel, add echoes that no place explains.

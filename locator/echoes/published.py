@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from locator import formulas
 from locator.echoes.lattice import priors
-from locator.echoes.reflections import HELD_UP_NS, WEAR, Sighting
-from locator.echoes.views import View, timing_ns
+from locator.echoes.reflections import Sighting
+from locator.echoes.views import HELD_UP_NS, WEAR, View, timing_ns
 from locator.event import Estimate
 from locator.fronts.lags import SIGMAS, Lag
 from locator.line import Line

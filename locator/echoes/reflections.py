@@ -9,15 +9,13 @@ import numpy as np
 
 from detectors import Echo, Trace
 from locator.echoes.lattice import Place, echo_doubt
-from locator.echoes.views import CLEAN, CLEAR_RATIO, View, timing_ns
+from locator.echoes.views import CLEAN, CLEAR_RATIO, HELD_UP_NS, WEAR, View, timing_ns
 from locator.event import Estimate
 from locator.fronts.lags import SIGMAS, THREE_SIGMAS
 from locator.line import Line
 from locator.methods import ONE_ENDED, UNSYNCHRONISED
 from locator.velocity import LIGHT_KM_PER_S
 
-# With no calibration: what a terminal holds an echo up by, and what wear adds to its delay.
-HELD_UP_NS, WEAR = 1_000.0, 0.001
 # How far ringing or noise can move an echo that no calibration has measured.
 RINGING_NS = 5_000.0
 

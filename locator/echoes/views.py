@@ -22,6 +22,8 @@ CLEAN = 0.025
 CLEAR_RATIO = 4.0
 # An echo's bell is cut off this many scales to either side.
 BELL_SCALES = 10
+# One standard deviation of an echo's delay beyond its scale: a station's, and a share of the delay.
+HELD_UP_NS, WEAR = 1_000.0, 0.001
 # No echo outgrows its wave.
 LARGEST = 1.1
 # A station rings for up to this long after a front: some ten periods of its lowest resonance.

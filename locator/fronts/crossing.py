@@ -136,19 +136,20 @@ class _Speeds:
 
     @classmethod
     def of(cls, line: Line) -> "_Speeds":
-        if cls not in line.memo:
-            velocity = line.velocity
-            by_mode = {m: (line.km_per_ns(m), velocity.doubt(m)) for m in ("alpha", "beta")}
-            line.memo[cls] = cls(
-                by_mode=by_mode,
-                common=(line.km_per_ns(), velocity.doubt()),
-                shared_doubt=min(doubt for _, doubt in by_mode.values()),
-                shape_share=velocity.shape_share,
-                scatter_km=velocity.scatter_km,
-                quantity=velocity.quantity,
-            )
-        speeds: _Speeds = line.memo[cls]
-        return speeds
+        return line.kept(cls, lambda: cls._of(line))
+
+    @classmethod
+    def _of(cls, line: Line) -> "_Speeds":
+        velocity = line.velocity
+        by_mode = {m: (line.km_per_ns(m), velocity.doubt(m)) for m in ("alpha", "beta")}
+        return cls(
+            by_mode=by_mode,
+            common=(line.km_per_ns(), velocity.doubt()),
+            shared_doubt=min(doubt for _, doubt in by_mode.values()),
+            shape_share=velocity.shape_share,
+            scatter_km=velocity.scatter_km,
+            quantity=velocity.quantity,
+        )
 
 
 def crossings_of(

@@ -189,8 +189,7 @@ def _fits(
 
 
 def _best(line: Line, fits: Sequence[tuple[float, Peak]]) -> Position:
-    section, along_km, _ = min(fits)[1]
-    return Position(section, min(max(along_km, 0.0), line.graph().branches[section].length_km))
+    return min(fits)[1].position(line)
 
 
 def _hidden_legs(

@@ -118,9 +118,8 @@ def _of_dc(disturbance: Disturbance) -> Likelihood | None:
     if disturbance.operation or (disturbance.miswired and not disturbance.put_right):
         return None
     # The fit is slow, and holds while the echoes come in.
-    if line.memo.get(Meeting, [None])[0] != measured:
-        line.memo[Meeting] = measured, _of_samples(line, transients.of_dc(line, measured))
-    return _of_fits(line, fits) if (fits := line.memo[Meeting][1]) else None
+    fits = line.kept(Meeting, lambda: _of_samples(line, transients.of_dc(line, measured)), measured)
+    return _of_fits(line, fits) if fits else None
 
 
 def _of_samples(line: Line, problem: Problem | None, chance: float = 1.0) -> list[Fit]:
@@ -133,7 +132,8 @@ def _of_samples(line: Line, problem: Problem | None, chance: float = 1.0) -> lis
 def _of_fits(line: Line, fits: list[Fit]) -> Likelihood:
     best = max(fits, key=lambda each: each.on_the_line(line))
     fits = [each for each in fits if each.chance > 1e-5 * best.chance]
-    found = estimate_at(line, IMPEDANCE_TWO_ENDED, best.position(line), SIGMAS * best.peak.sigma_km)
+    place, sigma_km = best.peak.position(line), best.peak.sigma_km
+    found = estimate_at(line, IMPEDANCE_TWO_ENDED, place, SIGMAS * sigma_km)
     peaks: list[Peak] = [best.peak]
     return Likelihood(
         lambda c: places.odds_of(c, fits), peaks, IMPEDANCE_TWO_ENDED, lambda _: [found]

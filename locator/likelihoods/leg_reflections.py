@@ -28,9 +28,7 @@ def likelihood_of(disturbance: Disturbance) -> Likelihood | None:
     if len(heard) < 2:
         return None
     # The odds are slow to work out, and hold while the measurements come in.
-    if line.memo.get(Odds, [None])[0] != heard:
-        line.memo[Odds] = heard, {end: _of_leg(line, end, heard) for end in heard}
-    legs: dict[int, tuple[int, Odds]] = line.memo[Odds][1]
+    legs = line.kept(Odds, lambda: {end: _of_leg(line, end, heard) for end in heard}, heard)
 
     def odds(cells: Cells) -> Parts:
         found = np.ones(cells.sections.size)

@@ -20,13 +20,9 @@ class Fit(NamedTuple):
     only_its_section: bool = False
     """Each section has a fit of its own."""
 
-    def position(self, line: Line) -> Position:
-        section, along_km, _ = self.peak
-        return Position(section, min(max(along_km, 0.0), line.graph().branches[section].length_km))
-
     def on_the_line(self, line: Line) -> float:
         """Its chance, as far as it lies within its section."""
-        beyond_km = abs(self.peak.along_km - self.position(line).along_km)
+        beyond_km = abs(self.peak.along_km - self.peak.position(line).along_km)
         return self.chance * float(step(-beyond_km / self.peak.sigma_km) + 1e-12)
 
 
@@ -45,7 +41,7 @@ def odds_of(cells: Cells, fits: Sequence[Fit]) -> Parts:
     hidden = ~np.isin(cells.sections, spanned)
 
     def along(fit: Fit) -> Floats:
-        position, (section, along_km, sigma_km) = fit.position(line), fit.peak
+        position, (section, along_km, sigma_km) = fit.peak.position(line), fit.peak
         miss_km = cells.away_km(position, spanned) + abs(along_km - position.along_km)
         holds = (cells.sections == section) | hidden | (not fit.only_its_section)
         return np.asarray(fit.chance * bell(miss_km, sigma_km) * holds)
