@@ -20,7 +20,7 @@ from ied.wire.payloads import flag_payload
 from locator import Flag, Report
 from locator.event import Action
 
-# Those of about 64 faults, which a locator works out again in a second when it starts.
+# Those of about 64 faults. A locator works them all out again before it listens.
 MOST_MESSAGES = 512
 # The spool's kinds. The first keeps each event's latest revision.
 _EVENTS, _MESSAGES = "published", "heard"

@@ -172,7 +172,9 @@ class LocatorProcess(Process):
         at_ns, flag = self._backlog.pop(0)
         if self._backlog:
             call_later(0.001, self._work_off)
-        self._publish(self._timed_out(at_ns), late=True)
+        # As when they are live, messages that came together cost one revision.
+        if (deadline_ns := self._locator.deadline_ns()) is not None and deadline_ns <= at_ns:
+            self._publish(self._timed_out(at_ns), late=True)
         self._feed(flag, at_ns)
         self.caught_up()
 

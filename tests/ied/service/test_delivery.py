@@ -151,6 +151,30 @@ def test_a_flag_that_breaks_the_locator_is_an_alarm_and_holds_up_no_other(line_t
     assert status.counts["failures"] == 1 and "ZeroDivisionError" in status.alarms[0]
 
 
+def test_messages_that_were_sent_together_cost_one_revision_in_a_backlog(
+    line_toml, simulated, monkeypatch
+):
+    monkeypatch.setattr(locator_process, "time", Mock(wraps=time, monotonic_ns=lambda: 10**11))
+    settings, events = load_settings(line_toml), []
+    ends = zip(settings.terminals, simulated(60.0), strict=True)
+    pairs = list(zip(*(Terminal(settings, own).feed(end) for own, end in ends), strict=True))
+
+    async def job():
+        process = LocatorProcess(settings, Address("127.0.0.1", free_port()), events.append)
+        for n, pair in enumerate(pairs):
+            for flag in pair:
+                payload = ResentMessage.around(flag_payload("test", flag), (3000 - 2 * n) * 10**7)
+                process.handle(topics.resent_flags("test", flag.terminal), payload)
+        await asyncio.to_thread(
+            until, lambda: events and len(events[-1].flag_ids) == 2 * len(pairs)
+        )
+        process._spool._close()
+
+    asyncio.run(job())
+    assert len(pairs) > 1 and len(events) == len(pairs)
+    assert events[-1].late and events[-1].distance_km == pytest.approx(60.0, abs=0.3)
+
+
 def test_the_flags_of_one_event_share_one_receipt(line_toml, simulated, monkeypatch):
     """A locator that started again between two receipts would make an event of the rest."""
     settings, receipts, now_ns = load_settings(line_toml), [], [0]
