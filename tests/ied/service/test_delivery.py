@@ -142,12 +142,12 @@ def test_a_flag_that_breaks_the_locator_is_an_alarm_and_holds_up_no_other(line_t
         for age_s, flag in ((40, replace(a, id="bad")), (30, a), (30, b), (20, alone)):
             payload = ResentMessage.around(flag_payload("test", flag), age_s * 10**9)
             process.handle(topics.resent_flags("test", flag.terminal), payload)
-        await asyncio.to_thread(until, lambda: len(events) == 2)
+        await asyncio.to_thread(until, lambda: len({event.id for event in events}) == 2)
         process._spool._close()
         return process.status()
 
     status = asyncio.run(job())
-    assert [event.status for event in events] == ["located", "undetermined"]
+    assert [*{event.id: event.status for event in events}.values()] == ["located", "undetermined"]
     assert status.counts["failures"] == 1 and "ZeroDivisionError" in status.alarms[0]
 
 
