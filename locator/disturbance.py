@@ -64,19 +64,27 @@ class Disturbance:
         known = self.snapshots and self.line.impedances()
         return Sections.of(self.line, self.snapshots.hertz) if self.snapshots and known else None
 
+    @property
+    def ends_a_fault(self) -> bool:
+        """Whether it is the end of a fault whose start was not seen."""
+        return bool(self.snapshots and self.snapshots.ended)
+
     @cached_property
     def miswired(self) -> Reason | None:
         """What the load before it shows to be amiss with the wiring."""
         if self.line.dc:
             return self.rewired or direct_current.mismatch(self.line, self.measured)
         # What looked like a load may have been a fault already.
-        ended = self.snapshots and self.snapshots.ended
-        return self.cycles.course.miswired if self.cycles and not ended else None
+        return self.cycles.course.miswired if self.cycles and not self.ends_a_fault else None
 
     @property
     def put_right(self) -> bool:
         """Whether a miswired terminal's measurements were corrected. Its waves were not."""
         return bool(self.rewired or (self.cycles and self.cycles.course.rewired))
+
+    @property
+    def still_miswired(self) -> bool:
+        return bool(self.miswired and not self.put_right)
 
     @property
     def scrambled(self) -> bool:
@@ -96,8 +104,7 @@ class Disturbance:
     @cached_property
     def sources_ohm(self) -> dict[int, float]:
         """The reactance that each terminal's change met, which is positive if from the line."""
-        ended = self.snapshots and self.snapshots.ended
-        return sources.sources_ohm(self.cycles) if self.cycles and not ended else {}
+        return sources.sources_ohm(self.cycles) if self.cycles and not self.ends_a_fault else {}
 
     @cached_property
     def ending(self) -> endings.Ending | None:
@@ -151,7 +158,7 @@ class Disturbance:
             amperes = cleared_ms = None
             if seen and seen.charging_a and seen.has(AMPERES)[end]:
                 amperes = round(float(np.abs(seen.during[end, AMPERES][phases]).max()), 1)
-            if self.cycles and not (seen and seen.ended):
+            if self.cycles and not self.ends_a_fault:
                 cleared_ms = endings.cleared_ms(self.cycles, end, phases)
             found.append(TerminalFault(name, amperes, cleared_ms))
         return tuple(found)

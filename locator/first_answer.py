@@ -10,11 +10,11 @@ from locator.association.history import History, after_a_fault
 from locator.association.onsets import name_of
 from locator.event import FaultEvent, Flag
 from locator.fronts.crossing import crossing_of
-from locator.fronts.lags import GUESSED, SENSORS_NS, came_from_behind, may_be_an_echo
+from locator.fronts.lags import came_from_behind, may_be_an_echo
 from locator.fronts.pairing import Pair
 from locator.line import Line
 from locator.methods import MOST_UNCERTAIN
-from locator.placing import length_doubt, on_the_ground, place_of
+from locator.placing import length_doubt, on_the_ground, place_of, sensors_km
 from locator.settings import LocatorSettings
 
 
@@ -36,8 +36,7 @@ def first_answer(
     timed = crossing.estimates[0]
     if crossing.spread_km > timed.uncertainty_km:
         return None
-    sensors_km = SENSORS_NS * line.km_per_ns() * (line.velocity.doubt() >= GUESSED)
-    errors_km = (crossing.spread_km, sensors_km, line.own_speeds_km(timed.distance_km))
+    errors_km = (crossing.spread_km, sensors_km(line), line.own_speeds_km(timed.distance_km))
     estimates = tuple(on_the_ground(line, each) for each in crossing.estimates)
     km, stretch = estimates[0].distance_km, timed.uncertainty_km / estimates[0].uncertainty_km
     length_km = length_doubt(line) * max(km, line.length_km / 2)

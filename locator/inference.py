@@ -134,8 +134,8 @@ def _by_name(
     if decision.on_line < LIKELY or beside > 1 - SURE:
         return undetermined, method, []
     position = position_of(line, found.distance_km, found.section)
-    place = {"position": position, "uncertainty_km": found.uncertainty_km}
-    return decision._replace(status="located", **place), method, []  # type: ignore[arg-type]
+    placed = decision._replace(position=position, uncertainty_km=found.uncertainty_km)
+    return placed._replace(status="located"), method, []
 
 
 def _type_of(disturbance: Disturbance, posterior: Posterior, decision: Decision) -> str | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from locator.event import Coordinates, Estimate, Span
-from locator.fronts.lags import GUESSED, LENGTH_DOUBT
+from locator.fronts.lags import GUESSED, LENGTH_DOUBT, SENSORS_NS
 from locator.graph import Position
 from locator.line import Line
 from locator.methods import PHASORS
@@ -40,6 +40,11 @@ def place_of(line: Line, position: Position, uncertainty_km: float) -> Place:
 def length_doubt(line: Line) -> float:
     """No measurement of one fault shows the length's error, and only a calibration takes it out."""
     return LENGTH_DOUBT * (line.velocity.doubt() >= GUESSED)
+
+
+def sensors_km(line: Line) -> float:
+    """What the sensors' delays add. Only a calibration on known faults takes them out."""
+    return SENSORS_NS * line.km_per_ns() * (line.velocity.doubt() >= GUESSED)
 
 
 def ground_km(line: Line, uniform_km: float) -> float:

@@ -16,12 +16,12 @@ from locator.cells import Cells, Peak
 from locator.disturbance import Disturbance
 from locator.event import Candidate, Estimate
 from locator.fronts.crossing import Crossing, Strength
-from locator.fronts.lags import GUESSED, LENGTH_DOUBT, SENSORS_NS, SIGMAS, is_faint
+from locator.fronts.lags import LENGTH_DOUBT, SIGMAS, is_faint
 from locator.graph import Floats, Position
 from locator.hypotheses import Causes, Likelihood, Parts, step
 from locator.line import Line
 from locator.methods import TWO_ENDED
-from locator.placing import estimate_at, length_doubt, on_the_ground
+from locator.placing import estimate_at, length_doubt, on_the_ground, sensors_km
 from locator.reasons import Reason, reason
 from locator.velocity import LIGHT_KM_PER_S
 
@@ -135,11 +135,7 @@ def _lag_km(line: Line, crossing: Crossing) -> float:
 
 def _noise(line: Line, crossings: Sequence[Crossing]) -> Floats:
     """The lags' covariance. They share half of it, by the terminal that is common to them."""
-    velocity, km_per_ns = line.velocity, line.km_per_ns()
-    # Only a calibration on known faults takes out the sensors' delays.
-    every_km = math.hypot(
-        velocity.scatter_km, SENSORS_NS * km_per_ns * (velocity.doubt() >= GUESSED)
-    )
+    km_per_ns, every_km = line.km_per_ns(), math.hypot(line.velocity.scatter_km, sensors_km(line))
     own = [
         2 / SIGMAS * math.hypot(c.timing_ns * km_per_ns, c.spread_km, every_km) for c in crossings
     ]

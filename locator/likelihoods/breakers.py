@@ -47,7 +47,7 @@ def _of_opening(
     disturbance: Disturbance, operation: BreakerOperation
 ) -> tuple[float, np.ndarray, str]:
     """No one switches a sound line by one pole, or at all its terminals within a few cycles."""
-    cycles, seen, causes = disturbance.cycles, disturbance.snapshots, Causes.of(disturbance.line)
+    cycles, causes = disturbance.cycles, Causes.of(disturbance.line)
     one_pole = tripped = False
     if cycles:
         opened = cycles.is_open[..., cycles.span].any(axis=2) & ~cycles.was_open
@@ -56,7 +56,8 @@ def _of_opening(
             cycles, cycles.course.has(VOLTS)
         )
     faulted = priors.ONLY_ITS_TRIP * (1 + (one_pole or tripped) / priors.OFTEN) / 2
-    others = np.where(causes.on_line, 1.0, priors.OFTEN) * (1.0 if seen and seen.ended else faulted)
+    others = np.where(causes.on_line, 1.0, priors.OFTEN)
+    others *= 1.0 if disturbance.ends_a_fault else faulted
     # A broken conductor looks like an open pole, but to the breaker's contacts.
     report = disturbance.measured[operation.terminal]
     may_be_broken = causes.is_open & (one_pole and not (report and report.breaker))

@@ -17,7 +17,6 @@ from locator.measured import direct_current
 from locator.measured.end import Measured
 from locator.measured.profile import is_rated, rated_v
 from locator.reasons import reason
-from locator.route import is_cable
 
 # A step is whole within this time, however far it has come.
 STEP_NS = 200_000
@@ -44,7 +43,7 @@ def likelihood_of(disturbance: Disturbance) -> Likelihood | None:
         odds = odds * np.where(through_a_reactor, priors.SELDOM / 4, 1.0)
     elif moves and all(moves):
         step_v, change_v = np.max([*filter(None, moves)], axis=0)
-        cabled = any(is_cable(s.km_per_s or line.velocity.km_per_s) for s in line.route.sections)
+        cabled = any(each.is_cable(line.velocity.km_per_s) for each in line.route.sections)
         least_v = sorted((OF_CHANGE * change_v, OF_RATING * rated_v(line)))
         # A cable's capacitance smooths the step of a fault beyond it.
         if min(step_v, math.inf if cabled else _sharp_step_v(disturbance)) < least_v[0]:

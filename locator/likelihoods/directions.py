@@ -91,7 +91,7 @@ def _if_from_bus(ohm: float, line_ohm: float, level_v: float) -> float:
 
 def _of_dc(disturbance: Disturbance) -> Iterator[_Seen]:
     line, measured = disturbance.line, disturbance.measured
-    if disturbance.miswired and not disturbance.put_right:
+    if disturbance.still_miswired:
         return
     voltages = direct_current.swings(measured, "voltage")
     for end, currents in direct_current.swings(measured, "current").items():

@@ -115,7 +115,7 @@ def _both_sides(disturbance: Disturbance, sections: Sections, seen: Snapshots) -
 
 def _of_dc(disturbance: Disturbance) -> Likelihood | None:
     line, measured = disturbance.line, disturbance.measured
-    if disturbance.operation or (disturbance.miswired and not disturbance.put_right):
+    if disturbance.operation or disturbance.still_miswired:
         return None
     # The fit is slow, and holds while the echoes come in.
     fits = line.kept(Meeting, lambda: _of_samples(line, transients.of_dc(line, measured)), measured)

@@ -91,8 +91,8 @@ def _by_size(line: Line, seen: Snapshots) -> Floats | None:
 
 def _lasts(disturbance: Disturbance) -> float | None:
     """The chance that as much is left of the first waves as a fault leaves, if that can be told."""
-    line, measured, seen = disturbance.line, disturbance.measured, disturbance.snapshots
-    if disturbance.operation or (seen and seen.ended):
+    line, measured = disturbance.line, disturbance.measured
+    if disturbance.operation or disturbance.ends_a_fault:
         return None
     changes, least = [], priors.LEFT_OF_DC if line.dc else priors.LEFT_OF_AC
     for end, report in enumerate(measured if not line.dc or is_full_band(line, measured) else ()):

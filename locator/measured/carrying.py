@@ -33,7 +33,8 @@ class Modes(NamedTuple):
     def carried(self, km: Floats | float, flow: Flow) -> Flow:
         angle = self.gamma * km + 1e-9j  # so that a direct current needs no case of its own
         grown = np.exp(angle)
-        cosh, length_km = (grown + 1 / grown) / 2, (grown - 1 / grown) / (2 * angle) * km
+        shrunk = 1 / grown
+        cosh, length_km = (grown + shrunk) / 2, (grown - shrunk) / (2 * angle) * km
         return Flow(
             cosh * flow.volts - length_km * self.series * flow.amperes,
             cosh * flow.amperes - length_km * self.shunt * flow.volts,
