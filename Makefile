@@ -37,6 +37,7 @@ accuracy: .venv/.installed-dev
 	$(BIN)/python -m tests.field_accuracy
 	$(BIN)/python -m tests.trip_times
 	$(BIN)/python -m tests.false_trips
+	$(BIN)/python -m tests.delayed_trips
 	$(BIN)/python -m tests.learning_gain
 
 validation: .venv/.installed-dev

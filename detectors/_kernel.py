@@ -15,6 +15,7 @@ from detectors._cache import cached
 F32 = NDArray[np.float32]
 F64 = NDArray[np.float64]
 I64 = NDArray[np.int64]
+C128 = NDArray[np.complex128]
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 

@@ -15,3 +15,12 @@ class StreamInfo:
     frequency_hz: float | None
     """None on a dc line."""
     length_km: float
+    terminals: tuple[str, ...] = ()
+    """All the line's, in the order of the settings."""
+    transit_s: float = 0.0
+    """A wave's time to the furthest of them."""
+    surge_ohm: float = 0.0
+    """Of the section at this terminal."""
+    z1_ohm: complex | None = None
+    """To the nearest other terminal. It is None on a dc line, and without `[impedance]`."""
+    z0_ohm: complex | None = None

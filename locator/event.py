@@ -63,7 +63,9 @@ class Action:
 
     @property
     def time_ns(self) -> int:
-        return (self.trips or self.pickups)[0].time_ns
+        """When the element picked up, so that a delayed trip goes with its fault."""
+        first = (self.trips or self.pickups)[0]
+        return first.time_ns - first.delay_ns
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from locator import inference
+from locator.association.bursts import LONGEST_FAULT_NS
 from locator.association.history import History, in_sequence, is_fault
 from locator.association.latecomers import latecomers
 from locator.association.ledger import Named
@@ -74,7 +75,14 @@ def _judged(
 def _goes_on(fault: FaultEvent, later: FaultEvent) -> bool:
     """A fault's current steps in its own phases when the far breaker opens or a varistor fires."""
     alike = later.fault_type is not None and later.fault_type == fault.fault_type
-    return alike and fault.status != "external" and later.status == "undetermined"
+    return alike and fault.status != "external" and _adds_no_place(fault, later)
+
+
+def _adds_no_place(fault: FaultEvent, later: FaultEvent) -> bool:
+    if later.distance_km is None or fault.distance_km is None:
+        return later.status == "undetermined"
+    near = abs(later.distance_km - fault.distance_km) <= (later.uncertainty_km or 0.0)
+    return near and later.section == fault.section and later.evidence == "phasors"
 
 
 def _with_onsets(named: Named, onsets: list[Onset]) -> Named:
@@ -116,13 +124,16 @@ def _with_actions(
     acting.sort(key=lambda each: each[0])
     events, times = list(events), [(event.time_ns, event.status) for event, _ in events]
     for time_ns, onset in acting:
-        if any(each.trips for each in onset.actions) and owner_of(time_ns, times) is None:
+        if (
+            any(each.trips for each in onset.actions)
+            and owner_of(time_ns, times, LONGEST_FAULT_NS) is None
+        ):
             bare = FaultEvent(line=line.name, time_ns=time_ns, status="undetermined")
             events.append(Named(with_reasons(bare, [reason("trip_alone")]), ()))
             times.append((time_ns, bare.status))
     shares: list[list[Onset]] = [[] for _ in events]
     for time_ns, onset in acting:
-        if (owner := owner_of(time_ns, times)) is not None:
+        if (owner := owner_of(time_ns, times, LONGEST_FAULT_NS)) is not None:
             shares[owner].append(onset)
     return [
         Named(with_actions(event, _actions_of(own)), (*names, *_names_of_trips(own, names)))

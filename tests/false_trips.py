@@ -14,7 +14,7 @@ from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES
 from tests.ied.protection.cases import Case
 
-SEED, SCENARIOS = 2719, 2000
+SEED, SCENARIOS = 6007, 2000
 CT_RATIO = 400.0
 
 
@@ -93,8 +93,13 @@ def switching(rng):
 
 
 def false_trips(draw, seed, count):
-    """The numbers of the scenarios that trip."""
-    return [n for n in range(count) if draw(np.random.default_rng([seed, n])).trips()]
+    """The numbers of the scenarios that trip: from both ends, from A, or from currents alone."""
+    cases = (draw(np.random.default_rng([seed, n])) for n in range(count))
+    return [
+        n
+        for n, case in enumerate(cases)
+        if case.trips() or case.trips(ends=1) or case.without_voltages().trips()
+    ]
 
 
 if __name__ == "__main__":

@@ -15,7 +15,6 @@ from detectors.protection.distance import (
     within_reach,
 )
 from detectors.protection.frames import FRAME_MS
-from detectors.protection.lasting import LASTING, LIGHTNING_MS, RECHARGE, charge_of, current_lasts
 from detectors.protection.modal import (
     KEEP_SQUARES,
     a_cycle_ago,
@@ -27,6 +26,13 @@ from detectors.protection.modal import (
     to_modes,
 )
 from detectors.protection.model import BASE_OHM, LineModel
+from detectors.protection.overcurrent_supervision import (
+    LASTING,
+    LIGHTNING_MS,
+    RECHARGE,
+    charge_of,
+    current_lasts,
+)
 from detectors.protection.poles import POLES, watch_opening, watch_poles
 from detectors.protection.settings import ProtectionSettings
 from detectors.protection.start import START, start
@@ -75,7 +81,12 @@ CHANGE, BEFORE = 0, 1
 
 
 def ac_state(
-    model: LineModel, end: int, settings: ProtectionSettings, on: frozenset[str], smear: int
+    model: LineModel,
+    end: int,
+    settings: ProtectionSettings,
+    on: frozenset[str],
+    smear: int,
+    has_voltages: bool,
 ) -> np.ndarray:
     """`on` names the elements that run. A front is `smear` frames wider for the sampling."""
     state = np.zeros(1, AC)
@@ -100,6 +111,7 @@ def ac_state(
     )
     preset(s["lasting"], needed=needed, capacitance=model.capacitance_ms)
     s["start"]["quiet_frames"] = s["poles"]["cycle"] = cycle
+    s["poles"]["currents_alone"] = not has_voltages
     if "wave_direction" in on:
         s["wave"]["frames"] = settings.wave_direction.window_us / 1e3 / FRAME_MS + smear
     if "direction" in on:
@@ -125,7 +137,7 @@ def ac_state(
     if "closing" in on:
         least_ohm = min(stretch.surge_ohm for stretch in model.stretches)
         # The rms of a wave of the full voltage, and of the charging current with a margin.
-        inrush = BASE_OHM / least_ohm + 1.2 * turn * model.capacitance_ms / FRAME_MS
+        inrush = BASE_OHM / least_ohm + 1.2 * model.charging
         preset(
             s["closing"],
             impedance=min(CLOSING_REACH * loop.furthest_ohm + ARC_OHM, least_ohm / 1.5) / BASE_OHM,
@@ -136,19 +148,29 @@ def ac_state(
 
 @lean_kernel
 def run_ac(
-    state: np.ndarray, history: F64, means: F64, lags: I64, given: int, poles: int, out: np.ndarray
+    state: np.ndarray,
+    history: F64,
+    rows: I64,
+    means: F64,
+    lags: I64,
+    given: int,
+    poles: int,
+    out: np.ndarray,
 ) -> int:
     """Fills `out`, and gives the count of frames before the first with a missing sample.
 
-    `given` has the bits that the samples do not show, and `poles` those that are open.
+    `rows` gives each channel's place in a frame. `given` has the bits that the samples do not show,
+    and `poles` those that are open.
     """
     s = state[0]
     for n in range(len(means)):
         frame = out[n]
         for channel in range(6):
+            frame.values[channel] = 0.0
+        for channel in range(len(rows)):
             if np.isnan(means[n, 0, channel]):
                 return n
-            frame.values[channel] = means[n, 0, channel]
+            frame.values[rows[channel]] = means[n, 0, channel]
         in_modes(s.modes, frame.values, s.scales, s.now)
         frame.word = _decide(s, history, poles) | given
         frame.lag_ns = lags[n]

@@ -3,6 +3,7 @@
 The pole wave, (Z·Δi − Δv)/2, is the fall of voltage that comes in from the line, before the
 terminal doubles it. A fault beyond a reactor L can make it rise no faster than V·Z/L, so a steeper
 front is from the line. Lightning is as steep, but its wave dies away and a fault's stays.
+Where echoes or a cable keep lightning's wave up, the terminal waits for more charge than it brings.
 """
 
 import math
@@ -15,6 +16,7 @@ from detectors.protection.direction import DIRECTION, wave_direction
 from detectors.protection.frames import FRAME_MS
 from detectors.protection.modal import gather, in_modes, poles_named, to_modes
 from detectors.protection.model import BASE_OHM, LineModel
+from detectors.protection.overcurrent_supervision import LIGHTNING_MS
 from detectors.protection.poles import FLOWING
 from detectors.protection.settings import ProtectionSettings
 from detectors.protection.start import LEAST_CURRENT, START, start
@@ -30,15 +32,20 @@ OVER_OUTSIDE, OVER_NOISE = 1.2, 4.0
 SMALL_WAVE_MARGIN = 2.5
 # The wave is watched for this many frames. Two strokes' pulses fill under this share of them.
 CONFIRMING, STAYS = 7, 0.42
+# Within the first time, lightning must not come back from a joint or an end. Otherwise the charge
+# is watched for the second, in frames.
+ECHO_S, CHARGING = 1e-3, 100
 # The least mean of a fault's wave, in per unit. One over the next is from a fault on both poles.
 LEAST_WAVE, BOTH_POLES_WAVE = 0.08, 0.6
 # The steady state is the mean of this many frames, and a disturbance ends after the next of calm.
 STEADY_FRAMES, QUIET_FRAMES = 500, 200
+# A pole's current has gone if its mean over this many frames has.
+SMOOTHED = 50
 # A pole is in service between these voltages, in per unit. Converters run at down to 70 %.
 LOWEST, HIGHEST = 0.6, 1.3
 
 DC = fields(
-    "count conductors surge span threshold least_wave earth_frames "
+    "count conductors currents_alone surge span threshold least_wave earth_frames by_charge charge "
     "least_share rise_noise rise steep_age peak mean was_healthy was_loaded tripped",
     modes=(3, 3),
     scales=(2,),
@@ -48,6 +55,7 @@ DC = fields(
     change=(6,),
     waves=(PARTS,),
     incoming=(3,),
+    currents=(2,),
     squares=(3, 3),
     start=START,
     wave=DIRECTION,
@@ -61,6 +69,7 @@ def dc_state(
     on: frozenset[str],
     rate_hz: float,
     conductors: int,
+    has_voltages: bool,
 ) -> np.ndarray:
     state = np.zeros(1, DC)
     s, rocov, part_ms = state[0], settings.rocov, FRAME_MS / PARTS
@@ -75,10 +84,12 @@ def dc_state(
     preset(
         s,
         conductors=conductors,
+        currents_alone=not has_voltages,
         modes=to_modes(conductors),
         scales=[1 / model.peak_v, 1 / model.base_a],
         surge=model.at(end).surge_ohm / BASE_OHM,
         span=span,
+        by_charge=2 * model.at(end).transit_s < ECHO_S or model.has_cables,
         least_share=bool(rocov.kv_per_ms),
         threshold=threshold if "rocov" in on else math.inf,
         least_wave=1e3 * wave_kv / model.peak_v if wave_kv else LEAST_WAVE,
@@ -90,13 +101,8 @@ def dc_state(
 
 
 @lean_kernel
-def run_dc(
-    state: np.ndarray, rows: I64, means: F64, lags: I64, given: int, poles: int, out: np.ndarray
-) -> int:
-    """Run a dc terminal's own elements, as `run_ac` does on an ac line.
-
-    `rows` gives each channel's place in a frame.
-    """
+def run_dc(state: np.ndarray, rows: I64, means: F64, lags: I64, given: int, out: np.ndarray) -> int:
+    """Run a dc terminal's own elements, as `run_ac` does on an ac line."""
     s = state[0]
     for n in range(len(means)):
         frame, rise, highest = out[n], 0.0, -np.inf
@@ -129,9 +135,15 @@ def _decide(s: Record, rise: float, highest: float) -> int:
     word = start(s.start, s.change) | wave_direction(s.wave, s.start, s.change)
     # The poles of a bipole that are exchanged give a negative voltage.
     voltage = s.steady[0] if s.conductors == 2 else abs(s.steady[0])
-    healthy = LOWEST < voltage < HIGHEST and abs(s.steady[2]) < 1 - LOWEST
+    healthy = s.currents_alone > 0 or (LOWEST < voltage < HIGHEST and abs(s.steady[2]) < 1 - LOWEST)
+    for pole in range(2):
+        s.currents[pole] += (s.now[5] + (1 - 2 * pole) * s.now[3] - s.currents[pole]) / SMOOTHED
+        word |= (
+            int(abs(s.currents[pole]) < FLOWING and s.count > SMOOTHED) << bits.NO_CURRENT + pole
+        )
     if not s.start.age:
-        s.was_healthy, s.steep_age, s.rise, s.peak, s.mean, s.tripped = healthy, 0, 0, 0, 0, 0
+        s.was_healthy = healthy
+        s.steep_age = s.rise = s.peak = s.mean = s.charge = s.tripped = 0
     word |= bits.HEALTHY * int(healthy)
     if not s.was_healthy:
         return word | bits.VOLTAGE_LOST * int(abs(s.steady[3]) > FLOWING)
@@ -155,17 +167,22 @@ def _threshold(s: Record, wave: float) -> float:
 
 @lean_kernel
 def _confirm(s: Record, highest: float, forward: bool) -> None:
-    if s.tripped or s.steep_age > CONFIRMING + s.earth_frames:
+    if s.tripped or s.steep_age > (CHARGING if s.by_charge else CONFIRMING + s.earth_frames):
         return
     for mode in range(3):
         s.incoming[mode] = (s.surge * s.change[3 + mode] - s.change[mode]) / 2
-    gather(s.squares, 0.7 if s.steep_age > 1 else 0.0, s.incoming)
+    keep = 0.7 if s.steep_age > 1 else 0.0
+    if s.by_charge:
+        gather(s.squares, keep, s.change[3:])
+    else:
+        gather(s.squares, keep, s.incoming)
+    s.charge += FRAME_MS * s.change[3]
     if s.steep_age <= CONFIRMING:
         s.peak = max(s.peak, highest - (s.surge * s.steady[3] - s.steady[0]) / 2)
         s.mean += s.incoming[0] / CONFIRMING
-    stays = s.steep_age >= CONFIRMING and s.mean > max(s.least_wave, STAYS * s.peak)
+    stays = s.charge > LIGHTNING_MS if s.by_charge else s.mean > STAYS * s.peak
     # A divider that fails shows a falling voltage too, but draws no current through the reactor.
-    drawn = forward and s.change[3] > LEAST_CURRENT
-    if stays and drawn and s.rise > _threshold(s, s.peak):
+    drawn = forward and s.change[3] > LEAST_CURRENT and s.mean > s.least_wave
+    if s.steep_age >= CONFIRMING and stays and drawn and s.rise > _threshold(s, s.peak):
         told = s.steep_age >= s.earth_frames or s.peak > BOTH_POLES_WAVE
         s.tripped = poles_named(s.squares, told)

@@ -25,7 +25,8 @@ VOLTAGE_LOST, CURRENTS_UNBALANCED = 1 << 11, 1 << 12
 # and those that carry no current.
 DISTANCE, CLOSING, ROCOV, NO_CURRENT = 13, 16, 19, 22
 # The place of a number of three bits: the frames by which the terminal's sampling widens a front.
-SMEAR = 25
+# The most says that the terminal is too slow for the fast elements.
+SMEAR, MOST_SMEAR = 25, 0b111
 # A pole has opened in this disturbance, and its voltage has stayed.
 OPENED = 1 << 28
 # The clock has just stepped by whole seconds, and no sample was lost.
@@ -33,9 +34,26 @@ STEPPED = 1 << 29
 # The steady voltages are not of the settings' frequency or size.
 MISFIT = 1 << 30
 
-# The word of the elements that compare the terminals.
-OPERATING, SATURATED, CT_OPEN = 1, 1 << 1, 1 << 2
-DIFFERENTIAL, PERMISSIVE = 3, 6
+# On an ac line, the phases for which the terminal keys the pilot scheme, and that it only echoes.
+KEYED, WEAK = ROCOV, STEEP
+# The bits above are sent to the other terminals. The slower elements' are not.
+SENT = (1 << 31) - 1
+
+# The places of three bits: the phases that an element trips or names, and those with no current.
+ZONE1, ZONE2, EARTH_FAULT, OVERCURRENT, BROKEN, GONE = 32, 35, 38, 41, 44, 47
+ZONE2_PICKED, ZONE3_PICKED, EARTH_FAULT_PICKED = 1 << 50, 1 << 51, 1 << 52
+OVERCURRENT_PICKED, SWINGING, NO_VOLTAGE, MISWIRED = 1 << 53, 1 << 54, 1 << 55, 1 << 56
+# The source behind zone 1's trip is strong. The phasors are not those of a sound line.
+STRONG_BEHIND, UNSETTLED = 1 << 57, 1 << 58
+ANY_PICKED = ZONE2_PICKED | EARTH_FAULT_PICKED | OVERCURRENT_PICKED
+
+# The word of the elements that compare the terminals. An outside fault's current is PASSING.
+# The load is UNLIKE at the terminals, as only wrong wiring makes it.
+OPERATING, SATURATED, CT_OPEN, PASSING, UNLIKE = 1, 1 << 1, 1 << 2, 1 << 3, 1 << 4
+DIFFERENTIAL, PERMISSIVE, WAVE_DIFFERENTIAL, CURRENT_DIFFERENTIAL, PILOT = 5, 8, 11, 14, 17
+# The places of a bit for each terminal.
+MOST_ENDS = 6
+WEAK_ENDS, POLARITY_SHOWN = 20, 20 + MOST_ENDS
 
 ALL_PHASES, BOTH_POLES = 0b111, 0b011
 ANY_FORWARD, ANY_REVERSE = WAVE_FORWARD | FORWARD, WAVE_REVERSE | REVERSE

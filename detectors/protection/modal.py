@@ -89,6 +89,13 @@ def gather(squares: F64, keep: float, modes: F64) -> None:
 
 
 @lean_kernel
+def conductors_named(conductors: int, squares: F64, earth_is_due: bool) -> int:
+    if conductors == 3:
+        return phases_named(squares, earth_is_due)
+    return poles_named(squares, earth_is_due) if conductors == 2 else 1
+
+
+@lean_kernel
 def phases_named(squares: F64, earth_is_due: bool) -> int:
     """A bit for each faulted phase, or 0 while the slower earth mode has yet to tell."""
     aerial, largest = squares[0, 0] + squares[1, 1], 0.0

@@ -17,9 +17,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.protection.frames import FRAME_MS, FRAME_NS
+from detectors.protection.settings import ProtectionSettings
 
 # The elements count voltages in the peak to earth, and currents in what that drives through this.
 BASE_OHM = 300.0
+# A line carries up to this many times its natural load, or what a large conductor can, in rms.
+NATURAL_LOADS, CONDUCTOR_A = 3.0, 2000.0
 # The filters are worked out on a grid of this many steps over the longest way to the middle.
 STEPS = 2000
 
@@ -35,6 +38,7 @@ class Stretch:
     transit_s: float
     surge_ohm: float
     resistance_ohm: float = 0.0
+    length_km: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +47,7 @@ class LoopImpedances:
 
     z1_ohm: complex
     z0_ohm: complex
+    furthest_z1_ohm: complex
     furthest_ohm: float
     """The size of the earth loop, (2·Z1 + Z0)/3."""
     compensation: float
@@ -78,6 +83,16 @@ class LineModel:
         return sum(1e3 * s.transit_s * BASE_OHM / s.surge_ohm for s in self.stretches)
 
     @property
+    def charging(self) -> float:
+        """The line's charging current, in per unit."""
+        return 2 * math.pi * (self.frequency_hz or 0.0) * self.capacitance_ms / 1e3
+
+    def load_peak_a(self, settings: ProtectionSettings) -> float:
+        """The peak of the heaviest load's current."""
+        peak = math.sqrt(2) if self.frequency_hz else 1.0
+        return peak * (settings.load_a or max(NATURAL_LOADS * self.base_a / peak, CONDUCTOR_A))
+
+    @property
     def earth_frames(self) -> float:
         """The earth mode can take a third longer than the aerial ones, and rises over 0.3 ms."""
         longest_s = max(self.furthest_s(end) for end in range(len(self.terminals)))
@@ -88,8 +103,25 @@ class LineModel:
         ends = [node for s in self.stretches for node in (s.start, s.end)]
         return any(ends.count(node) == 1 for node in ends if node >= len(self.terminals))
 
+    @property
+    def has_cables(self) -> bool:
+        """Beside overhead sections, whose surge impedance is several times theirs."""
+        ohms = [stretch.surge_ohm for stretch in self.stretches]
+        return max(ohms) > 2 * min(ohms)
+
     def at(self, terminal: int) -> Stretch:
         return next(s for s in self.stretches if terminal in (s.start, s.end))
+
+    def place_km(self, terminal: int, share: float) -> float | None:
+        """How far this share of the line's charging reaches, unless that is past a junction."""
+        left_ms, km, node, last = share * self.capacitance_ms, 0.0, terminal, None
+        while len(onward := _onward(self.stretches, node, last)) == 1:
+            ((last, node),) = onward
+            own_ms = 1e3 * last.transit_s * BASE_OHM / last.surge_ohm
+            km += last.length_km * min(max(left_ms / own_ms, 0.0), 1.0)
+            if (left_ms := left_ms - own_ms) <= 0:
+                return km
+        return None if onward else km
 
     def furthest_s(self, node: int, without: Stretch | None = None) -> float:
         """The longest transit from a node, but for the ways through one stretch."""

@@ -29,7 +29,7 @@ OPEN_FRAMES, LEFT, STAYED = 10, 0.15, 0.3
 HIGHEST, SLIPPING = 1.35, 0.5
 
 POLES = fields(
-    "cycle lost explained earth aerial balanced unbalanced level misfit",
+    "cycle currents_alone lost explained earth aerial balanced unbalanced level misfit",
     without_voltage=(3,),
     without_current=(3,),
     smooth=(3,),
@@ -46,7 +46,7 @@ def watch_poles(s: Record, start: Record, now: F64) -> int:
     s.explained = max(s.explained, start.by_current)
     for phase in range(3):
         s.smooth[phase] += (in_phase(phase, now[3], now[4], now[5]) - s.smooth[phase]) / 8
-        has_voltage = abs(in_phase(phase, now[0], now[1], now[2])) > LIVE
+        has_voltage = s.currents_alone > 0 or abs(in_phase(phase, now[0], now[1], now[2])) > LIVE
         has_current = abs(s.smooth[phase]) > FLOWING
         s.without_voltage[phase] = 0 if has_voltage else s.without_voltage[phase] + 1
         s.without_current[phase] = 0 if has_current else s.without_current[phase] + 1

@@ -4,52 +4,44 @@ Each terminal runs its own elements and makes frames. With the other terminals' 
 the elements that compare them. One object can stand for all terminals, as it does for files.
 """
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
 
 from detectors._kernel import F32
 from detectors.protection import frames as bits
+from detectors.protection.alarms import ALARMS, break_in_words
+from detectors.protection.elements import AC_ELEMENTS, DC_ELEMENTS, UNIT
 from detectors.protection.frames import FRAME_NS, NEVER, Frames
-from detectors.protection.inputs import AC_ELEMENTS, DC_ELEMENTS, Channels, elements_of
+from detectors.protection.inputs import LOWEST_RATE_HZ, Channels, elements_of
 from detectors.protection.model import LineModel
+from detectors.protection.operations import BreakerState, Trip
 from detectors.protection.relay import Relay
-from detectors.protection.scheme import KEPT, Scheme
+from detectors.protection.scheme import APART, Scheme
+from detectors.protection.seal_in import SealIn
 from detectors.protection.settings import ProtectionSettings
 from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Indication, Signals, signal_names
+from detectors.protection.synchronism import Voltage, may_close
 
 # COMTRADE's code for a clock within 10 µs, which is a tenth of a frame.
 WORST_CLOCK = 5
-UNIT_ELEMENTS = frozenset({"differential", "permissive"})
 # An alarm for a passing cause stands for this many frames, so that a status can show it.
 LINGER = 20_000
 # The channel counts as lost when nothing has been compared for this many frames.
 PATIENCE = 2500
+# What the comparison last said of an outside fault holds for this many frames without it.
+STALE = 500
 # A trip follows a change of some terminal's word within this many frames.
 AWAITED = 80
-
-ALARMS = {
-    "gap": "samples were lost, so all elements are blocked until they have armed again",
-    "channel": "another terminal's frames do not come in time, so the differential and the "
-    "permissive scheme are blocked",
-    "clocks_apart": "the terminals' frames come, but with times that lie far apart, so the "
-    "differential and the permissive scheme are blocked: check the clocks",
-    "clock_step": "a terminal's clock has stepped by whole seconds against the others, which the "
-    "protection allows for until it restarts: check the clocks",
-    "clock": "the clock is not within 10 µs, so the differential and the permissive scheme are "
-    "blocked",
-    "disagreement": "the terminals' load flows do not fit the line, so the differential, the "
-    "permissive scheme and the distance element are blocked: check the CTs and the clocks",
-    "voltage": "a voltage is lost, or nominal_kv is too high, so all elements are blocked",
-    "settings": "the steady voltages do not fit frequency_hz or nominal_kv, so all elements are "
-    "blocked",
-    "currents": "the load's currents are unbalanced, so only closing can trip: check the CTs",
-    "saturation": "a CT seems saturated, so the differential is blocked in that phase",
-}
+_SUPERVISING = bits.PASSING | bits.UNLIKE | -1 << bits.POLARITY_SHOWN
 
 
 @dataclass(slots=True)
 class _End:
     signals: Signals
+    seal_in: SealIn
     rate_hz: float = 0.0
     relay: Relay | None = None
     word: int = 0
@@ -62,6 +54,12 @@ class _End:
     """The frames whose words are yet to be told: each one's number, word, changed bits and lag."""
     until: dict[str, int] = field(default_factory=dict)
     """The frame up to which each passing alarm stands."""
+    faulted: int = NEVER
+    """The frame of its last trip, or of zone 2's last pick-up."""
+    before: Voltage | None = None
+    """Its voltage before its last trip."""
+    broken: str = ""
+    """The words of the broken conductor's alarm, while that stands."""
 
 
 class Protection:
@@ -77,12 +75,16 @@ class Protection:
         self._shared_clock, self._delay_ns = shared_clock, round(1e6 * settings.channel_delay_ms)
         self._pickups = AC_PICKUPS if model.frequency_hz else DC_PICKUPS
         self._ends: dict[int, _End] = {}
+        self._has_plugins = bool(plugins)
         self._told: list[tuple[int, Indication]] = []
         self.phases = "ABC" if model.frequency_hz else "PN"
         self.elements = ("start", *(AC_ELEMENTS if model.frequency_hz else DC_ELEMENTS), *plugins)
         self.signals = signal_names(self._pickups, self.elements, self.phases)
-        on = elements_of(model, settings, channels, 0)[0] & UNIT_ELEMENTS
-        self._scheme = Scheme(model, settings, on, channels[0][0]) if on else None
+        on = elements_of(model, settings, channels, 0)[0] & UNIT
+        has_voltages = all(own[0] == own[1] for own in channels) and not model.line_to_line
+        self._scheme = Scheme(model, settings, on, channels[0][1], has_voltages) if on else None
+        self._unit_words: deque[tuple[int, int]] = deque([(NEVER, 0)], maxlen=64)
+        """Each has the frame from which it stood."""
 
     @property
     def compares(self) -> bool:
@@ -101,22 +103,22 @@ class Protection:
         if not own.relay:
             return []
         clock_bits = bits.CLOCK_GOOD * (self._shared_clock or clock <= WORST_CLOCK)
-        clock_bits |= bits.STEPPED * (0 <= time_ns // FRAME_NS - own.stepped < KEPT)
+        clock_bits |= bits.STEPPED * (0 <= time_ns // FRAME_NS - own.stepped < APART)
         runs = own.relay.feed(samples, time_ns, clock_bits, open_poles)
-        for frames in runs:
+        for frames, whole_words in runs:
             if frames.first != own.stop:
                 own.until["gap"] = (
                     frames.first + LINGER if NEVER < own.stop < frames.first else NEVER
                 )
                 own.began = frames.first
-            own.stop, words = frames.stop, frames.rows["word"].tolist()
+            own.stop, words = frames.stop, whole_words.tolist()
             for n, word in enumerate(words) if words.count(own.word) < len(words) else ():
                 if word != own.word:
                     lag_ns, own.changed = int(frames.rows["lag_ns"][n]), frames.first + n
                     own.changes.append((own.changed, word, word ^ own.word, lag_ns))
                     own.word = word
             self.hear(end, frames)
-        return runs
+        return [frames for frames, _ in runs]
 
     def begin(self, end: int) -> None:
         """A new stream follows, so the break before it is no loss."""
@@ -136,22 +138,49 @@ class Protection:
         self, end: int, element: str, trips: Sequence[tuple[int, int]], now_ns: int
     ) -> None:
         """A user's element gave these times and phases, in samples that have just been fed."""
-        signals = self._ends[end].signals
-        self._told += [(end, each) for each in signals.pulsed(element, trips, now_ns)]
+        own = self._ends[end]
+        told = self._sealed(own, own.signals.pulsed(element, trips, now_ns))
+        self._told += [(end, each) for each in told]
 
     def decide(self) -> list[tuple[int, Indication]]:
         """What the frames so far have newly brought, each with its terminal's number."""
         steps = self._scheme.advance() if self._scheme else []
+        for frame, word, _ in steps:
+            if word & _SUPERVISING != self._unit_words[-1][1]:
+                self._unit_words.append((frame, word & _SUPERVISING))
         told, self._told = self._told, []
         for end, own in self._ends.items():
-            for change in own.changes:
-                told += [(end, each) for each in self._own_change(end, *change)]
+            due = [(c[0], partial(self._own_change, end, *c)) for c in own.changes]
             own.changes.clear()
             for frame, word, lags_ns in steps:
                 lag_ns = max(ns + self._delay_ns * (n != end) for n, ns in enumerate(lags_ns))
                 frame -= self._shift(end)
-                told += [(end, each) for each in self._unit_change(own, frame, word, lag_ns)]
+                due.append((frame, partial(self._unit_change, end, frame, word, lag_ns)))
+            for _, change in sorted(due, key=itemgetter(0)):
+                told += [(end, each) for each in self._sealed(own, change())]
+            if own.stop != NEVER:
+                told += [(end, each) for each in own.seal_in.run_until((own.stop - 1) * FRAME_NS)]
         return told
+
+    def breaker(self, end: int) -> BreakerState:
+        if not (own := self._ends.get(end)):
+            return BreakerState()
+        is_broken = bool(own.broken) or own.stop < own.until.get("broken_conductor", NEVER)
+        return BreakerState(own.seal_in.poles > 0, own.seal_in.failed, is_broken)
+
+    def seal(self, end: int, poles: int) -> None:
+        """These poles have been told to open, whichever phases were named."""
+        if (own := self._ends.get(end)) and own.stop != NEVER:
+            own.seal_in.trip(poles, (own.stop - 1) * FRAME_NS)
+
+    def may_close(self, end: int, open_poles: int) -> bool:
+        recloser, names = self._settings.recloser, self._model.terminals
+        ends = {n: own.relay.voltage() for n, own in self._ends.items() if own.relay}
+        if not (recloser and end in ends and self._channels[end][0]):
+            return False
+        own, leads = ends.pop(end), names[end] == (recloser.first or names[0])
+        before = self._ends[end].before
+        return may_close(own, before, [*ends.values()], open_poles, leads, recloser.sync_deg)
 
     def is_awaited(self, end: int) -> bool:
         """Whether the other terminals may be waiting for this one's frames to trip by."""
@@ -175,18 +204,31 @@ class Protection:
             "clocks_apart": apart,
             "clock_step": scheme and any(scheme.shifts),
             "clock": scheme and not own.word & bits.CLOCK_GOOD,
-            "disagreement": self._agreed(end, own.stop) is False,
-            "voltage": own.word & bits.VOLTAGE_LOST,
+            "disagreement": self._agreed(end, own.stop) is False
+            or self._unit_word(end, own.stop) & bits.UNLIKE,
+            "voltage": own.word & bits.NO_VOLTAGE
+            or own.word & (bits.VOLTAGE_LOST | bits.ANY_PICKED) == bits.VOLTAGE_LOST,
             "settings": own.word & bits.MISFIT,
-            "currents": own.word & bits.CURRENTS_UNBALANCED,
+            "currents": own.word & (bits.CURRENTS_UNBALANCED | bits.MISWIRED),
+            "broken_conductor": self.breaker(end).broken_conductor,
+            "breaker_failure": own.seal_in.failed,
         }
         return [name for name in ALARMS if standing.get(name)]
 
+    def alarms_in_words(self, end: int) -> list[str]:
+        broken = self._ends[end].broken if end in self._ends else ""
+        words = ALARMS | {"broken_conductor": broken}
+        return [words[name] for name in self.alarms(end) if words[name]]
+
     def _open(self, end: int, rate_hz: float) -> _End:
         model, settings = self._model, self._settings
-        own = self._ends.setdefault(end, _End(Signals(model.terminals[end], self.phases)))
         on, _ = elements_of(model, settings, self._channels, end, rate_hz)
-        own.relay = Relay(model, end, settings, on, rate_hz, self._channels[end]) if on else None
+        signals, failure_ns = Signals(model.terminals[end], self.phases), None
+        if "breaker_failure" in on:
+            failure_ns = round(1e6 * settings.breaker_failure.delay_ms)
+        own = self._ends.setdefault(end, _End(signals, SealIn(signals, failure_ns)))
+        runs = on or (self._has_plugins and rate_hz >= LOWEST_RATE_HZ)
+        own.relay = Relay(model, end, settings, on, rate_hz, self._channels[end]) if runs else None
         own.rate_hz = rate_hz
         return own
 
@@ -200,30 +242,93 @@ class Protection:
             (agreed for since, agreed in verdicts if since <= frame + self._shift(end)), None
         )
 
+    def _unit_word(self, end: int, frame: int) -> int:
+        frame += self._shift(end)
+        word = next((word for since, word in reversed(self._unit_words) if since <= frame), 0)
+        is_stale = self._scheme and frame - self._scheme.compared > STALE
+        return word & ~bits.PASSING if is_stale else word
+
+    def _sealed(self, own: _End, told: list[Indication]) -> list[Indication]:
+        for trip in (each for each in told if isinstance(each, Trip)):
+            poles = sum(1 << self.phases.index(phase) for phase in trip.phases)
+            if own.relay and self._model.frequency_hz and not own.seal_in.poles:
+                own.before = own.relay.voltage(remembered=True)
+            own.seal_in.trip(poles, trip.time_ns)
+            own.faulted = trip.time_ns // FRAME_NS
+        return told
+
     def _own_change(
         self, end: int, frame: int, word: int, changed: int, lag_ns: int
     ) -> list[Indication]:
-        own, time_ns, told = self._ends[end], frame * FRAME_NS + lag_ns, []
+        own, time_ns = self._ends[end], frame * FRAME_NS + lag_ns
+        told = own.seal_in.follow(word, time_ns)
         for bit, (element, sense) in self._pickups.items():
             if changed & bit:
                 told += own.signals.picked_up(element, sense, bool(word & bit), time_ns)
-        # Until the load has shown the CTs' polarity, only a strong source behind does.
-        agreed = self._agreed(end, frame)
-        trusted = self._settings.polarity_checked or word & bits.STRONG_SOURCE
-        distance = word >> bits.DISTANCE if agreed or (agreed is None and trusted) else 0
-        masks = {"distance": distance, "closing": word >> bits.CLOSING, "rocov": word >> bits.ROCOV}
+        masks = {"rocov": word >> bits.ROCOV}
+        if self._model.frequency_hz:
+            own.faulted = frame if changed & bits.ZONE2_PICKED else own.faulted
+            if changed >> bits.BROKEN & 0b111:
+                told += self._break(end, word >> bits.BROKEN & 0b111, time_ns)
+            masks = self._ac_trips(end, frame, word, changed)
         for element, mask in masks.items():
             told += own.signals.tripped(element, mask & 0b111, time_ns)
         return told
 
-    def _unit_change(self, own: _End, frame: int, word: int, lag_ns: int) -> list[Indication]:
-        time_ns, signals = frame * FRAME_NS + lag_ns, own.signals
+    def _break(self, end: int, phases: int, time_ns: int) -> list[Indication]:
+        """A phase that opens soon after a fault is a breaker's pole, in its dead time."""
+        own, frame, recloser = self._ends[end], time_ns // FRAME_NS, self._settings.recloser
+        dead_frames = LINGER + (recloser.dead_ms / bits.FRAME_MS if recloser else 0)
+        if own.broken:
+            own.until["broken_conductor"] = frame + LINGER  # it may be falling
+        own.broken = ""
+        if phases and own.relay and not 0 <= frame - own.faulted < dead_frames:
+            share = float(own.relay.backup["broken"]["share"])
+            km = self._model.place_km(end, share)
+            own.broken = break_in_words(self.phases[phases.bit_length() - 1], share, km)
+        delay_ns = round(1e6 * self._settings.broken_conductor.delay_ms)
+        return own.signals.picked_up("broken_conductor", None, bool(own.broken), time_ns, delay_ns)
+
+    def _ac_trips(self, end: int, frame: int, word: int, changed: int) -> dict[str, int]:
+        """The phases of each element that has changed them, in the lowest three bits."""
+        unit, agreed = self._unit_word(end, frame), self._agreed(end, frame)
+        checked, inside = self._settings.polarity_checked, not unit & bits.PASSING
+        # Until the load has shown the CTs' polarity, only a strong source behind does.
+        trusted = agreed or (agreed is None and (checked or word & bits.STRONG_SOURCE))
+        shown = checked or agreed or unit >> bits.POLARITY_SHOWN + end & 1
+        allowed = {
+            "distance": (bits.DISTANCE, trusted and inside),
+            "closing": (bits.CLOSING, True),
+            "zone1": (bits.ZONE1, (shown or word & bits.STRONG_BEHIND) and inside),
+            "zone2": (bits.ZONE2, True),
+            "earth_fault": (bits.EARTH_FAULT, inside),
+            "backup_overcurrent": (bits.OVERCURRENT, True),
+        }
+        strengthened = changed & word & (bits.STRONG_SOURCE | bits.STRONG_BEHIND)
+        masks = {
+            element: word >> place if may else 0
+            for element, (place, may) in allowed.items()
+            if changed >> place & 0b111 or (may and strengthened)
+        }
+        trips = self._settings.broken_conductor.trip and self._ends[end].broken
+        return masks | {"broken_conductor": bits.ALL_PHASES if trips else 0}
+
+    def _unit_change(self, end: int, frame: int, word: int, lag_ns: int) -> list[Indication]:
+        own, time_ns = self._ends[end], frame * FRAME_NS + lag_ns
         if word & bits.SATURATED:
             own.until["saturation"] = frame + LINGER
-        elif word >> bits.DIFFERENTIAL:
+        elif word >> bits.DIFFERENTIAL & 0b111:
             own.until.pop("saturation", None)  # it was the beginning of a fault on the line
-        return [
-            *signals.picked_up("differential", None, bool(word & bits.OPERATING), time_ns),
-            *signals.tripped("differential", word >> bits.DIFFERENTIAL & 0b111, time_ns),
-            *signals.tripped("permissive", word >> bits.PERMISSIVE & 0b111, time_ns),
-        ]
+        told = own.signals.picked_up("differential", None, bool(word & bits.OPERATING), time_ns)
+        is_weak = word >> bits.WEAK_ENDS + end & 1
+        masks = {
+            "differential": word >> bits.DIFFERENTIAL,
+            "permissive": word >> bits.PERMISSIVE,
+            "wave_differential": word >> bits.WAVE_DIFFERENTIAL,
+            "current_differential": word >> bits.CURRENT_DIFFERENTIAL,
+            "pilot": 0 if is_weak else word >> bits.PILOT,
+            "weak_infeed": word >> bits.PILOT if is_weak else 0,
+        }
+        for element, mask in masks.items():
+            told += own.signals.tripped(element, mask & 0b111, time_ns)
+        return told

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from detectors.protection import frames as bits
+from detectors.protection.elements import DELAYED, LATCHING, NEVER_TRIP
 from detectors.protection.operations import Edge, Pickup, Trip
 
 Indication = Trip | Pickup | Edge
@@ -18,6 +19,11 @@ AC_PICKUPS: _Pickups = _SHARED | {
     bits.FORWARD: ("direction", "forward"),
     bits.REVERSE: ("direction", "reverse"),
     bits.KEY: ("permissive", None),
+    bits.ZONE2_PICKED: ("zone2", "forward"),
+    bits.ZONE3_PICKED: ("zone3", "reverse"),
+    bits.EARTH_FAULT_PICKED: ("earth_fault", "forward"),
+    bits.OVERCURRENT_PICKED: ("backup_overcurrent", None),
+    bits.SWINGING: ("swing", None),
 }
 DC_PICKUPS: _Pickups = _SHARED | {
     bits.WAVE_FORWARD: ("pole_wave", "forward"),
@@ -26,21 +32,23 @@ DC_PICKUPS: _Pickups = _SHARED | {
 }
 # A user's element gives only the moment of a trip, which then stands for this long.
 PULSE_NS = 100_000_000
-_NO_TRIP = ("start", "direction", "wave_direction", "pole_wave")
+# The elements that have a pick-up, but no bit for it in the terminal's word.
+_OTHER_PICKUPS = ("differential", "broken_conductor", "breaker_failure")
 # It parts a phase's trip from the element that gives it, until `in_order` joins them.
 _BY = "\0"
 
 
 def signal_names(pickups: _Pickups, elements: Sequence[str], phases: str) -> tuple[str, ...]:
     return (
-        *(_pickup_name(*each) for each in (*pickups.values(), ("differential", None))),
-        *(f"{element} trip" for element in elements if element not in _NO_TRIP),
+        *(_pickup_name(*each) for each in pickups.values()),
+        *(_pickup_name(each, None) for each in _OTHER_PICKUPS if each in elements),
+        *(f"{element} trip" for element in elements if element not in NEVER_TRIP),
         *(f"trip {phase}" for phase in phases),
     )
 
 
 def in_order(edges: Iterable[Edge]) -> list[Edge]:
-    """The edges by time, with a phase's trip standing while that of any element does.
+    """The edges by time, with a phase's trip rising with the earliest element's.
 
     The elements that wait for other terminals' frames tell of an instant later than the rest.
     """
@@ -67,24 +75,37 @@ class Signals:
         self._on: set[str] = set()
         self._tripping: dict[str, int] = defaultdict(int)
         self._pulsed_ns: dict[str, int] = {}
+        self._began_ns: dict[str, int] = {}
 
-    def picked_up(self, element: str, sense: _Sense, on: bool, time_ns: int) -> list[Indication]:
+    def picked_up(
+        self, element: str, sense: _Sense, on: bool, time_ns: int, delay_ns: int = 0
+    ) -> list[Indication]:
         edges = self._set(_pickup_name(element, sense), on, time_ns)
-        return edges + [Pickup(self._terminal, element, time_ns, sense)] * (bool(edges) and on)
+        if not (edges and on):
+            return edges
+        self._began_ns[element] = time_ns - delay_ns
+        return [*edges, Pickup(self._terminal, element, time_ns, sense, delay_ns)]
 
     def tripped(self, element: str, mask: int, time_ns: int) -> list[Indication]:
-        """`mask` has the phases that the element trips now."""
-        if mask == self._tripping[element]:
-            return []
-        told: list[Indication] = []
-        if mask & ~self._tripping[element]:
-            named = "".join(p for n, p in enumerate(self._phases) if mask >> n & 1)
-            told.append(Trip(self._terminal, element, time_ns, named))
+        """`mask` has the phases that the element trips now. Their trips stand until released."""
+        new, changed = mask & ~self._tripping[element], mask != self._tripping[element]
         self._tripping[element] = mask
-        told += self._set(f"{element} trip", mask > 0, time_ns)
-        for n, phase in enumerate(self._phases):
-            told += self._set(f"trip {phase}{_BY}{element}", bool(mask >> n & 1), time_ns)
+        told = self._set(f"{element} trip", mask > 0, time_ns) if changed else []
+        if new:
+            named = "".join(p for n, p in enumerate(self._phases) if mask >> n & 1)
+            delay_ns = time_ns - self._began_ns.get(element, time_ns) if element in DELAYED else 0
+            told.insert(0, Trip(self._terminal, element, time_ns, named, delay_ns=delay_ns))
+            for phase in named:
+                told += self._set(f"trip {phase}{_BY}{element}", True, time_ns)
         return told
+
+    def released(self, time_ns: int) -> list[Indication]:
+        standing = sorted(signal for signal in self._on if _BY in signal)
+        return [edge for signal in standing for edge in self._set(signal, False, time_ns)]
+
+    def finds_a_fault(self) -> bool:
+        """Whether an element trips that would drop out with the fault."""
+        return any(mask for element, mask in self._tripping.items() if element not in LATCHING)
 
     def pulsed(
         self, element: str, trips: Sequence[tuple[int, int]], now_ns: int

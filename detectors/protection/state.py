@@ -16,6 +16,12 @@ def fields(numbers: str, **others: Any) -> np.dtype[np.void]:
     return np.dtype(listed, align=True)
 
 
+def phasor_fields(numbers: str, **arrays: int | tuple[int, ...]) -> dict[str, Any]:
+    """Complex numbers, and arrays of them by their shapes, to give to `fields`."""
+    shapes = dict.fromkeys(numbers.split(), ()) | arrays
+    return {name: np.dtype(("c16", shape)) for name, shape in shapes.items()}
+
+
 def preset(record: Record, **values: Any) -> None:
     for name, value in values.items():
         record[name] = value

@@ -173,7 +173,7 @@ def sent_together(flags: Sequence[Flag | Report | Action]) -> list[Flag | Report
 def _made_after_ns(flag: Flag | Report | Action) -> int:
     """How long after its onset a terminal has seen all that it tells of."""
     if isinstance(flag, Action):
-        return 0
+        return (flag.trips or flag.pickups)[0].delay_ns
     if isinstance(flag, Flag):
         return round(flag.arrival.traced_ns)
     windows = flag.measurement.after

@@ -38,9 +38,13 @@ def trusted(
         if settings.line().impedances():
             notes.append("no distance is taken from the impedance, which the samples do not fit")
         settings = settings.without_impedance()
-    if settings.protection and (off_scale or misfits & {"rotation", "current"}):
+    if settings.protection and misfits & {"rotation", "current"}:
         notes.append("the protection was not run, since the samples do not fit its settings")
         settings = settings.model_copy(update={"protection": None})
+    elif settings.protection and off_scale:
+        notes.append("the protection ran from currents alone, since the voltages do not fit")
+        own = settings.protection.from_currents_alone()
+        settings = settings.model_copy(update={"protection": own})
     return settings, tuple(notes)
 
 

@@ -114,7 +114,10 @@ def _steps(trips: list[dict[str, Any]], began_ns: int) -> str:
         if added or not steps:
             named.update(added)
             # The event's time has been corrected for a clock that is out by whole seconds.
-            after_ms = math.remainder((trip["time_ns"] - began_ns) / 1e6, 1000)
+            delay_ms = trip.get("delay_ns", 0) / 1e6
+            after_ms = (
+                math.remainder((trip["time_ns"] - began_ns) / 1e6 - delay_ms, 1000) + delay_ms
+            )
             steps.append((added, f"by {trip['element']}, at {after_ms:+.2f} ms"))
     (first, cause), *later = steps
     words = f"{''.join(phase for phase in 'ABCPN' if phase in named)} {cause}"

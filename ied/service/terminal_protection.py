@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.protection.alarms import ALARMS
 from detectors.protection.frames import Frames, joined
 from detectors.protection.operations import Pickup, Trip
-from detectors.protection.protection import ALARMS
 from ied.service.metrics import Sample
 from ied.settings.line import LineSettings
 from ied.terminal.line_protection import LineProtection

@@ -208,6 +208,8 @@ class LineSettings(Table):
             kinds = [plugin.kind for plugin in plugins_of(self.plugins)]
         except ValueError as error:
             return [str(error)]
+        recloser = self.protection and self.protection.recloser
+        names = [terminal.name for terminal in self.terminals]
         wrong = {
             "plugins: a line takes one trigger": kinds.count("triggers") > 1,
             "plugins: a protection element needs [protection]": "protection_elements" in kinds
@@ -215,9 +217,9 @@ class LineSettings(Table):
             "locator.method: plugin needs one locating element in [plugins]": self.locator.method
             == PLUGIN
             and kinds.count("locating_elements") != 1,
-            "protection.recloser: is for an ac line": self.kind == "dc"
-            and self.protection
-            and self.protection.recloser,
+            "protection.recloser: is for an ac line": self.kind == "dc" and recloser,
+            f"protection.recloser.first: must be one of {names}": recloser
+            and recloser.first not in (None, *names),
         }
         return [problem for problem, holds in wrong.items() if holds]
 

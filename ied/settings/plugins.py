@@ -11,17 +11,17 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ValidationError
 
-from detectors.protection.inputs import AC_ELEMENTS, DC_ELEMENTS
+from detectors.protection.elements import AC_ELEMENTS, DC_ELEMENTS
 from detectors.table import Table
 from ied.common.errors import InputError
 from ied.settings.toml_files import describe
 
 Kind = Literal["triggers", "locating_elements", "protection_elements"]
-# Each kind is the entry point group "ied.KIND", and its classes have this method.
-METHODS: dict[Kind, str] = {
-    "triggers": "feed",
-    "locating_elements": "locate",
-    "protection_elements": "feed",
+# Each kind is the entry point group "ied.KIND", and its classes have one of these methods.
+METHODS: dict[Kind, tuple[str, ...]] = {
+    "triggers": ("feed",),
+    "locating_elements": ("locate",),
+    "protection_elements": ("feed", "compare"),
 }
 
 
@@ -64,8 +64,10 @@ def _plugin(name: str, table: Mapping[str, Any]) -> Plugin:
         maker = point.load()
     except Exception as error:
         raise ValueError(f"plugins.{name}: {point.value} cannot be loaded: {error!r}") from error
-    if not callable(getattr(maker, METHODS[kind], None)):
-        raise ValueError(f"plugins.{name}: {point.value} has no method {METHODS[kind]}")
+    if not any(hasattr(maker, method) for method in METHODS[kind]):
+        raise ValueError(
+            f"plugins.{name}: {point.value} has no method {' or '.join(METHODS[kind])}"
+        )
     model: type[BaseModel] = getattr(maker, "Settings", Table)
     keys = [field.alias or key for key, field in model.model_fields.items()]
     if unknown := [key for key in table if key not in keys]:

@@ -35,9 +35,9 @@ def line_model(settings: LineSettings) -> LineModel:
             behind_ohm = max(line.capacitors_behind_ohm[other] for other in ways)
             share = max(behind_ohm / z1.imag, COMPENSATION * line.series_compensated)
             furthest_ohm = max(abs(2 * one + zero) / 3 for one, zero in ways.values())
-            loops.append(
-                LoopImpedances(complex(z1), complex(z0), float(furthest_ohm), min(share, 0.95))
-            )
+            furthest = complex(max((one for one, _ in ways.values()), key=abs))
+            own_ohms = (complex(z1), complex(z0), furthest, float(furthest_ohm))
+            loops.append(LoopImpedances(*own_ohms, min(share, 0.95)))
     return LineModel(
         terminals=line.terminals,
         stretches=tuple(stretches),
@@ -70,7 +70,8 @@ def _stretch(
     if not cable and settings.protection:
         surge_ohm = settings.protection.surge_ohm or surge_ohm
     ohm = branch.length_km * impedance.r1_ohm_per_km if impedance else 0.0
-    return Stretch(branch.start, branch.end, branch.length_km / km_per_s, surge_ohm, ohm)
+    transit_s = branch.length_km / km_per_s
+    return Stretch(branch.start, branch.end, transit_s, surge_ohm, ohm, branch.length_km)
 
 
 def _per_km(

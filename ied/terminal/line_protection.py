@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.protection.frames import Frames
-from detectors.protection.protection import ALARMS, Protection
+from detectors.protection.frames import FRAME_NS, Frames
+from detectors.protection.operations import BreakerState
+from detectors.protection.protection import Protection
 from detectors.protection.signals import Indication
 from detectors.windows import TIME_SLACK_NS
 from ied.settings.line import LineSettings
+from ied.terminal.aligned_frames import AlignedFrames
 from ied.terminal.line_model import line_model
 from ied.terminal.plugged import Plugged, trip_of
 from sim_sources.block import Block
@@ -32,7 +34,11 @@ class LineProtection:
             line.locator.shared_clock,
             [plugin.name for plugin in plugins],
         )
-        self.compares, self.phases = protection.compares, protection.phases
+        comparing = any(hasattr(plugin.maker, "compare") for plugin in plugins)
+        self._aligned = AlignedFrames(len(channels)) if comparing else None
+        self._rows = [[*range(v), *range(3, 3 + i)] for v, i in channels]
+        self._channel_ns = round(1e6 * line.protection.channel_delay_ms)
+        self.compares, self.phases = protection.compares or comparing, protection.phases
         self.elements, self.signals = protection.elements, protection.signals
         read = trip_of(self.phases)
         self._plugged = [[Plugged(p, line, t, read) for p in plugins] for t in line.terminals]
@@ -59,19 +65,51 @@ class LineProtection:
         for plugged in self._plugged[end]:
             trips = [(at_ns - delay_ns, poles) for at_ns, poles in plugged.feed(block)]
             self._protection.tripped_by(end, plugged.name, trips, time_ns)
+        if self._aligned:
+            for frames in runs:
+                self._aligned.hear(end, frames)
         return runs
 
     def hear(self, terminal: str, frames: Frames) -> None:
         self._protection.hear(self._numbers[terminal], frames)
+        if self._aligned:
+            self._aligned.hear(self._numbers[terminal], frames)
 
     def decide(self) -> list[tuple[str, Indication]]:
         """The frames are on the line's common time, and these on each terminal's own."""
         found = []
+        for stretch in self._aligned.take() if self._aligned else ():
+            self._compare(stretch)
         for end, told in self._protection.decide():
             if delay_ns := self._delays_ns[end]:
                 told = replace(told, time_ns=told.time_ns + delay_ns)
             found.append((self._names[end], told))
         return found
+
+    def _compare(self, stretch: list[Frames]) -> None:
+        """Give the users' elements these frames, at each terminal whose samples come here."""
+        named = list(zip(self._names, self._rows, stretch, strict=True))
+        first_ns, lags_ns = stretch[0].first * FRAME_NS, [each.rows["lag_ns"] for each in stretch]
+        for end in self._due:
+            for plugged in self._plugged[end]:
+                values = {name: frames.rows["values"].T[rows] for name, rows, frames in named}
+                own = values[self._names[end]]
+                block = Block(
+                    time_ns=first_ns, index=0, rate_hz=1e9 / FRAME_NS, samples=own, steps=own[:, 0]
+                )
+                for frame_ns, poles in plugged.compare(values, block):
+                    lag_ns = max(int(each[(frame_ns - first_ns) // FRAME_NS]) for each in lags_ns)
+                    at_ns = frame_ns + lag_ns + self._channel_ns
+                    self._protection.tripped_by(end, plugged.name, [(at_ns, poles)], at_ns)
+
+    def breaker(self, terminal: str) -> BreakerState:
+        return self._protection.breaker(self._numbers[terminal])
+
+    def seal(self, terminal: str, poles: int) -> None:
+        self._protection.seal(self._numbers[terminal], poles)
+
+    def may_close(self, terminal: str, open_poles: int) -> bool:
+        return self._protection.may_close(self._numbers[terminal], open_poles)
 
     def is_awaited(self, terminal: str) -> bool:
         return self._protection.is_awaited(self._numbers[terminal])
@@ -85,7 +123,7 @@ class LineProtection:
         for element, what in self._protection.needs(end, rate_hz).items():
             lacking.setdefault(what, []).append(element)
         words = [f"{', '.join(own)} cannot run without {what}" for what, own in lacking.items()]
-        words += [ALARMS[name] for name in self.alarms(terminal)]
+        words += self._protection.alarms_in_words(end)
         words += [plugged.failure for plugged in self._plugged[end] if plugged.failure]
         return [f"protection at {terminal}: {each}" for each in words]
 

@@ -2,18 +2,20 @@
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from detectors import Arrival, Front, StreamInfo
+from detectors._kernel import F32
 from detectors.modes import LARGEST_SAMPLE
 from detectors.windows import TIME_SLACK_NS
 from ied.settings.line import LineSettings
 from ied.settings.plugins import Plugin
 from ied.settings.recorders import TerminalSettings
+from ied.terminal.line_model import line_model
 from ied.wire.messages import FlagMessage
 from sim_sources.block import Block
 
@@ -36,7 +38,8 @@ class Plugged(Generic[_Found]):
         read: Callable[[Any, Block], _Found],
     ) -> None:
         self.name, self._plugin, self._read = plugin.name, plugin, read
-        self._line, self._terminal = line, terminal
+        self._line, self._terminal, self._model = line, terminal, line_model(line)
+        self._compared_ns: int | None = None
         self._instance: Any = None
         self._next: tuple[float, int] = (0.0, 0)
         self.failure: str | None = None
@@ -53,25 +56,45 @@ class Plugged(Generic[_Found]):
         if not (np.abs(values) < LARGEST_SAMPLE).all():
             self._instance = None
             return []
+        return self._call("feed", values, block)
+
+    def compare(self, values: Mapping[str, F32], frames: Block) -> list[_Found]:
+        """`values` are every terminal's frames, and `frames` gives their times."""
+        if frames.time_ns != self._compared_ns and self._compared_ns is not None:
+            self._instance = None
+        self._compared_ns = frames.time_after(frames.samples.shape[1])
+        return [] if self.failure else self._call("compare", values, frames)
+
+    def _call(self, method: str, values: object, block: Block) -> list[_Found]:
+        if not hasattr(self._plugin.maker, method):
+            return []
         try:
             if self._instance is None:
-                self._instance = self._plugin.make(self._info(block))
-            return [self._read(each, block) for each in self._instance.feed(values, block.time_ns)]
+                self._instance = self._plugin.make(self._info())
+            found = getattr(self._instance, method)(values, block.time_ns)
+            return [self._read(each, block) for each in found]
         except Exception as error:
             self.failure = f"the plugin {self.name} failed, and is out of service: {error!r:.200}"
             log.exception("terminal %s: %s", self._terminal.name, self.failure)
             return []
 
-    def _info(self, block: Block) -> StreamInfo:
-        line, terminal = self._line, self._terminal
+    def _info(self) -> StreamInfo:
+        line, terminal, model = self._line, self._terminal, self._model
+        end = model.terminals.index(terminal.name)
+        loop = model.loops[end] if model.loops and model.has_impedance else None
         return StreamInfo(
             terminal=terminal.name,
-            rate_hz=block.rate_hz,
+            rate_hz=self._next[0],
             voltages=len(terminal.voltages),
             currents=len(terminal.currents),
             nominal_kv=line.nominal_kv,
             frequency_hz=line.frequency_hz,
             length_km=line.length_km,
+            terminals=model.terminals,
+            transit_s=model.furthest_s(end),
+            surge_ohm=model.at(end).surge_ohm,
+            z1_ohm=loop.z1_ohm if loop else None,
+            z0_ohm=loop.z0_ohm if loop else None,
         )
 
 

@@ -35,6 +35,10 @@ class ProtectionRecorder:
         return self._oscillograph.dropped
 
     def note(self, trigger: Flag | Report | Action) -> None:
+        if isinstance(trigger, Action):
+            # A delayed trip belongs to its fault's time, but needs a record of its own.
+            trips = tuple(replace(trip, delay_ns=0) for trip in trigger.trips)
+            trigger = replace(trigger, trips=trips)
         self._oscillograph.note(trigger)
 
     def hear(self, told: Iterable[Indication]) -> None:

@@ -11,19 +11,23 @@ from locator.event import Action, FaultEvent
 AFTER_NS, BEFORE_NS = 150_000_000, 3_000_000
 
 
-def owner_of(time_ns: int, events: Sequence[tuple[int, str]]) -> int | None:
+def owner_of(
+    time_ns: int, events: Sequence[tuple[int, str]], fault_ns: int = AFTER_NS
+) -> int | None:
     """Which of these events, each a time and a status, an action at this time belongs to.
 
-    It is the last that began before it, or else the first after it that is not external.
+    It is the last that began before it, or else the first after it that is not external. One that
+    is not external may have burnt for `fault_ns`, as when the protection had lost its samples.
     """
-    near = [
-        (after_ns < -BEFORE_NS, abs(after_ns), n)
-        for n, (began_ns, status) in enumerate(events)
-        if (-BEFORE_NS if status == "external" else -AFTER_NS)
-        <= (after_ns := time_ns - began_ns)
-        <= AFTER_NS
-    ]
-    return min(near)[2] if near else None
+    near = []
+    for n, (began_ns, status) in enumerate(events):
+        after_ns = time_ns - began_ns
+        earliest_ns, latest_ns = (
+            (-BEFORE_NS, AFTER_NS) if status == "external" else (-AFTER_NS, fault_ns)
+        )
+        if earliest_ns <= after_ns <= latest_ns:
+            near.append((after_ns > AFTER_NS, after_ns < -BEFORE_NS, abs(after_ns), n))
+    return min(near)[-1] if near else None
 
 
 def with_actions(event: FaultEvent, actions: Sequence[Action]) -> FaultEvent:

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from detectors.protection.elements import AC_ELEMENTS
 from tests.ied.rig import api, running, until
 from tests.support import IED, ROOT, json_lines, run_ied
 
@@ -38,6 +39,15 @@ class Lag:
             km = self.line.distance_km(arrivals[1].time_ns - arrivals[0].time_ns) + 1
             return Estimate(method="", distance_km=km, uncertainty_km=2, quantity="", mode="")
 
+class Sum:
+    """A bare differential, whose pick-up follows from the line's data."""
+    def __init__(self, settings, stream):
+        self.pickup_a = 0.5 * 1e3 * stream.nominal_kv / abs(stream.z1_ohm)
+    def compare(self, frames, time_ns):
+        over = np.abs(sum(own[3:] for own in frames.values())) > self.pickup_a
+        for phase, row in zip("ABC", over):
+            yield from ((n, phase) for n in np.flatnonzero(row))
+
 class Broken:
     def __init__(self, settings, where):
         pass
@@ -53,6 +63,7 @@ steps = own:Steps
 lag = own:Lag
 no_place = own:Broken
 [ied.protection_elements]
+sum = own:Sum
 no_trip = own:Broken
 absent = nowhere:Nothing
 """
@@ -106,6 +117,26 @@ def test_the_example_trips_from_files_and_in_the_service(line_with, tmp_path):
         run_ied("replay", *arguments, "--broker", rig.url)
         (live,) = until(lambda: own_trips(api(rig.page, "events/1")))
     assert live == trip | {"time_ns": pytest.approx(trip["time_ns"], abs=1)}
+
+
+def test_an_element_can_compare_the_terminals_frames(line_with, tmp_path):
+    def trips(event):
+        own = (trip for trip in event.get("trips", ()) if trip["element"] == "sum")
+        return sorted(
+            (t["terminal"], t["phases"], round(t["time_ns"] - event["time_ns"], -3)) for t in own
+        )
+
+    off = "".join(f"{name}.enabled = false\n" for name in AC_ELEMENTS)
+    arguments = line_with(f"[protection]\n{off}[plugins.sum]\n")
+    expected = trips(located(arguments, "--block-ms=0.13"))
+    assert [(end, phases, 0 < ns < 3e6) for end, phases, ns in expected] == [
+        (end, "A", True) for end in "AB"
+    ]
+    with running(tmp_path, arguments[:1], "mosquitto", line="B") as rig:
+        run_ied("replay", *arguments, "--broker", rig.url)
+        until(lambda: len(trips(api(rig.page, "events/1"))) == 2)
+        live = trips(api(rig.page, "events/1"))
+    assert [ns for *_, ns in live] == pytest.approx([ns for *_, ns in expected], abs=2e3)
 
 
 def test_a_trigger_takes_the_detectors_place_and_an_estimate_leads_only_if_chosen(line_with):

@@ -30,6 +30,10 @@ def test_a_trip_goes_to_the_later_of_two_faults_even_if_it_comes_before_its_flag
     assert trips_ms(outcome(sent)) == [[1.0], [281.0]]
 
 
+def test_a_trip_that_had_to_wait_for_its_samples_joins_the_fault():
+    assert trips_ms(outcome([*fault(100.0), action("A", 220.0)])) == [[220.0]]
+
+
 def test_a_record_that_is_played_twice_keeps_its_trips_apart():
     plays = [[*fault(100.0, stream=name), action("A", 1.0, stream=name)] for name in "xy"]
     assert trips_ms(outcome([*plays[0][:2], *plays[1], plays[0][2]])) == [[1.0], [1.0]]

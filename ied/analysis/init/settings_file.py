@@ -7,6 +7,7 @@ import tomllib
 from collections.abc import Sequence
 from pathlib import Path
 
+from detectors.protection.elements import AC_ELEMENTS, DC_ELEMENTS
 from ied.analysis.init import line_data
 from ied.analysis.init.channel_sets import is_line_to_line
 from ied.analysis.init.choosing import Choice
@@ -108,7 +109,16 @@ def _lines(
     elif any(choice.record.clock_quality == CLOCK_FAILED for choice in choices):
         lines += ["", "# A record says that its clock has failed. If the ends share one, say so."]
         lines += ["# [locator]", "# shared_clock = true"]
-    return lines
+    return lines + _protection(DC_ELEMENTS if dc else AC_ELEMENTS)
+
+
+def _protection(elements: dict[str, tuple[str, str]]) -> list[str]:
+    lines = [
+        "",
+        "# The first table turns the protection on. The others hold its elements' settings.",
+    ]
+    tables = (f"# [protection.{name}]  # {ansi}: {what}" for name, (ansi, what) in elements.items())
+    return [*lines, "# [protection]", *tables]
 
 
 def _impedance(

@@ -2,7 +2,7 @@
 
 import logging
 from argparse import Namespace
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -36,7 +36,10 @@ def run_protection(options: Namespace, extra: ExtraSettings) -> None:
     chosen = np.random.default_rng(options.seed).permutation(len(cases))[: options.faults]
     trials = [(cases[n], options.seed, extra) for n in sorted(chosen)]
     faults = spread(sir.row_of, trials, options.jobs, "SIR diagrams")
-    tables = {"summary": summary(results), "sir-summary": sir.summary(faults)}
+    tables = {"summary": summary(results), "elements": by_element(results)}
+    tables = {
+        k: rows for k, rows in (tables | {"sir-summary": sir.summary(faults)}).items() if rows
+    }
     with writing(folder):
         write_table(folder / "scenarios.csv", [_row(result) for result in results])
         write_table(folder / "sir.csv", faults)
@@ -65,16 +68,35 @@ def summary(results: Sequence[TripResult]) -> list[dict[str, Any]]:
         row: dict[str, Any] = {"group": group, "scenarios": len(own)}
         row["false_trips"] = sum(result.false_trip for result in own)
         row |= {"faults": sum(r.faulted for r in own), "tripped": sum(r.tripped for r in own)}
+        row |= {"able": sum(r.able for r in own), "able_tripped": sum(r.able_tripped for r in own)}
         row |= {"due": len(due), "due_tripped": len(times_ms)}
         row["wrong_poles"] = sum(result.right_poles is False for result in due)
-        for key, share in (("median_ms", 50), ("p99_ms", 99)):
-            row[key] = round(float(np.percentile(times_ms, share)), 2) if times_ms else None
+        row |= _percentiles(times_ms) | {"backed_up": sum(result.backed_up for result in own)}
         elements = Counter(name for result in own for name in result.false_elements)
         row["false_by"] = "; ".join(f"{name} {n}" for name, n in elements.most_common()) or None
         rows.append(row)
     return rows
 
 
+def by_element(results: Sequence[TripResult]) -> list[dict[str, Any]]:
+    """Each element's first trip at each terminal, for the faults of up to 100 Ω."""
+    times_ms = defaultdict(list)
+    for element, ms in (each for result in results if result.able for each in result.elements_ms):
+        times_ms[element].append(ms)
+    return [
+        {"element": e, "trips": len(ms)} | _percentiles(ms) for e, ms in sorted(times_ms.items())
+    ]
+
+
+def _percentiles(times_ms: Sequence[float]) -> dict[str, Any]:
+    shares = {"median_ms": 50, "p99_ms": 99}
+    return {
+        k: round(float(np.percentile(times_ms, n)), 2) if times_ms else None
+        for k, n in shares.items()
+    }
+
+
 def _row(result: TripResult) -> dict[str, Any]:
     cells = {k: int(v) if isinstance(v, bool) else v for k, v in result._asdict().items()}
+    del cells["elements_ms"]
     return cells | {key: "; ".join(getattr(result, key)) for key in ("false_elements", "groups")}

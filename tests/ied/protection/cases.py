@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from detectors.protection.elements import AC_ELEMENTS, DC_ELEMENTS, NEVER_TRIP
+from detectors.protection.operations import Pickup
 from ied.analysis import offline
 from ied.settings.line import LineSettings
 from ied.testbench.simulated import load_system, settings_document
@@ -33,6 +35,14 @@ class Case:
     def change(self, end, **fields):
         self.blocks[end] = replace(self.blocks[end], **fields)
 
+    def without_voltages(self):
+        for end, (terminal, block) in enumerate(
+            zip(self.document["terminals"], self.blocks, strict=True)
+        ):
+            count = len(terminal.pop("voltages"))
+            self.change(end, samples=block.samples[count:], steps=block.steps[count:])
+        return self
+
     def play(self, ends=None, block_ms=100.0, **protection):
         settings = LineSettings.model_validate(self.document | {"protection": protection})
         recordings = [*map(offline.Recording, settings.terminals, self.blocks)][:ends]
@@ -46,14 +56,29 @@ class Case:
             for trip in played.trips()
         ]
 
+    def pickups(self, element, **options):
+        """By terminal, the time of this element's first."""
+        told = (each for played in self.play(**options) for each in reversed(played.told))
+        own = (each for each in told if isinstance(each, Pickup) and each.element == element)
+        return {each.terminal: (each.time_ns - self.began_ns) / 1e6 for each in own}
+
     def warnings(self, **options):
         return " ".join(words for played in self.play(**options) for words in played.warnings)
 
 
 def only(*elements):
     """The settings that turn the other tripping elements off."""
-    others = {"distance", "differential", "permissive", "closing", "rocov"} - {*elements}
-    return {name: {"enabled": False} for name in others}
+    tripping = {*AC_ELEMENTS, *DC_ELEMENTS} - NEVER_TRIP
+    return {name: {"enabled": name in elements} for name in tripping}
+
+
+def first_trips(trips):
+    """By terminal: the first trip's element and time, and all the phases that were named."""
+    found = {}
+    for terminal, element, phases, ms in sorted(trips, key=lambda trip: trip[3]):
+        first = found.setdefault(terminal, [element, ms, ""])
+        first[2] = "".join(sorted({*first[2], *phases}))
+    return found
 
 
 def on_line_side():
@@ -61,4 +86,10 @@ def on_line_side():
     document = load_system("B").model_dump()
     for terminal in document["terminals"]:
         terminal["sensors"]["voltages_on"] = "line"
+    return System.model_validate(document)
+
+
+def dc_line(length_km):
+    document = load_system("A").model_dump()
+    document["sections"][0]["length_km"] = length_km
     return System.model_validate(document)

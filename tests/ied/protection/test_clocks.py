@@ -65,3 +65,21 @@ def test_a_second_that_is_lost_is_no_step():
     case = Case(Fault(type="AG", distance_km=170.0), before_s=1.4, rate_hz=RATE_HZ)
     trips, alarms = streamed(case, {}, lost=(0.2, 1.2))
     assert (len(trips), alarms) == (2, {"gap"})
+
+
+@pytest.mark.parametrize("late_s", [0.9, 2.5])
+def test_frames_that_a_stall_has_held_up_still_trip(late_s):
+    case = Case(Fault(type="AG", distance_km=170.0), "B", late_s, BEFORE_S, rate_hz=RATE_HZ)
+    settings = LineSettings.model_validate(case.document | {"protection": only("differential")})
+    ends, held = {name: LineProtection(settings) for name in "AB"}, []
+    for own, other in zip(*(cut(block, 500, None) for block in case.blocks), strict=False):
+        ends["A"].feed("A", own)
+        held += ends["B"].feed("B", other)
+        while held and own.index < 0.9 * BEFORE_S * RATE_HZ:
+            ends["A"].hear("B", held.pop(0))
+        assert not any(isinstance(told, Trip) for _, told in ends["A"].decide())
+    assert ends["A"].alarms("A")[0] == "channel"
+    for frames in held:
+        ends["A"].hear("B", frames)
+    (trip,) = (told for _, told in ends["A"].decide() if isinstance(told, Trip))
+    assert 0 < trip.time_ns - case.began_ns < 2e6

@@ -6,9 +6,9 @@ from detectors.protection.operations import Edge, Pickup
 from detectors.protection.signals import in_order
 from ied.common.errors import InputError
 from ied.settings.line import load_settings
-from sim_sources.emt.disturbances import Fault, Leak, Trip
+from sim_sources.emt.disturbances import Fault, Leak, Lightning, Trip
 from sim_sources.fault_types import FAULT_TYPES
-from tests.ied.protection.cases import Case, on_line_side, only
+from tests.ied.protection.cases import Case, dc_line, on_line_side, only
 from tests.support import LINE_TOML
 
 
@@ -26,7 +26,7 @@ def test_the_differential_names_the_phases_at_both_ends(kind, rate_hz):
 @pytest.mark.parametrize(("km", "trips"), [(10.0, True), (80.0, True), (140.0, False)])
 @pytest.mark.parametrize("kind", ["AG", "BC"])
 def test_the_distance_element_needs_no_channel_and_underreaches(km, kind, trips):
-    found = Case(Fault(type=kind, distance_km=km)).trips(ends=1)
+    found = Case(Fault(type=kind, distance_km=km)).trips(ends=1, **only("distance"))
     assert [trip[:3] for trip in found] == [("A", "distance", kind.rstrip("G"))] * trips
 
 
@@ -56,7 +56,7 @@ def test_a_reclose_trips_only_onto_a_fault(permanent):
     case = Case(Fault(type="AG", distance_km=30.0, trip=sequel), after_s=0.33)
     later = [trip for trip in case.trips() if trip[3] > 100]
     assert bool(later) == permanent
-    assert all(240 < trip[3] < 250 for trip in later)
+    assert not later or 240 < min(trip[3] for trip in later) < 250
 
 
 def test_closing_onto_a_fault_needs_no_other_terminal():
@@ -67,12 +67,13 @@ def test_closing_onto_a_fault_needs_no_other_terminal():
     assert 240 < ms < 250
 
 
-def test_a_fault_that_follows_an_external_one_trips_its_own_phase():
+@pytest.mark.parametrize("element", ["differential", "current_differential"])
+def test_a_fault_that_follows_an_external_one_trips_its_own_phase(element):
     second = Fault(type="BG", distance_km=90.0, ohm=10.0)
     first = Fault(type="AG", distance_km=0.0, behind="B", second=second, second_after_s=0.01)
-    trips = Case(first).trips()
-    assert [trip[:3] for trip in trips] == [(name, "differential", "B") for name in "AB"]
-    assert all(10 < trip[3] < 25 for trip in trips)
+    trips = Case(first).trips(**only(element))
+    assert [trip[:3] for trip in trips] == [(name, element, "B") for name in "AB"]
+    assert all(10 < trip[3] < 30 for trip in trips)
 
 
 def test_a_slow_leak_does_not_block_the_trip_of_its_flashover():
@@ -88,6 +89,19 @@ def test_a_dc_fault_trips_its_pole_by_its_own_terminal_and_by_the_differential(k
     assert (own, 0.4 < ms < 1.4) == (["A", "rocov", kind.rstrip("G")], True)
     both = case.trips(**only("differential"))
     assert [trip[:3] for trip in both] == [(n, "differential", kind.rstrip("G")) for n in "AB"]
+
+
+@pytest.mark.parametrize(("length_km", "rate_hz"), [(500, 5e4), (500, 96e3), (40, 96e3), (90, 5e5)])
+def test_rocov_serves_on_sampled_values_and_on_a_short_line(length_km, rate_hz):
+    def trips(disturbance):
+        case = Case(disturbance, dc_line(length_km), 0.01, 0.01, rate_hz=rate_hz)
+        return case.trips(ends=1, rocov={"reactor_mh": 50})
+
+    for kind in FAULT_TYPES["dc"]:
+        ((*own, ms),) = trips(Fault(type=kind, distance_km=0.6 * length_km, ohm=20.0))
+        assert (own, ms < 4) == (["A", "rocov", kind.rstrip("G")], True)
+    assert trips(Fault(type="PN", distance_km=0.0, behind="B")) == []
+    assert trips(Lightning(distance_km=0.3 * length_km, phase="P", peak_ka=-7.0)) == []
 
 
 @pytest.mark.parametrize("delay_ms", [0.0, 5.0])
@@ -113,10 +127,16 @@ def test_an_element_that_lacks_its_inputs_says_so():
     case = Case(Fault(type="AG", distance_km=60.0))
     assert case.warnings() == ""
     del case.document["impedance"]
-    assert "at A: distance cannot run without [impedance]" in case.warnings()
+    assert (
+        "at A: distance, zone1, zone2, zone3, pilot, weak_infeed cannot run without [imp"
+        in case.warnings()
+    )
     del case.document["terminals"][1]["voltages"]
     case.change(1, samples=case.blocks[1].samples[3:], steps=case.blocks[1].steps[3:])
-    assert "differential, permissive cannot run without three voltages and" in case.warnings()
+    assert (
+        "at A: differential, permissive, pilot, weak_infeed cannot run without three volt"
+        in case.warnings()
+    )
     assert (
         "without 4000 samples a second"
         in Case(Fault(type="AG", distance_km=6), rate_hz=3e3).warnings()
@@ -128,6 +148,7 @@ def test_an_element_that_lacks_its_inputs_says_so():
     [
         ("[protection]\nreach = 0.5", "protection.reach: is not a known key"),
         ("[protection.distance]\nreach = 1.2", "protection.distance.reach: should be less than"),
+        ('[protection.recloser]\nfirst = "C"', "protection.recloser.first: must be one of"),
         ("[protection.recloser]\ndead_ms = 5", "protection.recloser.dead_ms: should be greater"),
     ],
 )

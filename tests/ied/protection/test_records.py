@@ -1,5 +1,6 @@
 """The protection on a real relay's records, on real faults, and on another solver's lines."""
 
+import re
 import statistics
 from dataclasses import replace
 
@@ -29,14 +30,67 @@ def test_a_dc_fault_of_up_to_100_ohm_trips_within_a_millisecond_of_its_wave():
     assert all(len(own) == 2 and 0 < min(own.values()) <= max(own.values()) < 1 for own in due)
 
 
-@pytest.mark.parametrize("folder", ["saturation", "inverter", "swing", "reactors", "tapped"])
-def test_nothing_outside_the_line_trips_on_todays_grid(folder):
-    cases = cases_of(shared(f"grid/{folder}"), "line.toml")
-    outside = [case for row, *case in cases if row["distance_km"] == "external"]
-    assert len(outside) >= 3
-    for settings, recordings in outside:
-        for given in (recordings, recordings[:1], recordings[1:]):
-            assert not any(each.trips() for each in offline.protect(settings, given))
+GRID = ["saturation", "inverter", "swing", "reactors", "tapped", "broken"]
+
+
+def from_currents(settings, recordings):
+    terminals = [each.model_copy(update={"voltages": []}) for each in settings.terminals]
+    blocks = (
+        replace(r.block, samples=r.block.samples[3:], steps=r.block.steps[3:]) for r in recordings
+    )
+    own = [*map(offline.Recording, terminals, blocks)]
+    return settings.model_copy(update={"terminals": terminals}), own
+
+
+def named(settings, recordings):
+    """The phases that each terminal trips."""
+    played = offline.protect(settings, recordings)
+    return [{phase for trip in each.trips() for phase in trip.phases} for each in played]
+
+
+def burns(row):
+    return row["distance_km"] != "external" and not row["fault_type"].endswith("O")
+
+
+@pytest.mark.parametrize("folder", [*(f"grid/{each}" for each in GRID), "networks/ac-double"])
+def test_on_todays_grid_just_the_faults_on_the_line_trip_also_from_currents_alone(folder):
+    for row, settings, recordings in cases_of(shared(folder), "line.toml"):
+        phases = {*row["fault_type"].rstrip("G")} if burns(row) else set()
+        for own in named(settings, recordings) + named(*from_currents(settings, recordings)):
+            assert own == phases or (len(phases) > 1 and own > phases), row
+
+
+def test_one_terminal_alone_trips_two_thirds_of_them_and_nothing_else():
+    tripped = []
+    for folder in GRID:
+        for row, settings, recordings in cases_of(shared(f"grid/{folder}"), "line.toml"):
+            (at_a,), (at_b,) = (named(settings, [each]) for each in recordings)
+            phases = {*row["fault_type"].rstrip("G")} if burns(row) else set()
+            assert at_a | at_b <= phases or len(phases) > 1, row
+            tripped += [bool(at_a)] * burns(row)
+    assert len(tripped) == 30 and sum(tripped) >= 20
+
+
+@pytest.mark.parametrize("name", ["line.toml", "full.toml"])
+def test_zone_1_does_not_reach_through_a_series_capacitor_stated_or_not(name):
+    for row, settings, recordings in cases_of(shared("relay-campaign"), name):
+        for given in (recordings, recordings[:1], recordings[1:]) * (not burns(row)):
+            assert not any(named(settings, given)), row
+
+
+def test_a_broken_conductor_is_an_alarm_with_its_place_and_trips_only_if_asked():
+    for row, settings, recordings in cases_of(shared("grid/broken"), "line.toml"):
+        places_km = (km := float(row["distance_km"]), settings.length_km - km)
+        for played, km in zip(offline.protect(settings, recordings), places_km, strict=True):
+            phase, said = re.search(
+                r"phase (.) is open about (\d+) km", str(played.warnings)
+            ).groups()
+            assert (phase, int(said)) == (row["fault_type"][0], pytest.approx(km, abs=4))
+    asked = cases_of(shared("grid/broken"), "line.toml", {"broken_conductor": {"trip": True}})
+    for _, settings, recordings in asked:
+        (event,) = offline.locate(settings, recordings)
+        found = [(trip.terminal, trip.element, trip.phases) for trip in event.trips]
+        assert sorted(found) == [(end, "broken_conductor", "ABC") for end in "AB"]
 
 
 def cut_at(recording, time_ns):

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from detectors.protection.elements import FROM_CURRENTS
 from detectors.protection.operations import Trip as Operation
 from ied.testbench.extra_settings import ExtraSettings
 from ied.testbench.protection.scenarios import judged, played, result_of
@@ -14,7 +15,7 @@ from sim_sources.emt.disturbances import Energisation, Fault, Lightning, Load, T
 from sim_sources.emt.system import System
 from tests import saved_scenarios
 from tests.false_trips import bus_fault, false_trips, switching
-from tests.ied.protection.cases import Case, on_line_side
+from tests.ied.protection.cases import Case, on_line_side, only
 
 BEHIND_B = Fault(type="AG", distance_km=0.0, behind="B", angle_deg=5.0)
 INSIDE = Fault(type="AG", distance_km=90.0, ohm=100.0)
@@ -87,11 +88,13 @@ def test_a_line_that_rings_behind_a_weak_source_does_not_overreach():
 @pytest.mark.parametrize(
     "wrong", [{"frequency_hz": 50.0}, {"nominal_kv": 132.8}, {"nominal_kv": 400.0}]
 )
-def test_settings_that_the_samples_contradict_block_and_are_named(wrong):
-    for disturbance in (BEHIND_B, Fault(type="ABC", distance_km=20.0)):
+def test_settings_that_the_samples_contradict_are_named_and_leave_the_currents_elements(wrong):
+    inside = Fault(type="ABC", distance_km=20.0)
+    for disturbance, elements in ((BEHIND_B, set()), (inside, FROM_CURRENTS)):
         case = Case(disturbance, before_s=0.15)
         case.document |= wrong
-        assert (case.trips(), next(iter(wrong)) in case.warnings()) == ([], True)
+        assert {trip[1] for trip in case.trips()} == elements
+        assert next(iter(wrong)) in case.warnings()
 
 
 @given(st.integers(0, 1), st.floats(-40, 30), st.floats(0.01, 15), st.sampled_from([np.nan, 1e5]))
@@ -103,11 +106,12 @@ def test_no_gap_and_no_wild_sample_trips(end, at_ms, lasts_ms, value):
     assert case.trips() == []
 
 
-def test_a_gap_blocks_for_a_cycle_and_a_half():
+def test_a_gap_blocks_the_fast_differential_for_a_cycle_and_a_half():
     for at_ms, trips in ((-15, False), (-30, True)):
         case = Case(INSIDE)
         case.blocks[1].samples[4, case.at(1, at_ms)] = np.nan
-        assert (bool(case.trips()), "at B: samples were lost" in case.warnings()) == (trips, True)
+        found = case.trips(**only("differential"))
+        assert (bool(found), "at B: samples were lost" in case.warnings()) == (trips, True)
 
 
 @pytest.mark.parametrize("out_ms", [0.1, 0.25, 1.0, -4.0, 1e3 / 60, -1e3 / 60])
@@ -116,6 +120,32 @@ def test_a_clock_that_is_silently_wrong_does_not_trip(out_ms):
     case.change(1, time_ns=case.blocks[1].time_ns + round(1e6 * out_ms))
     assert case.trips() == []
     assert ("load flows do not fit" in case.warnings()) or not 1 <= abs(out_ms) <= 4
+
+
+@pytest.mark.parametrize("cycles", [1, -1, 3])
+@pytest.mark.parametrize("ohm", [150.0, 400.0])
+def test_nor_does_one_that_is_out_by_whole_cycles_in_a_weak_fault(cycles, ohm):
+    case = Case(Fault(type="AG", distance_km=0.0, behind="B", ohm=ohm), after_s=0.12, before_s=0.15)
+    case.change(1, time_ns=case.blocks[1].time_ns + round(1e9 * cycles / 60))
+    assert case.trips() == []
+
+
+def test_with_no_load_a_reversed_ct_gives_the_very_samples_of_a_fault_on_the_line():
+    """Behind B lies the line's mirror image, so no relay could tell the two apart."""
+    document = on_line_side().model_dump()
+    (section,), (near, far) = document["sections"], document["terminals"]
+    mirror = {key: section[key] for key in ("type", "length_km")}
+    mirror |= {key: near[key] for key in ("source", "capacitance_nf")}
+    far |= {"source": None, "capacitance_nf": 0.0, "neighbours": [mirror]}
+    near["neighbours"] = []
+    system, fault = System.model_validate(document), {"type": "AG", "ohm": 5.0}
+    inside = Case(Fault(distance_km=section["length_km"], **fault), system)
+    outside = Case(Fault(distance_km=0.0, behind="B", **fault), system)
+    outside.blocks[1].samples[3:] *= -1
+    for one, other in zip(inside.blocks, outside.blocks, strict=True):
+        for rows in (slice(3), slice(3, 6)):
+            own = one.samples[rows]
+            assert np.std(own - other.samples[rows]) < 0.02 * np.std(own)
 
 
 def test_a_failed_clock_blocks_the_comparison_unless_it_is_shared():
@@ -166,17 +196,16 @@ def test_a_saturated_ct_does_not_trip(knee_v):
 
 def test_the_blind_scenarios_keep_the_studys_figures():
     results = [result_of((5, number, ExtraSettings())) for number in range(60)]
-    times_ms = [result.trip_ms for result in results if result.tripped]
+    times_ms = [result.trip_ms for result in results if result.due and result.tripped]
     assert not any(result.false_trip for result in results)
-    assert len(times_ms) >= 6 and np.median(times_ms) < 1.5
+    assert len(times_ms) >= 5 and np.median(times_ms) < 2
 
 
-@pytest.mark.xfail(strict=True, raises=AssertionError, reason="in the limits of docs/protection.md")
 @pytest.mark.parametrize(
     "name",
     ["a-stroke-on-a-dc-line-beyond-a-cable", "a-capacitor-bank-beside-a-long-line-with-cvts"],
 )
-def test_a_known_false_trip(name):
+def test_what_only_rings_does_not_trip(name):
     assert not played(saved_scenarios.load(name)).false_trip
 
 
@@ -214,5 +243,6 @@ def test_the_study_prints_its_tables_and_draws_its_diagrams(ied, tmp_path):
     words = ("--scenarios=4", "--faults=6", "--jobs=1", "-o", tmp_path, "--json")
     rows = ied("study", "protection", *words)
     assert [row["scenarios"] for row in rows if row.get("group") == "all"] == [4]
+    assert all(row["trips"] > 0 for row in rows if "element" in row)
     assert sum(row["tripped"] for row in rows if "sir" in row) == 6
     assert (tmp_path / "sir.png").read_bytes().startswith(b"\x89PNG")

@@ -36,8 +36,9 @@ def test_messages_of_version_1_open_whole():
     assert (frames.rows["word"][0], frames.rows["lag_ns"][0]) == (13, 400)
     assert encode_frames(frames) == [FRAMES_V1]
     again = json.loads(decode(ActionMessage, ACTION_V1).encode())
-    added = again["trips"][0].pop("withheld"), again.pop("block_sent_ns")
-    assert (added, again) == ((False, 0), json.loads(ACTION_V1))
+    added = [again["trips"][0].pop("withheld"), again.pop("block_sent_ns")]
+    added += [again[key][0].pop("delay_ns") for key in ("trips", "pickups")]
+    assert (added, again) == ([False, 0, 0, 0], json.loads(ACTION_V1))
 
 
 @given(st.integers(0, len(FRAMES_V1) - 1), st.integers(1, 255), st.booleans())
@@ -56,7 +57,8 @@ def test_no_frames_that_decode_can_crash_a_terminal():
         rows = np.frombuffer(bytearray(rng.bytes(900 * FRAME.itemsize)), FRAME)
         protection.hear("B", decode_frames(encode_frames(Frames(first, rows))[0]))
         assert {told.element for _, told in protection.decide() if hasattr(told, "phases")} <= {
-            "distance"
+            "distance",
+            "zone1",
         }
 
 

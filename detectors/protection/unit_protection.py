@@ -1,11 +1,18 @@
-"""The elements that compare the terminals, frame by frame: the differential and the keys."""
+"""Unit protection: the elements that compare the terminals, frame by frame."""
 
 import math
 
 import numpy as np
 
-from detectors._kernel import F64, I64, lean_kernel
+from detectors._kernel import C128, F64, I64, lean_kernel
 from detectors.protection import frames as bits
+from detectors.protection.currents.comparison import (
+    COINCIDENT,
+    COMPARISON,
+    PICKUP,
+    compare_currents,
+    preset_comparison,
+)
 from detectors.protection.dc import STEADY_FRAMES
 from detectors.protection.differential import (
     DIFFERENTIAL_STATE,
@@ -15,40 +22,36 @@ from detectors.protection.differential import (
     measure,
     slow_stage,
 )
-from detectors.protection.frames import FRAME_MS
-from detectors.protection.lasting import LIGHTNING_MS
+from detectors.protection.frames import FRAME_MS, MOST_ENDS
 from detectors.protection.modal import (
     KEEP_SQUARES,
     a_cycle_ago,
+    conductors_named,
     gather,
     in_modes,
-    phases_named,
-    poles_named,
     to_modes,
 )
 from detectors.protection.model import LineModel
+from detectors.protection.overcurrent_supervision import LIGHTNING_MS
+from detectors.protection.phasor_filter import PASS_FRAMES
+from detectors.protection.pilot import PILOT, pilot
 from detectors.protection.settings import ProtectionSettings
 from detectors.protection.state import Record, fields, preset
 
-MOST_ENDS = 6
-# The least operating current, in per unit.
-PICKUP = 0.12
 # In frames: the fast stage holds for the first, of which the second with every terminal started.
 # That rides over a clock that is out by less than the load flow can show.
 HOLDING, TOGETHER = 5, 2
-# A terminal that a fault hardly moves is waited for this long, while the voltages change by less
-# than the next figure, in per unit.
-WAITING, HARDLY = 20, 0.15
-# With no direction, the operating current must then be this many times the load's recent peak,
-# whose memory keeps the next share from one frame to the next (100 ms).
-OVER_LOAD, KEEP_LOAD = 1.3, 0.999
+# On a dc line, a terminal with no direction is waited for this many frames.
+WAITING = 20
+# A fault that changes the voltages by under this, in per unit, may start one terminal late.
+HARDLY = 0.15
 # On a dc line, a change of current over the first figure, in per unit, is a fault's. It passes
 # through if the operating current stays under the second share of it.
 FAULT_CURRENT, PASSING = 2.0, 0.1
-# One wave starts all terminals within its transit and this many frames.
-COINCIDENT = 30
 # The keys must be there together for this many frames, against a current reversal.
 KEYED = 10
+# The changes are from an undisturbed state for this many cycles, even at the fault itself.
+FIRST_CYCLES = 0.8
 # A CT is called saturated after it has seemed so for this many frames.
 SATURATED_FRAMES = 10
 # The aerial modes name phases for this many frames after a trip. Once a pole has opened they would
@@ -64,8 +67,9 @@ CLOSING_CYCLES = 3
 EARTH_CAPACITANCE = 0.65
 
 UNIT = fields(
-    "cycle conductors count differential permissive earth_frames transit_frames "
-    "together keyed saturated idle began suspect voltage load tripped since closing inrush",
+    "cycle conductors count has_voltages differential permissive has_pilot earth_frames "
+    "transit_frames together keyed saturated idle began suspect voltage tripped since "
+    "closing inrush",
     modes=(3, 3),
     scales=(2,),
     totals=(MOST_ENDS, 2, 3),
@@ -74,12 +78,19 @@ UNIT = fields(
     started=(MOST_ENDS,),
     squares=(3, 3),
     element=DIFFERENTIAL_STATE,
+    comparison=COMPARISON,
+    pilot=PILOT,
 )
 
 
 def unit_state(
-    model: LineModel, settings: ProtectionSettings, on: frozenset[str], conductors: int
+    model: LineModel,
+    settings: ProtectionSettings,
+    on: frozenset[str],
+    conductors: int,
+    has_voltages: bool,
 ) -> np.ndarray:
+    """`has_voltages` says that every terminal has them, to earth."""
     state = np.zeros(1, UNIT)
     s, pickup_a = state[0], settings.differential.pickup_a
     preset(
@@ -88,6 +99,8 @@ def unit_state(
         conductors=conductors,
         differential="differential" in on,
         permissive="permissive" in on,
+        has_pilot="pilot" in on,
+        has_voltages=has_voltages,
         inrush=3 * model.capacitance_ms / (SLOW_FRAMES * FRAME_MS),
         earth_frames=model.earth_frames,
         transit_frames=2e3 * model.referral.delay_s / FRAME_MS,
@@ -102,12 +115,16 @@ def unit_state(
         # No load flow shows a dc line's clocks, but no error in them adds to lightning's charge.
         least_charge=0.0 if model.frequency_hz else LIGHTNING_MS,
     )
+    preset_comparison(s["comparison"], model, settings, on)
+    preset(s["comparison"], conductors=conductors, has_voltages=has_voltages)
     return state
 
 
 @lean_kernel
 def run_unit(
     state: np.ndarray,
+    wiring: np.ndarray,
+    phasor_taps: C128,
     rings: np.ndarray,
     numbers: I64,
     taps: F64,
@@ -130,12 +147,25 @@ def run_unit(
             frame = rings[end, slot]
             numbers[end, slot] = bits.NEVER
             every, some = every & frame.word, some | frame.word
-            smear = max(smear, frame.word >> bits.SMEAR & 0b111)
+            smear = max(smear, frame.word >> bits.SMEAR & bits.MOST_SMEAR)
             s.started[end] = s.started[end] + 1 if frame.word & bits.STARTED else 0
             in_modes(s.modes, frame.values, s.scales, modes[end, int(s.count) % modes.shape[1]])
-        ready = _refer(s, taps, modes, referred)
+        is_pass, words = span[0] % PASS_FRAMES == 0, (every, some, smear)
+        word = compare_currents(
+            s.comparison,
+            wiring[0],
+            modes,
+            phasor_taps,
+            int(s.count),
+            is_pass,
+            s.started[:ends],
+            words,
+        )
+        if s.has_pilot:
+            word |= pilot(s.pilot, rings[:, slot], s.comparison.phasors, word)
+        if s.has_voltages and _refer(s, taps, modes, referred):
+            word |= _decide(s, ends, every, some, smear, span[3] > 0)
         s.count, span[0] = s.count + 1, span[0] + 1
-        word = _decide(s, ends, every, some, smear, span[3] > 0) if ready else 0
     return int(word)
 
 
@@ -179,6 +209,10 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
     slow, saturated, external = 0, False, some & bits.ANY_REVERSE > 0
     if s.cycle:
         slow, saturated = slow_stage(element, totals, changes, inrush, external)
+        # Later in a disturbance a CVT that rings, or a break, makes the model give a current that
+        # is not there. The currents alone must then show it.
+        shown = s.together < FIRST_CYCLES * s.cycle or s.comparison.operating > 0
+        fast, slow = fast and shown, slow * shown
     gather(s.squares, KEEP_SQUARES if element.held > 1 or s.keyed else 0.0, element.change)
     keyed = every & bits.KEY and not some & (bits.ANY_REVERSE | bits.OPENED)
     s.keyed = s.keyed + 1 if keyed else 0
@@ -192,7 +226,12 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
     if s.cycle and ct_is_open(element, totals, s.steady[:ends]):
         word |= bits.CT_OPEN * (not (s.tripped or s.together))
     sound = bits.ARMED | bits.CLOCK_GOOD
-    if not agreed or every & sound != sound or some & bits.FAULTY_INPUTS:
+    if (
+        not agreed
+        or smear == bits.MOST_SMEAR
+        or every & sound != sound
+        or some & bits.FAULTY_INPUTS
+    ):
         return word | int(s.tripped)
     if s.cycle and fast and s.together < s.cycle and not some & bits.ANY_FORWARD:
         # A fault on the line is ahead of some terminal, so this current comes of an error.
@@ -200,13 +239,14 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
     if not s.cycle and element.restraint > max(FAULT_CURRENT, element.peak / PASSING):
         # An external fault's current grows until some terminal's measurement clips.
         s.suspect = 1
-    tripped = int(s.tripped)
+    tripped, conductors = int(s.tripped), int(s.conductors)
     if s.differential:
         fast &= s.since < NAMING and _directions_consent(s, every, some)
-        named = _named(s, element.held - smear) if fast else 0
+        earth_is_due = element.held - smear >= s.earth_frames
+        named = conductors_named(conductors, s.squares, earth_is_due) if fast else 0
         tripped |= (named | slow * (s.together > 0 and not s.suspect)) << bits.DIFFERENTIAL
     if s.permissive and s.keyed == KEYED:
-        tripped |= _named(s, s.earth_frames) << bits.PERMISSIVE
+        tripped |= conductors_named(conductors, s.squares, True) << bits.PERMISSIVE
     s.tripped = tripped
     return word | tripped
 
@@ -219,10 +259,7 @@ def _directions_consent(s: Record, every: int, some: int) -> bool:
     if not s.cycle:
         forward = every & bits.WAVE_FORWARD > 0 and s.together >= TOGETHER
         return bool(forward or (s.together >= WAITING and not s.suspect))
-    # A CT that is opened also leaves a current, but only the load's, and with no direction.
-    real = some & bits.ANY_FORWARD > 0 or s.element.size > OVER_LOAD * s.load
-    unmoved = s.element.held >= WAITING and s.voltage < HARDLY and real
-    return bool(s.together >= TOGETHER or unmoved)
+    return bool(s.together >= TOGETHER)
 
 
 @lean_kernel
@@ -230,19 +267,10 @@ def _follow_starts(s: Record, ends: int, every: int, some: int) -> None:
     """A clock that is out by whole cycles passes every check but this: the starts lie apart."""
     if not some & bits.STARTED:
         s.suspect = s.began = s.voltage = 0
-        s.load *= KEEP_LOAD
-        for end in range(ends):
-            s.load = max(s.load, math.hypot(s.totals[end, 0, 0], s.totals[end, 0, 1]))
     s.together = s.together + 1 if every & bits.STARTED else 0
     if s.together == 1 and not s.began:
         s.began = 1
         for end in range(ends):
-            early = s.started[end] > s.transit_frames + COINCIDENT
-            s.suspect = max(s.suspect, early and (s.voltage > HARDLY or not s.cycle))
-
-
-@lean_kernel
-def _named(s: Record, age: float) -> int:
-    if s.conductors == 3:
-        return phases_named(s.squares, age >= s.earth_frames)
-    return poles_named(s.squares, age >= s.earth_frames) if s.conductors == 2 else 1
+            slack, age = s.transit_frames + COINCIDENT, s.started[end]
+            hardly = s.cycle and s.voltage < HARDLY and slack < age % s.cycle < s.cycle - slack
+            s.suspect = max(s.suspect, age > slack and not hardly)

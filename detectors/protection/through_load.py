@@ -1,4 +1,4 @@
-"""Whether the terminals' steady voltages and currents fit one sound line.
+"""Through-load supervision: whether the steady voltages and currents fit one sound line.
 
 A reversed CT, exchanged phases or a clock that is silently wrong all show here, before a fault.
 """
@@ -22,7 +22,7 @@ DATA_ERROR, MOST_COMPENSATION = 0.2, 0.75
 SKEW = 0.15
 
 
-class Agreement:
+class ThroughLoad:
     def __init__(self, model: LineModel, pickup: float, conductors: int) -> None:
         referral, hertz = model.referral, model.frequency_hz or 0.0
         self.frames = round(model.cycle_frames) or DC_FRAMES
@@ -61,12 +61,12 @@ class Agreement:
             rows = (entering - taken_out.reshape(-1, 3)) @ sequences
             return float(_unexplained(rows, charging @ sequences).min())
 
-        doubt = self._tap + np.abs(charging).max() * (0.01 + unknown_v / 2)
-        allowed = doubt + LEAST_CURRENT + CURRENT_ERROR * np.abs(own).max()
+        tolerance = self._tap + np.abs(charging).max() * (0.01 + unknown_v / 2)
+        allowed = tolerance + LEAST_CURRENT + CURRENT_ERROR * np.abs(own).max()
         left, turned = least_left(0 * entering), least_left(2 * own @ self._sets)
         if left <= allowed:
             # A terminal with a small share of the load may be reversed within that tolerance.
-            return bool(left < doubt + LEAST_CURRENT / 4 or left < 3 * turned)
+            return bool(left < tolerance + LEAST_CURRENT / 4 or left < 3 * turned)
         # A leak can last for seconds before it flashes over, and must not block the trip.
         leaks = _leaks(phasors[:, 0].mean(axis=0) @ self._sets[1:], entering + charging)
         by_phase = np.abs(own @ self._sets[1:]).max(axis=2)

@@ -1,4 +1,4 @@
-"""Whether a change of current lasts, as a fault's does. Lightning's and a breaker's do not."""
+"""Overcurrent supervision: a fault's current lasts, and lightning's and a breaker's do not."""
 
 import math
 
@@ -37,7 +37,7 @@ def current_lasts(s: Record, now: F64, change: F64, filtered: F64) -> bool:
     flows = change[3] * s.charge[0] + change[4] * s.charge[1] > KEPT * charge**2 / MEMORY_MS
     # A breaker that opens changes the current too, but to nothing.
     left = now[3] * change[3] + now[4] * change[4]
-    flows &= abs(left) > LEFT * (change[3] ** 2 + change[4] ** 2)
+    flows &= left > LEFT * (change[3] ** 2 + change[4] ** 2)
     s.flowing = s.flowing + 1 if flows else 0
     needed = s.needed + DISCHARGE * s.capacitance * s.voltage
     return bool(s.flowing >= FLOWING_FRAMES and charge > needed)

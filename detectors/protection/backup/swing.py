@@ -1,0 +1,43 @@
+"""Power-swing blocking (68).
+
+In a swing the phases stay balanced and the impedance moves on for cycle after cycle, where a fault
+moves it once. Only the loop of three phases is blocked, so an unbalanced fault comes through.
+"""
+
+from detectors._kernel import lean_kernel
+from detectors.protection.state import Record, fields, phasor_fields
+
+# It moves if it changes in a cycle as this much voltage would make it, in per unit.
+MOVES = 0.015
+# A step passes through the phasors and out of the comparison within this many half cycles.
+STEP = 7
+# A swing that stands still for this many passes is over. It stands for less as it turns back.
+OVER = 1000
+# Under this voltage at the swing's centre, in per unit, no stable swing stands still.
+CENTRE = 0.35
+
+SWING = fields("since moving still swinging was_outside", **phasor_fields("", earlier=(2, 2)))
+
+
+@lean_kernel
+def watch_swing(s: Record, m: Record, in_zone: bool) -> bool:
+    """Whether the loop of three phases is blocked.
+
+    A stream may begin in a swing, so it is until the impedance has stood outside the zones.
+    """
+    s.since, s.swinging = s.since + 1, max(s.swinging - 1, 0)
+    if s.since >= m.cycle / 2:
+        voltage, current = s.earlier[1, 0], s.earlier[1, 1]
+        moved = abs(m.v1 * current - voltage * m.i1) > MOVES * max(abs(m.i1), 1.0)
+        moves = moved or not (voltage or current)
+        s.earlier[1, 0], s.earlier[1, 1] = s.earlier[0, 0], s.earlier[0, 1]
+        s.earlier[0, 0], s.earlier[0, 1], s.since = m.v1, m.i1, 0
+        s.moving, s.still = s.moving + 1 if moves and m.balanced else 0, not moves
+        s.was_outside = s.was_outside or (s.still and not in_zone)
+        if s.moving > STEP or (s.swinging and moves):
+            s.swinging = OVER
+    if s.was_outside and not s.swinging:
+        return False
+    # The voltage at the centre is the part of V that lies across the line's drop.
+    centre = (m.v1 * (m.z1 * m.i1).conjugate()).imag
+    return not (s.still and abs(centre) < CENTRE * abs(m.z1 * m.i1))

@@ -1,0 +1,1 @@
+"""The differentials that need nothing but the terminals' currents."""
