@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ied.settings.lab import CLOSE, LOCKOUT, TRIP_POLES, point_of
+from ied.settings.lab import CLOSE, FAILURE, LOCKOUT, TRIP_POLES, point_of
 from ied.settings.line import LineSettings
 from sim_sources.emt.disturbances import Order
 from sim_sources.emt.equipment import Breaker
@@ -28,12 +28,14 @@ class Breakers:
         self.orders: list[Order] = []
         self._tripped: dict[str, str] = {}
         self._reclosed = self._locked_out = False
+        self._failed: list[str] = []
 
     def obey(self, risen: set[str], now_s: float) -> bool:
         """Whether the signals that have just risen move a pole."""
         count = len(self.orders)
         for end, name in enumerate(self._names):
             self._locked_out |= point_of(name, LOCKOUT) in risen
+            self._failed += [name] * (point_of(name, FAILURE) in risen)
             for pole, signal in enumerate(TRIP_POLES):
                 if point_of(name, signal) in risen and (end, pole) not in self._open:
                     self._open[end, pole] = at_s = now_s + OPENING_S
@@ -50,9 +52,10 @@ class Breakers:
 
     def lasts_s(self) -> float:
         """How long the line must be simulated for these orders and the next."""
-        awaits_close = self._open and not (self._reclosed or self._locked_out)
-        return max(map(self._moves_s, self.orders)) + bool(awaits_close) * (
-            self._dead_s + WAITING_S
+        # The other terminals close once the first has made the line live.
+        waits_s = WAITING_S + self._dead_s * (not self._reclosed)
+        return max(map(self._moves_s, self.orders)) + waits_s * bool(
+            self._open and not self._locked_out
         )
 
     def shows_open(self, name: str, now_s: float) -> bool:
@@ -69,4 +72,5 @@ class Breakers:
         return order.at_s + self._breakers[order.terminal].delay_s(order.pole)
 
     def report(self) -> dict[str, Any]:
-        return {"poles": self._tripped, "reclosed": self._reclosed, "lockout": self._locked_out}
+        moved = {"poles": self._tripped, "reclosed": self._reclosed, "lockout": self._locked_out}
+        return moved | {"failed": self._failed}

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
-from detectors.protection.operations import Trip
+from detectors.protection.operations import BreakerState, Trip
 from ied.common.errors import InputError
 from ied.lab.bridge_protection import BridgeProtection
 from ied.lab.outputs import GooseOutput, Output, PointsOutput
@@ -114,7 +114,7 @@ class Bridge:
         """Opens the sockets, and starts to write to them."""
         sequencers = [each.sequencer for each in self._links]
         sequencers += [each.sequencer for each in self._streams]
-        self._protection = BridgeProtection(self._line, sequencers, self._tripped)
+        self._protection = BridgeProtection(self._line, sequencers, self._tripped, self._followed)
         gc.freeze()  # or a collection would walk the compiler's objects during a fault
         by_interface = defaultdict(list)
         for receiver in self._streams:
@@ -295,16 +295,18 @@ class Bridge:
 
     def _tripped(self, trips: Sequence[Trip]) -> None:
         """Pass trips to the trip logic. With none, only the breakers' timers move on."""
+        assert self._protection
         logic, now_s = self._logic, time.monotonic()
-        self._apply(
-            partial(logic.tripped, trips, now_s) if trips else partial(logic.tick, now_s),
-            bool(trips),
-        )
+        tick = partial(logic.tick, now_s, self._protection.may_close)
+        self._apply(partial(logic.tripped, trips, now_s) if trips else tick, bool(trips))
         if self._ticking:
             self._ticking.cancel()
         if logic.due_s < math.inf:
             wait_s = max(logic.due_s - now_s, 0.001)
             self._ticking = asyncio.get_running_loop().call_later(wait_s, self._tripped, ())
+
+    def _followed(self, states: dict[str, BreakerState]) -> None:
+        self._apply(partial(self._logic.follow, states, time.monotonic()))
 
     def _apply(self, change: Callable[[], None], at_once: bool = False) -> None:
         before, said = self._logic.signals, self._state()
@@ -315,6 +317,8 @@ class Bridge:
             return
         for output in self._outputs:
             output.show(signals, at_once)
+        if self._protection:
+            self._protection.ordered([each.poles for each in signals.orders])
         self.counts["trips"] += signals.trip and not before.trip
         if self._resetting:
             self._resetting.cancel()

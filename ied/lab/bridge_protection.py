@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Callable, Sequence
 
-from detectors.protection.operations import Trip
+from detectors.protection.operations import BreakerState, Trip
 from ied.settings.line import LineSettings
 from ied.terminal.line_protection import LineProtection, warm_up_protection
 from sim_sources.lab.sequencer import Sequencer
@@ -21,11 +21,15 @@ class BridgeProtection:
         line: LineSettings,
         sequencers: Sequence[Sequencer],
         on_trips: Callable[[list[Trip]], None],
+        on_breakers: Callable[[dict[str, BreakerState]], None],
     ) -> None:
         warm_up_protection(line)
         self._protection = LineProtection(line)
         self._sequencers = sequencers
-        self._on_trips = on_trips
+        self._on_trips, self._on_breakers = on_trips, on_breakers
+        self._states: dict[str, BreakerState] = {}
+        self._ordered = [0] * len(line.terminals)
+        self.may_close = self._protection.may_close
         self._names = [terminal.name for terminal in line.terminals]
         self._rates_hz = {name: each.rate_hz for each in sequencers for name in each.terminals}
         self._is_due = False
@@ -58,3 +62,15 @@ class BridgeProtection:
                 self._protection.feed(name, block)
         if trips := [told for _, told in self._protection.decide() if isinstance(told, Trip)]:
             self._on_trips(trips)
+        states = {name: self._protection.breaker(name) for name in self._names}
+        if states != self._states:
+            self._states = states
+            self._on_breakers(states)
+
+    def ordered(self, poles: list[int]) -> None:
+        """Each terminal's poles that are told to open, whose currents must then go."""
+        for name, before, now in zip(self._names, self._ordered, poles, strict=True):
+            if now & ~before:
+                self._protection.seal(name, now)
+                self._states = {}
+        self._ordered = poles

@@ -114,7 +114,11 @@ def values_of(signals: TripOutputs) -> tuple[Value, ...]:
     """Return the values in the order of the data set in the SCL file."""
     values, test = signals.values(), TEST * signals.test
     of_distance = quality(test | INVALID * (signals.distance_km == NO_DISTANCE))
-    return (*values[:6], of_distance, *values[6:], *[quality(test)] * (1 + 2 * len(signals.orders)))
+    qualities, last = (
+        [quality(test)] * (1 + 2 * len(signals.orders)),
+        len(values) - len(signals.failures),
+    )
+    return (*values[:6], of_distance, *values[6:last], *qualities, *signals.failures)
 
 
 def quality(bits: int) -> bytes:

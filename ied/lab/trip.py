@@ -1,16 +1,19 @@
 """What the bridge tells the lab: the flags, the trips, the reclose, the type and the distance."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from detectors.protection.operations import Trip
-from ied.lab.recloser import Orders, Recloser
+from detectors.protection.frames import ALL_PHASES
+from detectors.protection.operations import BreakerState, Trip
+from ied.lab.recloser import Orders, Recloser, RecloserState
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
 from ied.wire.scl.devices import TYPES
 from locator.association.trips import AFTER_NS, owner_of
 
 NO_DISTANCE = -1.0
+# No reclose follows their trips.
+FINAL = ("closing", "broken_conductor")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,20 +27,24 @@ class TripOutputs:
     """The number of a teed line's section in the settings, or 0 for none."""
     orders: tuple[Orders, ...] = ()
     """The orders to each terminal's breaker."""
+    failures: tuple[bool, ...] = ()
+    """Whether each terminal's breaker has failed."""
     test: bool = False
     """They come of the test mode, or of simulated samples."""
 
     def is_latched(self) -> bool:
         """Whether a reset would change anything."""
         located = self.fault_type or self.distance_km != NO_DISTANCE or self.section
-        return bool(self.trip or located or any(self.flags) or any(o.lockout for o in self.orders))
+        latches = (*self.flags, *self.failures, *(each.lockout for each in self.orders))
+        return bool(self.trip or located or any(latches))
 
     def values(self) -> tuple[float, ...]:
         """Return the values in the order of `output_names`."""
         first, second, *more = self.flags
         usual = (first, second, self.trip, self.armed, self.fault_type, self.distance_km)
         teed = () if self.section is None else (*more, self.section)
-        return (*usual, *teed, *(value for each in self.orders for value in each.values()))
+        orders = (value for each in self.orders for value in each.values())
+        return (*usual, *teed, *orders, *self.failures)
 
 
 class TripLogic:
@@ -61,10 +68,12 @@ class TripLogic:
         self._recloses = bool(recloser and recloser.enabled)
         self.signals = TripOutputs(
             flags=(False,) * len(line.terminals),
+            failures=(False,) * len(line.terminals),
             armed=line.bridge.armed,
             section=0 if self._line.teed else None,
             test=line.bridge.test_mode,
         )
+        self._broken = False
         self._shown: str | None = None
         self._cleared: str | None = None
         self._tripped_ns: int | None = None
@@ -91,20 +100,36 @@ class TripLogic:
     def tripped(self, trips: Sequence[Trip], now_s: float) -> None:
         if not self.signals.armed:
             return
-        if self._tripped_ns is None or abs(trips[0].time_ns - self._tripped_ns) > AFTER_NS:
-            self._tripped_ns, self._events = trips[0].time_ns, {}
+        began_ns = trips[0].time_ns - trips[0].delay_ns
+        if self._tripped_ns is None or abs(began_ns - self._tripped_ns) > AFTER_NS:
+            self._tripped_ns, self._events = began_ns, {}
         for trip in trips:
             poles = sum(1 << self._phases.index(phase) for phase in trip.phases)
-            self._breakers[trip.terminal].trip(poles, now_s, trip.element == "closing")
+            self._breakers[trip.terminal].trip(poles, now_s, trip.element in FINAL or self._broken)
         if not self.signals.trip:
             self._show(None)  # an earlier event's place must not stand beside this trip
         self.signals = replace(self.signals, trip=True)
         self._show_orders()
 
-    def tick(self, now_s: float) -> None:
-        may_close = self.signals.armed and not self._may_be_in_a_cable()
-        for breaker in self._breakers.values():
-            breaker.tick(now_s, may_close)
+    def follow(self, states: Mapping[str, BreakerState], now_s: float) -> None:
+        """A breaker that has failed, or a conductor that is broken, bars every reclose."""
+        self._broken = any(each.broken_conductor for each in states.values())
+        known = zip(self._breakers, self.signals.failures, strict=True)
+        failures = tuple(was or (states[name].failed and self.signals.armed) for name, was in known)
+        for name, breaker in self._breakers.items():
+            if not states[name].tripping:
+                breaker.current_has_gone()
+            if failures != self.signals.failures and breaker.state is RecloserState.DEAD:
+                breaker.trip(ALL_PHASES, now_s, True)
+        self.signals = replace(self.signals, failures=failures)
+        self._show_orders()
+
+    def tick(self, now_s: float, may_close: Callable[[str, int], bool]) -> None:
+        """`may_close` checks a terminal's voltages, given its open poles."""
+        blocked = self._broken or not self.signals.armed or self._may_be_in_a_cable()
+        for name, breaker in self._breakers.items():
+            in_step = breaker.state is RecloserState.DEAD and may_close(name, breaker.open_poles)
+            breaker.tick(now_s, blocked, in_step)
         self._show_orders()
 
     def heard(self, event: EventMessage) -> None:
@@ -130,7 +155,7 @@ class TripLogic:
             self._cleared = self._shown if self.signals.trip else self._cleared
             self._show(None)
             flags = (False,) * len(self.signals.flags)
-            self.signals = replace(self.signals, flags=flags, trip=False)
+            self.signals = replace(self.signals, flags=flags, failures=flags, trip=False)
             for breaker in self._breakers.values():
                 breaker.reset()
         else:

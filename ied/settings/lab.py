@@ -12,7 +12,7 @@ from sim_sources.lab.sample_counter import TWO_BYTES
 
 RESET, ARM, UNUSED, BREAKER, FLAG = "reset", "arm", "unused", "breaker", "flag"
 TRIP, ARMED, FAULT_TYPE, DISTANCE = "trip", "armed", "fault_type", "distance_km"
-SECTION, CLOSE, LOCKOUT = "section", "close", "lockout"
+SECTION, CLOSE, LOCKOUT, FAILURE = "section", "close", "lockout", "breaker_failure"
 # On a dc line the first is the positive pole, and the second the negative one.
 TRIP_POLES = ("trip_a", "trip_b", "trip_c")
 LIGHT_EDITION = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"]
@@ -118,7 +118,7 @@ def output_names(terminals: Sequence[str], teed: bool) -> list[str]:
     first, second, *more = (point_of(name, FLAG) for name in terminals)
     orders = [point_of(name, each) for name in terminals for each in (*TRIP_POLES, CLOSE, LOCKOUT)]
     usual = [first, second, TRIP, ARMED, FAULT_TYPE, DISTANCE]
-    return usual + [*more, SECTION] * teed + orders
+    return usual + [*more, SECTION] * teed + orders + [point_of(t, FAILURE) for t in terminals]
 
 
 def misfits(

@@ -98,10 +98,14 @@ def _bridge(settings: LineSettings, revision: int) -> Device:
         ]
         orders = [*(f"PTRC{n}.Tr.{pole}" for pole in POLES), f"RREC{n}.OpCls.general"]
         members += [(each, "ST") for each in (*orders, f"GGIO{n}.Ind1.stVal")]
-    # The qualities come last, so that the values keep their places.
+    # The qualities and the failures come last, so that the values before them keep their places.
     members.append(("PTRC1.Tr.q", "ST"))
     for n, _ in _protected(settings):
         members += [(f"PTRC{n}.Tr.q", "ST"), (f"RREC{n}.OpCls.q", "ST")]
+    for n, name in _protected(settings):
+        objects = {"Beh": "ENS", "OpEx": "GeneralACT"}
+        nodes.append(Node("RBRF", n, "BreakerRBRF", objects, f"Breaker failure at {name}"))
+        members.append((f"RBRF{n}.OpEx.general", "ST"))
     return Device(GOOSE_DEVICE, revision, nodes, {GOOSE_DATA_SET: members})
 
 

@@ -109,13 +109,14 @@ def test_the_protection_opens_the_stand_ins_breakers_and_recloses_them(tmp_path)
     """It begins with the tutorial's commands."""
     taught = r"ied bridge (\S+)\nied simulate B --lab \1 (.*) --seconds (\d+)\n"
     example, options, seconds = re.search(taught, TUTORIAL.read_text()).groups()
-    path = on_free_ports(tmp_path, ROOT / example)
+    # A busy machine can make the stand-in's breakers late, which is no failure here.
+    path = on_free_ports(tmp_path, ROOT / example, delay_ms=270.0)
     with bridge(tmp_path, path):
         check(faults := stand_in(path, *options.split(), seconds=seconds), 2)
         faults += stand_in(path, "--fault=AB", "--permanent", faults=1)
         faults += stand_in(path, "--behind=B", faults=1)
         (fed_on,) = stand_in(path, "--fault=AG", "--stuck=B", faults=1)
-    assert fed_on["lockout"]
+    assert (fed_on["lockout"], fed_on["reclosed"], fed_on["failed"]) == (True, False, ["B"])
     assert [(f["poles"], f["reclosed"], f["lockout"]) for f in faults] == [
         *[({"A": "C", "B": "C"}, True, False)] * 2,
         ({"A": "ABC", "B": "ABC"}, True, True),

@@ -1,5 +1,7 @@
 """The orders to the breakers: trips by pole, the one shot, the lock-out and the cable's block."""
 
+import math
+import re
 import tomllib
 from collections import Counter
 from dataclasses import replace
@@ -7,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from detectors.protection.operations import Trip
+from detectors.protection.operations import BreakerState, Trip
 from ied.lab.bridge_protection import BridgeProtection
 from ied.lab.goose import values_of
 from ied.lab.receivers import SvReceiver
@@ -32,13 +34,19 @@ def logic_of(sections=(), **protection):
     return TripLogic(LineSettings.model_validate(document | {"protection": protection}))
 
 
-def story(logic, *steps, until_s=3.0):
-    """Each change of the orders to A. A step is a time with a trip, an event or a command."""
-    steps, told = sorted(steps, key=lambda step: step[0]), [(0.0, Orders())]
-    while (now_s := min([logic.due_s, *(step[0] for step in steps[:1])])) < until_s:
+def story(logic, *steps, until_s=3.0, in_step_s=0.0, opening_s=0.07):
+    """Each change of the orders to A. A step is a time with a trip, an event or a command.
+
+    A tripped breaker's current goes after `opening_s`, and the voltages fit from `in_step_s` on.
+    """
+    steps, told = list(steps), [(0.0, Orders())]
+    while (now_s := min([logic.due_s, *(step[0] for step in steps)])) < until_s:
+        steps.sort(key=lambda step: step[0])
         what = steps.pop(0)[1] if steps and steps[0][0] == now_s else None
         if what is None:
-            logic.tick(now_s)
+            logic.tick(now_s, lambda *_, now_s=now_s: now_s >= in_step_s)
+        elif isinstance(what, BreakerState):
+            logic.follow({"A": what, "B": BreakerState()}, now_s)
         elif isinstance(what, FaultEvent):
             logic.heard(EventMessage.of(what))
         elif what in ("reset", "disarm"):
@@ -46,8 +54,9 @@ def story(logic, *steps, until_s=3.0):
         else:
             element, _, phases = what.rpartition(" ")
             logic.tripped([Trip("A", element, EPOCH_NS + round(1e9 * now_s), phases)], now_s)
-        if logic.signals.orders[0] != told[-1][1]:
-            told.append((round(now_s, 3), logic.signals.orders[0]))
+        if (orders := logic.signals.orders[0]) != told[-1][1]:
+            steps += [(now_s + opening_s, BreakerState())] * bool(orders.poles & ~told[-1][1].poles)
+            told.append((round(now_s, 3), orders))
     return [(at_s, *orders) for at_s, orders in told[1:] if orders != Orders()]
 
 
@@ -68,17 +77,45 @@ def test_a_second_phase_makes_it_three_poles_with_a_new_dead_time():
 
 
 @pytest.mark.parametrize(
-    ("at_s", "trip"), [(0.38, "B"), (1.2, "B"), (0.2, "C"), (0.05, "closing ABC")]
+    ("at_s", "trip"),
+    [(0.38, "B"), (1.2, "B"), (0.2, "C"), (0.08, "closing ABC"), (0.08, "broken_conductor ABC")],
 )
 def test_a_further_trip_is_of_all_poles_and_locks_out_until_the_reset(at_s, trip):
     told = story(logic_of(), (0, "B"), (at_s, trip), (2, "reset"), (2.5, "A"))
     after = [step for step in told if step[0] >= at_s]
     assert after == [
         (at_s, 7, False, True),
-        (round(at_s + 0.1, 3), 0, False, True),
+        (round(at_s + 0.07, 3), 0, False, True),
         (2.5, 1, False, False),
         (2.8, 0, True, False),
     ]
+
+
+def test_a_trip_stands_through_a_reset_and_a_failure_locks_out():
+    logic, failed = logic_of(), BreakerState(tripping=True, failed=True)
+    assert story(logic, (0, "B"), (0.15, failed), opening_s=9) == [(0, 2, 0, 0), (0.15, 7, 0, True)]
+    assert logic.signals.values()[-2:] == (True, False)
+    assert story(logic, (0, "reset"), opening_s=9) == [(0, 7, False, False)]
+    assert logic.signals.values()[-2:] == (False, False)
+
+
+def test_a_failure_at_the_other_end_bars_the_reclose_too():
+    logic = logic_of()
+    story(logic, (0, "B"), until_s=0.1)
+    logic.follow({"A": BreakerState(), "B": BreakerState(tripping=True, failed=True)}, 0.15)
+    assert (logic.signals.orders[0], logic.due_s) == ((7, False, True), math.inf)
+
+
+def test_the_fall_of_a_broken_conductor_is_not_reclosed():
+    told = story(logic_of(), (0, BreakerState(broken_conductor=True)), (1, "B"))
+    assert told == [(1, 7, False, True), (1.07, 0, False, True)]
+
+
+@pytest.mark.parametrize(
+    ("in_step_s", "then"), [(0.495, (0.55, 0, True, False)), (9, (1.3, 7, False, True))]
+)
+def test_a_reclose_waits_a_second_for_its_voltages(in_step_s, then):
+    assert story(logic_of(), (0, "B"), in_step_s=in_step_s)[1] == pytest.approx(then, abs=0.011)
 
 
 def test_without_the_table_or_the_option_there_is_no_reclose_and_no_single_pole():
@@ -143,13 +180,13 @@ def test_a_lab_has_the_protection_unasked_and_is_told_what_it_lacks():
     document["sampled_values"][0]["rate_hz"] = 2400
     line = LineSettings.model_validate(document)
     sequencer = SvReceiver(line, line.sampled_values[0], Counter()).sequencer
-    at_a, at_b = BridgeProtection(line, [sequencer], print).warnings()
+    at_a, at_b = BridgeProtection(line, [sequencer], print, print).warnings()
     assert at_a.endswith("closing cannot run without 4000 samples a second")
     assert at_b == "protection at B: cannot run, since no link brings its samples"
     document["terminals"][0]["line_to_line"] = True
     at_a, at_b = map(LineProtection(LineSettings.model_validate(document)).warnings, "AB")
-    assert "closing cannot run without voltages to earth" in at_a[0]
-    assert "permissive cannot run without voltages to earth at every terminal" in at_b[0]
+    assert re.search("closing, .* cannot run without voltages to earth$", at_a[0])
+    assert "weak_infeed cannot run without voltages to earth at every terminal" in at_b[0]
 
 
 @pytest.mark.parametrize("cause", [None, "test_mode", "simulated"])
