@@ -1,12 +1,17 @@
 """The line as the store keeps it, and as the page draws it."""
 
 import json
+from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from pydantic import BaseModel, Field
 
+from detectors.protection.backup.reaches import reaches_of
+from detectors.protection.elements import ZONES
+from detectors.protection.inputs import elements_of
 from ied.settings.line import LineSettings
+from ied.terminal.line_model import line_model
 from locator.graph import Branch, Graph
 from locator.route import Tower
 from locator.track import Track
@@ -31,6 +36,41 @@ class Leg(BaseModel):
         )
 
 
+class Zones(BaseModel):
+    """A terminal's distance zones. Each impedance is its R and X, in ohms."""
+
+    terminal: str
+    elements: tuple[str, ...]
+    frequency_hz: float
+    earth_factor: tuple[float, float]
+    """Z0/Z1 − 1."""
+    line: tuple[float, float]
+    reaches: tuple[tuple[float, float], ...]
+    """Of zone 1, of zone 1 to earth, of zone 2 and of zone 3."""
+    resistance: float
+
+    @classmethod
+    def of(cls, settings: LineSettings) -> Iterator[Self]:
+        if not (settings.protection and settings.frequency_hz):
+            return
+        model = line_model(settings)
+        channels = [(len(t.voltages), len(t.currents)) for t in settings.terminals]
+        for end, (name, loop) in enumerate(zip(model.terminals, model.loops, strict=True)):
+            if on := ZONES & elements_of(model, settings.protection, channels, end)[0]:
+                reaches = reaches_of(model, end, settings.protection)
+                ohms = (loop.z0_ohm / loop.z1_ohm - 1, *reaches[:-1])
+                factor, line, *own = ((round(z.real, 4), round(z.imag, 4)) for z in ohms)
+                yield cls(
+                    terminal=name,
+                    elements=tuple(sorted(on)),
+                    frequency_hz=settings.frequency_hz,
+                    earth_factor=factor,
+                    line=line,
+                    reaches=tuple(own),
+                    resistance=round(reaches.resistance, 4),
+                )
+
+
 class Layout(BaseModel):
     """The line as it was set when the event came."""
 
@@ -52,7 +92,8 @@ class Layout(BaseModel):
     centre_phase: str | None = None
     """The phase about which the fronts' modes were taken. Earlier releases did not keep it."""
     towers: tuple[Tower, ...] = Field(default=(), exclude=True)
-    """Only the store has them, since the page asks for the rest every second."""
+    zones: tuple[Zones, ...] = Field(default=(), exclude=True)
+    """Only the store has these two, since the page asks for the rest every second."""
 
     @classmethod
     def of(cls, settings: LineSettings) -> Self:
@@ -79,10 +120,13 @@ class Layout(BaseModel):
             junctions=graph.junctions,
             centre_phase=settings.detector.centre_phase,
             towers=tuple(line.route.tower_list()),
+            zones=tuple(Zones.of(settings)),
         )
 
     def as_stored(self) -> str:
-        return json.dumps(self.model_dump() | {"towers": self.towers}, separators=(",", ":"))
+        zones = {"zones": [each.model_dump() for each in self.zones]} if self.zones else {}
+        body = self.model_dump() | {"towers": self.towers} | zones
+        return json.dumps(body, separators=(",", ":"))
 
     def track(self) -> Track:
         return Track(self.towers, self._graph() if self.legs else None)

@@ -18,6 +18,7 @@ _SCRIPTS = (
     "line.js",
     "waveforms.js",
     "lattice.js",
+    "impedance.js",
     "route.js",
     "event.js",
     "report.js",

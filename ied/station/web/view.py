@@ -1,27 +1,35 @@
 """What the page draws of one event. Times are in µs from the event, which a browser can hold."""
 
 import base64
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from detectors.protection.elements import ANSI_NUMBERS
 from ied.station.store import maps
 from ied.station.store.event_report import EventReport
 from ied.station.store.layout import Layout
 from ied.station.web.clocks import Cutting, clocks_ahead_ns
+from ied.station.web.impedance_plane import plane_of
 
 # The lattice runs for this many transits, and follows a wave through this many reflections.
 TRANSITS, MOST_TURNS = 3.1, 6
+
+# A record, and how far its clock and the protection's are ahead of the event's, in ns.
+_Shifted = tuple[Cutting, int, int]
 
 
 def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
     """`links` gives the URL of each file."""
     layout, km = event_report.layout, event_report.event["distance_km"]
-    section = event_report.event["section"]
+    section, cuttings = event_report.event["section"], list(_cuttings(event_report))
     return {
         "event": event_report.event,
         "layout": layout.model_dump(),
-        "records": _records(event_report),
+        "records": [_record(event_report, *each) for each in cuttings],
+        "planes": _planes(event_report, cuttings),
+        "ansi": ANSI_NUMBERS,
         "lattice": {
             "end_us": TRANSITS * layout.way[-1][1] / 1e3,
             "rays": [] if km is None else rays(layout, km, section),
@@ -36,14 +44,29 @@ def view_of(event_report: EventReport, links: dict[str, str]) -> dict[str, Any]:
     }
 
 
-def _records(event_report: EventReport) -> list[dict[str, Any]]:
-    shown = []
+def _cuttings(event_report: EventReport) -> Iterator[_Shifted]:
     for terminal in event_report.layout.terminals:
         if own := [Cutting.of(each) for each in event_report.records if each.terminal == terminal]:
             protection_ns, shifts_ns = clocks_ahead_ns(event_report, own)
             for cutting, shift_ns in zip(own, shifts_ns, strict=True):
-                shown.append(_record(event_report, cutting, shift_ns, protection_ns))
-    return shown
+                yield cutting, shift_ns, protection_ns
+
+
+def _planes(event_report: EventReport, cuttings: list[_Shifted]) -> list[dict[str, Any]]:
+    """One for each terminal with zones, from the protection's record of the fault's beginning."""
+    event, planes = event_report.event, []
+    named = event["fault_type"] or "".join(trip["phases"] for trip in event.get("trips", ()))
+    phases = "".join(dict.fromkeys(each for each in named if each in "ABC"))
+    for zones in event_report.layout.zones if phases else ():
+        own = [
+            (cutting, event["time_ns"] + shift_ns)
+            for cutting, shift_ns, _ in cuttings
+            if cutting.is_protections and cutting.terminal == zones.terminal
+        ]
+        if own:
+            cutting, zero_ns = min(own, key=lambda each: abs(each[0].record.start_ns - each[1]))
+            planes.append(plane_of(zones, cutting, phases, zero_ns))
+    return planes
 
 
 def _record(

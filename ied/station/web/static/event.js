@@ -57,13 +57,13 @@ function findingOf({ event: { finding }, layout, missed_km }) {
 
 // All the phases that tripped at each terminal, and when each of the later ones joined.
 // An event from before the protection has no such list.
-function tripsOf({ trips = [] }) {
+function tripsOf({ event: { trips = [] }, ansi }) {
   return [...new Set(trips.map((trip) => trip.terminal))].flatMap((terminal) =>
     tripStepsOf(trips.filter((trip) => trip.terminal === terminal)).map((steps) => {
       const [first, ...later] = steps;
       const joined = later.map((step) =>
-        `${step.added} by ${step.element}, ${((step.time_ns - first.time_ns) / 1e6).toFixed(2)} ms later`);
-      const what = `${steps.at(-1).phases} by ${first.element}${later.length ? ` (${first.phases} first, then ${joined.join("; ")})` : ""}`;
+        `${step.added} by ${numbered(step.element, ansi)}, ${((step.time_ns - first.time_ns) / 1e6).toFixed(2)} ms later`);
+      const what = `${steps.at(-1).phases} by ${numbered(first.element, ansi)}${later.length ? ` (${first.phases} first, then ${joined.join("; ")})` : ""}`;
       return first.withheld
         ? el("div", { class: "bad" }, `${terminal} did not trip: the bridge was disarmed, and withheld ${what}`)
         : el("div", {}, `${terminal} tripped ${what}`);
@@ -79,7 +79,7 @@ function devicesOf({ sources = [] }) {
 // Returns its charts, for the caller to destroy.
 function showEvent(place, view, withLine = true) {
   const { event, layout } = view;
-  const [line, route, waveforms] = [el("div"), el("div"), el("div")];
+  const [line, route, waveforms, planes] = [el("div"), el("div"), el("div"), el("div")];
   const lattice = el("div", {}, el("h3", {}, "Bewley lattice ", el("span", { class: "muted" }, "● front ○ echo")));
   const links = Object.entries(view.links).map(([name, href]) => el("a", { href, download: name }, name.replace(/^event-\d+[-.]/, "")));
   place.replaceChildren(
@@ -89,17 +89,19 @@ function showEvent(place, view, withLine = true) {
     el("div", { class: "muted" }, detailsOf(view)),
     el("div", { class: "devices" }, devicesOf(event) && `The installed devices gave ${devicesOf(event)}`),
     el("div", { class: "muted" }, (event.sources ?? []).map((each) => `${each.terminal}: ${each.file}`).join(" · ")),
-    el("div", { class: "trips" }, tripsOf(event)),
+    el("div", { class: "trips" }, tripsOf(view)),
     el("div", { class: "found" }, findingOf(view)),
     el("ul", { class: "warnings" }, event.warnings.map((words) => el("li", {}, words))),
     el("div", { class: "tools files" }, links.length ? "Download" : "", links),
     line,
     route,
     waveforms,
+    planes,
     el("div", { class: "pair" }, lattice, el("div", {}, el("h3", {}, "Estimates"), estimatesOf(event))),
   );
   if (withLine) drawLine(line, layout, event);
   drawRoute(route, view.map);
   drawLattice(lattice, view);
+  drawPlanes(planes, view);
   return drawWaveforms(waveforms, view);
 }

@@ -8,6 +8,12 @@ function samplesOf(channel) {
   return Array.from(new Float32Array(bytes.buffer), (value) => (Number.isNaN(value) ? null : value));
 }
 
+// An element or one of its signals, with its ANSI number. A plug-in has none.
+function numbered(name, ansi) {
+  const element = name.split(" ")[0];
+  return Object.hasOwn(ansi, element) ? `${name} (${ansi[element]})` : name;
+}
+
 // One terminal's trips that add a phase, each with all the `phases` so far and those that it `added`.
 // Those that went to the breaker make one list, and those that a disarmed bridge withheld another.
 function tripStepsOf(trips) {
@@ -51,7 +57,7 @@ function drawMarks(plot, marks, trips) {
 }
 
 // A row for each signal that rose, with a step at each of its edges.
-function signalsChart(record, times, common) {
+function signalsChart(record, times, common, ansi) {
   const { signals } = record, last = times.length - 1;
   const places = [...new Set([0, last, ...signals.flatMap((s) => s.edges)])].sort((a, b) => a - b);
   const rows = signals.map((_, k) => signals.length - 1 - k);
@@ -60,7 +66,7 @@ function signalsChart(record, times, common) {
     const { ctx, bbox } = plot;
     ctx.save();
     Object.assign(ctx, { font: `${11 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "left", fillStyle: "#222" });
-    signals.forEach((s, k) => ctx.fillText(s.name, bbox.left, plot.valToPos(rows[k] + 0.3, "y", true)));
+    signals.forEach((s, k) => ctx.fillText(numbered(s.name, ansi), bbox.left, plot.valToPos(rows[k] + 0.3, "y", true)));
     ctx.restore();
   };
   const options = {
@@ -191,7 +197,7 @@ function drawRecords(place, view, records, kind) {
     // The protection's signals are on the fast record too, and are drawn once.
     if (record.signals.length && (record.slow || !view.records.some((each) => each.slow))) {
       const holder = column.appendChild(el("div", { class: "signals" }));
-      plots.push(chart(holder, ...signalsChart(record, times[n], common)));
+      plots.push(chart(holder, ...signalsChart(record, times[n], common, view.ansi)));
     }
   });
   const kept = chosenZoom[kind].number === view.event.number && chosenZoom[kind].range;

@@ -166,7 +166,7 @@ def test_the_demo_runs_a_teed_line_and_the_page_draws_the_fault_on_its_leg(brows
 
 def test_a_report_shows_the_trips_and_the_protections_signals(browser, tmp_path, ied):
     words = ("--fault=BG", "--distance-km=40", "--trip=single-pole", "--rate-hz=500000")
-    ied("simulate", "B", *words, "--before-ms=60", "-o", tmp_path)
+    ied("simulate", "B", *words, "--ohm=1", "--before-ms=60", "-o", tmp_path)
     (path := tmp_path / "line.toml").write_text(path.read_text() + "\n[protection]\n")
     records = [tmp_path / f"01_{end}.cfg" for end in "AB"]
     ied("locate", path, *records, "--report", report := tmp_path / "fault.html")
@@ -174,6 +174,17 @@ def test_a_report_shows_the_trips_and_the_protections_signals(browser, tmp_path,
     assert "A tripped B by differential" in browser.inner_text(".trips")
     assert [browser.locator(kind).count() for kind in (".waveform", ".signals")] == [8, 2]
     assert "trip B" in report.read_text()
+    # The path ends at the fault: in zone 1 from A, and further up the line from B.
+    ends = """plane => {
+        const {x, y} = [...plane.querySelector(".locus").points].at(-25);
+        const within = [...plane.querySelectorAll(".zone")].map((z) => z.isPointInFill({x, y}));
+        const {y1, y2} = plane.querySelector(".conductor");
+        return [...within, (180 * (y1.baseVal.value - y)) / (y1.baseVal.value - y2.baseVal.value)];
+    }"""
+    at_a, at_b = (plane.evaluate(ends) for plane in browser.locator(".plane").all())
+    assert at_a == [True, True, False, pytest.approx(40, abs=4)]
+    assert at_b == [False, True, False, pytest.approx(140, abs=8)]
+    assert "zone2 (21)" in browser.locator(".plane").first.text_content()
 
 
 def test_a_report_of_many_events_has_a_table_and_each_devices_answer(browser, tmp_path, ied):

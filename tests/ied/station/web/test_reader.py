@@ -168,7 +168,7 @@ def test_every_phase_that_tripped_is_named_and_a_withheld_trip_is_none(browser, 
     report = tmp_path / "fault.html"
     report.write_text(single_file(EventReport(facts, LAYOUT, ())), encoding="utf-8")
     browser.goto(report.as_uri())
-    what = "ABC by differential (AC first, then B by distance, 1.25 ms later)"
+    what = "ABC by differential (87L) (AC first, then B by distance (21), 1.25 ms later)"
     assert browser.inner_text(".trips").splitlines() == [
         f"A tripped {what}",
         f"B did not trip: the bridge was disarmed, and withheld {what}",
