@@ -86,13 +86,18 @@ class Chaos:
             async with self._away(receiver):
                 blinds = kind in SPOILING or carries_samples(target)
                 blinds &= kind not in ("stall", "repeat")
-                now_s = time.monotonic()
+                now_s, shed = time.monotonic(), self._shed()
                 injection = InjectedFailure(kind, target, now_s, now_s, None, blinds)
                 self.injections.append(injection)
                 await self._strike(kind, target)
             injection.end_s = time.monotonic()
             if await self._recovered(injection.end_s):
                 injection.recovered_s = time.monotonic()
+            injection.blinds |= kind == "stall" and carries_samples(target) and self._shed() > shed
+
+    def _shed(self) -> int:
+        """A detector that has fallen too far behind drops its backlog."""
+        return sum(self._watch.counts[name]["shed_blocks"] for name in self._tally.blocks)
 
     async def _next_fault(self, within_s: float) -> None:
         faults = len(self._tally.truths)

@@ -32,6 +32,9 @@ log = logging.getLogger(__name__)
 EXTERNAL_SHARE = 0.2
 # 0.2 Hz of 60 to either side, once a minute.
 DRIFT = Drift(share=1 / 300, period_s=60.0)
+# With the protection a fault burns this much longer, so that it can outlast a loss of samples.
+# Zone 2 would trip an outside one that burnt much longer still.
+LONGER_S = 0.18
 PROGRESS_S, ALARMS_S = 60.0, 1.0
 # For the last waveforms to be cut and stored.
 SETTLE_S = 1.5
@@ -53,7 +56,8 @@ class Soak:
         self._insulator_rng = np.random.default_rng([seed, 1])
         self._flashover = insulator.flashover_on(system, self._insulator_rng) if discharge else None
         self._alarms: list[insulator.Alarm] = []
-        self._tally = Tally(line_settings(system))
+        self._protected = bool(service.lines[0][1].protection)
+        self._tally = Tally(line_settings(system), LONGER_S * self._protected)
         self._watch: ServiceMonitor | None = None
         self._chaos: Chaos | None = None
         self._troubles: list[str] = []
@@ -80,7 +84,7 @@ class Soak:
         tally, service, seconds = self._tally, self._service, self._seconds
         fault_rng, noise_rng = np.random.default_rng(self._seed).spawn(2)
         faults = schedule(self._disturbances(fault_rng), self._every_s, seconds)
-        source = Source(self._system, address, faults, noise_rng, DRIFT)
+        source = Source(self._system, address, faults, noise_rng, DRIFT, tally.longer_s)
         feeder, source.line.on_applied = source.feeder, tally.applied
         feeder.on_event, feeder.on_sent = tally.heard, tally.sent
         watch = ServiceMonitor(feeder, service.children, block_size(self._system))
@@ -128,14 +132,13 @@ class Soak:
             raise ServiceError("the soak was stopped before it began")
         with reading(self._service.store.path) as database:
             stored = verdict.stored_answers(database, self._system.name, self._started_ns)
-        protected = bool(self._service.lines[0][1].protection)
         run = verdict.SoakRun(
             self._ran_s,
             self._tally,
             self._watch,
             self._chaos,
             self._unsent,
-            protected,
+            self._protected,
             self._flashover,
             self._alarms,
         )

@@ -38,9 +38,10 @@ class Source:
         schedule: Iterable[tuple[float, Disturbance]],
         rng: np.random.Generator,
         drift: Drift = STEADY,
+        longer_s: float = 0.0,
     ) -> None:
         self._system, self._status_topic = system, topics.source_status(system.name)
-        self.line = LiveLine(system, schedule, rng, drift)
+        self.line = LiveLine(system, schedule, rng, drift, awaits_s=longer_s)
         will = (self._status_topic, StatusMessage(online=False).encode())
         handlers = {topics.faults(system.name): self._asked}
         self.feeder = Feeder(line_settings(system), address, handlers, will)

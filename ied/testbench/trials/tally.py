@@ -31,7 +31,9 @@ class Truth:
 
 
 class Tally:
-    def __init__(self, settings: LineSettings) -> None:
+    def __init__(self, settings: LineSettings, longer_s: float = 0.0) -> None:
+        """Each fault burns for `longer_s` more than usual."""
+        self.longer_s = longer_s
         self._line = settings.line()
         self._ns_per_km = self._line.uniform().transit_ns() / self._line.uniform().length_km
         self._sent: dict[str, deque[tuple[int, int]]] = {
@@ -58,7 +60,7 @@ class Tally:
         at = bisect.bisect(self.truths, time_ns - EARLIEST_NS, key=lambda truth: truth.time_ns)
         return (
             self.truths[at - 1]
-            if at and time_ns - self.truths[at - 1].time_ns < LATEST_NS
+            if at and time_ns - self.truths[at - 1].time_ns < LATEST_NS + 1e9 * self.longer_s
             else None
         )
 

@@ -1,5 +1,6 @@
 """What a soak comes to. It is judged by what the store holds at the end."""
 
+import math
 import sqlite3
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from ied.common.printing import table
 from ied.common.times import iso_time
 from ied.station.store import queries
 from ied.testbench.trials import insulator
-from ied.testbench.trials.chaos import Chaos, InjectedFailure, carries_samples
+from ied.testbench.trials.chaos import SPOILING, Chaos, InjectedFailure
 from ied.testbench.trials.tally import Tally, Truth
 from ied.testbench.trials.watch import FATES, ServiceMonitor
 from ied.testbench.verdicts import is_wrong
@@ -29,6 +30,8 @@ SEQUENCE_MB = 0.1
 MEASURING_S = 0.2
 # Blocks that are lost this soon after a stall are put down to it.
 AFTER_STALL_S = 5.0
+# A trip that comes later than this has had to wait for the samples.
+PROMPT_MS = 20.0
 MOST_LISTED = 20
 
 
@@ -177,7 +180,7 @@ def _trips(
     run: SoakRun, answers: Sequence[StoredAnswer], findings: list[str]
 ) -> tuple[dict[str, int], list[float]]:
     """The counts, and the samples' time from each fault's start to its last terminal's trip."""
-    counts, times_ms = dict.fromkeys(("tripped", "blinded", "missed", "false"), 0), []
+    counts, times_ms = dict.fromkeys(("tripped", "late", "blinded", "missed", "false"), 0), []
     firsts_ns: dict[int, dict[str, int]] = defaultdict(dict)
     for trip in sorted((t for answer in answers for t in answer.trips), key=lambda t: t.time_ns):
         truth = run.tally.truth_at(trip.time_ns)
@@ -190,7 +193,8 @@ def _trips(
         if len(own := firsts_ns[truth.time_ns]) == len(run.tally.blocks):
             counts["tripped"] += 1
             times_ms.append((max(own.values()) - truth.time_ns) / 1e6)
-        elif _blinded(run, truth) or _cut_off(run, truth):
+            counts["late"] += times_ms[-1] > PROMPT_MS
+        elif _burnt_out_unseen(run, truth):
             counts["blinded"] += 1
         else:
             counts["missed"] += 1
@@ -198,9 +202,13 @@ def _trips(
     return counts, times_ms
 
 
-def _cut_off(run: SoakRun, truth: Truth) -> bool:
-    """Whether chaos stalled what carries the frames, for which a terminal waits only so long."""
-    return any(each.kind == "stall" and carries_samples(each.target) for each in _met(run, truth))
+def _burnt_out_unseen(run: SoakRun, truth: Truth) -> bool:
+    """Whether it was too near its end when the samples returned."""
+    for each in _met(run, truth):
+        returned_s = each.end_s if each.kind in SPOILING else each.recovered_s or math.inf
+        if each.blinds and truth.applied_s + run.tally.longer_s < returned_s:
+            return True
+    return False
 
 
 def _error_km(tally: Tally, truth: Truth, answer: StoredAnswer) -> float:

@@ -48,8 +48,9 @@ def judged(
     name="it",
     faults=1,
     seconds=1800,
+    protected=False,
 ):
-    tally = Tally(line_settings(load_system("B")))
+    tally = Tally(line_settings(load_system("B")), 0.2 * protected)
     tally.truths = [
         Truth(Fault(type="AG", distance_km=50, behind=behind), EPOCH_NS, 100.0, 1.0, 8)
     ] * faults
@@ -61,7 +62,7 @@ def judged(
         losses=[{"at_s": 50, "blocks": 10 - used}],
     )
     chaos = injections and SimpleNamespace(injections=injections, withheld=0, added=0)
-    verdict = judge(SoakRun(seconds, tally, watch, chaos, 0), answers)
+    verdict = judge(SoakRun(seconds, tally, watch, chaos, 0, protected), answers)
     assert ("FAILED" in in_words(verdict)) == bool(verdict["failures"]) != verdict["passed"]
     return verdict["failures"]
 
@@ -106,6 +107,12 @@ def judged(
 )
 def test_each_kind_of_failure_fails(answers, options, failures):
     assert judged(answers, **options) == failures
+
+
+@pytest.mark.parametrize(("end_s", "failures"), [(100.1, ["1 trips missed"]), (100.3, [])])
+def test_a_fault_that_still_burns_when_the_samples_return_must_trip(end_s, failures):
+    injections = [InjectedFailure("drop", "A", 99, end_s, 102, blinds=True)]
+    assert judged([RIGHT], injections=injections, protected=True) == failures
 
 
 @pytest.mark.parametrize(
