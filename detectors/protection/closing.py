@@ -12,9 +12,11 @@ from detectors.protection.state import Record, fields
 
 # In cycles: the current must be over the pick-up for the first, within the second of the closing.
 EARLIEST, LATEST = 0.15, 2.0
+# Beside the bits of the open poles, this says that the breaker's contacts are known.
+HAS_CONTACTS = 0b1000
 
 CLOSING_STATE = fields(
-    "impedance pickup", ready=(3,), age=(3,), voltage=(3,), current=(3,), over=(3,), found=(3,)
+    "impedance pickup idle", ready=(3,), age=(3,), voltage=(3,), current=(3,), over=(3,), found=(3,)
 )
 
 
@@ -22,8 +24,13 @@ CLOSING_STATE = fields(
 def closed_onto_fault(s: Record, poles: Record, now: F64, open_poles: int) -> int:
     """All three phases, since such a fault is permanent."""
     found = False
+    # With no current, only the contacts tell a lost voltage from a dead line.
+    idle = min(poles.without_current[0], poles.without_current[1], poles.without_current[2])
+    s.idle = poles.cycle if idle > poles.cycle / 2 else max(s.idle - 1, 0)
+    closed_and_idle = open_poles == HAS_CONTACTS and s.idle > 0
     for phase in range(3):
-        if is_dead(poles, phase, bool(open_poles >> phase & 1)):
+        is_open = bool(open_poles >> phase & 1)
+        if is_dead(poles, phase, is_open) and (s.ready[phase] or not closed_and_idle):
             s.ready[phase], s.age[phase], s.voltage[phase], s.current[phase] = 1, 0, 0, 0
             s.found[phase] = s.over[phase] = 0
         elif s.ready[phase]:

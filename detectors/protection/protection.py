@@ -24,6 +24,7 @@ from detectors.protection.seal_in import SealIn
 from detectors.protection.settings import ProtectionSettings
 from detectors.protection.signals import AC_PICKUPS, DC_PICKUPS, Indication, Signals, signal_names
 from detectors.protection.synchronism import Voltage, may_close
+from detectors.protection.trip_matrix import SUPERVISING, own_trips, unit_trips
 
 # COMTRADE's code for a clock within 10 µs, which is a tenth of a frame.
 WORST_CLOCK = 5
@@ -35,7 +36,6 @@ PATIENCE = 2500
 STALE = 500
 # A trip follows a change of some terminal's word within this many frames.
 AWAITED = 80
-_SUPERVISING = bits.PASSING | bits.UNLIKE | -1 << bits.POLARITY_SHOWN
 
 
 @dataclass(slots=True)
@@ -94,7 +94,10 @@ class Protection:
     def feed(
         self, end: int, samples: F32, time_ns: int, rate_hz: float, clock: int, open_poles: int
     ) -> list[Frames]:
-        """The voltages and then the currents, a row each. It gives the frames for the others."""
+        """The voltages and then the currents, a row each. It gives the frames for the others.
+
+        `open_poles` has a bit for each, and `HAS_CONTACTS` if the breaker's contacts are known.
+        """
         if samples.shape[0] != sum(self._channels[end]):
             raise ValueError(f"expected {sum(self._channels[end])} rows; got {samples.shape}")
         own = self._ends.get(end)
@@ -146,8 +149,8 @@ class Protection:
         """What the frames so far have newly brought, each with its terminal's number."""
         steps = self._scheme.advance() if self._scheme else []
         for frame, word, _ in steps:
-            if word & _SUPERVISING != self._unit_words[-1][1]:
-                self._unit_words.append((frame, word & _SUPERVISING))
+            if word & SUPERVISING != self._unit_words[-1][1]:
+                self._unit_words.append((frame, word & SUPERVISING))
         told, self._told = self._told, []
         for end, own in self._ends.items():
             due = [(c[0], partial(self._own_change, end, *c)) for c in own.changes]
@@ -270,7 +273,10 @@ class Protection:
             own.faulted = frame if changed & bits.ZONE2_PICKED else own.faulted
             if changed >> bits.BROKEN & 0b111:
                 told += self._break(end, word >> bits.BROKEN & 0b111, time_ns)
-            masks = self._ac_trips(end, frame, word, changed)
+            unit, agreed = self._unit_word(end, frame), self._agreed(end, frame)
+            masks = own_trips(end, word, changed, unit, agreed, self._settings.polarity_checked)
+            trips = self._settings.broken_conductor.trip and own.broken
+            masks["broken_conductor"] = bits.ALL_PHASES if trips else 0
         for element, mask in masks.items():
             told += own.signals.tripped(element, mask & 0b111, time_ns)
         return told
@@ -289,30 +295,6 @@ class Protection:
         delay_ns = round(1e6 * self._settings.broken_conductor.delay_ms)
         return own.signals.picked_up("broken_conductor", None, bool(own.broken), time_ns, delay_ns)
 
-    def _ac_trips(self, end: int, frame: int, word: int, changed: int) -> dict[str, int]:
-        """The phases of each element that has changed them, in the lowest three bits."""
-        unit, agreed = self._unit_word(end, frame), self._agreed(end, frame)
-        checked, inside = self._settings.polarity_checked, not unit & bits.PASSING
-        # Until the load has shown the CTs' polarity, only a strong source behind does.
-        trusted = agreed or (agreed is None and (checked or word & bits.STRONG_SOURCE))
-        shown = checked or agreed or unit >> bits.POLARITY_SHOWN + end & 1
-        allowed = {
-            "distance": (bits.DISTANCE, trusted and inside),
-            "closing": (bits.CLOSING, True),
-            "zone1": (bits.ZONE1, (shown or word & bits.STRONG_BEHIND) and inside),
-            "zone2": (bits.ZONE2, True),
-            "earth_fault": (bits.EARTH_FAULT, inside),
-            "backup_overcurrent": (bits.OVERCURRENT, True),
-        }
-        strengthened = changed & word & (bits.STRONG_SOURCE | bits.STRONG_BEHIND)
-        masks = {
-            element: word >> place if may else 0
-            for element, (place, may) in allowed.items()
-            if changed >> place & 0b111 or (may and strengthened)
-        }
-        trips = self._settings.broken_conductor.trip and self._ends[end].broken
-        return masks | {"broken_conductor": bits.ALL_PHASES if trips else 0}
-
     def _unit_change(self, end: int, frame: int, word: int, lag_ns: int) -> list[Indication]:
         own, time_ns = self._ends[end], frame * FRAME_NS + lag_ns
         if word & bits.SATURATED:
@@ -320,15 +302,6 @@ class Protection:
         elif word >> bits.DIFFERENTIAL & 0b111:
             own.until.pop("saturation", None)  # it was the beginning of a fault on the line
         told = own.signals.picked_up("differential", None, bool(word & bits.OPERATING), time_ns)
-        is_weak = word >> bits.WEAK_ENDS + end & 1
-        masks = {
-            "differential": word >> bits.DIFFERENTIAL,
-            "permissive": word >> bits.PERMISSIVE,
-            "wave_differential": word >> bits.WAVE_DIFFERENTIAL,
-            "current_differential": word >> bits.CURRENT_DIFFERENTIAL,
-            "pilot": 0 if is_weak else word >> bits.PILOT,
-            "weak_infeed": word >> bits.PILOT if is_weak else 0,
-        }
-        for element, mask in masks.items():
+        for element, mask in unit_trips(end, word).items():
             told += own.signals.tripped(element, mask & 0b111, time_ns)
         return told

@@ -10,7 +10,15 @@ from detectors.protection.backup.resonance import EARLY_CYCLES
 from detectors.protection.backup.terminal import backup_state, run_backup
 from detectors.protection.dc import PARTS, dc_state, run_dc
 from detectors.protection.elements import WITH_PHASORS
-from detectors.protection.frames import FRAME, FRAME_NS, MOST_SMEAR, NEVER, SMEAR, Frames
+from detectors.protection.frames import (
+    ALL_PHASES,
+    FRAME,
+    FRAME_NS,
+    MOST_SMEAR,
+    NEVER,
+    SMEAR,
+    Frames,
+)
 from detectors.protection.inputs import FAST_RATE_HZ
 from detectors.protection.model import LineModel
 from detectors.protection.phasor_filter import PASS_FRAMES, phasor_taps
@@ -99,5 +107,6 @@ class Relay:
             return Frames(first, rows), rows["word"].astype(np.int64)
         rows = rows[: run_ac(fast, self._history, self._rows, means, lags, given, poles, rows)]
         words = np.empty(len(rows), np.int64)
+        poles &= ALL_PHASES
         run_backup(slower[0], self._ring, self._taps, self._early_taps, first, poles, rows, words)
         return Frames(first, rows), words

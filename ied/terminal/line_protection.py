@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.protection.closing import HAS_CONTACTS
 from detectors.protection.frames import FRAME_NS, Frames
 from detectors.protection.operations import BreakerState
 from detectors.protection.protection import Protection
 from detectors.protection.signals import Indication
 from detectors.windows import TIME_SLACK_NS
+from ied.settings.lab import BREAKER, point_of
 from ied.settings.line import LineSettings
 from ied.terminal.aligned_frames import AlignedFrames
 from ied.terminal.line_model import line_model
@@ -40,6 +42,8 @@ class LineProtection:
         self._channel_ns = round(1e6 * line.protection.channel_delay_ms)
         self.compares, self.phases = protection.compares or comparing, protection.phases
         self.elements, self.signals = protection.elements, protection.signals
+        points = {point.name for link in line.gtnet for point in link.points}
+        self._wired = {t.name for t in line.terminals if point_of(t.name, BREAKER) in points}
         read = trip_of(self.phases)
         self._plugged = [[Plugged(p, line, t, read) for p in plugins] for t in line.terminals]
 
@@ -51,6 +55,7 @@ class LineProtection:
         if not (values.flags.writeable and values.flags.c_contiguous):
             values = np.array(values, order="C")  # another kind would compile the kernel again
         poles = 0b111 * block.breaker_open if block.open_poles is None else block.open_poles
+        poles |= HAS_CONTACTS * (block.open_poles is not None or terminal in self._wired)
         delay_ns = self._delays_ns[end]
         time_ns = block.time_ns - delay_ns
         index, due_ns = self._due.get(end, (-1, 0))

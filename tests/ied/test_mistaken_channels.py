@@ -319,7 +319,7 @@ def test_a_wrong_voltage_ratio_gives_no_distance_by_impedance():
     assert said(event, "nominal_kv is 230")
 
 
-def test_a_wrong_rating_stops_the_protection_and_not_the_waves():
+def test_a_wrong_rating_leaves_the_waves_and_the_protection_from_currents():
     folder = shared("cases/ac-230-20khz")
     paths = [folder / "01_A.cfg", folder / "01_B.cfg"]
     right, wrong = (
@@ -327,9 +327,9 @@ def test_a_wrong_rating_stops_the_protection_and_not_the_waves():
         for kv in (230.0, 133.0)
     )
     assert right.trips
-    assert wrong.trips == ()
+    assert {trip.element for trip in wrong.trips} == {"wave_differential", "current_differential"}
     assert wrong.distance_km == pytest.approx(right.distance_km, abs=right.uncertainty_km)
-    assert said(wrong, "the protection was not run")
+    assert said(wrong, "the protection ran from currents alone")
 
 
 def scaled(settings, times):

@@ -184,7 +184,8 @@ def test_the_scl_file_describes_the_frames(ied, tmp_path):
     (tmp_path / "line.toml").write_text(text)
     ied("bridge", tmp_path / "line.toml", "--icd", tmp_path / "ours.icd")
     root = ElementTree.parse(tmp_path / "ours.icd")
-    pdu = Publisher(Goose(interface="x")).next(TripOutputs(orders=(Orders(),) * 2), 0)
+    signals = TripOutputs(orders=(Orders(),) * 2, failures=(False,) * 2)
+    pdu = Publisher(Goose(interface="x")).next(signals, 0)
     own, control = root.find("{*}IED"), root.find(".//{*}GSEControl")
     device = own.get("name") + own.find(".//{*}LDevice").get("inst")
     assert pdu.control == f"{device}/LLN0$GO${control.get('name')}"

@@ -26,7 +26,7 @@ class Case:
         blocks = record(system, waves, before_s, np.random.default_rng(0), EPOCH_NS)
         self.blocks = [replace(block, samples=block.values()) for block in blocks]
         self.began_ns = EPOCH_NS + round(waves.fault_s * 1e9)
-        self.document = settings_document(system)
+        self.document, self.poles = settings_document(system), None
 
     def at(self, end, ms):
         block = self.blocks[end]
@@ -46,6 +46,7 @@ class Case:
     def play(self, ends=None, block_ms=100.0, **protection):
         settings = LineSettings.model_validate(self.document | {"protection": protection})
         recordings = [*map(offline.Recording, settings.terminals, self.blocks)][:ends]
+        recordings[0] = replace(recordings[0], poles=self.poles)
         return offline.protect(settings, recordings, block_ms)
 
     def trips(self, **options):

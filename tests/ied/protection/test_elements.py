@@ -59,9 +59,12 @@ def test_a_reclose_trips_only_onto_a_fault(permanent):
     assert not later or 240 < min(trip[3] for trip in later) < 250
 
 
-def test_closing_onto_a_fault_needs_no_other_terminal():
+@pytest.mark.parametrize("contacts", [False, True])
+def test_closing_onto_a_fault_needs_no_other_terminal(contacts):
     sequel = Trip(after_s=0.04, dead_s=0.2, permanent=True)
     case = Case(Fault(type="ABC", distance_km=5.0, trip=sequel), on_line_side(), after_s=0.28)
+    if contacts:
+        case.poles = {0: 0, case.at(0, 45): 0b111, case.at(0, 230): 0}
     ((_, element, phases, ms),) = case.trips(ends=1, **only("closing"))
     assert (element, phases) == ("closing", "ABC")
     assert 240 < ms < 250

@@ -14,7 +14,7 @@ from sim_sources.block import CLOCK_FAILED
 from sim_sources.emt.disturbances import Energisation, Fault, Lightning, Load, Trip
 from sim_sources.emt.system import System
 from tests import saved_scenarios
-from tests.false_trips import bus_fault, false_trips, switching
+from tests.false_trips import bus_fault, false_trips, line_of, switching
 from tests.ied.protection.cases import Case, on_line_side, only
 
 BEHIND_B = Fault(type="AG", distance_km=0.0, behind="B", angle_deg=5.0)
@@ -178,6 +178,22 @@ def test_a_lost_voltage_blocks(rows):
     case = Case(BEHIND_B)
     case.blocks[0].samples[rows, case.at(0, -35) :] = 0
     assert (case.trips(), "at A: a voltage is lost" in case.warnings()) == ([], True)
+
+
+@pytest.mark.parametrize(("poles", "trips"), [(None, True), ({0: 0}, False)])
+def test_with_no_current_only_the_contacts_tell_a_lost_voltage_from_a_dead_line(poles, trips):
+    case = Case(Fault(type="ABC", distance_km=0.0, behind="B"))
+    case.blocks[0].samples[:3] = case.blocks[0].samples[3:, : case.at(0, 0)] = 0
+    case.poles = poles
+    assert bool(case.trips(ends=1, **only("closing"))) == trips
+
+
+@pytest.mark.parametrize("kind", ["AG", "BC", "ABC"])
+def test_ohms_per_mile_overreach_from_one_end_and_not_with_the_others_frames(kind):
+    system = line_of(np.random.default_rng(0), 100.0, (20, 20), "line")
+    case = Case(Fault(type=kind, distance_km=0.0, behind="B", ohm=0.1), system, after_s=0.08)
+    case.document["impedance"] = {k: 1.61 * v for k, v in case.document["impedance"].items()}
+    assert case.trips() == [] != case.trips(ends=1, polarity_checked=True)
 
 
 def test_an_open_ct_blocks():

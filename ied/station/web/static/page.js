@@ -180,7 +180,7 @@ function refresh() {
       await showAdvice();
       showProblems(service.problems);
     } catch (error) {
-      if (!service) showUnknown();
+      if (!service || !error.status) showUnknown();
       showProblems([...(service?.problems ?? []), error.status ? error.message : `${NO_ANSWER}, and this page is out of date.`]);
     }
   });
