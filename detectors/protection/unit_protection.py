@@ -69,7 +69,7 @@ EARTH_CAPACITANCE = 0.65
 UNIT = fields(
     "cycle conductors count has_voltages differential permissive has_pilot earth_frames "
     "transit_frames together keyed saturated idle began suspect voltage tripped since "
-    "closing inrush",
+    "closing unloaded inrush",
     modes=(3, 3),
     scales=(2,),
     totals=(MOST_ENDS, 2, 3),
@@ -215,7 +215,9 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
         fast, slow = fast and shown, slow * shown
     gather(s.squares, KEEP_SQUARES if element.held > 1 or s.keyed else 0.0, element.change)
     keyed = every & bits.KEY and not some & (bits.ANY_REVERSE | bits.OPENED)
-    s.keyed = s.keyed + 1 if keyed else 0
+    # The last breaker to close sends the load through the line, which both ends then see ahead.
+    s.unloaded = s.cycle * CLOSING_CYCLES if some & bits.ANY_NO_CURRENT else max(s.unloaded - 1, 0)
+    s.keyed = s.keyed + 1 if keyed and (element.held or not s.unloaded) else 0
     s.idle = 0 if fast or slow or s.keyed else s.idle + 1
     s.tripped *= s.idle < TRIP_FRAMES
     s.since = s.since + 1 if s.tripped else 0

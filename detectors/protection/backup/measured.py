@@ -40,7 +40,9 @@ def measure(s: Record, modes: C128) -> None:
     for phase in range(3):
         s.v[phase], s.i[phase] = of_phase(phase, modes[:3]), of_phase(phase, modes[3:])
         s.largest = max(s.largest, abs(s.i[phase]))
-    s.balanced = abs(s.v2) < STRAY_VOLTAGE + BALANCED * abs(1 - abs(s.v1)) and (
+    # Beside a strong source, a swing shows in the line's drop and hardly in the voltage.
+    stray = STRAY_VOLTAGE + BALANCED * abs(1 - abs(s.v1)) + SKEW * abs(s.z1 * s.i1)
+    s.balanced = abs(s.v2) < stray and (
         max(abs(s.i2), abs(s.i0)) < STRAY_CURRENT + BALANCED * abs(s.i1)
     )
     s.sense, s.strong = _sense(s), _is_strong(s)

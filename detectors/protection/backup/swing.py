@@ -2,9 +2,11 @@
 
 In a swing the phases stay balanced and the impedance moves on for cycle after cycle, where a fault
 moves it once. Only the loop of three phases is blocked, so an unbalanced fault comes through.
+An open pole is an unbalance but no fault, so the loop of the other two is blocked as well.
 """
 
 from detectors._kernel import lean_kernel
+from detectors.protection.backup.measured import FLOWING
 from detectors.protection.state import Record, fields, phasor_fields
 
 # It moves if it changes in a cycle as this much voltage would make it, in per unit.
@@ -16,7 +18,9 @@ OVER = 1000
 # Under this voltage at the swing's centre, in per unit, no stable swing stands still.
 CENTRE = 0.35
 
-SWING = fields("since moving still swinging was_outside", **phasor_fields("", earlier=(2, 2)))
+SWING = fields(
+    "since moving still swinging was_outside inside", **phasor_fields("", earlier=(2, 2))
+)
 
 
 @lean_kernel
@@ -32,7 +36,8 @@ def watch_swing(s: Record, m: Record, in_zone: bool) -> bool:
         moves = moved or not (voltage or current)
         s.earlier[1, 0], s.earlier[1, 1] = s.earlier[0, 0], s.earlier[0, 1]
         s.earlier[0, 0], s.earlier[0, 1], s.since = m.v1, m.i1, 0
-        s.moving, s.still = s.moving + 1 if moves and m.balanced else 0, not moves
+        s.moving = s.moving + 1 if moves and (m.balanced or _has_open_pole(m)) else 0
+        s.still = not moves
         s.was_outside = s.was_outside or (s.still and not in_zone)
         if s.moving > STEP or (s.swinging and moves):
             s.swinging = OVER
@@ -41,3 +46,20 @@ def watch_swing(s: Record, m: Record, in_zone: bool) -> bool:
     # The voltage at the centre is the part of V that lies across the line's drop.
     centre = (m.v1 * (m.z1 * m.i1).conjugate()).imag
     return not (s.still and abs(centre) < CENTRE * abs(m.z1 * m.i1))
+
+
+@lean_kernel
+def holds_back(s: Record, m: Record, blocks: bool, in_zone: bool) -> tuple[bool, bool]:
+    """Whether all zones are held, and whether zone 1 is. `blocks` is what `watch_swing` says.
+
+    Once a swing has entered the zones the sound loops lie in them too, and the voltages may name
+    the wrong one.
+    """
+    s.inside = (s.inside + m.balanced) * (blocks and in_zone)
+    held = blocks and (m.balanced > 0 or (s.swinging > 0 and _has_open_pole(m)))
+    return held, s.inside > m.cycle / 2
+
+
+@lean_kernel
+def _has_open_pole(m: Record) -> bool:
+    return bool(min(abs(m.i[0]), abs(m.i[1]), abs(m.i[2])) < FLOWING)

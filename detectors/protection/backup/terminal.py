@@ -18,7 +18,7 @@ from detectors.protection.backup.memory import MEMORY, polarising, remember
 from detectors.protection.backup.overcurrent import OVER_LOAD, OVERCURRENT, overcurrent
 from detectors.protection.backup.reaches import reaches_of
 from detectors.protection.backup.resonance import RESONANCE, SHORTEST_S, builds_up
-from detectors.protection.backup.swing import SWING, watch_swing
+from detectors.protection.backup.swing import SWING, holds_back, watch_swing
 from detectors.protection.backup.timer import is_picked_up, timed
 from detectors.protection.backup.voltage_loss import (
     VOLTAGE_LOSS,
@@ -172,8 +172,9 @@ def _zones(s: Record, fast: int, blocked: bool) -> int:
         return 0
     swings = watch_swing(s.swing, m, zones.second > 0) and s.blocks_swings > 0
     phases = measure_zones(zones, m, polarising(s.memory, m)) & int(m.phases)
-    held = blocked or (swings and m.balanced > 0)
-    first, second = zones.first > 0 and not held, zones.second > 0 and not held
+    held, entered = holds_back(s.swing, m, swings, zones.second > 0)
+    held |= blocked
+    first, second = zones.first > 0 and not (held or entered), zones.second > 0 and not held
     first &= not builds_up(s.resonance, m, s.phasors, zones.second_timer.count > 0)
     word = timed(zones.first_timer, first, phases, CONFIRMED * m.cycle) << bits.ZONE1
     word |= timed(zones.second_timer, second, phases, m.cycle) << bits.ZONE2

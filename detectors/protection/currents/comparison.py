@@ -194,7 +194,7 @@ def _by_waves(s: Record, wiring: Record, ages: F64, smear: int, in_service: bool
 def _by_phasors(s: Record, wiring: Record, ends: int, young: bool, every: int, some: int) -> None:
     element, phasors, cycle = s.differential, s.phasors[:ends], s.cycle or DC_CYCLE
     currents, steady = phasors[:, 3:], every & bits.ARMED > 0 and not some & bits.STARTED
-    operating = operates(element, phasors, some & bits.STARTED > 0)
+    operating = operates(element, phasors, some & bits.STARTED > 0, s.dead > 0)
     s.unseen = operating and (s.unseen or young)
     if steady and not s.unseen and s.has_voltages and every & bits.HEALTHY:
         weigh_powers(wiring, phasors)

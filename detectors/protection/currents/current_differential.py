@@ -16,6 +16,8 @@ from detectors.protection.state import Record, fields, phasor_fields
 SLOPE, POSITIVE_SLOPE = 0.25, 0.03
 # No fault leaves more negative-sequence voltage than a half, and so more of the shunt than this.
 SHUNT_SLOPE = 0.6
+# A line that is closed onto its trapped charge rings with this many times its charging current.
+RINGING = 1.5
 # Reactors leave this share of the charging at least. Two sound CTs differ by up to the next share.
 LEAST_SHUNT, CT_ERROR = 0.4, 0.07
 # What the phases' rotation keeps from one pass to the next (2 s).
@@ -37,13 +39,13 @@ CURRENT_DIFFERENTIAL = fields(
 
 
 @lean_kernel
-def operates(s: Record, phasors: C128, started: bool) -> bool:
+def operates(s: Record, phasors: C128, started: bool, was_dead: bool) -> bool:
     """`phasors` are by terminal: three voltages, which may be zero, and three currents."""
     for mode in range(3):
         s.total[mode] = 0
     for own in phasors:
         if not started:
-            s.rotation += (own[0] * own[1].conjugate() + own[3] * own[4].conjugate()).imag
+            s.rotation += _turning(own[0], own[1]) + _turning(own[3], own[4])
         for mode in range(3):
             s.total[mode] += own[3 + mode]
     s.rotation, s.positives, s.negatives, s.zeros = KEEP * s.rotation, 0.0, 0.0, 0.0
@@ -58,7 +60,15 @@ def operates(s: Record, phasors: C128, started: bool) -> bool:
     s.positive_least = 2 * s.pickup + CHARGING * s.most_shunt + SLOPE * s.positives
     s.negative_least = s.pickup + SHUNT_SLOPE * max(s.shunt, balanced)
     s.negative_least += SLOPE * s.negatives + POSITIVE_SLOPE * s.positives
+    s.negative_least += RINGING * s.charging * was_dead
     return bool(abs(s.positive) > s.positive_least or abs(s.negative) > s.negative_least)
+
+
+@lean_kernel
+def _turning(alpha: complex, beta: complex) -> float:
+    """One reversed CT makes a set seem to turn backwards, so a balanced set counts for far more."""
+    turning = (alpha * beta.conjugate()).imag
+    return turning * (2 * turning / (dot(alpha, alpha) + dot(beta, beta) + 1e-12)) ** 4
 
 
 @lean_kernel

@@ -76,9 +76,10 @@ def test_saturated_cts_and_vts_on_the_bus_trip_no_random_line(draw, count):
     assert false_trips(draw, 1, count) == []
 
 
-@pytest.mark.parametrize("number", [174, 359, 1667])
-def test_closing_a_long_line_onto_its_trapped_charge_is_no_fault(number):
-    assert switching(np.random.default_rng([2511, number])).trips() == []
+@pytest.mark.parametrize("seed", [[2511, 174], [2511, 359], [2511, 1667], [6007, 1610]])
+def test_closing_a_long_line_onto_its_trapped_charge_is_no_fault(seed):
+    case = switching(np.random.default_rng(seed))
+    assert case.trips() == [] == case.without_voltages().trips()
 
 
 def test_a_line_that_rings_behind_a_weak_source_does_not_overreach():
@@ -219,9 +220,16 @@ def test_the_blind_scenarios_keep_the_studys_figures():
 
 @pytest.mark.parametrize(
     "name",
-    ["a-stroke-on-a-dc-line-beyond-a-cable", "a-capacitor-bank-beside-a-long-line-with-cvts"],
+    [
+        "a-stroke-on-a-dc-line-beyond-a-cable",
+        "a-capacitor-bank-beside-a-long-line-with-cvts",
+        "a-reversed-ct-on-a-tapped-line",
+        "a-bus-fault-in-a-pole-slip",
+        "a-pole-slip-in-the-dead-time",
+        "the-second-breaker-picks-up-the-load",
+    ],
 )
-def test_what_only_rings_does_not_trip(name):
+def test_what_only_looks_like_a_fault_on_the_line_does_not_trip(name):
     assert not played(saved_scenarios.load(name)).false_trip
 
 
