@@ -206,7 +206,9 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
     s.closing = CLOSING_CYCLES * s.cycle if every & bits.ANY_NO_CURRENT else max(s.closing - 1, 0)
     switched = s.closing > 0 or some & bits.OPENED > 0
     fast, inrush = fast_stage(element) and not switched, s.inrush * switched
-    slow, saturated, external = 0, False, some & bits.ANY_REVERSE > 0
+    # Off the rated frequency, no terminal may have found a direction.
+    passed = s.cycle > 0 and s.comparison.through.stands > 0
+    slow, saturated, external = 0, False, passed or some & bits.ANY_REVERSE > 0
     if s.cycle:
         slow, saturated = slow_stage(element, totals, changes, inrush, external)
         # Later in a disturbance a CVT that rings, or a break, makes the model give a current that
@@ -243,7 +245,7 @@ def _decide(s: Record, ends: int, every: int, some: int, smear: int, agreed: boo
         s.suspect = 1
     tripped, conductors = int(s.tripped), int(s.conductors)
     if s.differential:
-        fast &= s.since < NAMING and _directions_consent(s, every, some)
+        fast &= s.since < NAMING and not passed and _directions_consent(s, every, some)
         earth_is_due = element.held - smear >= s.earth_frames
         named = conductors_named(conductors, s.squares, earth_is_due) if fast else 0
         tripped |= (named | slow * (s.together > 0 and not s.suspect)) << bits.DIFFERENTIAL

@@ -17,9 +17,11 @@ STEP = 7
 OVER = 1000
 # Under this voltage at the swing's centre, in per unit, no stable swing stands still.
 CENTRE = 0.35
+# A drop along the line of this, in per unit, turns its far end's voltage by 35°.
+WIDE = 0.6
 
 SWING = fields(
-    "since moving still swinging was_outside inside", **phasor_fields("", earlier=(2, 2))
+    "since moving still swinging was_outside wide entered", **phasor_fields("", earlier=(2, 2))
 )
 
 
@@ -52,12 +54,15 @@ def watch_swing(s: Record, m: Record, in_zone: bool) -> bool:
 def holds_back(s: Record, m: Record, blocks: bool, in_zone: bool) -> tuple[bool, bool]:
     """Whether all zones are held, and whether zone 1 is. `blocks` is what `watch_swing` says.
 
-    Once a swing has entered the zones the sound loops lie in them too, and the voltages may name
-    the wrong one.
+    In a wide swing the voltages may name the wrong two phases, and once it has entered the zones
+    any wrong loop. That sound loop may lie in zone 1.
     """
-    s.inside = (s.inside + m.balanced) * (blocks and in_zone)
+    if m.balanced or not blocks:
+        s.wide = s.wide + 1 if blocks and (in_zone or abs(m.z1 * m.i1) > WIDE) else 0
+        s.entered = in_zone
     held = blocks and (m.balanced > 0 or (s.swinging > 0 and _has_open_pole(m)))
-    return held, s.inside > m.cycle / 2
+    of_two_phases = int(m.chosen) & int(m.chosen) - 1 > 0
+    return held, s.wide > m.cycle / 2 and (s.entered > 0 or of_two_phases)
 
 
 @lean_kernel

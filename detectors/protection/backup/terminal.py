@@ -172,9 +172,9 @@ def _zones(s: Record, fast: int, blocked: bool) -> int:
         return 0
     swings = watch_swing(s.swing, m, zones.second > 0) and s.blocks_swings > 0
     phases = measure_zones(zones, m, polarising(s.memory, m)) & int(m.phases)
-    held, entered = holds_back(s.swing, m, swings, zones.second > 0)
+    held, wide = holds_back(s.swing, m, swings, zones.second > 0)
     held |= blocked
-    first, second = zones.first > 0 and not (held or entered), zones.second > 0 and not held
+    first, second = zones.first > 0 and not (held or wide), zones.second > 0 and not held
     first &= not builds_up(s.resonance, m, s.phasors, zones.second_timer.count > 0)
     word = timed(zones.first_timer, first, phases, CONFIRMED * m.cycle) << bits.ZONE1
     word |= timed(zones.second_timer, second, phases, m.cycle) << bits.ZONE2

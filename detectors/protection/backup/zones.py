@@ -49,7 +49,9 @@ def measure_zones(s: Record, m: Record, polarising: complex) -> int:
     sense = 0 if m.balanced else m.sense
     s.reverse = ahead < 0 and sense <= 0 and s.reverse_reach.imag < z.imag < s.resistance
     s.second = ahead > 0 and sense >= 0 and -s.resistance < z.imag < s.second_reach.imag
-    if s.second and s.distortion < DISTORTED * abs(current):
+    # An inverter's current may have any angle to the fault's, which three phases do not show.
+    controlled = phases == ALL_PHASES and abs(current) < m.load and not m.strong
+    if s.second and s.distortion < DISTORTED * abs(current) and not controlled:
         reach = (s.reach if phases & phases - 1 else s.earth_reach) * m.z1
         error = s.moving + (VOLTAGE_ERROR + abs(z) * s.distortion) / abs(current)
         reach *= max(0.0, 1 - error / abs(reach))

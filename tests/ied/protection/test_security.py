@@ -227,6 +227,9 @@ def test_the_blind_scenarios_keep_the_studys_figures():
         "a-bus-fault-in-a-pole-slip",
         "a-pole-slip-in-the-dead-time",
         "the-second-breaker-picks-up-the-load",
+        "an-inverter-feeds-the-far-bus-fault",
+        "a-bus-fault-of-two-phases-in-a-wide-swing",
+        "a-current-reversal-off-the-rated-frequency",
     ],
 )
 def test_what_only_looks_like_a_fault_on_the_line_does_not_trip(name):
