@@ -123,6 +123,8 @@ def slow_stage(
         s.through[phase] = max((flowing - abs(change)) / 2, KEEP_THROUGH * s.through[phase])
         threshold = 2 * (s.pickup + OVER_NOISE * math.sqrt(s.noise)) + s.phase_restraint[phase]
         operates = abs(change) > threshold + inrush and total / change > 0.5 and fed / change > 0.5
+        # A tap's earthed star draws one current in all phases. A fault's is two thirds aerial.
+        operates &= s.size > abs(change) / 3
         through = s.through[phase]
         stressed = 2 * through > max(s.through[0], s.through[1], s.through[2])
         if external and through > s.pickup and (stressed or s.several):

@@ -137,7 +137,9 @@ def compare_currents(
             fit(modes[end], at, taps, s.phasors[end])
         _by_phasors(s, wiring, ends, at < YOUNG * len(taps), every, some)
     if some & bits.STARTED and s.by_waves:
-        _by_waves(s, wiring, ages, smear, in_service and has_changes)
+        # A CT can saturate before its current is seen to pass, and then only the voltages tell.
+        in_service &= has_changes and not some & bits.REVERSE
+        _by_waves(s, wiring, ages, smear, in_service)
     elif s.waves or s.wave.flowing:
         s.waves = s.wave.flowing = 0
     word = int(s.waves) << bits.WAVE_DIFFERENTIAL

@@ -76,6 +76,10 @@ def test_saturated_cts_and_vts_on_the_bus_trip_no_random_line(draw, count):
     assert false_trips(draw, 1, count) == []
 
 
+def test_the_voltages_block_the_waves_of_a_ct_that_saturates_at_once():
+    assert bus_fault(np.random.default_rng([6311, 1518])).trips() == []
+
+
 @pytest.mark.parametrize("seed", [[2511, 174], [2511, 359], [2511, 1667], [6007, 1610]])
 def test_closing_a_long_line_onto_its_trapped_charge_is_no_fault(seed):
     case = switching(np.random.default_rng(seed))
@@ -230,6 +234,7 @@ def test_the_blind_scenarios_keep_the_studys_figures():
         "an-inverter-feeds-the-far-bus-fault",
         "a-bus-fault-of-two-phases-in-a-wide-swing",
         "a-current-reversal-off-the-rated-frequency",
+        "a-tap-feeds-the-parallel-circuits-earth-fault",
     ],
 )
 def test_what_only_looks_like_a_fault_on_the_line_does_not_trip(name):
