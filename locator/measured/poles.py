@@ -28,6 +28,15 @@ SILENT, FAULTED = 0.02, 2.0
 LEAST_DEAD_TIME = 5 * CYCLE
 # A contact lags its pole by up to this many samples.
 CONTACT_LAG = 2 * CYCLE
+# The other sequences of a load are below this share of its own.
+MOST_UNBALANCE = 0.25
+
+
+def carries_load(course: Course, end: int) -> bool:
+    """What an open breaker's channels pick up is no balanced load."""
+    zero, *turning = np.abs(np.fft.fft(course.steady[end, AMPERES, 0])) / 3
+    least_a = max(max(zero, min(turning)) / MOST_UNBALANCE, course.noise[end, AMPERES].max())
+    return bool(max(turning) > least_a)
 
 
 def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a: float) -> Bools:
@@ -41,7 +50,9 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
     amperes, noise = course.samples[:, AMPERES], known(course.noise[:, AMPERES])
     before = known(np.abs(course.steady[:, AMPERES, 0]))
     peaks = np.maximum.accumulate(known(np.abs(amperes)), axis=-1)
-    load = np.maximum(before.max(axis=1, keepdims=True), load_a)
+    # That may have been a fault's current, if the samples began in one. A load now overrules it.
+    earlier = [[0.0 if carries_load(course, end) else load_a] for end in range(len(before))]
+    load = np.maximum(before.max(axis=1, keepdims=True), earlier)
     least = np.maximum(
         LEAST_SHARE * load, np.minimum(HUM * course.charging_a, SUBSIDENCE * peaks.max())
     )

@@ -11,13 +11,10 @@ from locator.measured.alignment import Clocks
 from locator.measured.balance import Balance
 from locator.measured.course import Course
 from locator.measured.cycles import Cycles
-from locator.measured.poles import Bools, open_poles
+from locator.measured.poles import Bools, carries_load, open_poles
 from locator.measured.signals import AMPERES, SPREAD, known
 from locator.measured.stages import Stage, stages_of
 from locator.reasons import Reason
-
-# The other sequences of a load are below this share of its own.
-MOST_UNBALANCE = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -111,14 +108,11 @@ def _only_idle(
 ) -> int | None:
     """A terminal that seemed to close, but had only carried next to no load.
 
-    Had a fault been there before, a terminal that was closed would have fed it. And what an open
-    breaker's channels pick up is no balanced load.
+    Had a fault been there before, a terminal that was closed would have fed it.
     """
     if not stages or stages[0].kind == "opening" or (end := stages[0].breaker) is None:
         return None
-    zero, *turning = np.abs(np.fft.fft(course.steady[end, AMPERES, 0])) / 3
-    least_a = max(max(zero, min(turning)) / MOST_UNBALANCE, course.noise[end, AMPERES].max())
-    if stages[0].kind != "inside" and not max(turning) > least_a:
+    if stages[0].kind != "inside" and not carries_load(course, end):
         return None
     live = any(
         own and own[0].currents and not is_open[n, :, 0].any() for n, own in enumerate(measured)

@@ -6,6 +6,10 @@ import pytest
 
 from ied.analysis import offline
 from ied.settings.line import load_settings
+from locator.association.history import History
+from locator.association.memory import sequences_of
+from locator.measured.survey import Outage
+from locator.sequence import outcome_of
 from sim_sources import RecordError
 from tests.locator import circuit
 from tests.locator.circuit import DEAD_LINE, RECLOSE_S, Case, Short, Trip, events_of, reclose
@@ -128,3 +132,13 @@ def test_a_contact_that_the_record_lacks_is_named(tmp_path):
     paths[0].write_text(paths[0].read_text().replace("52A B", "52A b phase"))
     with pytest.raises(RecordError, match=r"A\.cfg.*'52A b phase'"):
         located(paths)
+
+
+def test_a_faults_current_that_was_taken_for_the_load_does_not_open_a_loaded_line():
+    case = Case((Short("AG", until_s=0.06),))
+    settings = circuit.settings_of(case)
+    line = settings.line().uniform()
+    (sequence,) = sequences_of(line, circuit.flags_of(case))
+    outcome = outcome_of(line, settings.locator, sequence, History(Outage(3, 20e3)))
+    assert summary(each.event for each in outcome.events) == [("located", "AG", None)]
+    assert outcome.history.outage == Outage()
