@@ -14,7 +14,7 @@ from sim_sources.emt.system import System
 from sim_sources.fault_types import FAULT_TYPES
 from tests.ied.protection.cases import Case
 
-SEED, SCENARIOS = 6427, 2000
+SEED, SCENARIOS = 6553, 2000
 CT_RATIO = 400.0
 
 

@@ -130,8 +130,8 @@ class Scheme:
         steps, span, stop = list[Step](), self._span, min(self._stops)
         if stop == self._reached or (self._began is not None and max(self._stops) - stop > APART):
             return steps
-        if self._began is not None and span[0] < max(self._began, stop - APART):
-            self._restart(max(self._began, stop - APART))
+        if self._began is not None and span[0] < self._began:
+            self._restart(self._began)
         self._began = None
         self._reached = stop
         if span[0] < stop - KEPT:

@@ -216,7 +216,8 @@ def _by_phasors(s: Record, wiring: Record, ends: int, young: bool, every: int, s
     disturbed = s.together > 0 or s.unseen > 0 or _all_take_part(element, phasors)
     phases, s.operating = 0, operating
     if s.by_phasors and operating and disturbed and not (explained or s.suspect or wiring.is_wrong):
-        phases = faulted_phases(element, currents, s.through) if s.cycle else _poles(s)
+        is_behind = some & bits.REVERSE > 0
+        phases = faulted_phases(element, currents, s.through, is_behind) if s.cycle else _poles(s)
     s.held = s.held + PASS_FRAMES if phases else 0
     s.chosen, s.chosen_for = phases, s.chosen_for + PASS_FRAMES if phases == s.chosen else 0
     # The phasors mislead while a pole opens, so a further phase takes longer.

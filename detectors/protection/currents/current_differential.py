@@ -110,8 +110,11 @@ def _phase_without_current(own: C128) -> int:
 
 
 @lean_kernel
-def faulted_phases(s: Record, currents: C128, through: Record) -> int:
-    """While a CT may be saturated, a phase needs all terminals' feed, or many times what passed."""
+def faulted_phases(s: Record, currents: C128, through: Record, is_behind: bool) -> int:
+    """While a CT may be saturated, a phase needs all terminals' feed, or many times what passed.
+
+    It may be before any current is seen to pass, if some terminal finds that the fault `is_behind`.
+    """
     phases, believed = ALL_PHASES, 0
     if abs(s.negative) > BALANCED * (abs(s.positive) - s.shunt):
         phases = unbalanced_phases(s.positive, s.negative, s.total[2], s.rotation)
@@ -122,6 +125,7 @@ def faulted_phases(s: Record, currents: C128, through: Record) -> int:
         # A CT that comes out of saturation can seem to feed, but with less than had passed.
         least = max(s.negative_least, (1.0 if all_feed else OFFSET) * through.peaks[phase])
         believed |= int(abs(total) > least) << phase
-    if not through.stands or (phases & believed and abs(s.total[2]) < EARTHED * abs(s.negative)):
+    with_earth = abs(s.total[2]) >= EARTHED * abs(s.negative)
+    if not (through.stands or is_behind) or (phases & believed and not with_earth):
         return phases
     return phases & believed

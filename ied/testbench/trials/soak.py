@@ -22,6 +22,7 @@ from ied.testbench.trials.source import Source, block_size
 from ied.testbench.trials.tally import Tally
 from ied.testbench.trials.watch import ServiceMonitor
 from ied.wire.mqtt.address import Address
+from ied.wire.mqtt.receipts import FIRST_RETRY_S
 from sim_sources.emt.disturbances import Disturbance, Fault
 from sim_sources.emt.drift import Drift
 from sim_sources.emt.live import moved_behind, random_faults
@@ -36,7 +37,7 @@ DRIFT = Drift(share=1 / 300, period_s=60.0)
 # Zone 2 would trip an outside one that burnt much longer still.
 LONGER_S = 0.18
 PROGRESS_S, ALARMS_S = 60.0, 1.0
-# For the last waveforms to be cut and stored.
+# For the last waveforms to be cut and stored. What chaos has lost waits for its retry as well.
 SETTLE_S = 1.5
 
 
@@ -102,7 +103,7 @@ class Soak:
                 self._ran_s = time.monotonic() - watch.started_s
                 tasks[0].cancel()
                 await feeder.await_verdicts()
-                await asyncio.sleep(SETTLE_S)
+                await asyncio.sleep(SETTLE_S + FIRST_RETRY_S * self._with_chaos)
             except ServiceError as error:
                 self._troubles.append(str(error))
             finally:

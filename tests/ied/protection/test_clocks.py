@@ -83,3 +83,16 @@ def test_frames_that_a_stall_has_held_up_still_trip(late_s):
         ends["A"].hear("B", frames)
     (trip,) = (told for _, told in ends["A"].decide() if isinstance(told, Trip))
     assert 0 < trip.time_ns - case.began_ns < 2e6
+
+
+def test_so_do_those_that_have_lagged_ever_since_the_streams_began():
+    case = Case(Fault(type="AG", distance_km=170.0), "B", 0.9, BEFORE_S, rate_hz=RATE_HZ)
+    settings = LineSettings.model_validate(case.document | {"protection": only("differential")})
+    own, other = LineProtection(settings), LineProtection(settings)
+    own.feed("A", case.blocks[0])
+    told = []
+    for block in cut(case.blocks[1], 500, None):
+        for frames in other.feed("B", block):
+            own.hear("B", frames)
+        told += [each for _, each in own.decide() if isinstance(each, Trip)]
+    assert [0 < trip.time_ns - case.began_ns < 2e6 for trip in told] == [True]

@@ -76,8 +76,9 @@ def test_saturated_cts_and_vts_on_the_bus_trip_no_random_line(draw, count):
     assert false_trips(draw, 1, count) == []
 
 
-def test_the_voltages_block_the_waves_of_a_ct_that_saturates_at_once():
-    assert bus_fault(np.random.default_rng([6311, 1518])).trips() == []
+@pytest.mark.parametrize("seed", [[6311, 1518], [6427, 369], [6427, 1145], [6427, 1991]])
+def test_the_voltages_show_an_outside_fault_whose_ct_saturates_at_once(seed):
+    assert bus_fault(np.random.default_rng(seed)).trips() == []
 
 
 @pytest.mark.parametrize("seed", [[2511, 174], [2511, 359], [2511, 1667], [6007, 1610]])
