@@ -29,7 +29,7 @@ from detectors.protection.unit_protection import run_unit, unit_state
 
 # Each terminal's frames wait for the others' in a ring of the first many, which outlasts a stall.
 # Streams that begin further apart than the second have clocks that do.
-KEPT, APART = 40_960, 4096
+KEPT, APART = 102_400, 4096
 # The through load is checked this often until it holds, and then this often.
 SOON, SELDOM = 10, 1000
 # A leak that grows into a fault also upsets it. So it must then fail this many times in a row.

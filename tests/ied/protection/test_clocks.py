@@ -67,7 +67,7 @@ def test_a_second_that_is_lost_is_no_step():
     assert (len(trips), alarms) == (2, {"gap"})
 
 
-@pytest.mark.parametrize("late_s", [0.9, 2.5])
+@pytest.mark.parametrize("late_s", [0.9, 5.0])
 def test_frames_that_a_stall_has_held_up_still_trip(late_s):
     case = Case(Fault(type="AG", distance_km=170.0), "B", late_s, BEFORE_S, rate_hz=RATE_HZ)
     settings = LineSettings.model_validate(case.document | {"protection": only("differential")})
