@@ -50,7 +50,7 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
     amperes, noise = course.samples[:, AMPERES], known(course.noise[:, AMPERES])
     before = known(np.abs(course.steady[:, AMPERES, 0]))
     peaks = np.maximum.accumulate(known(np.abs(amperes)), axis=-1)
-    # That may have been a fault's current, if the samples began in one. A load now overrules it.
+    # `load_a` is a fault's current if the samples began in one, so a present load overrules it.
     earlier = [[0.0 if carries_load(course, end) else load_a] for end in range(len(before))]
     load = np.maximum(before.max(axis=1, keepdims=True), earlier)
     least = np.maximum(
