@@ -51,7 +51,7 @@ def open_poles(course: Course, measured: Sequence[Sequence[Measurement]], load_a
     before = known(np.abs(course.steady[:, AMPERES, 0]))
     peaks = np.maximum.accumulate(known(np.abs(amperes)), axis=-1)
     # `load_a` is a fault's current if the samples began in one, so a present load overrules it.
-    earlier = [[0.0 if carries_load(course, end) else load_a] for end in range(len(before))]
+    earlier = [[0.0 if load_a and carries_load(course, n) else load_a] for n in range(len(before))]
     load = np.maximum(before.max(axis=1, keepdims=True), earlier)
     least = np.maximum(
         LEAST_SHARE * load, np.minimum(HUM * course.charging_a, SUBSIDENCE * peaks.max())

@@ -24,7 +24,7 @@ BEHIND = 0.1
 STRONG, STRONG_EARTH = 0.7, 0.45
 
 MEASURED = fields(
-    "cycle passes load rotation largest balanced chosen chosen_for phases sense strong",
+    "cycle passes load rotation smallest largest balanced chosen chosen_for phases sense strong",
     **phasor_fields("z1 z0 v1 v2 v0 i1 i2 i0", v=3, i=3),
 )
 
@@ -36,10 +36,11 @@ def measure(s: Record, modes: C128) -> None:
     s.rotation += (modes[0] * modes[1].conjugate()).imag - s.rotation / (50 * s.cycle)
     s.v1, s.v2 = sequences(modes[0], modes[1], s.rotation)
     s.i1, s.i2 = sequences(modes[3], modes[4], s.rotation)
-    s.v0, s.i0, s.largest = modes[2], modes[5], 0.0
+    s.v0, s.i0, s.smallest, s.largest = modes[2], modes[5], math.inf, 0.0
     for phase in range(3):
         s.v[phase], s.i[phase] = of_phase(phase, modes[:3]), of_phase(phase, modes[3:])
-        s.largest = max(s.largest, abs(s.i[phase]))
+        size = abs(s.i[phase])
+        s.smallest, s.largest = min(s.smallest, size), max(s.largest, size)
     # Beside a strong source, a swing shows in the line's drop and hardly in the voltage.
     stray = STRAY_VOLTAGE + BALANCED * abs(1 - abs(s.v1)) + SKEW * abs(s.z1 * s.i1)
     s.balanced = abs(s.v2) < stray and (

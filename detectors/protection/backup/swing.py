@@ -38,7 +38,7 @@ def watch_swing(s: Record, m: Record, in_zone: bool) -> bool:
         moves = moved or not (voltage or current)
         s.earlier[1, 0], s.earlier[1, 1] = s.earlier[0, 0], s.earlier[0, 1]
         s.earlier[0, 0], s.earlier[0, 1], s.since = m.v1, m.i1, 0
-        s.moving = s.moving + 1 if moves and (m.balanced or _has_open_pole(m)) else 0
+        s.moving = s.moving + 1 if moves and (m.balanced or m.smallest < FLOWING) else 0
         s.still = not moves
         s.was_outside = s.was_outside or (s.still and not in_zone)
         if s.moving > STEP or (s.swinging and moves):
@@ -60,11 +60,6 @@ def holds_back(s: Record, m: Record, blocks: bool, in_zone: bool) -> tuple[bool,
     if m.balanced or not blocks:
         s.wide = s.wide + 1 if blocks and (in_zone or abs(m.z1 * m.i1) > WIDE) else 0
         s.entered = in_zone
-    held = blocks and (m.balanced > 0 or (s.swinging > 0 and _has_open_pole(m)))
+    held = blocks and (m.balanced > 0 or (s.swinging > 0 and m.smallest < FLOWING))
     of_two_phases = int(m.chosen) & int(m.chosen) - 1 > 0
     return held, s.wide > m.cycle / 2 and (s.entered > 0 or of_two_phases)
-
-
-@lean_kernel
-def _has_open_pole(m: Record) -> bool:
-    return bool(min(abs(m.i[0]), abs(m.i[1]), abs(m.i[2])) < FLOWING)

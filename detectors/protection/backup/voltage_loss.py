@@ -35,7 +35,6 @@ def currents_are_miswired(s: Record, m: Record) -> bool:
     """Whether they have never been balanced, and one reversed or two exchanged would explain it."""
     sound = not (is_unbalanced(m, m.i2) or is_unbalanced(m, m.i0))
     s.was_balanced = s.was_balanced or (sound and abs(m.i1) > FLOWING)
-    least = min(abs(m.i[0]), abs(m.i[1]), abs(m.i[2]))
-    alike = least > 0.7 * m.largest and abs(m.i2) > abs(m.i1) + FLOWING / 2
+    alike = m.smallest > 0.7 * m.largest and abs(m.i2) > abs(m.i1) + FLOWING / 2
     s.miswired = not s.was_balanced and (s.miswired or (alike and abs(m.v2) < UNBALANCED / 2))
     return bool(s.miswired)
