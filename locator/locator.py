@@ -54,7 +54,7 @@ class Locator:
         """The events that are new or revised.
 
         With `postpone`, echoes and measurements may wait for the next `tick` to revise their event,
-        so that all which come together cost one revision.
+        so that all which come together cost one revision. An action waits only with those.
         """
         flag = self._checked(flag)
         if not self._reviser.is_new(flag):
@@ -69,9 +69,11 @@ class Locator:
             events = self._revise() if self._postponed_ns is not None else []
             self._held = _Held(flag, now_ns)
             return events
+        # An action costs little by itself, but would cut short the gathering of measurements.
+        is_news = isinstance(flag, Flag) and _is_first(flag)
+        is_news |= isinstance(flag, Action) and self._postponed_ns is None
         burst = self._reviser.add(flag, now_ns)
         self._postpone(now_ns, 0 if burst and self._is_level(burst) else GATHER_NS)
-        is_news = isinstance(flag, Action) or (isinstance(flag, Flag) and _is_first(flag))
         return [] if postpone and not is_news else self._revise()
 
     def resume(

@@ -7,6 +7,7 @@ import pytest
 from locator import Locator
 from locator.locator import GATHER_NS
 from sim_sources.emt.disturbances import Fault, Load
+from tests.locator.flags import LINE, action, fault
 from tests.locator.scenes import sent_of
 
 FAULT = Fault(type="BCG", distance_km=70.0, ohm=5)
@@ -43,3 +44,18 @@ def test_a_revision_waits_for_the_other_terminal_but_not_for_long():
     assert (locator.feed(second, 9, postpone=True), locator.deadline_ns()) == ([], 7)
     (event,) = locator.tick(10)
     assert (event.fault_type, event.revision, locator.deadline_ns()) == ("BCG", 1, None)
+
+
+def test_a_trip_is_told_at_once_unless_a_revision_is_being_gathered():
+    locator, (first, second) = Locator(LINE), fault(100.0)
+    for flag in (first, second):
+        locator.feed(flag, postpone=True)
+    locator.tick(0)
+    (event,) = locator.feed(action("A", 1.0), postpone=True)
+    assert len(event.trips) == 1
+    echoes = replace(first, id="echoes", arrival=replace(first.arrival, traces=()))
+    assert locator.feed(echoes, 7, postpone=True) == []
+    assert locator.feed(action("B", 1.2), 9, postpone=True) == []
+    assert locator.deadline_ns() == 7 + GATHER_NS
+    (event,) = locator.tick(7 + GATHER_NS)
+    assert len(event.trips) == 2
