@@ -129,6 +129,8 @@ def new_parser() -> argparse.ArgumentParser:
     played = "play Sampled Values from a pcap or pcapng file; may be repeated"
     sub.add_argument("--capture", type=Path, action="append", default=[], help=played)
     sub.add_argument("--icd", type=Path, metavar="FILE", help="only write the SCL file")
+    words = "trip and reclose in one process, with no broker and no locator, as on Windows"
+    sub.add_argument("--trips-only", action="store_true", help=words)
     _station(sub)
     command("replay", "live", "stream records through the service", "line", "records", "broker")
     _locate(command("locate", "locate", "locate faults from records or folders", "line", "records"))

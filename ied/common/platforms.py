@@ -6,9 +6,13 @@ import sys
 from ied.common.errors import ServiceError
 
 
+def has_the_service() -> bool:
+    return sys.platform != "win32" and bool(importlib.util.find_spec("uvloop"))
+
+
 def need_the_service(what: str) -> None:
-    if sys.platform == "win32" or not importlib.util.find_spec("uvloop"):
+    if not has_the_service():
         raise ServiceError(
             f"{what} needs the live service, which runs on Linux or macOS with uvloop; on Windows, "
-            "use WSL or Docker. Commands on files, such as init, locate and events, run here"
+            "use WSL or Docker. Commands on files run here, and so do test and a bridge's trips"
         )

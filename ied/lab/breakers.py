@@ -1,9 +1,9 @@
 """The stand-in's breakers, which obey the orders that come back by pole."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from ied.settings.lab import CLOSE, FAILURE, LOCKOUT, TRIP_POLES, point_of
+from ied.settings.lab import CLOSE, FAILURE, LOCKOUT, TRIP, TRIP_POLES, point_of
 from ied.settings.line import LineSettings
 from sim_sources.emt.disturbances import Order
 from sim_sources.emt.equipment import Breaker
@@ -16,12 +16,22 @@ ARCING_S = 0.02
 WAITING_S = 0.15
 
 
+def pole_signals(terminal: str, signals: Collection[str]) -> list[str]:
+    """The signal that trips each pole. A link that carries none by pole trips all three by one."""
+    by_pole = [point_of(terminal, pole) for pole in TRIP_POLES]
+    return by_pole if any(name in signals for name in by_pole) else [point_of(terminal, TRIP)] * 3
+
+
 class Breakers:
     """The stand-in's breakers during one fault. Times count from the fault's start."""
 
-    def __init__(self, line: LineSettings, breakers: Sequence[Breaker]) -> None:
+    def __init__(
+        self, line: LineSettings, breakers: Sequence[Breaker], signals: Collection[str]
+    ) -> None:
+        """`signals` are those that the link carries."""
         self._breakers = breakers
         self._names = [terminal.name for terminal in line.terminals]
+        self._poles = [pole_signals(name, signals) for name in self._names]
         recloser = line.protection and line.protection.recloser
         self._dead_s = recloser.dead_ms / 1e3 if recloser and recloser.enabled else 0.0
         self._open: dict[tuple[int, int], float] = {}
@@ -36,8 +46,8 @@ class Breakers:
         for end, name in enumerate(self._names):
             self._locked_out |= point_of(name, LOCKOUT) in risen
             self._failed += [name] * (point_of(name, FAILURE) in risen)
-            for pole, signal in enumerate(TRIP_POLES):
-                if point_of(name, signal) in risen and (end, pole) not in self._open:
+            for pole, signal in enumerate(self._poles[end]):
+                if signal in risen and (end, pole) not in self._open:
                     self._open[end, pole] = at_s = now_s + OPENING_S
                     self.orders.append(Order(at_s, end, pole, closes=False))
                     if not self._reclosed:

@@ -4,16 +4,19 @@ import asyncio
 import socket
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
+from open61850.ethernet import ETHERTYPE_GOOSE, build_frame
+from open61850.goose import encode_goose_pdu
 
-from ied.lab.goose import Publisher, encode_goose
+from ied.lab.goose import Publisher
 from ied.lab.receivers import PointMap
 from ied.lab.trip import TripOutputs
 from ied.lab.wires import GtnetWire
-from ied.settings.lab import Goose, Gtnet, mac_bytes
-from sim_sources.lab.ethernet import GOOSE, Frame, own_address
+from ied.settings.lab import Goose, Gtnet
+from ied.settings.line import LineSettings
+from sim_sources.lab.ethernet import SIMULATED, own_address
 
 # GTNET's points are written again this often, since UDP can lose them.
 REPEAT_S = 0.1
@@ -30,7 +33,7 @@ class Output(ABC):
 
     def show(self, signals: TripOutputs, at_once: bool = False) -> None:
         """A write that jumps the limit on their rate makes the next one wait the longer."""
-        self._signals, wait_s = signals, self._free_s - time.monotonic()
+        self._signals, wait_s = signals, self._free_s - time.perf_counter()
         if at_once or wait_s <= 0:
             self._write()
         else:
@@ -42,7 +45,7 @@ class Output(ABC):
 
     def _write(self) -> None:
         pause_s, repeat_s = self._send(self._signals)
-        self._free_s = max(self._free_s, now_s := time.monotonic()) + pause_s
+        self._free_s = max(self._free_s, now_s := time.perf_counter()) + pause_s
         self._write_after(self._free_s - now_s + repeat_s)
 
     def _write_after(self, wait_s: float) -> None:
@@ -53,14 +56,14 @@ class Output(ABC):
 class PointsOutput(Output):
     """Every write has all the points. Writing too fast can crash the card."""
 
-    def __init__(
-        self, names: Sequence[str], link: Gtnet, points: PointMap, wire: GtnetWire
-    ) -> None:
+    def __init__(self, line: LineSettings, link: Gtnet, points: PointMap, wire: GtnetWire) -> None:
         super().__init__()
-        self._names, self._link, self._points, self._wire = names, link, points, wire
+        self._names, self._terminals = line.output_names(), [t.name for t in line.terminals]
+        self._link, self._points, self._wire = link, points, wire
 
     def _send(self, signals: TripOutputs) -> tuple[float, float]:
         values = dict(zip(self._names, signals.values(), strict=True))
+        values |= signals.further_points(self._terminals)
         column = np.array([[values.get(point.name, 0)] for point in self._link.outputs])
         self._wire.send(self._points.outputs.encode(column / self._points.output_scales))
         return 1 / self._link.most_packets_per_s + 0.001, REPEAT_S  # a timer can be 1 ms early
@@ -74,17 +77,18 @@ class GooseOutput(Output):
 
     def _send(self, signals: TripOutputs) -> tuple[float, float]:
         goose = self._goose
-        frame = Frame(
-            destination=mac_bytes(goose.destination),
-            source=own_address(self._raw),
-            kind=GOOSE,
-            appid=goose.appid,
-            apdu=encode_goose(self._publisher.next(signals, time.time_ns())),
-            tag=goose.priority << 13 | goose.vlan,
-            simulated=goose.simulation,
+        frame = build_frame(
+            dst_mac=goose.destination,
+            src_mac=own_address(self._raw),
+            ethertype=ETHERTYPE_GOOSE,
+            app_id=goose.appid,
+            apdu=encode_goose_pdu(self._publisher.next(signals, time.time_ns())),
+            vlan_id=goose.vlan,
+            vlan_priority=goose.priority,
+            reserved1=SIMULATED * goose.simulation,
         )
         try:
-            self._raw.send(frame.encode())
+            self._raw.send(frame)
         except OSError as error:
             self._complain(f"GOOSE cannot be sent: {error.strerror}")
         return 0.0, self._publisher.wait_ms / 1e3

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ied.settings.lab import ARM, BREAKER, DISTANCE, RESET, Gtnet, SampledValues, point_of
 from ied.settings.line import LineSettings
 from sim_sources.block import CLOCK_FAILED, CLOCK_LOCKED, CLOCK_MICROSECOND
-from sim_sources.lab.ber import WireError
+from sim_sources.lab.errors import WireError
 from sim_sources.lab.gtnet import PacketLayout
 from sim_sources.lab.sample_counter import SampleCounter
 from sim_sources.lab.sampled_values import GLOBAL_CLOCK, LOCAL_CLOCK, TEST, UNUSABLE, Asdu

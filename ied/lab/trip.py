@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from detectors.protection.frames import ALL_PHASES
 from detectors.protection.operations import BreakerState, Trip
 from ied.lab.recloser import Orders, Recloser, RecloserState
+from ied.settings.lab import STATUS, STATUSES, TRIP, point_of
 from ied.settings.line import LineSettings
 from ied.wire.messages import EventMessage
 from ied.wire.scl.devices import TYPES
@@ -31,10 +32,13 @@ class TripOutputs:
     """Whether each terminal's breaker has failed."""
     test: bool = False
     """They come of the test mode, or of simulated samples."""
+    status: int = 0
+    elements: frozenset[str] = frozenset()
+    """Each element that has tripped, as in "A.zone1"."""
 
     def is_latched(self) -> bool:
         """Whether a reset would change anything."""
-        located = self.fault_type or self.distance_km != NO_DISTANCE or self.section
+        located = self.status or self.fault_type or self.distance_km != NO_DISTANCE or self.section
         latches = (*self.flags, *self.failures, *(each.lockout for each in self.orders))
         return bool(self.trip or located or any(latches))
 
@@ -45,6 +49,12 @@ class TripOutputs:
         teed = () if self.section is None else (*more, self.section)
         orders = (value for each in self.orders for value in each.values())
         return (*usual, *teed, *orders, *self.failures)
+
+    def further_points(self, terminals: Sequence[str]) -> dict[str, float]:
+        """Those that GTNET can carry, and GOOSE does not."""
+        orders = zip(terminals, self.orders, strict=False)
+        trips = {point_of(name, TRIP): bool(each.poles) for name, each in orders}
+        return {STATUS: self.status, **trips, **dict.fromkeys(self.elements, 1)}
 
 
 class TripLogic:
@@ -108,7 +118,8 @@ class TripLogic:
             self._breakers[trip.terminal].trip(poles, now_s, trip.element in FINAL or self._broken)
         if not self.signals.trip:
             self._show(None)  # an earlier event's place must not stand beside this trip
-        self.signals = replace(self.signals, trip=True)
+        elements = self.signals.elements | {point_of(t.terminal, t.element) for t in trips}
+        self.signals = replace(self.signals, trip=True, elements=elements)
         self._show_orders()
 
     def follow(self, states: Mapping[str, BreakerState], now_s: float) -> None:
@@ -155,7 +166,9 @@ class TripLogic:
             self._cleared = self._shown if self.signals.trip else self._cleared
             self._show(None)
             flags = (False,) * len(self.signals.flags)
-            self.signals = replace(self.signals, flags=flags, failures=flags, trip=False)
+            self.signals = replace(
+                self.signals, flags=flags, failures=flags, trip=False, elements=frozenset()
+            )
             for breaker in self._breakers.values():
                 breaker.reset()
         else:
@@ -169,6 +182,7 @@ class TripLogic:
         section = numbers.get(event.section or "", 0) if event else 0
         self.signals = replace(
             self.signals,
+            status=STATUSES.index(event.status) if event else 0,
             fault_type=TYPES.index(kind) if kind in TYPES else 0,
             distance_km=NO_DISTANCE if km is None else km,
             section=section if self._line.teed else None,

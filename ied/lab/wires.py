@@ -6,11 +6,13 @@ import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Any
 
+from open61850.ethernet import ETHERTYPE_SV
+
 from ied.common.errors import InputError
 from ied.lab.buffers import make_room
 from ied.settings.lab import split_host_and_port
-from sim_sources.lab.ber import WireError
-from sim_sources.lab.ethernet import SAMPLED_VALUES, raw_socket
+from sim_sources.lab.errors import WireError
+from sim_sources.lab.ethernet import raw_socket
 
 RETRY_S = 0.2
 # Reads in one turn of the loop, so that a flood cannot starve the rest.
@@ -35,7 +37,7 @@ def ethernet(
     except WireError as error:
         raise InputError(str(error)) from error
     with raw:
-        if kind == SAMPLED_VALUES:
+        if kind == ETHERTYPE_SV:
             make_room(raw, interface)
         if on_frame:
             _on_readable(raw, lambda frame, _: on_frame(frame))

@@ -18,7 +18,10 @@ from ied.settings.line import LineSettings, load_settings
 # Names the file's descriptor.
 HANDED = "IED_INHERITED_SETTINGS"
 # Tables that one kind of process reads, and that may differ from machine to machine.
-LOCAL = ("service", "gtnet", "sampled_values", "goose", "bridge", "dnp3", "mms", "monitor")
+LOCAL = (
+    *("service", "gtnet", "sampled_values", "goose", "goose_inputs", "bridge"),
+    *("dnp3", "mms", "monitor"),
+)
 
 
 @contextlib.contextmanager

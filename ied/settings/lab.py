@@ -1,4 +1,4 @@
-"""The tables `[[gtnet]]`, `[[sampled_values]]`, `[goose]` and `[bridge]`. See docs/lab.md."""
+"""The tables of a lab's links, and `[bridge]`. See docs/lab.md."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -15,6 +15,8 @@ TRIP, ARMED, FAULT_TYPE, DISTANCE = "trip", "armed", "fault_type", "distance_km"
 SECTION, CLOSE, LOCKOUT, FAILURE = "section", "close", "lockout", "breaker_failure"
 # On a dc line the first is the positive pole, and the second the negative one.
 TRIP_POLES = ("trip_a", "trip_b", "trip_c")
+BREAKER_POLES = ("breaker_a", "breaker_b", "breaker_c")
+STATUS, STATUSES = "status", (None, "located", "external", "undetermined")
 LIGHT_EDITION = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"]
 
 
@@ -84,6 +86,9 @@ class SampledValues(Table):
     amperes_per_count: float = Field(default=0.001, ge=1e-12, le=1e12)
     simulation: bool = False
     shared_local_clock: bool = False
+    destination: Mac = "01-0C-CD-04-00-01"
+    appid: int = Field(default=0x4000, ge=0, le=0xFFFF)
+    vlan: int = Field(default=0, ge=0, le=4094)
 
     @property
     def modulus(self) -> int:
@@ -125,15 +130,15 @@ def misfits(
     channels: Mapping[str, Sequence[str]],
     links: Sequence[Gtnet],
     streams: Sequence[SampledValues],
+    elements: Sequence[str],
 ) -> list[str]:
     """Where the links do not fit the terminals, each of which is given with its channels."""
     inputs = [point_of(t, what) for t, own in channels.items() for what in (*own, BREAKER)]
+    outputs = [*output_names([*channels], True), STATUS]
+    outputs += (point_of(name, each) for name in channels for each in (TRIP, *elements))
     problems, fed = [], [stream.terminal for stream in streams]
     for n, link in enumerate(links, 1):
-        for key, known in (
-            ("points", [*inputs, RESET, ARM]),
-            ("outputs", output_names([*channels], True)),
-        ):
+        for key, known in (("points", [*inputs, RESET, ARM]), ("outputs", outputs)):
             names = [point.name for point in getattr(link, key) if point.name != UNUSED]
             if wrong := [name for name in names if name not in known or names.count(name) > 1]:
                 cause = "comes twice" if wrong[0] in known else f"is none of {[*known, UNUSED]}"

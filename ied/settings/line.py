@@ -9,9 +9,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from detectors import DetectorSettings
+from detectors.protection.elements import AC_ELEMENTS, DC_ELEMENTS, NEVER_TRIP
 from detectors.protection.settings import ProtectionSettings
 from detectors.table import Table
 from ied.common.errors import InputError
+from ied.settings.goose_inputs import GooseInput, Subscription, misnamed, subscriptions_of
 from ied.settings.lab import BridgeSettings, Goose, Gtnet, SampledValues, misfits, output_names
 from ied.settings.model_file import read_model
 from ied.settings.monitor import MonitorSettings
@@ -76,12 +78,14 @@ class LineSettings(Table):
     gtnet: list[Gtnet] = Field(default=[], max_length=2 * MOST_TERMINALS)
     sampled_values: list[SampledValues] = Field(default=[], max_length=MOST_TERMINALS)
     goose: Goose | None = None
+    goose_inputs: list[GooseInput] = Field(default=[], max_length=3 * MOST_TERMINALS)
     bridge: BridgeSettings = BridgeSettings()
     dnp3: Dnp3Settings | None = None
     mms: MmsSettings | None = None
     monitor: MonitorSettings = MonitorSettings()
     _towers: tuple[Tower, ...] = PrivateAttr(default=())
     _model: Model | None = PrivateAttr(default=None)
+    _subscriptions: tuple[tuple[GooseInput, Subscription], ...] = PrivateAttr(default=())
 
     @model_validator(mode="before")
     @classmethod
@@ -131,7 +135,8 @@ class LineSettings(Table):
         if self.locator.reflections == "largest" and self.locator.method in ECHO_METHODS:
             problems.append(f"locator.method: {self.locator.method} needs reflections = 'lattice'")
         channels = {terminal.name: terminal.channels for terminal in self.terminals}
-        problems += misfits(channels, self.gtnet, self.sampled_values)
+        problems += misfits(channels, self.gtnet, self.sampled_values, self.elements())
+        problems += misnamed([*channels], self.goose_inputs)
         if problems := problems + self._lacking() + self._misplugged():
             raise ValueError("; ".join(problems))
         return self
@@ -282,12 +287,29 @@ class LineSettings(Table):
         line = self.line()
         return output_names(line.terminals, line.teed)
 
+    def elements(self) -> list[str]:
+        """The names that a trip may bear, with the plugins'."""
+        own = DC_ELEMENTS if self.kind == "dc" else AC_ELEMENTS
+        return [*(name for name in own if name not in NEVER_TRIP), *self.plugins]
+
+    def subscriptions(self) -> tuple[tuple[GooseInput, Subscription], ...]:
+        return self._subscriptions
+
     def echo_window_s(self) -> float:
         return ECHO_SLACK * 2 * self.line().uniform().transit_ns() / 1e9
 
 
 def load_settings(path: Path, with_model: bool = True) -> LineSettings:
-    settings = load_toml(path, LineSettings)
+    return with_its_files(load_toml(path, LineSettings), path, with_model)
+
+
+def with_its_files(settings: LineSettings, path: Path, with_model: bool = True) -> LineSettings:
+    """Read the files that the settings name, which lie beside `path`."""
+    settings._subscriptions = tuple(
+        (table, each)
+        for n, table in enumerate(settings.goose_inputs, 1)
+        for each in subscriptions_of(table, path, f"goose_inputs[{n}]")
+    )
     if settings.towers:
         settings._towers = read_towers(path.parent / settings.towers, settings.line())
     if with_model and (name := settings.locator.model):

@@ -39,7 +39,7 @@ def run(options: Namespace) -> None:
     if options.lab and (options.output or options.broker or options.rate_hz):
         raise InputError("--lab takes its rate from the settings, and goes with no -o or --broker")
     _refuse_what_would_be_ignored(options)
-    if options.lab or options.broker:
+    if options.broker:
         need_the_service("a stream from `ied simulate`")
     system = equipped(load_system(options.system, options.line), options)
     faults_rng, noise_rng = np.random.default_rng(options.seed).spawn(2)
@@ -119,8 +119,7 @@ def _stand_in(
     rng: np.random.Generator,
     options: Namespace,
 ) -> None:
-    import uvloop
-
+    from ied.lab import event_loop
     from ied.lab.stand_in import StandIn
 
     def report(applied: Applied, came_back: dict[str, Any]) -> None:
@@ -130,7 +129,7 @@ def _stand_in(
     seconds = options.seconds or math.inf
     planned = schedule(disturbances, options.every_s, seconds)
     count = None if options.seconds else options.count or None
-    uvloop.run(stand_in.run(planned, rng, seconds, count))
+    event_loop.run(stand_in.run(planned, rng, seconds, count))
 
 
 def _stream(

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sim_sources.lab.ber import WireError
+from sim_sources.lab.errors import WireError
 
 MOST_POINTS = 300
 _PREFIX = struct.Struct("!III")

@@ -5,7 +5,7 @@ A period of over 65,536 samples, such as a second at 96 kHz, does not fit the us
 They then wrap within the period too, so that one count stands for several places in it.
 """
 
-from sim_sources.lab.ber import WireError
+from sim_sources.lab.errors import WireError
 
 TWO_BYTES = 1 << 16
 

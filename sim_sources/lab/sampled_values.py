@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
+from open61850 import ber, sv
 
-from sim_sources.lab import ber
-from sim_sources.lab.ber import WireError
+from sim_sources.lab.errors import WireError
 
 # Invalid or questionable, overflow, out of range, failure, old data, and blocked.
 UNUSABLE = 0x3 | 0x4 | 0x8 | 0x40 | 0x80 | 0x1000
@@ -46,32 +46,35 @@ def data_of(values: NDArray[np.float64]) -> bytes:
 
 
 def encode_sv(asdus: Sequence[Asdu]) -> bytes:
-    each = (
-        ber.element(
-            0x30,
-            ber.element(0x80, asdu.sv_id.encode("latin-1")),
-            ber.element(0x82, asdu.count.to_bytes(2)),
-            ber.element(0x83, asdu.revision.to_bytes(4)),
-            ber.element(0x85, asdu.synch.to_bytes(1)),
-            ber.element(0x87, asdu.data),
-        )
-        for asdu in asdus
-    )
-    return ber.element(0x60, ber.integer(0x80, len(asdus)), ber.element(0xA2, *each))
+    each = [sv.SvAsdu(a.sv_id, a.count, a.revision, a.synch, a.data) for a in asdus]
+    return sv.encode_sv_pdu(sv.SvPDU(each))
 
 
 def decode_sv(apdu: bytes) -> list[Asdu]:
-    pdu = ber.fields(ber.fields(apdu, "the APDU", 0x60)[0x60], "savPdu", 0x80, 0xA2)
-    asdus = []
-    for _, body in ber.elements(pdu[0xA2]):
-        own = ber.fields(body, "an ASDU", 0x80, 0x82, 0x83, 0x87)
-        if len(own[0x87]) % _PAIR.itemsize or len(own[0x82]) > 4:
-            raise WireError("an ASDU's samples or counter are of the wrong size")
-        count, revision, synch = (int.from_bytes(own.get(tag, b"")) for tag in (0x82, 0x83, 0x85))
-        asdus.append(Asdu(own[0x80].decode("latin-1"), count, revision, synch, own[0x87]))
+    """open61850's own decoder refuses a smpCnt of over two bytes, which a fast stream may have."""
+    try:
+        pdu = _fields(ber.expect_tlv(apdu, 0, sv.TAG_SAV_PDU).value, "savPdu", 0x80, 0xA2)
+        asdus = [_asdu(each.value) for each in ber.iter_tlvs(pdu[0xA2])]
+    except ber.BerError as error:
+        raise WireError(str(error)) from error
     if len(asdus) != int.from_bytes(pdu[0x80]):
         raise WireError(f"it holds {len(asdus)} ASDUs, and noASDU says otherwise")
     return asdus
+
+
+def _asdu(body: bytes) -> Asdu:
+    own = _fields(body, "an ASDU", 0x80, 0x82, 0x83, 0x87)
+    if len(own[0x87]) % _PAIR.itemsize or len(own[0x82]) > 4:
+        raise WireError("an ASDU's samples or counter are of the wrong size")
+    count, revision, synch = (int.from_bytes(own.get(tag, b"")) for tag in (0x82, 0x83, 0x85))
+    return Asdu(own[0x80].decode("latin-1"), count, revision, synch, own[0x87])
+
+
+def _fields(data: bytes, what: str, *needed: int) -> dict[int, bytes]:
+    found = {each.tag: each.value for each in ber.iter_tlvs(data)}
+    if lacking := [tag for tag in needed if tag not in found]:
+        raise WireError(f"{what} lacks its element {lacking[0]:#x}")
+    return found
 
 
 class Form:
@@ -125,7 +128,7 @@ class SvDecoder:
         asdus, self._misses = decode_sv(apdu), self._misses + 1
         # A sender with optional fields never fits, so it is tried only now and then.
         if self._misses % RELEARN_AFTER == 0 and asdus and all(asdu.data for asdu in asdus):
-            with contextlib.suppress(OverflowError):
+            with contextlib.suppress(OverflowError, UnicodeError):
                 if (form := Form(asdus)).read(apdu):
                     self._forms.append(form)
         return asdus

@@ -52,7 +52,9 @@ class Sequencer:
         self._first: int | None = None
         self._next = self._late = 0
         self._anchor = (0, 0)
-        self._state: tuple[int, frozenset[str]] = (CLOCK_LOCKED, frozenset())
+        self.open_poles: Mapping[str, int] = {}
+        """Each terminal's contacts, where they come apart from the samples. Replace it whole."""
+        self._state: tuple[int, frozenset[str], Mapping[str, int]] = (CLOCK_LOCKED, frozenset(), {})
         self._keeps_fresh, self._gathered_count, self.fresh_s = False, 0, 0.0
         self._fresh: list[NDArray[np.float64]] = []
         self._fresh_blocks: Blocks = []
@@ -113,7 +115,7 @@ class Sequencer:
         return self._anchor[1] + round((number - self._anchor[0]) * 1e9 / self.rate_hz)
 
     def _take(self, piece: Piece) -> Blocks:
-        blocks, state = [], (piece.clock_quality, piece.open_breakers)
+        blocks, state = [], (piece.clock_quality, piece.open_breakers, self.open_poles)
         if piece.number < self._next:
             return []  # it overlaps the one before
         off_ns = abs(piece.time_ns - self._time_ns(piece.number)) if piece.time_ns else 0
@@ -146,6 +148,7 @@ class Sequencer:
 
     def _blocks(self, number: int, values: NDArray[np.float64], last: bool) -> Blocks:
         assert self._first is not None
+        clock_quality, open_breakers, open_poles = self._state
         with np.errstate(over="ignore"):
             samples = values.astype(np.float32)
         return [
@@ -157,9 +160,10 @@ class Sequencer:
                     rate_hz=self.rate_hz,
                     samples=samples[rows],
                     steps=np.zeros(len(rows), np.float32),
-                    clock_quality=self._state[0],
+                    clock_quality=clock_quality,
                     last=last,
-                    breaker_open=name in self._state[1],
+                    breaker_open=name in open_breakers or open_poles.get(name) == 0b111,
+                    open_poles=open_poles.get(name),
                 ),
             )
             for name, rows in self.terminals.items()

@@ -105,7 +105,13 @@ def test_no_command_fails_to_start_without_the_posix_names(bare):
 
 @pytest.mark.parametrize(
     "words",
-    ["demo", "run {}", "bridge {}", "bench latency", "simulate B --broker=mqtt://localhost"],
+    [
+        "demo",
+        "run {}",
+        "bridge {} --broker=mqtt://localhost",
+        "bench latency",
+        "simulate B --broker=mqtt://localhost",
+    ],
 )
 def test_the_others_say_what_they_need(bare, line_toml, words):
     assert "runs on Linux or macOS" in run(*words.format(line_toml).split(), code=1, **bare).stderr

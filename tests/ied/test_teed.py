@@ -178,7 +178,7 @@ def test_goose_keeps_its_order_and_adds_the_third_flag_and_the_section(ied, fold
     logic = TripLogic(load_settings(path))
     logic.flagged(2)
     logic.heard(EventMessage.model_validate(event))
-    values = values_of(logic.signals)
+    values = tuple(each.value for each in values_of(logic.signals))
     assert (values[:3], values[5], values[7:9]) == (
         (False, False, False),
         event["distance_km"],

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sim_sources.lab.ber import WireError
+from sim_sources.lab.errors import WireError
 from sim_sources.lab.sample_counter import TWO_BYTES, SampleCounter, count_of
 from tests.support import EPOCH_NS
 

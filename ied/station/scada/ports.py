@@ -13,9 +13,6 @@ from ied.settings.lab import split_host_and_port
 from ied.settings.line import LineSettings
 from ied.wire.scl.devices import ied_name_of
 
-# By the name of the table.
-LIBRARIES = {"dnp3": "py1815", "mms": "open61850"}
-
 
 @dataclass(frozen=True, slots=True)
 class Port:
@@ -37,9 +34,9 @@ def open_ports(lines: Sequence[LineSettings]) -> Iterator[list[Port]]:
     with contextlib.ExitStack() as stack:
         for line, protocol, listen, identity in _wanted(lines):
             place = f"line {line.name!r}: {protocol}"
-            if not find_spec(library := LIBRARIES[protocol]):
+            if protocol == "dnp3" and not find_spec("py1815"):
                 raise InputError(
-                    f'{place}: needs {library}; install the extra, as in pip install ".[scada]"'
+                    f'{place}: needs py1815; install the extra, as in pip install ".[scada]"'
                 )
             host, number = split_host_and_port(listen)
             family = socket.AF_INET6 if ":" in host else socket.AF_INET

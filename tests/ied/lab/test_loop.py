@@ -10,13 +10,13 @@ import subprocess
 import numpy as np
 import paho.mqtt.publish
 import pytest
+from open61850.ethernet import ETHERTYPE_SV
 
 from ied.common.printing import trips_in_words
 from ied.testbench.simulated import load_system
 from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
-from sim_sources.lab.ethernet import SAMPLED_VALUES
 from sim_sources.lab.sampled_values import Asdu, data_of, encode_sv
 from tests.ied.lab.test_receivers import BUS, GTNET
 from tests.ied.lab.test_wire import framed, pcap
@@ -161,10 +161,9 @@ def test_goose_trips_by_pole_and_what_stays_latched_is_no_answer(tmp_path, names
 def test_a_receiving_interface_is_promiscuous_and_takes_any_vlan(namespace):
     script = """
 import select, subprocess
-from sim_sources.lab.ethernet import SAMPLED_VALUES, Frame, raw_socket
-with raw_socket("ied0", SAMPLED_VALUES) as own, raw_socket("rtds0") as other:
-    ends = {"destination": bytes.fromhex("010CCD040001"), "source": bytes(6)}
-    other.send(Frame(kind=SAMPLED_VALUES, appid=1, apdu=b"", tag=0x8005, **ends).encode())
+from sim_sources.lab.ethernet import raw_socket
+with raw_socket("ied0", 0x88BA) as own, raw_socket("rtds0") as other:
+    other.send(bytes.fromhex("010CCD040001 000000000000 8100 8005 88BA 0001 0008 0000 0000"))
     assert select.select([own], [], [], 30)[0]
     subprocess.run(["ip", "-details", "link", "show", "ied0"])
 """
@@ -189,7 +188,7 @@ def test_a_capture_of_two_merging_units_is_located(tmp_path):
             rows = np.insert(end.values()[[3, 4, 5, 0, 1, 2], n : n + 2].T, [3, 6], 0, axis=1)
             counts = rows * np.repeat([1000.0, 100.0], 4)
             asdus = [Asdu(name, n + k, 1, 2, data_of(row)) for k, row in enumerate(counts)]
-            frames.append(framed(SAMPLED_VALUES, encode_sv(asdus)))
+            frames.append(framed(ETHERTYPE_SV, encode_sv(asdus)))
     (tmp_path / "c.pcap").write_bytes(pcap(frames, 1e6 / 4800))
     *events, counts = json_lines(
         run_ied("bridge", BUS, "--capture", tmp_path / "c.pcap", "--json").stdout

@@ -18,7 +18,7 @@ from ied.settings.line import LineSettings, load_settings
 from ied.terminal.terminal import Terminal
 from locator import Locator
 from sim_sources.emt.disturbances import Fault
-from sim_sources.lab.ber import WireError
+from sim_sources.lab.errors import WireError
 from sim_sources.lab.sampled_values import Asdu, data_of
 from tests.locator.scenes import blocks_of
 from tests.support import EPOCH_NS, ROOT, three_phase

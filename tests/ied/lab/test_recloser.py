@@ -198,12 +198,12 @@ def test_goose_marks_every_order_that_comes_of_a_test(cause):
     story(logic, (0, "reset"), (0.1, "C"), until_s=0.15)
     members = ElementTree.fromstring(icd(line)).iterfind(".//{*}FCDA")
     qualities = {
-        each.get("lnClass") + each.get("lnInst"): value
+        each.get("lnClass") + each.get("lnInst"): value.value
         for each, value in zip(members, values_of(logic.signals), strict=True)
         if each.get("daName") == "q" and each.get("fc") == "ST"
     }
     # The test bit is the twelfth of 13.
-    bits = bytes([3, 0, 0b0001_0000 if cause else 0])
+    bits = bytes([0, 0b0001_0000 if cause else 0])
     assert qualities == dict.fromkeys(["PTRC1", "PTRC2", "RREC2", "PTRC3", "RREC3"], bits)
 
 
@@ -220,7 +220,7 @@ def test_the_scl_file_lists_the_orders_after_the_other_signals():
     keys = ("lnClass", "lnInst", "doName", "daName")
     members = [".".join(map(each.get, keys)) for each in root.iterfind(".//{*}FCDA")]
     values = dict(zip(members, values_of(logic.signals), strict=True))
-    assert [name for name, value in values.items() if value is True] == [
+    assert [name for name, value in values.items() if value.value is True] == [
         "PTRC.1.Tr.general",
         "GGIO.1.Ind3.stVal",
         "PTRC.2.Tr.phsC",

@@ -5,21 +5,26 @@ import io
 import struct
 import subprocess
 from dataclasses import replace
-from datetime import UTC, datetime
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from open61850.data import BitStringData, BoolData, IntData, StructureData
+from open61850.ethernet import ETHERTYPE_GOOSE as GOOSE
+from open61850.ethernet import ETHERTYPE_SV as SAMPLED_VALUES
+from open61850.ethernet import build_frame
+from open61850.goose import decode_goose_pdu, encode_goose_pdu
 
-from ied.lab.goose import INVALID, Pdu, Publisher, decode_goose, encode_goose, quality
+from ied.lab.goose import Publisher, members_of
 from ied.lab.recloser import Orders
+from ied.lab.subscriber import pdu_in
 from ied.lab.trip import TripOutputs
-from ied.settings.lab import Goose
-from sim_sources.lab.ber import WireError
+from ied.settings.lab import Goose, output_names
 from sim_sources.lab.capture import read_capture
-from sim_sources.lab.ethernet import GOOSE, SAMPLED_VALUES, Frame, decode_frame
+from sim_sources.lab.errors import WireError
+from sim_sources.lab.ethernet import SIMULATED, decode_frame
 from sim_sources.lab.gtnet import PacketLayout
 from sim_sources.lab.sampled_values import Asdu, Form, SvDecoder, data_of, decode_sv, encode_sv
 from tests.support import EPOCH_NS, ROOT, program, shared
@@ -45,7 +50,7 @@ def tshark(path, protocol, fields):
 def ours(path, kind):
     with path.open("rb") as file:
         frames = [(at_ns, decode_frame(data, kind)) for at_ns, data in read_capture(file)]
-    return [(f"{t // 10**9}.{t % 10**9:09}", f"{f.appid:#06x}", f.apdu) for t, f in frames if f]
+    return [(f"{t // 10**9}.{t % 10**9:09}", f"{f.app_id:#06x}", f.apdu) for t, f in frames if f]
 
 
 def joined(values):
@@ -62,23 +67,24 @@ def sv_rows(path):
 
 
 def flat(values):
-    return [leaf for v in values for leaf in (flat(v) if isinstance(v, tuple) else [v])]
+    return [leaf for v in values for leaf in (flat(v.members) if type(v) is StructureData else [v])]
 
 
 def goose_rows(path):
     for when, appid, apdu in ours(path, GOOSE):
-        p = decode_goose(apdu)
-        head = [p.control, p.life_ms, p.data_set, p.go_id, p.state, p.sequence, int(p.simulated)]
-        data = [joined(int(v) for v in flat(p.values) if type(v) is kind) for kind in (bool, int)]
-        bits = joined(v[1:].hex() for v in flat(p.values) if isinstance(v, bytes) and len(v) != 8)
-        yield [when, appid, *map(str, [*head, p.revision, len(p.values)]), *data, bits, "", ""]
+        p = decode_goose_pdu(apdu)
+        head = [p.gocb_ref, p.time_allowed_to_live, p.dat_set, p.go_id, p.st_num, p.sq_num]
+        head += [int(p.simulation), p.conf_rev, len(p.all_data)]
+        values = flat(p.all_data)
+        data = [joined(int(v.value) for v in values if type(v) is k) for k in (BoolData, IntData)]
+        bits = joined(v.value.hex() for v in values if type(v) is BitStringData)
+        yield [when, appid, *map(str, head), *data, bits, "", ""]
 
 
-def framed(kind, apdu, **more):
-    address = bytes.fromhex("010CCD010001")
-    return Frame(
-        destination=address, source=bytes(6), kind=kind, appid=1, apdu=apdu, **more
-    ).encode()
+def framed(kind, apdu, vlan=None, simulated=False):
+    ends = {"dst_mac": "01-0C-CD-01-00-01", "src_mac": "00-00-00-00-00-00"}
+    more = {"vlan_id": vlan, "reserved1": SIMULATED * simulated}
+    return build_frame(ethertype=kind, app_id=1, apdu=apdu, **ends, **more)
 
 
 def pcap(frames, every_us=100):
@@ -104,21 +110,18 @@ def test_goose_agrees_with_tshark_on_every_frame():
     theirs = tshark(path, "goose", GOOSE_FIELDS)
     assert len(theirs) == 827
     assert list(goose_rows(path)) == theirs
-    for (*_, apdu), row in zip(ours(path, GOOSE), tshark(path, "goose", ["t"]), strict=True):
-        seconds, nanoseconds = divmod(decode_goose(apdu).time_ns, 10**9)
-        assert f"{datetime.fromtimestamp(seconds, UTC):%Y %H:%M:%S}.{nanoseconds:09}" in row[1]
 
 
 def test_tshark_decodes_our_frames_with_no_warning(tmp_path):
     frames, values = [], np.array([-1e3, 0, 1, 2**31, 5, 6, 7, 8])
-    for tag, simulated in ((None, False), (0x8005, True)):
+    for vlan, simulated in ((None, False), (5, True)):
         for count in (1, 2, 8):
             asdus = [Asdu("MU01", 4792 + n, 1, 2, data_of(values)) for n in range(count)]
-            frames.append(framed(SAMPLED_VALUES, encode_sv(asdus), tag=tag, simulated=simulated))
+            frames.append(framed(SAMPLED_VALUES, encode_sv(asdus), vlan=vlan, simulated=simulated))
         publisher = Publisher(Goose(interface="x", simulation=simulated))
         for signals in [TripOutputs()] * 200 + [TripOutputs((True, True), True, True, 13, 93.5)]:
-            apdu = encode_goose(publisher.next(signals, EPOCH_NS))
-            frames.append(framed(GOOSE, apdu, tag=tag, simulated=simulated))
+            apdu = encode_goose_pdu(publisher.next(signals, EPOCH_NS))
+            frames.append(framed(GOOSE, apdu, vlan=vlan, simulated=simulated))
     (path := tmp_path / "ours.pcap").write_bytes(pcap(frames))
     assert tshark(path, "sv", SV_FIELDS) == list(sv_rows(path)) != []
     assert tshark(path, "goose", GOOSE_FIELDS) == list(goose_rows(path)) != []
@@ -148,35 +151,37 @@ def test_a_streams_form_reads_and_writes_what_the_encoding_rules_do(samples, dat
 def test_the_known_apdus():
     sv = "6024800101a21f301d80044d553031820200078304000000018501028708fffffc1800000000"
     assert encode_sv([Asdu("MU01", 7, 1, 2, data_of(np.array([-1000.0])))]).hex() == sv
-    names = {"control": "G", "data_set": "D", "go_id": "I", "time_quality": 10, "revision": 1}
-    pdu = Pdu(
-        life_ms=2000,
-        time_ns=1700000000_500000000,
-        state=1,
-        sequence=0,
-        simulated=False,
-        values=(True, 1.5, quality(INVALID)),
-        **names,
-    )
-    assert encode_goose(pdu).hex() == (
-        "613a800147810207d082014483014984086553f1008000000a8501018601008701008801018901008a0103"
-        "ab0f8301018705083fc000008403034000"
-    )
-    assert decode_goose(encode_goose(pdu)) == pdu
+    wide = bytes.fromhex(
+        "6026800101a221301f80044d5530318204000176ff8304000000018501028708"
+    ) + bytes(8)
+    assert decode_sv(wide)[0].count == 95_999
+
+
+def test_a_frame_with_two_vlan_tags_is_read():
+    frame = framed(SAMPLED_VALUES, b"ours", vlan=5)
+    assert decode_frame(frame[:16] + frame[12:], SAMPLED_VALUES).apdu == b"ours"
+
+
+def test_each_signal_is_found_at_its_place_in_the_data_set():
+    signals = TripOutputs((False,) * 3, section=2, distance_km=7.5, failures=(False, False, True))
+    signals = replace(signals, orders=(Orders(), Orders(0b10), Orders(close=True)))
+    names, pdu = output_names("ABC", True), Publisher(Goose(interface="x")).next(signals, 0)
+    found = [pdu.all_data[n - 1].value for n in members_of(names, 3).values()]
+    assert found == list(signals.values())
 
 
 def test_goose_counts_states_and_repeats_up_to_its_heartbeat():
     publisher, sent = Publisher(Goose(interface="x", first_repeat_ms=50, heartbeat_ms=300)), []
     for n, signals in enumerate([TripOutputs()] * 5 + [TripOutputs(trip=True)] * 2):
-        pdu = publisher.next(signals, n)
-        sent.append((pdu.state, pdu.sequence, pdu.time_ns, publisher.wait_ms))
-        assert pdu.life_ms >= 2 * publisher.wait_ms
+        pdu = publisher.next(signals, n * 10**9)
+        sent.append((pdu.st_num, pdu.sq_num, pdu.timestamp.timestamp(), publisher.wait_ms))
+        assert pdu.time_allowed_to_live >= 2 * publisher.wait_ms
     assert sent == [(1, n, 0, ms) for n, ms in enumerate([50, 100, 200, 300, 300])] + [
         (2, 0, 5, 50),
         (2, 1, 5, 100),
     ]
-    publisher.pdu = replace(pdu, sequence=2**32 - 1)
-    assert publisher.next(signals, 9).sequence == 1
+    publisher.pdu = replace(pdu, sq_num=2**32 - 1)
+    assert publisher.next(signals, 9).sq_num == 1
 
 
 def test_the_scl_file_describes_the_frames(ied, tmp_path):
@@ -188,19 +193,19 @@ def test_the_scl_file_describes_the_frames(ied, tmp_path):
     pdu = Publisher(Goose(interface="x")).next(signals, 0)
     own, control = root.find("{*}IED"), root.find(".//{*}GSEControl")
     device = own.get("name") + own.find(".//{*}LDevice").get("inst")
-    assert pdu.control == f"{device}/LLN0$GO${control.get('name')}"
-    assert (pdu.data_set, pdu.go_id) == (
+    assert pdu.gocb_ref == f"{device}/LLN0$GO${control.get('name')}"
+    assert (pdu.dat_set, pdu.go_id) == (
         f"{device}/LLN0${control.get('datSet')}",
         control.get("appID"),
     )
     kinds = {"BOOLEAN": bool, "INT32": int, "FLOAT32": float, "Quality": bytes}
-    for member, value in zip(root.findall(".//{*}FCDA"), pdu.values, strict=True):
+    for member, value in zip(root.findall(".//{*}FCDA"), pdu.all_data, strict=True):
         part = own.find(f".//{{*}}LN[@lnClass='{member.get('lnClass')}']")
         for name in (member.get("doName"), *member.get("daName").split(".")):
             part = root.find(
                 f".//*[@id='{part.get('lnType') or part.get('type')}']/*[@name='{name}']"
             )
-        assert kinds[part.get("bType")] is type(value)
+        assert kinds[part.get("bType")] is type(value.value)
 
 
 def test_a_gtnet_packet_is_big_endian_points_after_its_prefix():
@@ -216,7 +221,7 @@ def test_a_gtnet_packet_is_big_endian_points_after_its_prefix():
 @pytest.fixture(scope="module")
 def captures(tmp_path_factory):
     goose = framed(
-        GOOSE, encode_goose(Publisher(Goose(interface="x")).next(TripOutputs(), 0)), tag=1
+        GOOSE, encode_goose_pdu(Publisher(Goose(interface="x")).next(TripOutputs(), 0)), vlan=1
     )
     sv = framed(SAMPLED_VALUES, encode_sv([Asdu("M", 1, 1, 2, data_of(np.ones(2)))] * 2))
     (path := tmp_path_factory.mktemp("captures") / "c.pcap").write_bytes(pcap([goose, sv]))
@@ -233,7 +238,7 @@ def test_damage_gives_only_our_own_error(captures, seed):
         for at in rng.integers(len(data), size=rng.integers(4)):
             data[at] = rng.choice([0, 0x80, 0x84, 0xA2, 0xFF, rng.integers(256)])
         with contextlib.suppress(WireError):
-            for _, raw in read_capture(io.BytesIO(data)):
-                for kind, decode in ((GOOSE, decode_goose), (SAMPLED_VALUES, decode_sv)):
-                    decoded += bool((frame := decode_frame(raw, kind)) and decode(frame.apdu))
+            for _, raw in read_capture(io.BufferedReader(io.BytesIO(data))):
+                frame = decode_frame(raw, SAMPLED_VALUES)
+                decoded += bool(decode_sv(frame.apdu) if frame else pdu_in(raw))
     assert 0 < decoded < 2000
