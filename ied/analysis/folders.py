@@ -8,7 +8,7 @@ from typing import TypeVar
 from ied.analysis import offline
 from ied.analysis.catalogue import Entry, entry_of, record_paths, without_copies
 from ied.analysis.pairing import RecordSet, record_sets
-from ied.analysis.reading import read_together
+from ied.analysis.reading import Given, read_together
 from ied.analysis.recordings import Recording
 from ied.analysis.time_bases import with_true_clocks
 from ied.analysis.waveforms import waveforms_of
@@ -37,6 +37,7 @@ class SetOutcome:
     """Each event's waveforms, if they were asked for."""
     problems: list[str] = field(default_factory=list)
     """Each names a file that was passed over."""
+    records: Sequence[Given] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -63,18 +64,21 @@ class Job:
             return SetOutcome(problems=problems)
         try:
             recordings = with_true_clocks(settings, recordings)
-            return self.outcome(settings, recordings, keys, records.warnings, problems)
+            return self.outcome(
+                [given[n] for n in found], recordings, keys, records.warnings, problems
+            )
         except (ValueError, ArithmeticError) as error:
             return SetOutcome(problems=[*problems, f"{recordings[0].source}: {error}"])
 
     def outcome(
         self,
-        settings: LineSettings,
+        records: Sequence[Given],
         recordings: Sequence[Recording],
         keys: Sequence[str],
         warnings: Sequence[str] = (),
         problems: Sequence[str] = (),
     ) -> SetOutcome:
+        settings = self.settings
         analysis = offline.analyse(settings, recordings, self.block_ms)
         notes = tuple(map(plain, (*warnings, *problems)))
         quiet_id = f"{recordings[0].stream}.0"
@@ -86,7 +90,7 @@ class Job:
         ]
         wanted = events if self.with_waveforms else []
         waveforms = [waveforms_of(settings, analysis, event) for event in wanted]
-        return SetOutcome(tuple(keys), events, waveforms, list(problems))
+        return SetOutcome(tuple(keys), events, waveforms, list(problems), records)
 
 
 def sets_in(

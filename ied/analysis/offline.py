@@ -9,7 +9,7 @@ from typing import TypeVar
 from detectors.metering.meter import DELAY_S, FIRST_WAVES_S
 from ied.analysis.merging import Heard, merged
 from ied.analysis.origins import crossed_places
-from ied.analysis.reading import read_together
+from ied.analysis.reading import Given, read_together
 from ied.analysis.recordings import Recording, detect, measured_at
 from ied.analysis.time_bases import with_true_clocks
 from ied.analysis.tripping import Played, play
@@ -22,7 +22,9 @@ from ied.wire.messages import EventMessage, SourceFile
 from locator import FaultEvent, Flag, Locator, Report
 from locator.event import Action
 from locator.reasons import SENTENCES
+from sim_sources import Record
 
+_Source = TypeVar("_Source", bound=Path | Record)
 _Event = TypeVar("_Event", EventMessage, FaultEvent)
 # A measurement reads up to this many cycles to either side of its start.
 QUIET_CYCLES = 3.5
@@ -44,15 +46,16 @@ class Analysis:
 
 
 def given_paths(
-    settings: LineSettings, paths: Sequence[Path | None]
-) -> list[tuple[TerminalSettings, Path]]:
-    """A path, or None, for each terminal in turn. One may hold several, in other channels."""
+    settings: LineSettings, paths: Sequence[_Source | None]
+) -> list[tuple[TerminalSettings, _Source]]:
+    """A path, a record or None for each terminal in turn. One may hold several terminals."""
     if len(paths) > (count := len(settings.terminals)):
-        raise InputError(f"{paths[-1]}: is record {len(paths)}, on a line of {count} terminals")
+        last = paths[-1].source if isinstance(paths[-1], Record) else paths[-1]
+        raise InputError(f"{last}: is record {len(paths)}, on a line of {count} terminals")
     given = [(t, path) for t, path in zip(settings.terminals, paths, strict=False) if path]
     if not given:
         raise InputError("give at least one record")
-    for (one, path), (other, again) in itertools.combinations(given, 2):
+    for (one, path), (other, again) in itertools.combinations(files_of(given), 2):
         alike = set(one.channels) & set(other.channels) and not one.is_told_from(other)
         if alike and path.exists() and again.exists() and path.samefile(again):
             both = "both terminals" if count == 2 else f"{one.name} and {other.name}"
@@ -60,12 +63,16 @@ def given_paths(
     return given
 
 
+def files_of(given: Sequence[Given]) -> list[tuple[TerminalSettings, Path]]:
+    return [(terminal, each) for terminal, each in given if isinstance(each, Path)]
+
+
 def read_recordings(
-    settings: LineSettings, paths: Sequence[Path | None], every_stretch: bool = False
+    settings: LineSettings, paths: Sequence[Path | Record | None], every_stretch: bool = False
 ) -> list[Recording]:
     """One for each path, unless `every_stretch` of an uneven record is wanted."""
     given = given_paths(settings, paths)
-    found, errors = read_together(settings, given, crossed_places(given))
+    found, errors = read_together(settings, given, crossed_places(files_of(given)))
     if errors:
         raise errors[0]
     return with_true_clocks(

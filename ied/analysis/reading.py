@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from ied.analysis import origins
@@ -14,10 +15,13 @@ from locator.association.clocks import seconds_offset_ns
 from sim_sources import Record, read_record
 from sim_sources.records.likeness import Sketch, misfit, sketch_of
 
+# A terminal, and its record or the file that holds it.
+Given = tuple[TerminalSettings, Path | Record]
+
 
 def read_together(
     settings: LineSettings,
-    given: Sequence[tuple[TerminalSettings, Path]],
+    given: Sequence[Given],
     crossed: Mapping[str, str],
 ) -> tuple[dict[int, list[Recording]], list[ValueError]]:
     """The recordings of each file by its place in `given`, and why the other files have none.
@@ -58,12 +62,16 @@ def read_together(
 
 
 def _read(
-    settings: LineSettings, terminal: TerminalSettings, path: Path, crossed: Mapping[str, str]
+    settings: LineSettings,
+    terminal: TerminalSettings,
+    given: Path | Record,
+    crossed: Mapping[str, str],
 ) -> tuple[Record, list[Recording]]:
-    errors = []
+    errors, path = [], given.source if isinstance(given, Record) else given
     for column, unit in origins.time_columns(terminal):
         try:
-            record = read_record(path, time_column=column, time_unit=unit)
+            read = partial(read_record, time_column=column, time_unit=unit)
+            record = given if isinstance(given, Record) else read(given)
             own = origins.recorder_of(terminal, record)
             if not own and (cause := origins.why_not(terminal, record)):
                 raise InputError(f"{path}: {cause}")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ied.analysis.recordings import Recording, detect
 from ied.settings.line import LineSettings
 from locator import Flag
-from sim_sources.block import CLOCK_FAILED, CLOCK_MICROSECOND, CLOCK_MILLISECOND
+from sim_sources.block import CLOCK_FAILED, CLOCK_MICROSECOND, CLOCK_MILLISECOND, Block
 from sim_sources.records.record import UNDATED_NS
 
 # An oscilloscope triggers within this many samples and rise times of a front.
@@ -36,6 +36,16 @@ def with_true_clocks(settings: LineSettings, recordings: Sequence[Recording]) ->
         else each
         for each in recordings
     ]
+
+
+def around(block: Block, time_ns: int) -> Block:
+    """Move a block that misses this time by whole seconds, as a clock or its zone may be out."""
+    stop_ns = block.time_after(block.samples.shape[1])
+    if block.time_ns <= time_ns <= stop_ns:
+        return block
+    # A recorder's trigger comes early in a long record.
+    trigger_ns = block.time_ns + min((stop_ns - block.time_ns) // 2, 10**9 // 2)
+    return replace(block, time_ns=block.time_ns + round(time_ns - trigger_ns, -9))
 
 
 def _with_quality(recording: Recording, quality: int, words: str = "") -> Recording:

@@ -22,12 +22,16 @@ def _records(sub: argparse.ArgumentParser, or_none: str = "") -> None:
     sub.add_argument("more", type=Path, metavar="C.cfg", nargs="*", default=[], help=more)
 
 
-def _campaign(sub: argparse.ArgumentParser, faults: str) -> None:
-    sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
-    sub.add_argument("--faults", type=number_in(int, 1, 10**5), metavar="N", help=faults)
+def _jobs(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--jobs", type=number_in(int, 1, 1024), metavar="N", help="(default: all cores)"
     )
+
+
+def _campaign(sub: argparse.ArgumentParser, faults: str) -> None:
+    sub.add_argument("--seed", type=number_in(int, 0), default=0, help="(default: 0)")
+    sub.add_argument("--faults", type=number_in(int, 1, 10**5), metavar="N", help=faults)
+    _jobs(sub)
 
 
 def _train(sub: argparse.ArgumentParser) -> None:
@@ -62,9 +66,26 @@ def _locate(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--csv", type=Path, nargs="?", const=Path("-"), metavar="OUT.csv", help=words)
     words = f"keep the events and waveforms in this store, or with no file in {USUAL_STORE}"
     sub.add_argument("--store", type=Path, nargs="?", const=True, metavar="FILE", help=words)
+    _jobs(sub)
+
+
+def _test(sub: argparse.ArgumentParser) -> None:
+    words = "a plan's file, or a shipped plan: smoke, external or sir"
+    sub.add_argument("plan", metavar="PLAN.toml", nargs="?", help=words)
+    words = "for the CSV, the JUnit XML and the report (default: results-PLAN)"
+    sub.add_argument("-o", "--output", type=Path, metavar="FOLDER", help=words)
+    words = "close the loop over these settings' links, or the plan's; with none, to our own relay"
     sub.add_argument(
-        "--jobs", type=number_in(int, 1, 1024), metavar="N", help="(default: all cores)"
+        "--lab", type=Path, nargs="?", const=True, default=False, metavar="LINE.toml", help=words
     )
+    sub.add_argument("--interface", metavar="NAME", help="ours, for Sampled Values and GOOSE")
+    words = "run only this case; may be repeated"
+    sub.add_argument(
+        "--case", type=number_in(int, 1), action="append", default=[], metavar="N", help=words
+    )
+    words = "set this run beside an earlier one, or with no plan two runs side by side"
+    sub.add_argument("--compare", type=Path, nargs="+", default=[], metavar="FOLDER", help=words)
+    _jobs(sub)
 
 
 def new_parser() -> argparse.ArgumentParser:
@@ -138,6 +159,7 @@ def new_parser() -> argparse.ArgumentParser:
         command("calibrate", "files", "fit the velocity function to known faults", "line")
     )
     simulate_options(command("simulate", "simulation", "simulate faults, to files or to a broker"))
+    _test(command("test", "testing", "run a plan of cases, offline or in a lab, and judge each"))
     sub = command("study", "simulation", "try the methods blind, or repeat a published study")
     sub.add_argument(
         "name",

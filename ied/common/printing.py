@@ -21,6 +21,10 @@ def show(item: dict[str, Any], text: str, as_json: bool) -> None:
 
 
 def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> None:
+    show(event, event_in_words(event, first_terminal), as_json)
+
+
+def event_in_words(event: dict[str, Any], first_terminal: str) -> str:
     text = f"{event['time']}  {event['line']}  {event['status']}"
     if "number" in event:
         text = f"{event['number']:>6}  {text}"
@@ -53,10 +57,10 @@ def show_event(event: dict[str, Any], first_terminal: str, as_json: bool) -> Non
     text += "".join(f"\n  {words}" for words in trips_in_words(event))
     text += "".join(f"\n  {words}" for words in devices_in_words(event))
     text += "".join(f"\n  warning: {warning}" for warning in event["warnings"])
-    show(event, "\n".join(map(plain, text.split("\n"))), as_json)
+    return "\n".join(map(plain, text.split("\n")))
 
 
-def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
+def events_in_cells(events: Sequence[dict[str, Any]], first_terminal: str) -> list[list[object]]:
     """A row for each, for more events than could be read with their warnings."""
     teed = ["section"] * any(event["section"] for event in events)
     head = ["time", "status", f"km from {first_terminal}", "± km", *teed, "type", "method"]
@@ -75,7 +79,7 @@ def show_events(events: Sequence[dict[str, Any]], first_terminal: str) -> None:
                 *(point and f"{point[key]:.6f}" for key in mapped),
             ]
         )
-    print(table(rows), flush=True)
+    return rows
 
 
 def coordinates_in_words(event: dict[str, Any]) -> str:
@@ -113,15 +117,16 @@ def _steps(trips: list[dict[str, Any]], began_ns: int) -> str:
         added = "".join(phase for phase in trip["phases"] if phase not in named)
         if added or not steps:
             named.update(added)
-            # The event's time has been corrected for a clock that is out by whole seconds.
-            delay_ms = trip.get("delay_ns", 0) / 1e6
-            after_ms = (
-                math.remainder((trip["time_ns"] - began_ns) / 1e6 - delay_ms, 1000) + delay_ms
-            )
-            steps.append((added, f"by {trip['element']}, at {after_ms:+.2f} ms"))
+            steps.append((added, f"by {trip['element']}, at {after_ms(trip, began_ns):+.2f} ms"))
     (first, cause), *later = steps
     words = f"{''.join(phase for phase in 'ABCPN' if phase in named)} {cause}"
     return words + f" ({first} first, then {'; '.join(map(' '.join, later))})" * bool(later)
+
+
+def after_ms(trip: dict[str, Any], began_ns: int) -> float:
+    """The event's time has been corrected for a clock that is out by whole seconds."""
+    delay_ms: float = trip.get("delay_ns", 0) / 1e6
+    return math.remainder((trip["time_ns"] - began_ns) / 1e6 - delay_ms, 1000) + delay_ms
 
 
 def devices_in_words(event: dict[str, Any]) -> list[str]:

@@ -1,14 +1,15 @@
 """Spreads work over the cores, and shows how far it is."""
 
 import gc
+import itertools
 import logging
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from typing import TYPE_CHECKING, NoReturn, TypeVar
+from typing import TYPE_CHECKING, NoReturn, Protocol, TypeVar
 
 from ied.common.errors import ServiceError
 
@@ -22,6 +23,13 @@ MOST_JOBS = 61
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+_Each = TypeVar("_Each", covariant=True)
+
+
+class _Tasks(Protocol[_Each]):
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[_Each]: ...
 
 
 def progress(words: str, total: int, unit: str) -> "tqdm[NoReturn]":
@@ -43,12 +51,12 @@ def spread(
 
 def in_turn(
     work: Callable[[_Task], _Result],
-    tasks: Sequence[_Task],
+    tasks: _Tasks[_Task],
     jobs: int | None,
     words: str,
     unit: str,
     batch: int = 8,
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     """The result of each task, in order. `jobs` is the number of processes, or None for all cores.
 
     Each process is given one `batch` of tasks at a time, so that results do not pile up in memory.
@@ -60,8 +68,8 @@ def in_turn(
     pool = new_pool(jobs) if jobs > 1 else None
     try:
         with progress(words, len(tasks), unit) as bar:
-            for first in range(0, len(tasks), batch * jobs):
-                given = tasks[first : first + batch * jobs]
+            waiting = iter(tasks)
+            while given := list(itertools.islice(waiting, batch * jobs)):
                 for result in pool.map(work, given) if pool else map(work, given):
                     yield result
                     bar.update()

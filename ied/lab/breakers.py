@@ -26,14 +26,19 @@ class Breakers:
     """The stand-in's breakers during one fault. Times count from the fault's start."""
 
     def __init__(
-        self, line: LineSettings, breakers: Sequence[Breaker], signals: Collection[str]
+        self,
+        line: LineSettings,
+        breakers: Sequence[Breaker],
+        signals: Collection[str],
+        dead_s: float | None = None,
     ) -> None:
-        """`signals` are those that the link carries."""
+        """`signals` are those that the link carries. `dead_s` replaces that of the settings."""
         self._breakers = breakers
         self._names = [terminal.name for terminal in line.terminals]
         self._poles = [pole_signals(name, signals) for name in self._names]
         recloser = line.protection and line.protection.recloser
-        self._dead_s = recloser.dead_ms / 1e3 if recloser and recloser.enabled else 0.0
+        own_s = recloser.dead_ms / 1e3 if recloser and recloser.enabled else 0.0
+        self._dead_s = own_s if dead_s is None else dead_s
         self._open: dict[tuple[int, int], float] = {}
         self.orders: list[Order] = []
         self._tripped: dict[str, str] = {}

@@ -45,6 +45,9 @@ class BridgeProtection:
             found += self._protection.warnings(name, rate_hz) if rate_hz else unfed
         return tuple(found)
 
+    def lacks(self) -> list[str]:
+        return [w for name, hz in self._rates_hz.items() for w in self._protection.lacks(name, hz)]
+
     def run_soon(self) -> None:
         """Run once the socket is empty, so that a backlog of small frames costs one run."""
         if not self._is_due:

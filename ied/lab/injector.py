@@ -111,7 +111,7 @@ class Injector:
         """Return the time of sample 0: the last whole second, as smpCnt needs it, by then."""
         now_ns, now_s = time.time_ns(), time.perf_counter()
         self._epoch_ns = (now_ns + round(within_s * 1e9)) // 10**9 * 10**9
-        self._epoch_s = now_s + (self._epoch_ns - now_ns) / 1e9
+        self._epoch_s, self.late_s = now_s + (self._epoch_ns - now_ns) / 1e9, 0.0
         return self._epoch_ns
 
     def stream_s(self) -> float:

@@ -62,8 +62,7 @@ class PointsOutput(Output):
         self._link, self._points, self._wire = link, points, wire
 
     def _send(self, signals: TripOutputs) -> tuple[float, float]:
-        values = dict(zip(self._names, signals.values(), strict=True))
-        values |= signals.further_points(self._terminals)
+        values = signals.points(self._names, self._terminals)
         column = np.array([[values.get(point.name, 0)] for point in self._link.outputs])
         self._wire.send(self._points.outputs.encode(column / self._points.output_scales))
         return 1 / self._link.most_packets_per_s + 0.001, REPEAT_S  # a timer can be 1 ms early

@@ -207,6 +207,10 @@ class Relay:
             (*self._protection.warnings(), *self._contacts.warnings()) if self._protection else ()
         )
 
+    def lacks(self) -> list[str]:
+        """The elements that cannot run."""
+        return self._protection.lacks() if self._protection else []
+
     def problems(self) -> tuple[str, ...]:
         return () if self.logic.signals.armed else (DISARMED,)
 

@@ -50,11 +50,12 @@ class TripOutputs:
         orders = (value for each in self.orders for value in each.values())
         return (*usual, *teed, *orders, *self.failures)
 
-    def further_points(self, terminals: Sequence[str]) -> dict[str, float]:
-        """Those that GTNET can carry, and GOOSE does not."""
-        orders = zip(terminals, self.orders, strict=False)
-        trips = {point_of(name, TRIP): bool(each.poles) for name, each in orders}
-        return {STATUS: self.status, **trips, **dict.fromkeys(self.elements, 1)}
+    def points(self, names: Sequence[str], terminals: Sequence[str]) -> dict[str, float]:
+        """The values by their `output_names`, with those that only GTNET can carry."""
+        orders = zip(terminals, self.orders, strict=True)
+        further = {point_of(name, TRIP): bool(each.poles) for name, each in orders}
+        further |= dict.fromkeys(self.elements, True)
+        return dict(zip(names, self.values(), strict=True)) | further | {STATUS: self.status}
 
 
 class TripLogic:
@@ -66,7 +67,7 @@ class TripLogic:
 
     def __init__(self, line: LineSettings) -> None:
         assert line.protection
-        self._line = line.line()
+        self._line, self._names = line.line(), line.output_names()
         self._phases = "PN" if self._line.dc else "ABC"
         self._breakers = {
             t.name: Recloser(line.protection, not self._line.dc) for t in line.terminals
@@ -94,6 +95,14 @@ class TripLogic:
     @property
     def due_s(self) -> float:
         return min(breaker.due_s for breaker in self._breakers.values())
+
+    @property
+    def needs_a_place(self) -> bool:
+        """Whether it recloses only for a fault that has been located."""
+        return bool(self._cables)
+
+    def points(self) -> dict[str, float]:
+        return self.signals.points(self._names, self._line.terminals)
 
     def reclosers(self) -> dict[str, str]:
         """Each terminal's state, if it has a recloser."""

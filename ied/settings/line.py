@@ -1,6 +1,7 @@
 """A line's settings file. See docs/settings.md."""
 
 import functools
+import os
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -293,14 +294,15 @@ class LineSettings(Table):
         return [*(name for name in own if name not in NEVER_TRIP), *self.plugins]
 
     def subscriptions(self) -> tuple[tuple[GooseInput, Subscription], ...]:
-        return self._subscriptions
+        return self._subscriptions if self.goose_inputs else ()
 
     def echo_window_s(self) -> float:
         return ECHO_SLACK * 2 * self.line().uniform().transit_ns() / 1e9
 
 
-def load_settings(path: Path, with_model: bool = True) -> LineSettings:
-    return with_its_files(load_toml(path, LineSettings), path, with_model)
+def load_settings(path: str | os.PathLike[str], with_model: bool = True) -> LineSettings:
+    """Read a line's settings file. `InputError` names every mistake in it."""
+    return with_its_files(load_toml(Path(path), LineSettings), Path(path), with_model)
 
 
 def with_its_files(settings: LineSettings, path: Path, with_model: bool = True) -> LineSettings:

@@ -124,11 +124,15 @@ class LineProtection:
 
     def warnings(self, terminal: str, rate_hz: float | None = None) -> list[str]:
         """The elements that cannot run, and the alarms that stand, in words."""
+        alarms = self._protection.alarms_in_words(self._numbers[terminal])
+        return self.lacks(terminal, rate_hz) + [f"protection at {terminal}: {a}" for a in alarms]
+
+    def lacks(self, terminal: str, rate_hz: float | None = None) -> list[str]:
+        """The elements that cannot run, in words."""
         end, lacking = self._numbers[terminal], dict[str, list[str]]()
         for element, what in self._protection.needs(end, rate_hz).items():
             lacking.setdefault(what, []).append(element)
         words = [f"{', '.join(own)} cannot run without {what}" for what, own in lacking.items()]
-        words += self._protection.alarms_in_words(end)
         words += [plugged.failure for plugged in self._plugged[end] if plugged.failure]
         return [f"protection at {terminal}: {each}" for each in words]
 

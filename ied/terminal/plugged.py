@@ -21,6 +21,8 @@ from sim_sources.block import Block
 
 log = logging.getLogger(__name__)
 
+OUT_OF_SERVICE = "failed, and is out of service"
+
 _Found = TypeVar("_Found")
 
 
@@ -74,7 +76,7 @@ class Plugged(Generic[_Found]):
             found = getattr(self._instance, method)(values, block.time_ns)
             return [self._read(each, block) for each in found]
         except Exception as error:
-            self.failure = f"the plugin {self.name} failed, and is out of service: {error!r:.200}"
+            self.failure = f"the plugin {self.name} {OUT_OF_SERVICE}: {error!r:.200}"
             log.exception("terminal %s: %s", self._terminal.name, self.failure)
             return []
 

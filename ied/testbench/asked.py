@@ -44,7 +44,11 @@ NEEDS = {
     "scatter_ms": ("trip", "energise", "lab"),
     "stuck": ("trip", "lab"),
 }
-EXCLUDE = (("leak_ms", "tree_ms"), ("falls_ms", "second"), ("swing_deg", "pole_slip"))
+_PLACES = ("behind", "energise", "load", "parallel", "lightning_ka", "discharge_a")
+EXCLUDE = (
+    *(("leak_ms", "tree_ms"), ("falls_ms", "second"), ("swing_deg", "pole_slip")),
+    *itertools.combinations(_PLACES, 2),
+)
 # Those that add to a fault.
 SEQUELS = ("leak_ms", "tree_ms", "falls_ms", "second", "trip", "fault_ms")
 # Unless `--fault-ms` says otherwise, a fault comes when a swing is near its widest.
@@ -52,9 +56,9 @@ FAULT_IN_SWING = 0.4
 
 
 def disturbances_of(
-    system: System, options: Namespace, rng: np.random.Generator
+    system: System, options: Namespace, rng: np.random.Generator | None
 ) -> Iterator[Disturbance]:
-    """What the options leave open is drawn at random."""
+    """What the options leave open is drawn at random, or with no `rng` has a fixed value."""
     _refuse_what_does_not_go_together(options)
     pulse = next((key for key in ("lightning_ka", "discharge_a") if has(options, key)), None)
     given = given_of(options, "distance_km", "section", "ohm", "arc_kv", "angle_deg", "behind")
@@ -95,16 +99,19 @@ def disturbances_of(
 
 
 def _refuse_what_does_not_go_together(options: Namespace) -> None:
+    obeys = options.lab or options.in_a_loop
     for key, others in NEEDS.items():
-        if has(options, key) and not any(has(options, other) for other in others):
+        if has(options, key) and not any(obeys if k == "lab" else has(options, k) for k in others):
             raise InputError(f"{flag_of(key)}: needs {' or '.join(map(flag_of, others))}")
+    if not options.load and (powers := [key for key in ("mw", "mvar") if key in options.given]):
+        raise InputError(f"{flag_of(powers[0])}: needs --load")
     if options.permanent and options.trip and not options.dead_ms:
         raise InputError("--permanent: needs --dead-ms")
     for one, other in EXCLUDE:
         if has(options, one) and has(options, other):
             raise InputError(f"{flag_of(one)}: does not go with {flag_of(other)}")
     elsewhere = (options.behind or options.parallel) and not has(options, "second_km")
-    for key in ("stuck", "scatter_ms") if elsewhere and not options.lab else ():
+    for key in ("stuck", "scatter_ms") if elsewhere and not obeys else ():
         if has(options, key):
             raise InputError(f"{flag_of(key)}: this line's breakers stay closed for that fault")
     breaks = options.fault in OPEN_TYPES["ac"]
@@ -122,19 +129,30 @@ def _swing(options: Namespace) -> Swing:
 
 
 def _faults(
-    system: System, options: Namespace, given: dict[str, Any], rng: np.random.Generator
+    system: System, options: Namespace, given: dict[str, Any], rng: np.random.Generator | None
 ) -> Iterator[Fault]:
     flag = next((flag_of(key) for key in ("distance_km", "second_km") if has(options, key)), None)
     if system.teed and flag and not (options.section or options.behind):
         raise InputError(f"{flag}: needs --section, one of {list(system.legs())}")
     leg = system.legs().get(options.section) if system.teed else None
-    for fault in random_faults(system, rng):
-        if leg:
+    usual = itertools.repeat(_usual_fault(system, options.section))
+    for fault in random_faults(system, rng) if rng else usual:
+        if leg and rng:
             fault = replace(fault, distance_km=round(rng.uniform(leg.near_km, leg.far_km), 3))
         fault = moved_behind(system, fault, options.behind) if options.behind else fault
         if options.tree_ms:
             fault = replace(fault, type=fault.phases[0] + "G")
         yield replace(fault, parallel=options.parallel, **given)
+
+
+def _usual_fault(system: System, section: str | None) -> Fault:
+    """A solid fault to earth at the voltage's peak, in the middle of the line or of a section."""
+    fault = Fault(type=f"{system.phases[0]}G", distance_km=system.length_km / 2)
+    if not system.teed:
+        return fault
+    legs = system.legs()
+    name = section if section and section in legs else next(iter(legs))
+    return replace(fault, section=name, distance_km=(legs[name].near_km + legs[name].far_km) / 2)
 
 
 def _with_sequel(fault: Fault, options: Namespace) -> Fault:

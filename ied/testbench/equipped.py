@@ -12,7 +12,7 @@ from sim_sources.emt.disturbances import terminal_number
 from sim_sources.emt.equipment import usual_cvt
 from sim_sources.emt.system import System
 
-AC_ONLY = ("inverter", "transformer", "tap_km", "ct_volts", "cvt", "off_hz")
+AC_ONLY = ("sir", "inverter", "transformer", "tap_km", "ct_volts", "cvt", "off_hz")
 # The grid's fault level at a plant is this many times the plant's rating.
 SHORT_CIRCUIT_RATIO = 3.0
 # A transformer is rated at about a fifth of the natural load, which is kV² over this.
@@ -24,6 +24,7 @@ CT = {"ratio": 240.0, "burden_ohm": 2.6}
 def equipped(system: System, options: Namespace) -> System:
     if system.kind == "dc" and (keys := [key for key in AC_ONLY if has(options, key)]):
         raise InputError(f"{flag_of(keys[0])}: needs an ac line")
+    system = _stretched(system, options) if options.length_km else system
     document = system.model_dump()
     terminals: list[dict[str, Any]] = document["terminals"]
 
@@ -33,6 +34,8 @@ def equipped(system: System, options: Namespace) -> System:
     document["recorder"] |= given_of(options, "rate_hz", "snr_db")
     if has(options, "off_hz"):
         document["grid"]["frequency_offset_hz"] = options.off_hz
+    for each in terminals if options.sir else ():
+        each["source"] = _source_at(options.sir, system, each)
     unit = {"mva": system.nominal_kv**2 / TRANSFORMER_OHM} | given_of(options, "mva", "loading")
     if options.inverter:
         plant = {"mva": _plant_mva(system, options.inverter)}
@@ -53,13 +56,37 @@ def equipped(system: System, options: Namespace) -> System:
     return validated(Path(options.system), document, System)
 
 
+def _stretched(system: System, options: Namespace) -> System:
+    if system.taps:
+        raise InputError("--length-km: the system has taps, whose places would be left open")
+    document = system.model_dump()
+    for section in document["sections"]:
+        section["length_km"] = section["length_km"] / system.length_km * options.length_km
+    return validated(Path(options.system), document, System)
+
+
+def _line_ohm(system: System) -> complex:
+    tables = ((impedance_table(system, s.type), s.length_km) for s in system.sections)
+    return sum(complex(z["r1_ohm_per_km"], z["x1_ohm_per_km"]) * km for z, km in tables)
+
+
+def _source_at(sir: float, system: System, terminal: dict[str, Any]) -> dict[str, Any]:
+    """Its impedances keep their angles and their ratio."""
+    source: dict[str, Any] = terminal["source"]
+    if not source or any(each["source"] for each in terminal["neighbours"]):
+        raise InputError(
+            f"--sir: needs one source behind each terminal, and {terminal['name']!r} has not"
+        )
+    factor = sir * abs(_line_ohm(system)) / abs(complex(source["r1_ohm"], source["x1_ohm"]))
+    return source | {
+        key: factor * ohm for key, ohm in source.items() if key.endswith("_ohm") and ohm
+    }
+
+
 def _plant_mva(system: System, name: str) -> float:
     """By the reactance of the line, and of the strongest source at another terminal."""
     others = [t.source.x1_ohm for t in system.terminals if t.source and t.name != name]
-    ohm = min(others, default=0.0) + sum(
-        impedance_table(system, section.type)["x1_ohm_per_km"] * section.length_km
-        for section in system.sections
-    )
+    ohm = min(others, default=0.0) + _line_ohm(system).imag
     return float(f"{system.nominal_kv**2 / (SHORT_CIRCUIT_RATIO * ohm):.2g}")
 
 

@@ -23,13 +23,12 @@ from ied.testbench.record_sets import (
     truth_of,
     write_record,
 )
-from ied.testbench.simulated import line_settings, line_toml, load_system, phasor_record_s
+from ied.testbench.simulated import line_toml, load_system
+from ied.testbench.simulation import recorded, span_s
+from ied.testbench.simulators import simulator_of
 from ied.testbench.trials.schedule import FIRST_S, TAIL_S, schedule
-from sim_sources.emt.disturbances import Disturbance, Fault
+from sim_sources.emt.disturbances import Disturbance
 from sim_sources.emt.live import Applied
-from sim_sources.emt.recorder import record
-from sim_sources.emt.simulator import Simulator
-from sim_sources.emt.switching import last_change_s
 from sim_sources.emt.system import System
 
 
@@ -62,7 +61,6 @@ def _refuse_what_would_be_ignored(options: Namespace) -> None:
         (("before_ms", "after_ms"), not streams, "records, and no stream"),
         (("seconds", "every_s"), streams, "--broker or --lab"),
         (("interface",), options.lab, "--lab"),
-        (("mw", "mvar"), options.load, "--load"),
     ):
         if not is_there and (given := [key for key in keys if key in options.given]):
             raise InputError(f"{flag_of(given[0])}: needs {needed}")
@@ -82,13 +80,8 @@ def _show(truth: dict[str, Any], as_json: bool) -> None:
 def _write(
     system: System, disturbances: list[Disturbance], rng: np.random.Generator, options: Namespace
 ) -> None:
-    simulator, folder = Simulator(system), options.output
-    usual_s = max(0.01, 1.5 * line_settings(system).echo_window_s())
-    usual_s = max(usual_s, min(phasor_record_s(system)[1], simulator.longest_s()))
-    usual_s += max((last_change_s(system, each) for each in disturbances), default=0.0)
-    lead_s = max((each.lead_s for each in disturbances if isinstance(each, Fault)), default=0.0)
-    after_s = lead_s + options.after_ms / 1e3 if options.after_ms else usual_s
-    after_s = max(after_s, 2 / system.recorder.rate_hz)
+    simulator, folder = simulator_of(system), options.output
+    before_s, after_s = options.before_ms / 1e3, span_s(system, disturbances, options.after_ms)
     for each in disturbances[:1]:
         simulator.step_for(each, after_s)
     simulator.steady()  # a plant that its grid cannot take is refused before a file is written
@@ -97,13 +90,11 @@ def _write(
     rows = []
     try:
         for n, (files, disturbance) in enumerate(zip(sets, disturbances, strict=True)):
-            waves = simulator.run(disturbance, after_s, not_before_s=rng.uniform(1, 2))
             epoch_ns = FIRST_RECORD_NS + n * 60 * 10**9
-            blocks = record(system, waves, options.before_ms / 1e3, rng, epoch_ns)
-            happened_ns = epoch_ns + round(waves.fault_s * 1e9)
+            applied, blocks = recorded(system, disturbance, before_s, after_s, rng, epoch_ns)
             for end, (name, block) in enumerate(zip(files, blocks, strict=True)):
-                write_record(folder / name, system, end, block, happened_ns, system.channels)
-            truth = truth_of(system, Applied(disturbance, happened_ns))
+                write_record(folder / name, system, end, block, applied.time_ns, system.channels)
+            truth = truth_of(system, applied)
             rows.append(dict(zip(RECORDS, files, strict=False)) | truth)
             _show(rows[-1], options.json)
     finally:

@@ -11,8 +11,8 @@ from pydantic import ValidationError
 from ied.common.errors import InputError
 from ied.settings.line import VERSION, LineSettings
 from ied.settings.toml_files import read_toml, validated
+from ied.testbench.simulators import simulator_of
 from sim_sources.emt.line_types import Floats
-from sim_sources.emt.simulator import Simulator
 from sim_sources.emt.system import BUILT_IN, Corridor, Section, System
 
 # A front's half height travels about as fast as a sine of this frequency.
@@ -52,13 +52,12 @@ def load_systems(name: str) -> list[System]:
     return systems
 
 
-def line_settings(system: System) -> LineSettings:
-    return LineSettings.model_validate(settings_document(system))
+def line_settings(system: System, protected: bool = False) -> LineSettings:
+    return LineSettings.model_validate(settings_document(system, protected))
 
 
 def line_toml(system: System, protected: bool = False) -> str:
-    protection = {"protection": protection_table(system)} if protected else {}
-    return tomlkit.dumps(settings_document(system) | protection)
+    return tomlkit.dumps(settings_document(system, protected))
 
 
 def phasor_record_s(system: System) -> tuple[float, float]:
@@ -75,7 +74,7 @@ def speeds(system: System) -> tuple[Floats, Floats]:
 
 
 def section_speeds(system: System, hertz: Floats) -> list[tuple[Section, Floats]]:
-    lines = Simulator(system).lines
+    lines = simulator_of(system).lines
     return [(s, lines[s.type].speeds(hertz)[:, 0]) for s in system.sections]
 
 
@@ -101,7 +100,7 @@ def protection_table(system: System) -> dict[str, Any]:
     return {"rocov": {"reactor_mh": reactor_mh}} if system.kind == "dc" and reactor_mh >= 1 else {}
 
 
-def settings_document(system: System) -> dict[str, Any]:
+def settings_document(system: System, protected: bool = False) -> dict[str, Any]:
     phases = len(system.phases)
     sections = [(s, round(float(v[0]), 1)) for s, v in section_speeds(system, np.array([FRONT_HZ]))]
     common = max(km_per_s for _, km_per_s in sections)
@@ -137,4 +136,4 @@ def settings_document(system: System) -> dict[str, Any]:
             | ({} if km_per_s == common else {"km_per_s": km_per_s})
             for n, (s, km_per_s) in enumerate(sections, 1)
         ]
-    return document
+    return document | ({"protection": protection_table(system)} if protected else {})

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
+from ied.common.event_rows import FILE_COLUMNS, FIRST_COLUMNS, cells_of
 from ied.common.printing import (
     coordinates_in_words,
-    devices_in_words,
     found_in_words,
     plain,
     table,
@@ -21,10 +21,6 @@ from ied.settings.tables import inert
 from ied.station.store import maps
 from ied.station.store.event_report import EventReport
 
-_FIRST_COLUMNS = (
-    *("number", "time", "line", "status", "distance_km", "uncertainty_km", "method", "fault_type"),
-    *("section", "from_tower", "to_tower", "late", "warnings", "id"),
-)
 # The column, and the option of `ied events`, for each field of a finding.
 FINDING_NAMES = {
     "distance_km": "found_km",
@@ -34,7 +30,7 @@ FINDING_NAMES = {
     "cause": "cause",
     "note": "note",
 }
-COLUMNS = (*_FIRST_COLUMNS, "latitude", "longitude", *FINDING_NAMES.values())
+COLUMNS = (*FIRST_COLUMNS, "latitude", "longitude", *FINDING_NAMES.values())
 # The mark tells a spreadsheet that the names are UTF-8.
 CSV_HEADER = "\ufeff" + ",".join(COLUMNS) + "\r\n"
 
@@ -43,20 +39,16 @@ def csv_rows(events: Iterable[dict[str, Any]], columns: Sequence[str] = COLUMNS)
     text = io.StringIO()
     writer = csv.writer(text)
     for event in events:
-        cells = event | (event["span"] or {}) | {"warnings": "; ".join(event["warnings"])}
-        cells |= event.get("coordinates") or {}
+        cells = cells_of(event)
         if finding := event.get("finding"):
             cells |= {column: finding[key] for key, column in FINDING_NAMES.items()}
-        cells["files"] = "; ".join(each["file"] for each in event.get("sources", ()))
-        cells["device_answers"] = "; ".join(devices_in_words(event))
         writer.writerow(inert(cells.get(column)) for column in columns)
     return text.getvalue()
 
 
 def csv_of_files(events: Iterable[dict[str, Any]]) -> str:
     """Write CSV with the further columns that events from record files have."""
-    columns = (*_FIRST_COLUMNS, "follows", "files", "device_answers", "latitude", "longitude")
-    return f"\ufeff{','.join(columns)}\r\n{csv_rows(events, columns)}"
+    return f"\ufeff{','.join(FILE_COLUMNS)}\r\n{csv_rows(events, FILE_COLUMNS)}"
 
 
 def text_report(event_report: EventReport) -> str:

@@ -1,4 +1,4 @@
-"""`ied study protection`: runs the scenarios and the SIR faults, and prints a table for each."""
+"""`ied study protection`: runs the scenarios and the plan `sir`, and prints a table for each."""
 
 import logging
 from argparse import Namespace
@@ -15,7 +15,9 @@ from ied.common.workers import spread
 from ied.settings.tables import write_table
 from ied.testbench.blind.study import SCENARIOS
 from ied.testbench.extra_settings import ExtraSettings
-from ied.testbench.protection import sir
+from ied.testbench.plans.plan import SHIPPED, load_plan
+from ied.testbench.plans.results import Results
+from ied.testbench.plans.running import run_plan
 from ied.testbench.protection.scenarios import TripResult, result_of
 
 log = logging.getLogger(__name__)
@@ -29,21 +31,18 @@ def run_protection(options: Namespace, extra: ExtraSettings) -> None:
     folder = options.output or Path("study-protection")
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
+    plan = load_plan(SHIPPED["sir"], extra.tables)
     seeds = range(options.seed, options.seed + options.seeds)
     tasks = [(seed, n, extra) for seed in seeds for n in range(options.scenarios or SCENARIOS)]
     results = spread(result_of, tasks, options.jobs, "protecting", "scenario")
-    cases = sir.cases()
-    chosen = np.random.default_rng(options.seed).permutation(len(cases))[: options.faults]
-    trials = [(cases[n], options.seed, extra) for n in sorted(chosen)]
-    faults = spread(sir.row_of, trials, options.jobs, "SIR diagrams")
+    if options.faults:
+        chosen = np.random.default_rng(options.seed).permutation(plan.total)[: options.faults]
+        plan.choose(frozenset((1 + chosen).tolist()))
+    faults = run_plan(plan, folder, jobs=options.jobs)
     tables = {"summary": summary(results), "elements": by_element(results)}
-    tables = {
-        k: rows for k, rows in (tables | {"sir-summary": sir.summary(faults)}).items() if rows
-    }
+    tables = {k: rows for k, rows in (tables | {"sir-summary": by_sir(faults)}).items() if rows}
     with writing(folder):
         write_table(folder / "scenarios.csv", [_row(result) for result in results])
-        write_table(folder / "sir.csv", faults)
-        sir.plot(folder / "sir.png", faults)
         for name, rows in tables.items():
             write_table(folder / f"{name}.csv", rows)
     for rows in tables.values():
@@ -86,6 +85,24 @@ def by_element(results: Sequence[TripResult]) -> list[dict[str, Any]]:
     return [
         {"element": e, "trips": len(ms)} | _percentiles(ms) for e, ms in sorted(times_ms.items())
     ]
+
+
+def by_sir(results: Results) -> list[dict[str, Any]]:
+    """A row for each line and ratio, with and without a CVT together."""
+    groups = defaultdict(list)
+    for result in results:
+        groups[result["options"]["length_km"], result["options"]["sir"]].append(result)
+    rows = []
+    for (km, sir), own in groups.items():
+        times_ms = [result["trip_ms"] for result in own if result["tripped"]]
+        rows.append(
+            {"length_km": km, "sir": sir, "faults": len(own), "tripped": len(times_ms)}
+            | {"median_ms": _percentiles(times_ms)["median_ms"]}
+            | {"longest_ms": max(times_ms, default=None)}
+            | {"by_distance": sum("distance" in result["elements_ms"] for result in own)}
+            | {"failed": sum(not result["passed"] for result in own)}
+        )
+    return rows
 
 
 def _percentiles(times_ms: Sequence[float]) -> dict[str, Any]:

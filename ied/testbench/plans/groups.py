@@ -1,0 +1,149 @@
+"""The keys of one `[[cases]]` table, which stands for a group of cases."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from detectors.table import Table
+from ied.analysis.known_faults import RECORDS
+from ied.common.errors import InputError
+from ied.settings.line import LineSettings
+from ied.settings.toml_files import validated
+from ied.testbench.options import OPTIONS, Pair, checked, name_of, unknown
+from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Expect
+from ied.testbench.plans.line_settings import SettingsSource
+from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
+
+TEXTS = ("name", "settings", "records", *RECORDS)
+# Each has a least value.
+WHOLE_NUMBERS = {"seed": 0, "count": 1, "inception_ns": 0}
+
+
+class _Expecting(Table):
+    expect: Expect
+
+
+@dataclass(slots=True)
+class Keys:
+    """A table's keys over those at the top of the plan, each with all its values."""
+
+    values: dict[str, list[Any]] = field(default_factory=dict)
+    own: list[str] = field(default_factory=list)
+    """Those that the table itself has."""
+    expect: Expect = field(default_factory=Expect)
+    refused: set[str] = field(default_factory=set)
+
+    def one(self, key: str) -> Any:
+        return self.values.get(key, [None])[0]
+
+    @property
+    def is_recorded(self) -> bool:
+        return any(key in self.values or key in self.refused for key in ("records", *RECORDS))
+
+    def explains(self, problem: str) -> bool:
+        """Whether it follows only from a key that was refused."""
+        return "needs" in problem and bool(
+            self.refused & {*re.split(r"\W+", problem.rpartition("needs")[2])}
+        )
+
+
+def read_keys(
+    path: Path, place: str, table: dict[str, Any], shared: Keys, problems: list[str]
+) -> Keys:
+    """A wrong value is added to `problems` and left out, so that the rest can be checked."""
+    keys = Keys(dict(shared.values), [], shared.expect, set(shared.refused))
+    start = f"{path}: {place}{'.' * bool(place)}"
+    for written, given in table.items():
+        if (key := name_of(written)) == "expect":
+            keys.expect = _expect(path, start, given, shared.expect, problems)
+            continue
+        if key in keys.own:
+            problems.append(f"{start}{written}: is given twice")
+        values = []
+        for value in _listed(key, given):
+            try:
+                values.append(_checked(key, value))
+            except ValueError as error:
+                problems.append(f"{start}{written}: {error}")
+                keys.refused.add(key)
+        if values:
+            keys.values[key] = values
+            keys.own.append(key)
+    return keys
+
+
+def _listed(key: str, given: object) -> list[Any]:
+    if not (isinstance(given, list) and given) or key in (*TEXTS, "count", "inception_ns"):
+        return [given]
+    is_one_pair = isinstance(OPTIONS.get(key), Pair) and not any(type(v) is list for v in given)
+    return [given] if is_one_pair else given
+
+
+def _checked(key: str, value: object) -> Any:
+    if key in (*TEXTS, "system"):
+        if not (isinstance(value, str) and value):
+            raise ValueError(f"must be one name in quotes; got {value!r:.60}")
+        return value
+    if key in WHOLE_NUMBERS:
+        if type(value) is not int or value < WHOLE_NUMBERS[key]:
+            raise ValueError(f"must be a whole number from {WHOLE_NUMBERS[key]}; got {value!r:.60}")
+        return value
+    if (key in Expect.model_fields and key not in OPTIONS) or (key == "trip" and value is True):
+        raise ValueError(f"belongs in expect, as in expect = {{ {key} = … }}")
+    if key not in OPTIONS:
+        raise ValueError(unknown(key, "system", "expect", "cases", *TEXTS, *WHOLE_NUMBERS))
+    return value if key == "distance_km" and value in ("external", "none") else checked(key, value)
+
+
+def _expect(path: Path, start: str, given: object, shared: Expect, problems: list[str]) -> Expect:
+    try:
+        own = validated(path, {"expect": given}, _Expecting).expect
+    except InputError as error:
+        problems += (start + line.removeprefix(f"{path}: ") for line in str(error).splitlines())
+        return shared
+    merged = shared.model_copy(update=own.model_dump(exclude_unset=True))
+    if merged.trip is False and own.has("trip_ms", "earliest_ms", "poles"):
+        problems.append(f"{start}expect: trip is false, and so it has no time or poles")
+    return merged
+
+
+class Group(ABC):
+    count: int
+
+    def __init__(
+        self, path: Path, place: str, keys: Keys, source: SettingsSource, locates: bool
+    ) -> None:
+        self.path, self.place, self.keys = path, place, keys
+        self.source, self.locates = source, locates
+        self.problems: list[str] = []
+
+    @abstractmethod
+    def makers(self) -> Iterator[Callable[[int], Case]]:
+        """Each takes its case's number, and raises `InputError` if the case cannot be."""
+
+    def check(self, case: Case) -> None:
+        """Raise `InputError` if the case could not be played or judged."""
+        if problems := self._unfit(case.expect, case.settings):
+            raise InputError("\n".join(f"{self.path}: {self.place}.expect.{p}" for p in problems))
+
+    def _unfit(self, expect: Expect, settings: LineSettings) -> list[str]:
+        kind, phases = settings.kind, "ABC" if settings.kind == "ac" else "PN"
+        types = FAULT_TYPES[kind] + OPEN_TYPES[kind]
+        names = [terminal.name for terminal in settings.terminals]
+        problems = [
+            f"{key}: must be one of {', '.join(known)}; got {value!r:.60}"
+            for key, known in (("fault_type", types), ("terminal", names))
+            if (value := getattr(expect, key)) not in (None, True, *known)
+        ]
+        if isinstance(expect.poles, str) and not (expect.poles and {*expect.poles} <= {*phases}):
+            problems.append(f"poles: must be some of {phases}; got {expect.poles!r:.60}")
+        if kind == "dc" and expect.has("reclose", "lockout"):
+            problems.append("reclose: is for an ac line")
+        unjudged = [key for key in OF_THE_LOCATOR if expect.has(key) and not self.locates]
+        return problems + [f"{key}: cannot be judged with locate = false" for key in unjudged]
+
+    def name_of(self, words: str) -> str:
+        return f"{name}: {words}" if (name := self.keys.one("name")) else words

@@ -1,0 +1,107 @@
+"""The cases of a table that names records, with their truth as a `check.csv` has it."""
+
+import functools
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ied.analysis.known_faults import RECORDS
+from ied.analysis.offline import read_recordings
+from ied.common.errors import InputError
+from ied.settings.line import LineSettings
+from ied.settings.sections import position_of
+from ied.settings.tables import Row, read_table
+from ied.testbench.plans.cases import Case, Truth
+from ied.testbench.plans.groups import Group, Keys
+from ied.testbench.plans.line_settings import SettingsSource, beside
+from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
+
+TRUTH = ("distance_km", "section", "fault_type", "inception_ns")
+
+
+class RecordedGroup(Group):
+    def __init__(
+        self, path: Path, place: str, keys: Keys, source: SettingsSource, locates: bool
+    ) -> None:
+        super().__init__(path, place, keys, source, locates)
+        self._settings = functools.lru_cache(64)(
+            lambda file: source.settings(file, None, keys.expect)
+        )
+        table = keys.one("records")
+        takes = ("name", "settings", *(["records"] if table else [*RECORDS, *TRUTH]))
+        self.problems += (
+            f"{path}: {place}.{key}: "
+            + ("takes one value" if key in takes else "does not go with these records")
+            for key in keys.own
+            if key not in takes or len(keys.values[key]) > 1
+        )
+        if keys.expect.has("reclose", "lockout"):
+            self.problems.append(f"{path}: {place}.expect.reclose: a record obeys no breaker")
+        self._beside = beside(path, table) if table else path
+        cells = {key: str(keys.one(key)) for key in keys.own if keys.one(key) is not None}
+        own = Row(f"{path}: {place}", cells, decimal_comma=False)
+        self._rows = read_table(self._beside, [RECORDS[0], "distance_km"]) if table else [own]
+        if not self._rows:
+            raise InputError(f"{self._beside}: lists no records")
+        self.count = len(self._rows)
+
+    def makers(self) -> Iterator[Callable[[int], Case]]:
+        return (functools.partial(self._case, row) for row in self._rows)
+
+    def _case(self, row: Row, number: int) -> Case:
+        own, plans = row.cells.get("settings"), self.keys.one("settings")
+        file = beside(self.path, plans) if plans else beside(self._beside, own or "line.toml")
+        settings = self._settings(file)
+        names = [row.cells.get(column, "") for column in RECORDS]
+        while names and not names[-1]:
+            names.pop()
+        if not names:
+            raise InputError(f"{row.place}: names no record")
+        paths = tuple(beside(self._beside, name) if name else None for name in names)
+        truth = _truth(row, settings)
+        listed = {"fault_type": truth.fault_type, "distance_km": truth.distance_km}
+        listed |= {column: name for column, name in zip(RECORDS, names, strict=False) if name}
+        words = [name or "-" for name in names] + [f"with {own}"] * bool(own and not plans)
+        name = self.name_of(" ".join(words))
+        return Case(number, name, listed, paths, settings, truth, self.keys.expect, self.locates)
+
+    def check(self, case: Case) -> None:
+        assert isinstance(case.source, tuple)
+        recorded = {each.terminal.name for each in read_recordings(case.settings, case.source)}
+        super().check(case)
+        if case.expect.terminal not in (None, *recorded):
+            raise InputError(f"{case.name}: has no record of {case.expect.terminal}")
+
+
+def _truth(row: Row, settings: LineSettings) -> Truth:
+    known, line = FAULT_TYPES[settings.kind] + OPEN_TYPES[settings.kind], settings.line()
+    if (fault_type := row.cells.get("fault_type", "").upper() or None) not in (None, *known):
+        raise InputError(
+            f"{row.place}: fault_type must be one of {', '.join(known)}; got {fault_type!r:.60}"
+        )
+    place, time_ns = row.cells.get("distance_km", "").casefold(), _time_ns(row)
+    if place in ("", "external", "none"):
+        return Truth(False if place else None, None, None, fault_type, time_ns)
+    if not 0 <= (km := row.number("distance_km")) <= settings.length_km:
+        raise InputError(
+            f"{row.place}: distance_km must be 0 to {settings.length_km:g} or external; got {km:g}"
+        )
+    section = position_of(row, line.graph())[0] if line.teed else None
+    return Truth(True, km, section, fault_type, time_ns)
+
+
+def _time_ns(row: Row) -> int | None:
+    """From `inception_ns`, or from the `time` that `ied simulate` writes."""
+    if text := row.cells.get("inception_ns"):
+        if not text.isdecimal():
+            raise InputError(
+                f"{row.place}: inception_ns must have all its digits; got {text!r:.60}"
+            )
+        return int(text)
+    if not (text := row.cells.get("time", "")).endswith("Z"):
+        return None
+    try:
+        since = datetime.fromisoformat(text) - datetime.fromtimestamp(0, UTC)
+    except ValueError as error:
+        raise InputError(f"{row.place}: time: {error}") from error
+    return 1000 * (since // datetime.resolution)
