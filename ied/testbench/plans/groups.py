@@ -69,7 +69,9 @@ def read_keys(
             except ValueError as error:
                 problems.append(f"{start}{written}: {error}")
                 keys.refused.add(key)
-        if values:
+        if key == "trip_ms" and "trip" not in table and "trip" not in shared.values and place:
+            problems.append(f"{start}{key}: needs trip; a limit on the relay's time goes in expect")
+        elif values:
             keys.values[key] = values
             keys.own.append(key)
     return keys
@@ -99,12 +101,14 @@ def _checked(key: str, value: object) -> Any:
 
 
 def _expect(path: Path, start: str, given: object, shared: Expect, problems: list[str]) -> Expect:
-    try:
-        own = validated(path, {"expect": given}, _Expecting).expect
-    except InputError as error:
-        problems += (start + line.removeprefix(f"{path}: ") for line in str(error).splitlines())
-        return shared
-    merged = shared.model_copy(update=own.model_dump(exclude_unset=True))
+    stated: dict[str, Any] = {}
+    for part in [{key: value} for key, value in given.items()] if type(given) is dict else [given]:
+        try:
+            read = validated(path, {"expect": part}, _Expecting).expect
+            stated |= read.model_dump(exclude_unset=True)
+        except InputError as error:
+            problems += (start + line.removeprefix(f"{path}: ") for line in str(error).splitlines())
+    own, merged = Expect(**stated), shared.model_copy(update=stated)
     if merged.trip is False and own.has("trip_ms", "earliest_ms", "poles"):
         problems.append(f"{start}expect: trip is false, and so it has no time or poles")
     return merged

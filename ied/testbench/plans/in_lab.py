@@ -20,8 +20,8 @@ from ied.settings.lab import (
     point_of,
 )
 from ied.settings.line import LineSettings
-from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Simulated
-from ied.testbench.plans.links import misnamed, on_loopback, unfed, unheard, unknown_element
+from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Simulated, unknown_element
+from ied.testbench.plans.links import OWN_RATE_HZ, misnamed, on_loopback, unfed, unheard
 from ied.testbench.plans.offline import answer_of, located, main_event, shot_of
 from ied.testbench.plans.plan import Plan
 from ied.testbench.plans.played_records import fitted
@@ -76,21 +76,26 @@ class Lab:
                 causes = [*unknown_element(case)]
             yield from (f"{plan.path}: {place}: {cause}" for cause in causes)
 
-    def _protected(self, case: Case) -> Case:
+    def _as_played(self, case: Case) -> Case:
         """A lab always has a relay, so a case that expects nothing is held to its trip too."""
         protection = (self._line or case.settings).protection or ProtectionSettings()
-        return replace(case, settings=case.settings.model_copy(update={"protection": protection}))
+        settings = case.settings.model_copy(update={"protection": protection})
+        if not isinstance(case.source, Simulated):
+            return replace(case, settings=settings)
+        own_hz = min(case.source.system.recorder.rate_hz, OWN_RATE_HZ)
+        rate = {"rate_hz": self._injector.rate_hz if self._injector else own_hz}
+        return replace(case, settings=settings, options=case.options | rate)
 
     async def run(self, on_played: OnPlayed) -> None:
         if not (self._line and self._injector):
-            for case in map(self._protected, self._plan):
+            for case in map(self._as_played, self._plan):
                 on_played(case, *await self._guarded(self._with_our_relay(case)))
             return
         line, injector, silent = self._line, self._injector, 0
         injector.on_heard = self._levels.update
         async with injector.opened():
             await injector.await_an_answer(FIRST_ANSWER_S)
-            for case in map(self._protected, self._plan):
+            for case in map(self._as_played, self._plan):
                 began_s = time.perf_counter()
                 if silent >= MOST_SILENT:
                     await asyncio.sleep(0)

@@ -31,12 +31,6 @@ from sim_sources.lab.gtnet import MOST_POINTS
 OWN_RATE_HZ = 20_000.0
 
 
-def unknown_element(case: Case) -> Iterator[str]:
-    """For our own relay. Another one's elements have the names that its plan gives them."""
-    if (element := case.expect.element) not in (None, *(known := case.settings.elements())):
-        yield f"expect.element: must be one of {', '.join(known)}; got {element!r:.60}"
-
-
 def misnamed(names: Collection[str], line: LineSettings) -> Iterator[str]:
     """The keys of `[relay.points]` that are no signal of this line."""
     terminals, whole_line = [t.name for t in line.terminals], [*line.output_names(), STATUS]

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,8 +13,9 @@ from pydantic import Field
 from detectors.table import Table
 from ied.common.errors import InputError
 from ied.settings.goose_inputs import GoosePoints, Subscription, subscriptions_of
+from ied.settings.line import LineSettings, with_its_files
 from ied.settings.toml_files import read_toml, validated
-from ied.testbench.plans.cases import Case
+from ied.testbench.plans.cases import Case, unknown_element
 from ied.testbench.plans.groups import Group, Keys, read_keys
 from ied.testbench.plans.line_settings import TABLES, SettingsSource
 from ied.testbench.plans.recorded_cases import RecordedGroup
@@ -79,7 +81,9 @@ class Plan:
         self.chosen = numbers
 
 
-def load_plan(given: str | os.PathLike[str], tables: dict[str, Any] | None = None) -> Plan:
+def load_plan(
+    given: str | os.PathLike[str], tables: dict[str, Any] | None = None, offline: bool = True
+) -> Plan:
     """Read a file, or a shipped plan by its name. `tables` are laid over its settings."""
     path = Path(given) if Path(given).is_file() else SHIPPED.get(os.fspath(given), Path(given))
     if not path.is_file() and not path.suffix:
@@ -116,17 +120,41 @@ def load_plan(given: str | os.PathLike[str], tables: dict[str, Any] | None = Non
             words = f"brings the plan to {total:,} cases, and the limit is {MOST_CASES:,}"
             raise InputError("\n".join([*problems, f"{path}: {place}: {words}"]))
     for group in groups:
-        problems += _problems_of(path, group)
+        problems += _problems_of(path, group, offline)
+    if offline and head.relay.points:
+        problems.append(f"{path}: relay: is somebody else's, so the plan needs --lab")
     if problems:
-        raise InputError("\n".join(dict.fromkeys(problems)))
+        raise InputError("\n".join(sorted(dict.fromkeys(problems), key=_table_number)))
     return Plan(path, head.name or path.stem, groups, head.relay, subscriptions)
 
 
-def _problems_of(path: Path, group: Group) -> list[str]:
+def _table_number(problem: str) -> int:
+    found = re.search(r": cases\[(\d+)\]", problem)
+    return int(found[1]) if found else 0
+
+
+def read_links(path: Path, plan: Plan) -> LineSettings:
+    """Read the file of `--lab`: a line's settings, or tables to lay over those of the plan.
+
+    Its `[relay]` takes the place of the plan's.
+    """
+    document = read_toml(path)
+    if "relay" in document:
+        plan.relay = validated(path, {"relay": document.pop("relay")}, _Head).relay
+        plan.subscriptions = subscriptions_of(plan.relay, path, "relay")
+    if "terminals" in document:
+        return with_its_files(validated(path, document, LineSettings), path)
+    own = next(iter(plan)).settings.model_dump(exclude_unset=True, by_alias=True)
+    return validated(path, own | document, LineSettings)
+
+
+def _problems_of(path: Path, group: Group, offline: bool) -> list[str]:
     found = dict.fromkeys(group.problems)
     for make in group.makers():
         try:
-            group.check(make(0))
+            case = make(0)
+            found |= {f"{path}: {group.place}.{p}": None for p in unknown_element(case) if offline}
+            group.check(case)
         except ValueError as error:
             found |= dict.fromkeys(_placed(path, group.place, error))
         if len(found) >= MOST_PROBLEMS_A_GROUP:

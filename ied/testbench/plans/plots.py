@@ -35,7 +35,7 @@ STYLE: Any = {
     "lines.markersize": 3,
 }
 # The colours of Okabe and Ito, which the colour-blind can tell apart.
-COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+COLOURS = ("#000000", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#808080")
 DASHES, MARKERS = ("-", "--", "-.", ":"), "os^vDP<>X"
 # More places than this are gathered into as many stretches of the line.
 MOST_PLACES, MOST_SIR_PANELS = 24, 4
@@ -153,7 +153,8 @@ def _sir_diagrams(series: _Series) -> Figure:
                 _band(axes, pairs, n, f"SIR {sir:g}")
         length_km, cvt = line
         about = [*([f"{length_km:g} km"] if length_km else []), *[f"{cvt} CVT"] * bool(cvt)]
-        axes.set(title=", ".join(about), xlabel="fault distance (km)", ylabel=f"{element} (ms)")
+        words = element if element == FIRST_TRIP else f"{element} element"
+        axes.set(title=", ".join(about), xlabel="fault distance (km)", ylabel=f"{words} (ms)")
         axes.label_outer()
     handles = {str(line.get_label()): line for axes in grid.flat for line in axes.lines}
     labels = [label for sir in ratios if (label := f"SIR {sir:g}") in handles]

@@ -33,6 +33,7 @@ class Results:
     """How many cases the run was to have."""
     plugins: list[str] = field(default_factory=list)
     mode: str = "offline"
+    other_relay: bool = False
     folder: Path | None = None
     count: int = 0
     failed: int = 0
@@ -45,7 +46,7 @@ class Results:
 
     def head(self) -> dict[str, Any]:
         """The first line of its file."""
-        keys = ("name", "planned", "plugins", "mode")
+        keys = ("name", "planned", "plugins", "mode", "other_relay")
         return {"version": VERSION} | {key: getattr(self, key) for key in keys}
 
     @classmethod
@@ -106,9 +107,9 @@ class Results:
         return rows if any(each["trips_ms"] for each in self) else []
 
     def _kind(self, element: str) -> str | None:
-        return (
-            "plug-in" if element in self.plugins else None if element == FIRST_TRIP else "built-in"
-        )
+        if element == FIRST_TRIP or self.other_relay:
+            return None
+        return "plug-in" if element in self.plugins else "built-in"
 
     def verdict(self) -> str:
         words = f"{self.name}, {self.mode}: {self.count - self.failed} of {self.count} cases passed"
@@ -178,6 +179,6 @@ def in_words(result: Result) -> str:
         words.append(result["status"])
     lines = [
         "  ".join(words),
-        *(f"  case {result['case']} missed {each}" for each in result["failures"]),
+        *(f"  case {result['case']} failed: {each}" for each in result["failures"]),
     ]
     return "\n".join(table([[line]]) for line in lines)

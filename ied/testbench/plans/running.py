@@ -12,12 +12,10 @@ from pathlib import Path
 from ied.common.errors import InputError
 from ied.common.printing import plain
 from ied.common.workers import in_turn, progress
-from ied.settings.line import load_settings
 from ied.testbench.plans import offline
 from ied.testbench.plans.cases import Case
 from ied.testbench.plans.judging import result_of
-from ied.testbench.plans.links import unknown_element
-from ied.testbench.plans.plan import SHIPPED, Plan, load_plan
+from ied.testbench.plans.plan import SHIPPED, Plan, load_plan, read_links
 from ied.testbench.plans.results import Result, Results
 from ied.testbench.plans.shots import Shot
 from ied.testbench.plans.trial import Observed
@@ -49,7 +47,7 @@ def run_plan(
     It writes files only if it has an `output` folder. `jobs` processes share the cases, and None
     takes all cores. `InputError` names every mistake in the plan, before anything has run.
     """
-    plan = plan if isinstance(plan, Plan) else load_plan(plan)
+    plan = plan if isinstance(plan, Plan) else load_plan(plan, offline=not lab)
     if chosen := frozenset(cases):
         plan.choose(chosen)
     if compare and not output:
@@ -57,7 +55,8 @@ def run_plan(
     before = Results.read(Path(compare)) if compare else None
     play = _in_lab(plan, lab, interface) if lab else _offline(plan, interface, jobs)
     mode, folder = "in the lab" if lab else "offline", Path(output) if output else None
-    results, warned = Results(plan.name, len(plan), plan.plugins(), mode, folder), set[str]()
+    results = Results(plan.name, len(plan), plan.plugins(), mode, bool(plan.subscriptions), folder)
+    warned = set[str]()
     with contextlib.ExitStack() as stack:
         save = None
         if folder:
@@ -83,11 +82,6 @@ def run_plan(
 def _offline(plan: Plan, interface: str | None, jobs: int | None) -> Callable[[_Take], None]:
     if interface:
         raise InputError("--interface: needs --lab")
-    if plan.subscriptions:
-        raise InputError(f"{plan.path}: relay: is somebody else's, so the plan needs --lab")
-    firsts = ((group.place, next(group.makers())(0)) for group in plan.groups)
-    if problems := [f"{plan.path}: {at}.{p}" for at, case in firsts for p in unknown_element(case)]:
-        raise InputError("\n".join(problems))
 
     def play(take: _Take) -> None:
         processes = 1 if len(plan) <= FEW_CASES and not jobs else jobs
@@ -116,7 +110,7 @@ def _in_lab(plan: Plan, links: bool | _Path, interface: str | None) -> Callable[
     from ied.lab import event_loop
     from ied.testbench.plans.in_lab import Lab
 
-    lab = Lab(plan, None if isinstance(links, bool) else load_settings(links), interface)
+    lab = Lab(plan, None if isinstance(links, bool) else read_links(Path(links), plan), interface)
 
     def play(take: _Take) -> None:
         with progress("testing", len(plan), "case") as bar:

@@ -7,7 +7,7 @@ from ied.common.web_text import escaped
 from ied.testbench.plans.shots import Shot
 from ied.testbench.plans.trial import Observed
 
-WIDTH, HEIGHT, MARGIN = 440, 90, 56
+WIDTH, HEIGHT, MARGIN = 420, 90, 56
 COLOURS = ("#0072b2", "#d55e00", "#009e73")
 # Shown before the fault, and after the last trip or else the fault.
 BEFORE_S, AFTER_S = 0.02, 0.08
