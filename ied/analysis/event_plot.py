@@ -6,10 +6,11 @@ import numpy as np
 
 from ied.analysis.events import Event
 from ied.analysis.reading import read_together
-from ied.analysis.time_bases import around
+from ied.analysis.time_bases import shifts_ns
 from ied.common.printing import after_ms as trip_after_ms
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -21,30 +22,35 @@ def plot_event(event: Event, before_ms: float = 20.0, after_ms: float = 60.0) ->
     found, errors = read_together(settings, records, {})
     if errors:
         raise errors[0]
+    stretches = list(found.values())
     # A name with dollar signs is no formula.
     with pyplot.rc_context({"text.parse_math": False}):
-        size = (1 + 4.5 * len(found), 5)
-        figure = pyplot.figure(figsize=size, layout="constrained")
+        figure = pyplot.figure(figsize=(1 + 4.5 * len(stretches), 5.5), layout="constrained")
         figure.suptitle(str(event).partition("\n")[0], fontsize="medium")
-        grid = figure.subplots(2, len(found), sharex=True, squeeze=False)
-        for (upper, lower), (recording, *_) in zip(grid.T, found.values(), strict=True):
-            terminal, block = recording.terminal, around(recording.block, event.time_ns)
+        grid = figure.subplots(2, len(stretches), sharex=True, squeeze=False)
+        shifts = shifts_ns(stretches, event.time_ns)
+        for (upper, lower), own, shift_ns in zip(grid.T, stretches, shifts, strict=True):
+            at_ns = event.time_ns - shift_ns
+            nearest = min(own, key=lambda r: max(0, r.block.time_ns - at_ns, at_ns - r.stop_ns))
+            terminal, block = nearest.terminal, nearest.block
             times_ms = 1e3 * np.arange(block.samples.shape[1]) / block.rate_hz
-            times_ms += (block.time_ns - event.time_ns) / 1e6
+            times_ms += (block.time_ns - at_ns) / 1e6
             shown = (times_ms >= -before_ms) & (times_ms <= after_ms)
             for n, (name, row) in enumerate(zip(terminal.channels, block.values(), strict=True)):
                 axes = upper if n < len(terminal.voltages) else lower
                 axes.plot(times_ms[shown], row[shown] / 1e3, linewidth=0.9, label=name)
-            trips = [
-                trip for trip in event.model_dump()["trips"] if trip["terminal"] == terminal.name
-            ]
-            for ms, element in sorted(
-                (trip_after_ms(t, event.time_ns), t["element"]) for t in trips
-            )[:1]:
-                lower.axvline(ms, color="black", linestyle="--", label=f"trip by {element}")
-            upper.set(title=terminal.name, ylabel="kV")
-            lower.set(xlabel="time from the event (ms)", ylabel="kA")
-            for axes in (upper, lower):
-                if axes.lines:
-                    axes.legend(fontsize="small", loc="upper left")
+            _mark_the_trip(lower, event, terminal.name)
+            upper.set(ylabel=f"{terminal.name}: kV")
+            lower.set(xlabel="time from the event (ms)", ylabel=f"{terminal.name}: kA")
+            for axes in (each for each in (upper, lower) if each.lines):
+                place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 4}
+                axes.legend(fontsize="x-small", frameon=False, handlelength=1.2, **place)
     return figure
+
+
+def _mark_the_trip(axes: "Axes", event: Event, terminal: str) -> None:
+    trips = (trip for trip in event.model_dump()["trips"] if trip["terminal"] == terminal)
+    timed = [(trip_after_ms(trip, event.time_ns), trip["element"]) for trip in trips]
+    if timed:
+        ms, element = min(timed)
+        axes.axvline(ms, color="black", linestyle="--", linewidth=0.9, label=f"trip by {element}")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from ied.analysis.recordings import Recording, detect
 from ied.settings.line import LineSettings
 from locator import Flag
-from sim_sources.block import CLOCK_FAILED, CLOCK_MICROSECOND, CLOCK_MILLISECOND, Block
+from sim_sources.block import CLOCK_FAILED, CLOCK_MICROSECOND, CLOCK_MILLISECOND
 from sim_sources.records.record import UNDATED_NS
 
 # An oscilloscope triggers within this many samples and rise times of a front.
@@ -38,14 +38,15 @@ def with_true_clocks(settings: LineSettings, recordings: Sequence[Recording]) ->
     ]
 
 
-def around(block: Block, time_ns: int) -> Block:
-    """Move a block that misses this time by whole seconds, as a clock or its zone may be out."""
-    stop_ns = block.time_after(block.samples.shape[1])
-    if block.time_ns <= time_ns <= stop_ns:
-        return block
-    # A recorder's trigger comes early in a long record.
-    trigger_ns = block.time_ns + min((stop_ns - block.time_ns) // 2, 10**9 // 2)
-    return replace(block, time_ns=block.time_ns + round(time_ns - trigger_ns, -9))
+def shifts_ns(records: Sequence[Sequence[Recording]], time_ns: int) -> list[int]:
+    """The whole seconds by which to move each record that misses this time, as its clock is out.
+
+    Each is given by its stretches. Records of one fault begin within half a second of each other.
+    """
+    spans = [(min(r.block.time_ns for r in own), max(r.stop_ns for r in own)) for own in records]
+    holding = [start_ns for start_ns, stop_ns in spans if start_ns <= time_ns <= stop_ns]
+    common_ns = holding[0] if holding else time_ns
+    return [0 if start_ns in holding else round(common_ns - start_ns, -9) for start_ns, _ in spans]
 
 
 def _with_quality(recording: Recording, quality: int, words: str = "") -> Recording:

@@ -1,3 +1,6 @@
+import os
+import subprocess
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,7 @@ from sim_sources.emt.disturbances import Fault
 from sim_sources.emt.recorder import record
 from sim_sources.emt.simulator import Simulator
 from sim_sources.records.comtrade_write import write_comtrade
-from tests.support import EPOCH_NS, LINE_TOML, json_lines
+from tests.support import EPOCH_NS, LINE_TOML, json_lines, lacking, program
 
 
 @pytest.fixture(scope="session")
@@ -48,3 +51,20 @@ def ied(capsys):
         return json_lines(printed.out) if "--json" in arguments else printed.out + printed.err
 
     return run
+
+
+@pytest.fixture
+def namespace():
+    """The words that run a command beside a veth pair, away from every real interface."""
+    ip, name = program("ip"), f"ied-test-{os.getpid()}"
+    if subprocess.run([ip, "netns", "add", name], capture_output=True).returncode:
+        lacking("the right to make a network namespace")
+    try:
+        subprocess.run(
+            [ip, "-n", name, "link", "add", "ied0", "type", "veth", "peer", "rtds0"], check=True
+        )
+        for link in ("lo", "ied0", "rtds0"):
+            subprocess.run([ip, "-n", name, "link", "set", link, "up"], check=True)
+        yield [ip, "netns", "exec", name]
+    finally:
+        subprocess.run([ip, "netns", "delete", name], check=True)

@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from tests.ied.lab.test_loop import bridge, on_free_ports
 from tests.support import IED, ROOT, json_lines
 
 # Python loads it first, in the workers too. Libraries have their own ways round these names.
@@ -38,7 +39,7 @@ time.gmtime = gmtime
 def run(*arguments, code=0, **variables):
     command = [*IED, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, env=os.environ | variables)
-    assert done.returncode == code and "Traceback" not in done.stderr, done.stderr
+    assert code in (None, done.returncode) and "Traceback" not in done.stderr, done.stderr
     return done
 
 
@@ -93,6 +94,24 @@ def test_the_commands_on_files_run_without_the_posix_names(tmp_path, bare):
     (tmp_path / "scope.csv").write_text("t,V\n-0.002,1\n-0.001,2\n")
     assert "1969-12-31T23:59:59.998" in run("inspect", tmp_path / "scope.csv", **bare).stdout
     run("study", "blind", "--scenarios=1", "-o", tmp_path / "study", **bare)
+
+
+@pytest.mark.realtime
+def test_a_plan_and_the_loops_trips_run_without_the_posix_names_or_a_broker(tmp_path, bare):
+    words = ("test", "smoke", "--case=1", "--case=9", "--json", "-o", tmp_path / "results")
+    bare |= {"PATH": "/nonexistent"}
+    for more in (["--jobs=2"], ["--lab"]):
+        results = json_lines(run(*words, *more, code=None, **bare).stdout)
+        assert [(r["tripped"], r["status"]) for r in results] == [
+            (True, "located"),
+            (False, "external"),
+        ]
+    path = on_free_ports(tmp_path)
+    with bridge(tmp_path, path, "/usr/bin/env", *(f"{k}={v}" for k, v in bare.items())):
+        (fault,) = json_lines(
+            run("simulate", "B", "--lab", path, "--count=1", "--json", **bare).stdout
+        )
+    assert fault["trip_ms"] is not None and fault["located_km"] is None
 
 
 def test_no_command_fails_to_start_without_the_posix_names(bare):

@@ -1,6 +1,5 @@
 """One case of a plan: what happens on the line, and what is expected of the relay."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -102,9 +101,3 @@ class Case:
             return self.expect.trip
         is_judged = self.expect.has(*OF_A_TRIP) or (self.is_bare and self.settings.protection)
         return self.truth.calls_for_a_trip if is_judged else None
-
-
-def unknown_element(case: Case) -> Iterator[str]:
-    """For our own relay. Another one's elements have the names that its plan gives them."""
-    if (element := case.expect.element) not in (None, *(known := case.settings.elements())):
-        yield f"expect.element: must be one of {', '.join(known)}; got {element!r:.60}"

@@ -114,40 +114,59 @@ def _expect(path: Path, start: str, given: object, shared: Expect, problems: lis
     return merged
 
 
+@dataclass(frozen=True, slots=True)
+class Context:
+    """What all groups of a plan share."""
+
+    path: Path
+    source: SettingsSource
+    locates: bool
+    offline: bool
+
+
 class Group(ABC):
     count: int
 
-    def __init__(
-        self, path: Path, place: str, keys: Keys, source: SettingsSource, locates: bool
-    ) -> None:
-        self.path, self.place, self.keys = path, place, keys
-        self.source, self.locates = source, locates
-        self.problems: list[str] = []
+    def __init__(self, context: Context, place: str, keys: Keys) -> None:
+        self.path, self.locates, self._context = context.path, context.locates, context
+        self.place, self.keys = place, keys
+        self.problems: dict[str, None] = {}
 
     @abstractmethod
     def makers(self) -> Iterator[Callable[[int], Case]]:
         """Each takes its case's number, and raises `InputError` if the case cannot be."""
 
+    @abstractmethod
     def check(self, case: Case) -> None:
-        """Raise `InputError` if the case could not be played or judged."""
-        if problems := self._unfit(case.expect, case.settings):
-            raise InputError("\n".join(f"{self.path}: {self.place}.expect.{p}" for p in problems))
+        """Raise `InputError` if the case could not be played."""
 
-    def _unfit(self, expect: Expect, settings: LineSettings) -> list[str]:
+    def complain(self, key: str, cause: str) -> None:
+        self.problems[f"{self.path}: {self.place}.{key}: {cause}"] = None
+
+    def settings(self, file: Path | None, of_system: dict[str, Any] | None = None) -> LineSettings:
+        """It also notes what could never be expected of a relay with these settings."""
+        expect = self.keys.expect
+        settings = self._context.source.settings(file, of_system, expect)
         kind, phases = settings.kind, "ABC" if settings.kind == "ac" else "PN"
-        types = FAULT_TYPES[kind] + OPEN_TYPES[kind]
-        names = [terminal.name for terminal in settings.terminals]
-        problems = [
-            f"{key}: must be one of {', '.join(known)}; got {value!r:.60}"
-            for key, known in (("fault_type", types), ("terminal", names))
-            if (value := getattr(expect, key)) not in (None, True, *known)
-        ]
+        choices = {
+            "fault_type": FAULT_TYPES[kind] + OPEN_TYPES[kind],
+            "terminal": [terminal.name for terminal in settings.terminals],
+        }
+        # In a lab, the relay's points say which elements there are.
+        for key, known in (
+            choices | ({"element": settings.elements()} if self._context.offline else {})
+        ).items():
+            if (value := getattr(expect, key)) not in (None, True, *known):
+                self.complain(
+                    f"expect.{key}", f"must be one of {', '.join(known)}; got {value!r:.60}"
+                )
         if isinstance(expect.poles, str) and not (expect.poles and {*expect.poles} <= {*phases}):
-            problems.append(f"poles: must be some of {phases}; got {expect.poles!r:.60}")
+            self.complain("expect.poles", f"must be some of {phases}; got {expect.poles!r:.60}")
         if kind == "dc" and expect.has("reclose", "lockout"):
-            problems.append("reclose: is for an ac line")
-        unjudged = [key for key in OF_THE_LOCATOR if expect.has(key) and not self.locates]
-        return problems + [f"{key}: cannot be judged with locate = false" for key in unjudged]
+            self.complain("expect.reclose", "is for an ac line")
+        for key in (key for key in OF_THE_LOCATOR if expect.has(key) and not self.locates):
+            self.complain(f"expect.{key}", "cannot be judged with locate = false")
+        return settings
 
     def name_of(self, words: str) -> str:
         return f"{name}: {words}" if (name := self.keys.one("name")) else words

@@ -20,7 +20,7 @@ from ied.settings.lab import (
     point_of,
 )
 from ied.settings.line import LineSettings
-from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Simulated, unknown_element
+from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Simulated
 from ied.testbench.plans.links import OWN_RATE_HZ, misnamed, on_loopback, unfed, unheard
 from ied.testbench.plans.offline import answer_of, located, main_event, shot_of
 from ied.testbench.plans.plan import Plan
@@ -73,7 +73,9 @@ class Lab:
                     *unheard(case, line, injector.signals),
                 ]
             else:
-                causes = [*unknown_element(case)]
+                known, element = case.settings.elements(), case.expect.element
+                words = f"expect.element: must be one of {', '.join(known)}; got {element!r:.60}"
+                causes = [words] * (element not in (None, *known))
             yield from (f"{plan.path}: {place}: {cause}" for cause in causes)
 
     def _as_played(self, case: Case) -> Case:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from detectors.protection.operations import Trip
 from ied.analysis import offline
 from ied.analysis.recordings import Recording
-from ied.analysis.time_bases import around
+from ied.analysis.time_bases import shifts_ns
 from ied.lab.recloser import CHECK_S
 from ied.lab.trip import TripLogic
 from ied.settings.lab import BridgeSettings
@@ -95,11 +95,12 @@ def _pass_on(trips: Sequence[Trip], logic: TripLogic, trial: Trial, shot: Shot) 
 
 def shot_of(line: LineSettings, recordings: Sequence[Recording], began_ns: int) -> Shot:
     """Of each terminal's first recording. A relay may trip a little before `began_ns`."""
-    shot = Shot(line, {}, {})
-    for each in recordings:
-        if (name := each.terminal.name) not in shot.blocks:
-            shot.blocks[name] = replace(each.block, samples=each.block.values())
-            shot.starts_s[name] = (around(each.block, began_ns).time_ns - began_ns) / 1e9
+    by_name = {each.terminal.name: each for each in reversed(recordings)}
+    firsts = [by_name[t.name] for t in line.terminals if t.name in by_name]
+    shot = Shot(line.with_terminals(each.terminal for each in firsts), {}, {})
+    for each, shift_ns in zip(firsts, shifts_ns([[f] for f in firsts], began_ns), strict=True):
+        shot.blocks[each.terminal.name] = replace(each.block, samples=each.block.values())
+        shot.starts_s[each.terminal.name] = (each.block.time_ns + shift_ns - began_ns) / 1e9
     shot.quiet_until_s = min(shot.starts_s.values())
     return shot
 

@@ -15,8 +15,8 @@ from ied.common.errors import InputError
 from ied.settings.goose_inputs import GoosePoints, Subscription, subscriptions_of
 from ied.settings.line import LineSettings, with_its_files
 from ied.settings.toml_files import read_toml, validated
-from ied.testbench.plans.cases import Case, unknown_element
-from ied.testbench.plans.groups import Group, Keys, read_keys
+from ied.testbench.plans.cases import Case
+from ied.testbench.plans.groups import Context, Group, Keys, read_keys
 from ied.testbench.plans.line_settings import TABLES, SettingsSource
 from ied.testbench.plans.recorded_cases import RecordedGroup
 from ied.testbench.plans.simulated_cases import SimulatedGroup
@@ -101,7 +101,8 @@ def load_plan(
     except InputError as error:
         problems += str(error).splitlines()
     laid_over = {key: document.pop(key) for key in TABLES if key in document} | (tables or {})
-    source, listed = SettingsSource(path, laid_over), document.pop("cases", None)
+    context = Context(path, SettingsSource(path, laid_over), head.locate, offline)
+    listed = document.pop("cases", None)
     shared = read_keys(path, "", document, Keys(), problems)
     if not (isinstance(listed, list) and listed and all(type(each) is dict for each in listed)):
         raise InputError(
@@ -112,7 +113,7 @@ def load_plan(
         keys = read_keys(path, place := f"cases[{n}]", table, shared, problems)
         try:
             kind = RecordedGroup if keys.is_recorded else SimulatedGroup
-            groups.append(kind(path, place, keys, source, head.locate))
+            groups.append(kind(context, place, keys))
         except InputError as error:
             problems += _placed(path, place, error)
             continue
@@ -120,7 +121,7 @@ def load_plan(
             words = f"brings the plan to {total:,} cases, and the limit is {MOST_CASES:,}"
             raise InputError("\n".join([*problems, f"{path}: {place}: {words}"]))
     for group in groups:
-        problems += _problems_of(path, group, offline)
+        problems += _problems_of(path, group)
     if offline and head.relay.points:
         problems.append(f"{path}: relay: is somebody else's, so the plan needs --lab")
     if problems:
@@ -148,18 +149,16 @@ def read_links(path: Path, plan: Plan) -> LineSettings:
     return validated(path, own | document, LineSettings)
 
 
-def _problems_of(path: Path, group: Group, offline: bool) -> list[str]:
-    found = dict.fromkeys(group.problems)
+def _problems_of(path: Path, group: Group) -> list[str]:
+    found: dict[str, None] = {}
     for make in group.makers():
         try:
-            case = make(0)
-            found |= {f"{path}: {group.place}.{p}": None for p in unknown_element(case) if offline}
-            group.check(case)
+            group.check(make(0))
         except ValueError as error:
             found |= dict.fromkeys(_placed(path, group.place, error))
         if len(found) >= MOST_PROBLEMS_A_GROUP:
             break
-    return [problem for problem in found if not group.keys.explains(problem)]
+    return [problem for problem in group.problems | found if not group.keys.explains(problem)]
 
 
 def _placed(path: Path, place: str, error: Exception) -> list[str]:

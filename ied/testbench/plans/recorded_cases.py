@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
-from pathlib import Path
 
 from ied.analysis.known_faults import RECORDS
 from ied.analysis.offline import read_recordings
@@ -12,31 +11,24 @@ from ied.settings.line import LineSettings
 from ied.settings.sections import position_of
 from ied.settings.tables import Row, read_table
 from ied.testbench.plans.cases import Case, Truth
-from ied.testbench.plans.groups import Group, Keys
-from ied.testbench.plans.line_settings import SettingsSource, beside
+from ied.testbench.plans.groups import Context, Group, Keys
+from ied.testbench.plans.line_settings import beside
 from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 TRUTH = ("distance_km", "section", "fault_type", "inception_ns")
 
 
 class RecordedGroup(Group):
-    def __init__(
-        self, path: Path, place: str, keys: Keys, source: SettingsSource, locates: bool
-    ) -> None:
-        super().__init__(path, place, keys, source, locates)
-        self._settings = functools.lru_cache(64)(
-            lambda file: source.settings(file, None, keys.expect)
-        )
-        table = keys.one("records")
+    def __init__(self, context: Context, place: str, keys: Keys) -> None:
+        super().__init__(context, place, keys)
+        self._settings = functools.lru_cache(64)(self.settings)
+        path, table = self.path, keys.one("records")
         takes = ("name", "settings", *(["records"] if table else [*RECORDS, *TRUTH]))
-        self.problems += (
-            f"{path}: {place}.{key}: "
-            + ("takes one value" if key in takes else "does not go with these records")
-            for key in keys.own
-            if key not in takes or len(keys.values[key]) > 1
-        )
+        for key in keys.own:
+            if key not in takes or len(keys.values[key]) > 1:
+                self.complain(key, "takes one value" if key in takes else "is not for such records")
         if keys.expect.has("reclose", "lockout"):
-            self.problems.append(f"{path}: {place}.expect.reclose: a record obeys no breaker")
+            self.complain("expect.reclose", "cannot be judged, since a record obeys no breaker")
         self._beside = beside(path, table) if table else path
         cells = {key: str(keys.one(key)) for key in keys.own if keys.one(key) is not None}
         own = Row(f"{path}: {place}", cells, decimal_comma=False)
@@ -68,7 +60,6 @@ class RecordedGroup(Group):
     def check(self, case: Case) -> None:
         assert isinstance(case.source, tuple)
         recorded = {each.terminal.name for each in read_recordings(case.settings, case.source)}
-        super().check(case)
         if case.expect.terminal not in (None, *recorded):
             raise InputError(f"{case.name}: has no record of {case.expect.terminal}")
 

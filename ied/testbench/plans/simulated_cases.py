@@ -3,9 +3,9 @@
 import functools
 import itertools
 import math
+import zlib
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,8 @@ from ied.testbench.asked import disturbances_of
 from ied.testbench.equipped import equipped
 from ied.testbench.options import EQUIPMENT, OPTIONS, TERMINAL, TYPE, Word, namespace_of
 from ied.testbench.plans.cases import Case, Simulated, Truth
-from ied.testbench.plans.groups import Group, Keys
-from ied.testbench.plans.line_settings import SettingsSource, beside
+from ied.testbench.plans.groups import Context, Group, Keys
+from ied.testbench.plans.line_settings import beside
 from ied.testbench.simulated import load_system, settings_document
 from ied.testbench.simulation import span_s, worded_for_keys
 from ied.testbench.simulators import simulator_of
@@ -32,10 +32,8 @@ _Choice = tuple[tuple[str, Any], ...]
 
 
 class SimulatedGroup(Group):
-    def __init__(
-        self, path: Path, place: str, keys: Keys, source: SettingsSource, locates: bool
-    ) -> None:
-        super().__init__(path, place, keys, source, locates)
+    def __init__(self, context: Context, place: str, keys: Keys) -> None:
+        super().__init__(context, place, keys)
         if "system" not in keys.values:
             raise InputError('needs a system, such as system = "B", or records')
         self._load = functools.cache(self._loaded)
@@ -65,7 +63,7 @@ class SimulatedGroup(Group):
         if key == "inception_ns" or (key == "distance_km" and isinstance(value, str)):
             cause = "is for a record; a simulated fault has a distance, or is behind a terminal"
         if cause:
-            self.problems.append(f"{self.path}: {self.place}.{key}: {cause}; got {value!r:.60}")
+            self.complain(key, f"{cause}; got {value!r:.60}")
             self.keys.refused.add(key)
         return not cause
 
@@ -78,9 +76,7 @@ class SimulatedGroup(Group):
         simulator_of(system).steady()
         file = self.keys.one("settings")
         document = settings_document(system, protected=True)
-        settings = self.source.settings(
-            file and beside(self.path, file), document, self.keys.expect
-        )
+        settings = self.settings(file and beside(self.path, file), document)
         check_fit(system, settings)
         return system, settings
 
@@ -111,12 +107,13 @@ class SimulatedGroup(Group):
             words = [fault.type, f"{fault.distance_km:g} km", *filter(None, [fault.section])]
             words += [f"{fault.ohm:g} ohm", f"{fault.angle_deg:g} deg", *more]
             listed = main | listed
-        source = Simulated(system, disturbance, seed, chosen.get("before_ms"), options.after_ms)
+        # Each case has noise and a sample grid of its own, wherever it stands in the plan.
+        noise = (*seed, zlib.crc32(" ".join(words).encode()))
+        source = Simulated(system, disturbance, noise, chosen.get("before_ms"), options.after_ms)
         name, truth = self.name_of(" ".join(words)), Truth.of(disturbance)
         return Case(number, name, listed, source, settings, truth, self.keys.expect, self.locates)
 
     def check(self, case: Case) -> None:
-        super().check(case)
         source = case.source
         assert isinstance(source, Simulated)
         line = case.settings.line() if case.truth.section else None

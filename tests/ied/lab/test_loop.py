@@ -1,7 +1,6 @@
 """The whole loop, in separate processes. `pytest -rP` prints the round trips."""
 
 import contextlib
-import os
 import re
 import socket
 import statistics
@@ -21,7 +20,7 @@ from sim_sources.lab.sampled_values import Asdu, data_of, encode_sv
 from tests.ied.lab.test_receivers import BUS, GTNET
 from tests.ied.lab.test_wire import framed, pcap
 from tests.ied.rig import api, page_in, until
-from tests.support import IED, ROOT, TUTORIAL, json_lines, lacking, program, run_ied
+from tests.support import IED, ROOT, TUTORIAL, json_lines, program, run_ied
 
 pytestmark = pytest.mark.realtime
 
@@ -122,23 +121,6 @@ def test_the_protection_opens_the_stand_ins_breakers_and_recloses_them(tmp_path)
         ({"A": "ABC", "B": "ABC"}, True, True),
         ({}, False, False),
     ]
-
-
-@pytest.fixture
-def namespace():
-    """The words that run a command beside a veth pair, away from every real interface."""
-    ip, name = program("ip"), f"ied-test-{os.getpid()}"
-    if subprocess.run([ip, "netns", "add", name], capture_output=True).returncode:
-        lacking("the right to make a network namespace")
-    try:
-        subprocess.run(
-            [ip, "-n", name, "link", "add", "ied0", "type", "veth", "peer", "rtds0"], check=True
-        )
-        for link in ("lo", "ied0", "rtds0"):
-            subprocess.run([ip, "-n", name, "link", "set", link, "up"], check=True)
-        yield [ip, "netns", "exec", name]
-    finally:
-        subprocess.run([ip, "netns", "delete", name], check=True)
 
 
 def test_sampled_values_in_and_goose_out(tmp_path, namespace):
