@@ -39,7 +39,7 @@ def _run_alone(settings: LineSettings, options: Namespace) -> None:
     from ied.lab.relay import Relay
 
     relay = Relay(settings)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt):
         event_loop.run(relay.run())
     _show_counts(settings, relay.counts, options.json)

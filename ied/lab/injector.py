@@ -102,6 +102,14 @@ class Injector:
         alive = [each.expires_s > now_s for each in self._subscribers]
         return all(alive) if alive else self._written_s > since_s
 
+    def valid_signals(self) -> set[str]:
+        """All but those whose GOOSE has run out, or has a bad quality."""
+        now_s = time.perf_counter()
+        invalid = (
+            each.subscription.ways.keys() - each.values(now_s).keys() for each in self._subscribers
+        )
+        return self.signals.difference(*invalid)
+
     async def await_an_answer(self, longest_s: float) -> None:
         stop_s = time.perf_counter() + longest_s
         while not self.has_answered() and time.perf_counter() < stop_s:  # noqa: ASYNC110

@@ -3,7 +3,7 @@
 import contextlib
 import json
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from ied.common.errors import InputError, writing
@@ -32,17 +32,19 @@ def saving(
     with contextlib.ExitStack() as stack:
         with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
-            for name in own if (folder / FILE).exists() else ():
-                (folder / name).unlink(missing_ok=True)
-            lines = stack.enter_context((folder / FILE).open("w", 1, encoding="utf-8"))
             failures = stack.enter_context(
                 tempfile.TemporaryFile("w+", encoding="utf-8", dir=folder)
             )
-            print(json.dumps(results.head()), file=lines)
 
         def save(result: Result, drawings: str) -> None:
             with writing(folder):
-                lines.write(json.dumps(result) + "\n")
+                # The earlier run stays until this one has a result.
+                if not results.count:
+                    for name in own if (folder / FILE).exists() else ():
+                        (folder / name).unlink(missing_ok=True)
+                    (folder / FILE).write_text(json.dumps(results.head()) + "\n", encoding="utf-8")
+                with (folder / FILE).open("a", encoding="utf-8") as file:
+                    file.write(json.dumps(result) + "\n")
                 if not result["passed"]:
                     fits = failures.tell() < report.WAVEFORMS_UP_TO_BYTES
                     failures.write(
@@ -52,12 +54,19 @@ def saving(
         try:
             yield save
         finally:
-            with writing(folder):
+            if results.count:
                 failures.seek(0)
-                exports.write_csv(folder / CSV, results)
-                exports.write_junit(folder / JUNIT, results, command)
-                plots = [folder / f"{name}.png" for name in write_plots(folder, results)]
-                write_page(folder / REPORT, report.report(results, plots, failures, before))
+                _write_the_rest(folder, results, command, failures, before)
+
+
+def _write_the_rest(
+    folder: Path, results: Results, command: str, failures: Iterable[str], before: Results | None
+) -> None:
+    with writing(folder):
+        exports.write_csv(folder / CSV, results)
+        exports.write_junit(folder / JUNIT, results, command)
+        plots = [folder / f"{name}.png" for name in write_plots(folder, results)]
+        write_page(folder / REPORT, report.report(results, plots, failures, before))
 
 
 def write_page(path: Path, pieces: Iterator[str]) -> None:

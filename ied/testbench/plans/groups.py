@@ -14,7 +14,7 @@ from ied.settings.line import LineSettings
 from ied.settings.toml_files import validated
 from ied.testbench.options import OPTIONS, Pair, checked, name_of, unknown
 from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Expect
-from ied.testbench.plans.line_settings import SettingsSource
+from ied.testbench.plans.lines import Choice, Lines
 from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 TEXTS = ("name", "settings", "records", *RECORDS)
@@ -119,7 +119,7 @@ class Context:
     """What all groups of a plan share."""
 
     path: Path
-    source: SettingsSource
+    lines: Lines
     locates: bool
     offline: bool
 
@@ -129,7 +129,7 @@ class Group(ABC):
 
     def __init__(self, context: Context, place: str, keys: Keys) -> None:
         self.path, self.locates, self._context = context.path, context.locates, context
-        self.place, self.keys = place, keys
+        self.place, self.keys, self.lines = place, keys, context.lines
         self.problems: dict[str, None] = {}
 
     @abstractmethod
@@ -143,10 +143,10 @@ class Group(ABC):
     def complain(self, key: str, cause: str) -> None:
         self.problems[f"{self.path}: {self.place}.{key}: {cause}"] = None
 
-    def settings(self, file: Path | None, of_system: dict[str, Any] | None = None) -> LineSettings:
+    def settings(self, file: Path | None, choice: Choice = ()) -> LineSettings:
         """It also notes what could never be expected of a relay with these settings."""
         expect = self.keys.expect
-        settings = self._context.source.settings(file, of_system, expect)
+        settings = self.lines.settings(file, choice, expect)
         kind, phases = settings.kind, "ABC" if settings.kind == "ac" else "PN"
         choices = {
             "fault_type": FAULT_TYPES[kind] + OPEN_TYPES[kind],

@@ -98,19 +98,15 @@ class Lab:
         async with injector.opened():
             await injector.await_an_answer(FIRST_ANSWER_S)
             for case in map(self._as_played, self._plan):
-                began_s = time.perf_counter()
-                if silent >= MOST_SILENT:
-                    await asyncio.sleep(0)
-                    observed, shot = Observed(), None
-                else:
+                await asyncio.sleep(0)  # to hear whether a silent relay has come back
+                began_s, observed, shot = time.perf_counter(), Observed(), None
+                if is_played := silent < MOST_SILENT or injector.has_answered(began_s - REST_S):
                     observed, shot = await self._guarded(self._play(case, line, injector))
-                if injector.has_answered(began_s if shot else began_s - REST_S):
-                    if silent >= MOST_SILENT:
-                        observed, shot = await self._guarded(self._play(case, line, injector))
-                    silent = 0
-                elif shot or not observed.trouble:
+                if not is_played or (shot and not injector.has_answered(began_s)):
                     observed.trouble = ": ".join(filter(None, (SILENT, injector.complaint)))
                     silent += 1
+                elif shot:
+                    silent = 0
                 on_played(case, observed, shot)
 
     async def _guarded(
@@ -218,6 +214,8 @@ async def _stream(trial: Trial, shot: Shot, injector: Injector, first: int) -> f
             return now_s
         injector.open_breakers = [name for name in values if trial.contact_is_open(name, now_s)]
         injector.resetting = now_s - start_s < RESET_S
+        if now_s < shot.quiet_until_s <= start_s + (index + injector.size) / injector.rate_hz:
+            trial.check_ready(injector.valid_signals())
         await injector.send(values, first + index)
         index += injector.size
         now_s = start_s + index / injector.rate_hz

@@ -14,6 +14,7 @@ from ied.settings.lab import (
     DISTANCE,
     FAULT_TYPE,
     LOCKOUT,
+    SECTION,
     STATUS,
     TRIP,
     TRIP_POLES,
@@ -43,6 +44,10 @@ def misnamed(names: Collection[str], line: LineSettings) -> Iterator[str]:
 
 def unfed(case: Case, line: LineSettings, terminals: Collection[str]) -> Iterator[str]:
     """Why the links cannot be fed with this case."""
+    if case.truth.section and [s.name for s in line.sections] != [
+        s.name for s in case.settings.sections
+    ]:
+        yield f"the sections of {line.name} have other names than those of the plan's settings"
     if isinstance(source := case.source, Simulated):
         try:
             check_fit(source.system, line)
@@ -80,7 +85,7 @@ def unheard(case: Case, line: LineSettings, signals: Collection[str]) -> Iterato
         "lockout": at_any(LOCKOUT),
         "status": DISTANCE if expect.status == "located" else STATUS,
         "fault_type": FAULT_TYPE,
-        "error_km": DISTANCE,
+        "error_km": SECTION if case.truth.section and DISTANCE in signals else DISTANCE,
     }
     if not judged and (expect.has(*OF_A_TRIP) or case.is_bare):
         yield f"the relay's points lack a trip; add {point_of(first, TRIP)}"

@@ -17,7 +17,7 @@ from ied.settings.line import LineSettings, with_its_files
 from ied.settings.toml_files import read_toml, validated
 from ied.testbench.plans.cases import Case
 from ied.testbench.plans.groups import Context, Group, Keys, read_keys
-from ied.testbench.plans.line_settings import TABLES, SettingsSource
+from ied.testbench.plans.lines import TABLES, Lines
 from ied.testbench.plans.recorded_cases import RecordedGroup
 from ied.testbench.plans.simulated_cases import SimulatedGroup
 
@@ -101,7 +101,7 @@ def load_plan(
     except InputError as error:
         problems += str(error).splitlines()
     laid_over = {key: document.pop(key) for key in TABLES if key in document} | (tables or {})
-    context = Context(path, SettingsSource(path, laid_over), head.locate, offline)
+    context = Context(path, Lines(path, laid_over), head.locate, offline)
     listed = document.pop("cases", None)
     shared = read_keys(path, "", document, Keys(), problems)
     if not (isinstance(listed, list) and listed and all(type(each) is dict for each in listed)):

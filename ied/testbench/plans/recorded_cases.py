@@ -12,7 +12,7 @@ from ied.settings.sections import position_of
 from ied.settings.tables import Row, read_table
 from ied.testbench.plans.cases import Case, Truth
 from ied.testbench.plans.groups import Context, Group, Keys
-from ied.testbench.plans.line_settings import beside
+from ied.testbench.plans.lines import beside
 from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 TRUTH = ("distance_km", "section", "fault_type", "inception_ns")
@@ -21,7 +21,6 @@ TRUTH = ("distance_km", "section", "fault_type", "inception_ns")
 class RecordedGroup(Group):
     def __init__(self, context: Context, place: str, keys: Keys) -> None:
         super().__init__(context, place, keys)
-        self._settings = functools.lru_cache(64)(self.settings)
         path, table = self.path, keys.one("records")
         takes = ("name", "settings", *(["records"] if table else [*RECORDS, *TRUTH]))
         for key in keys.own:
@@ -43,7 +42,7 @@ class RecordedGroup(Group):
     def _case(self, row: Row, number: int) -> Case:
         own, plans = row.cells.get("settings"), self.keys.one("settings")
         file = beside(self.path, plans) if plans else beside(self._beside, own or "line.toml")
-        settings = self._settings(file)
+        settings = self.settings(file)
         names = [row.cells.get(column, "") for column in RECORDS]
         while names and not names[-1]:
             names.pop()

@@ -11,24 +11,18 @@ from typing import Any
 import numpy as np
 
 from ied.common.errors import InputError
-from ied.lab.stand_in import check_fit
-from ied.settings.line import LineSettings
 from ied.testbench.asked import disturbances_of
-from ied.testbench.equipped import equipped
 from ied.testbench.options import EQUIPMENT, OPTIONS, TERMINAL, TYPE, Word, namespace_of
 from ied.testbench.plans.cases import Case, Simulated, Truth
 from ied.testbench.plans.groups import Context, Group, Keys
-from ied.testbench.plans.line_settings import beside
-from ied.testbench.simulated import load_system, settings_document
+from ied.testbench.plans.lines import beside
 from ied.testbench.simulation import span_s, worded_for_keys
 from ied.testbench.simulators import simulator_of
 from sim_sources.emt.disturbances import Fault
-from sim_sources.emt.system import BUILT_IN, System
 from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
 
 # These make a system of their own.
 OF_THE_SYSTEM = ("system", "line", "rate_hz", "snr_db", *EQUIPMENT)
-_Choice = tuple[tuple[str, Any], ...]
 
 
 class SimulatedGroup(Group):
@@ -36,8 +30,7 @@ class SimulatedGroup(Group):
         super().__init__(context, place, keys)
         if "system" not in keys.values:
             raise InputError('needs a system, such as system = "B", or records')
-        self._load = functools.cache(self._loaded)
-        self._equip = functools.lru_cache(256)(self._equipped)
+        self._file = (name := keys.one("settings")) and beside(self.path, name)
         fixed = ("name", "settings", "count")
         self._lists = {key: values for key, values in keys.values.items() if key not in fixed}
         self._draws = keys.one("count") or 0
@@ -48,18 +41,10 @@ class SimulatedGroup(Group):
 
     def _fits(self, key: str, value: Any) -> bool:
         """Note a value that none of the systems has, so that the other keys are still checked."""
-        option, known = OPTIONS.get(key), list[str]()
+        option, cause = OPTIONS.get(key), ""
         if isinstance(option, Word) and option.kind in (TERMINAL, TYPE) and value:
-            for system in (
-                self._load(name, self.keys.one("line")) for name in self.keys.values["system"]
-            ):
-                types = FAULT_TYPES[system.kind] + OPEN_TYPES[system.kind]
-                known += types if option.kind == TYPE else [t.name for t in system.terminals]
-        cause = (
-            f"must be one of {', '.join(dict.fromkeys(known))}"
-            if known and value not in known
-            else ""
-        )
+            known = self._known(option.kind == TYPE)
+            cause = "" if value in known else f"must be one of {', '.join(known)}"
         if key == "inception_ns" or (key == "distance_km" and isinstance(value, str)):
             cause = "is for a record; a simulated fault has a distance, or is behind a terminal"
         if cause:
@@ -67,18 +52,16 @@ class SimulatedGroup(Group):
             self.keys.refused.add(key)
         return not cause
 
-    def _loaded(self, name: str, line: str | None) -> System:
-        return load_system(name if name.upper() in BUILT_IN else str(beside(self.path, name)), line)
-
-    def _equipped(self, choice: _Choice) -> tuple[System, LineSettings]:
-        options = namespace_of(dict(choice))
-        system = equipped(self._load(options.system, options.line), options)
-        simulator_of(system).steady()
-        file = self.keys.one("settings")
-        document = settings_document(system, protected=True)
-        settings = self.settings(file and beside(self.path, file), document)
-        check_fit(system, settings)
-        return system, settings
+    def _known(self, types: bool) -> dict[str, None]:
+        """The types of fault, or the terminals, of any of its systems."""
+        lines = itertools.product(self.keys.values["system"], self.keys.values.get("line", [None]))
+        return {
+            name: None
+            for s in itertools.starmap(self.lines.bare_system, lines)
+            for name in (
+                FAULT_TYPES[s.kind] + OPEN_TYPES[s.kind] if types else [t.name for t in s.terminals]
+            )
+        }
 
     def makers(self) -> Iterator[Callable[[int], Case]]:
         for values in itertools.product(*self._lists.values()):
@@ -90,9 +73,8 @@ class SimulatedGroup(Group):
         options: Namespace = namespace_of(chosen, in_a_loop=True)
         seed = (chosen.get("seed") or 0, draw)
         with worded_for_keys():
-            system, settings = self._equip(
-                tuple((k, chosen[k]) for k in OF_THE_SYSTEM if k in chosen)
-            )
+            choice = tuple((key, chosen[key]) for key in OF_THE_SYSTEM if key in chosen)
+            system, settings = self.lines.system(choice), self.settings(self._file, choice)
             rng = np.random.default_rng((*seed, 1)) if self._draws else None
             disturbance = next(disturbances_of(system, options, rng))
             disturbance.check(system)

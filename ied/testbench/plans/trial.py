@@ -7,6 +7,7 @@ from functools import partial
 
 from ied.lab.breakers import ARCING_S, OPENING_S, Breakers, pole_signals
 from ied.settings.lab import (
+    ARMED,
     CLOSE,
     DISTANCE,
     FAILURE,
@@ -102,7 +103,7 @@ class Trial:
         self._rises_s: dict[str, list[float]] = {}
         self._answers: dict[str, float] = {}
         self._early: set[str] = set()
-        self._solved = 0
+        self._solved, self._unready = 0, ""
 
     def hear(self, levels: Mapping[str, float], at_s: float) -> None:
         changed = {name: v for name, v in levels.items() if v != self._levels.get(name, 0)}
@@ -114,14 +115,26 @@ class Trial:
             return
         for name in risen:
             self._rises_s.setdefault(name, []).append(at_s)
-        # What is still latched from an earlier case, or is reset later, says nothing of this one.
-        self._answers |= {
-            name: v
-            for name, v in changed.items()
-            if v > 0 or (name == DISTANCE and v == 0 and self._levels.get(FAULT_TYPE))
-        }
+        self._note_the_answer(changed)
         if self._breakers:
             self._breakers.obey(risen, at_s)
+
+    def _note_the_answer(self, changed: Mapping[str, float]) -> None:
+        """What stands from an earlier case says nothing of this one, and neither does a reset."""
+        self._answers |= {name: value for name, value in changed.items() if value > 0}
+        # A reset lowers every point. So while one stands, a distance of 0 or of -1 is a revision.
+        is_news = any(v for name, v in self._levels.items() if name in (TRIP, FAULT_TYPE, STATUS))
+        if (km := changed.get(DISTANCE)) == 0 and is_news:
+            self._answers[DISTANCE] = 0.0
+        elif km and km < 0 and is_news:
+            self._answers.pop(DISTANCE, None)
+
+    def check_ready(self, valid: Collection[str]) -> None:
+        """As the fault begins. A relay that could not trip must not pass for a secure one."""
+        if lacking := sorted(self._trips - {*valid}):
+            self._unready = f"the relay's {lacking[0]} was not valid when the fault began"
+        elif ARMED in valid and not self._levels.get(ARMED):
+            self._unready = "the relay was disarmed"
 
     @property
     def has_located(self) -> bool:
@@ -201,7 +214,7 @@ class Trial:
             reclosed=bool(closes_s) and (failed or closes_s.keys() >= tripped.keys()),
             locked_out=any(point_of(name, LOCKOUT) in self._rises_s for name in trips_ms),
             watched_ms=round(1e3 * until_s),
-            trouble=early if self._early else "",
+            trouble=early if self._early else self._unready,
         )
 
     def _poles(self, terminal: str, first_ms: float) -> str:

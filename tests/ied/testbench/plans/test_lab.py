@@ -1,5 +1,6 @@
 """Plans in the closed loop: with our own relay, with the bridge, and with somebody else's."""
 
+import asyncio
 import contextlib
 import socket
 import struct
@@ -64,12 +65,16 @@ def test_the_verdicts_are_the_same_offline_with_our_own_relay_and_with_the_bridg
 
 def test_records_are_played_too(tmp_path):
     table = shared("networks/ac-double/check.csv").as_posix()
-    short = run_plan(written(tmp_path, f'[[cases]]\nrecords = "{table}"\n'), lab=True, cases=[1])
+    fast = written(tmp_path, f'[[cases]]\nrecords = "{table}"\n')
+
+    async def in_a_notebook():
+        return run_plan(fast, lab=True, cases=[1])
+
+    assert [r["tripped"] for r in asyncio.run(in_a_notebook())] == [True]
     table = shared("grid/saturation/check.csv").as_posix()
     text = f'[[cases]]\nrecords = "{table}"\nexpect = {{ trip_ms = 900, poles = true }}\n'
     results = run_plan(written(tmp_path, text), lab=True, cases=[1, 7])
     assert [(r["passed"], r["tripped"]) for r in results] == [(True, True), (True, False)]
-    assert [r["tripped"] for r in short] == [True]
 
 
 @pytest.mark.parametrize("rate_hz", [2000.0, 1e5])
