@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
+from xml.etree import ElementTree
 
 from pydantic import BeforeValidator, Field
 
@@ -123,16 +124,17 @@ def _find(
 
 def _offers(scl: Path) -> Iterator[Subscription]:
     """Each control block of the file, with every value in its data set by its full reference."""
-    from open61850.scl import load_ieds, load_model
+    from open61850.scl import ied_model, load_ieds
 
-    for device in load_ieds(scl):
-        model = load_model(scl, device.name) if device.goose_controls else None
+    devices, root = load_ieds(scl), ElementTree.parse(scl).getroot()
+    for device in (each for each in devices if each.goose_controls):
+        model = ied_model(root, device.name)
         data_sets = {(each.domain, each.name): each for each in device.data_sets}
         for block in device.goose_controls:
             offer = Subscription(block.gocb_ref, block.conf_rev)
             data_set = data_sets.get((block.domain, block.dat_set or ""))
             for n, member in enumerate(data_set.references() if data_set else ()):
-                nodes = model.logical_devices.get(member.ld) if model else None
+                nodes = model.logical_devices.get(member.ld)
                 node = nodes.logical_nodes.get(member.ln) if nodes else None
                 parts = [item.split("$") for item in (node.items if node else ())]
                 below = [tuple(each[1:]) for each in parts if each[0] == member.fc]

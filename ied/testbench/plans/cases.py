@@ -99,5 +99,6 @@ class Case:
     def must_trip(self) -> bool | None:
         if self.expect.trip is not None:
             return self.expect.trip
-        is_judged = self.expect.has(*OF_A_TRIP) or (self.is_bare and self.settings.protection)
-        return self.truth.calls_for_a_trip if is_judged else None
+        if self.expect.has(*OF_A_TRIP):
+            return self.truth.calls_for_a_trip is not False
+        return self.truth.calls_for_a_trip if self.is_bare and self.settings.protection else None

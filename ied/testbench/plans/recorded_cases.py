@@ -1,6 +1,7 @@
 """The cases of a table that names records, with their truth as a `check.csv` has it."""
 
 import functools
+import re
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 
@@ -59,6 +60,14 @@ class RecordedGroup(Group):
     def check(self, case: Case) -> None:
         assert isinstance(case.source, tuple)
         recorded = {each.terminal.name for each in read_recordings(case.settings, case.source)}
+        if (
+            case.truth.on_line is None
+            and case.expect.has("error_km")
+            and not self.keys.one("records")
+        ):
+            raise InputError("expect.error_km: needs the fault's distance_km")
+        if case.is_bare and case.truth.on_line is None and not case.truth.fault_type:
+            raise InputError(f"{case.name}: has no place, no type and no expect, so it cannot fail")
         if case.expect.terminal not in (None, *recorded):
             raise InputError(f"{case.name}: has no record of {case.expect.terminal}")
 
@@ -81,17 +90,18 @@ def _truth(row: Row, settings: LineSettings) -> Truth:
 
 
 def _time_ns(row: Row) -> int | None:
-    """From `inception_ns`, or from the `time` that `ied simulate` writes."""
+    """From `inception_ns`, or from a `time` with microseconds. A logbook's is too coarse."""
     if text := row.cells.get("inception_ns"):
         if not text.isdecimal():
             raise InputError(
                 f"{row.place}: inception_ns must have all its digits; got {text!r:.60}"
             )
         return int(text)
-    if not (text := row.cells.get("time", "")).endswith("Z"):
+    if not re.search(r":\d\d[.,]\d{6}", text := row.cells.get("time", "")):
         return None
     try:
-        since = datetime.fromisoformat(text) - datetime.fromtimestamp(0, UTC)
+        moment = datetime.fromisoformat(text)
     except ValueError as error:
         raise InputError(f"{row.place}: time: {error}") from error
+    since = moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.fromtimestamp(0, UTC)
     return 1000 * (since // datetime.resolution)

@@ -121,6 +121,17 @@ def test_records_are_judged_by_their_table_or_their_own_keys(plan):
     assert [*results[2]["trips_ms"]] == ["B"]
 
 
+def test_only_an_exact_time_is_the_faults_start_and_a_record_needs_something_to_judge(plan, ied):
+    ied("simulate", "B", "--rate-hz=4800", "-o", ".")
+    times = ("2026-01-01T05:30:01.500000+05:30", "2026-01-01 00:00:01", "")
+    rows = [f"01_A.cfg,5,{time}" for time in times]
+    Path("check.csv").write_text("\n".join(["record_a,distance_km,time", *rows]))
+    cases = load_plan(plan('[[cases]]\nrecords = "check.csv"\n'))
+    assert [case.truth.time_ns for case in cases] == [1_767_225_601_500_000_000, None, None]
+    with pytest.raises(InputError, match="so it cannot fail"):
+        load_plan(plan('[[cases]]\nrecord_a = "01_A.cfg"\n'))
+
+
 def test_a_plugin_that_breaks_fails_its_case(plan, tmp_path, monkeypatch):
     (tmp_path / "broken_element.py").write_text(
         "class B:\n def __init__(s, *_): pass\n def feed(s, *_): 1 / 0\n"
