@@ -133,6 +133,8 @@ def misfits(
     elements: Sequence[str],
 ) -> list[str]:
     """Where the links do not fit the terminals, each of which is given with its channels."""
+    if len(channels) < 2:
+        return []  # such a line is refused for its terminals
     inputs = [point_of(t, what) for t, own in channels.items() for what in (*own, BREAKER)]
     outputs = [*output_names([*channels], True), STATUS]
     outputs += (point_of(name, each) for name in channels for each in (TRIP, *elements))

@@ -65,8 +65,7 @@ def _of_the_trip(case: Case, observed: Observed) -> Iterator[str]:
             if must_trip:
                 yield f"{key}: {subject} had not tripped after {observed.watched_ms:g} ms"
         elif must_trip is False:
-            by = "".join(f" by {name}" for name in [*observed.elements_ms][: not expect.element])
-            yield f"trip = false: {subject} tripped after {ms:g} ms" + by * (len(subjects) == 1)
+            yield f"trip = false: {subject} tripped after {ms:g} ms"
         elif expect.trip_ms is not None and ms > expect.trip_ms:
             yield f"trip_ms = {expect.trip_ms:g}: {subject} tripped after {ms:g} ms"
         elif expect.earliest_ms is not None and ms < expect.earliest_ms:

@@ -72,6 +72,8 @@ class Lines:
         settings = with_its_files(validated(blamed, document, LineSettings), file or self._plan)
         if choice:
             check_fit(self.system(choice), settings)
+            if any(terminal.phase_pairs for terminal in settings.terminals):
+                raise InputError(f"{file}: has voltages between phases, and a simulation has none")
         return settings
 
 
