@@ -122,6 +122,10 @@ class Injector:
         self._epoch_s, self.late_s = now_s + (self._epoch_ns - now_ns) / 1e9, 0.0
         return self._epoch_ns
 
+    def now_ns(self) -> int:
+        """On the clock of the samples. That of Windows itself ticks only every 16 ms."""
+        return self._epoch_ns + round(1e9 * (time.perf_counter() - self._epoch_s))
+
     def stream_s(self) -> float:
         """How far the stream has come since sample 0. A stall of ours is no delay of the relay."""
         return time.perf_counter() - self._epoch_s - self.late_s

@@ -107,14 +107,14 @@ class StandIn:
                 index, ends = named[0][1].index, zip(rows.items(), named, strict=True)
                 time_ns = epoch_ns + round(index * 1e9 / injector.rate_hz)
                 injector.open_breakers = [name for name in rows if self._is_open(name, time_ns)]
-                injector.resetting = time.time_ns() < self._resetting_ns
+                injector.resetting = self._injector.now_ns() < self._resetting_ns
                 await injector.send(
                     {n: block.values()[own] for (n, own), (_, block) in ends}, index
                 )
                 if self._settled():
                     self._close()
                 # The last fault's reset goes out first.
-                if self._reported == count and time.time_ns() > self._resetting_ns:
+                if self._reported == count and self._injector.now_ns() > self._resetting_ns:
                     break
             self._live = None
             while self._open:
@@ -141,7 +141,7 @@ class StandIn:
         self._signals |= heard
         if not (fault := self._open):
             return
-        after_s = (time.time_ns() - fault.applied.time_ns) / 1e9
+        after_s = (self._injector.now_ns() - fault.applied.time_ns) / 1e9
         if fault.trip_ms is None and any(
             n.rpartition(".")[2] in (TRIP, *TRIP_POLES) for n in risen
         ):
@@ -173,11 +173,11 @@ class StandIn:
             return False
         wait_s = REPORT_S if self._open.located_type else UNTYPED_S
         wait_s = PATIENCE_S if self._open.trip_ms is None else wait_s
-        return time.time_ns() > self._open.applied.time_ns + wait_s * 1e9
+        return self._injector.now_ns() > self._open.applied.time_ns + wait_s * 1e9
 
     def _close(self) -> None:
         if fault := self._open:
-            self._open, self._resetting_ns = None, time.time_ns() + round(RESET_S * 1e9)
+            self._open, self._resetting_ns = None, self._injector.now_ns() + round(RESET_S * 1e9)
             names = ("trip_ms", "located_km", "located_type")
             came_back = {name: getattr(fault, name) for name in names}
             self._report(fault.applied, came_back | fault.breakers.report())

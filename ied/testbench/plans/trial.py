@@ -14,6 +14,7 @@ from ied.settings.lab import (
     FAULT_TYPE,
     FLAG,
     LOCKOUT,
+    RESET,
     SECTION,
     STATUS,
     STATUSES,
@@ -103,6 +104,8 @@ class Trial:
         self._rises_s: dict[str, list[float]] = {}
         self._answers: dict[str, float] = {}
         self._early: set[str] = set()
+        resets = any(point.name == RESET for link in line.gtnet for point in link.points)
+        self._only_we_reset = resets and not line.bridge.reset_after_ms
         self._solved, self._unready = 0, ""
 
     def hear(self, levels: Mapping[str, float], at_s: float) -> None:
@@ -123,10 +126,10 @@ class Trial:
         """What stands from an earlier case says nothing of this one, and neither does a reset."""
         self._answers |= {name: value for name, value in changed.items() if value > 0}
         # A reset lowers every point. So while one stands, a distance of 0 or of -1 is a revision.
-        is_news = any(v for name, v in self._levels.items() if name in (TRIP, FAULT_TYPE, STATUS))
-        if (km := changed.get(DISTANCE)) == 0 and is_news:
+        stands = any(self._levels.get(name) for name in (TRIP, FAULT_TYPE, STATUS))
+        if (km := changed.get(DISTANCE)) == 0 and stands:
             self._answers[DISTANCE] = 0.0
-        elif km and km < 0 and is_news:
+        elif km and km < 0 and (stands or self._only_we_reset):
             self._answers.pop(DISTANCE, None)
 
     def check_ready(self, valid: Collection[str]) -> None:

@@ -2,16 +2,18 @@
 
 import pytest
 
+from ied import load_settings
 from ied.testbench.plans.plan import load_plan
 from ied.testbench.plans.shots import Shot
 from ied.testbench.plans.trial import Trial
+from tests.support import ROOT
 
 SIGNALS = {"trip", "A.trip", "armed", "fault_type", "distance_km"}
 
 
-def after(*heard):
+def after(*heard, line=None):
     case = next(iter(load_plan("smoke")))
-    trial = Trial(case, Shot(case.settings, {}, {"A": -0.5}), SIGNALS)
+    trial = Trial(case, Shot(line or case.settings, {}, {"A": -0.5}), SIGNALS)
     for at_s, levels in heard:
         trial.hear(levels, at_s)
     return trial
@@ -42,3 +44,5 @@ def test_a_revision_takes_a_distance_back_and_a_reset_does_not():
     assert after(located, (0.4, reset)).answer().distance_km == 30
     assert after(located, (0.2, revised)).answer().distance_km is None
     assert after((-0.5, located[1]), located).answer().distance_km is None
+    never_resets_itself = load_settings(ROOT / "examples/closed-loop.toml")
+    assert after(located, (0.4, reset), line=never_resets_itself).answer().distance_km is None
