@@ -5,3 +5,4 @@ FAULT_TYPES = {
     "dc": ("PG", "NG", "PN"),
 }
 OPEN_TYPES = {"ac": ("AO", "BO", "CO"), "dc": ()}
+EVERY_TYPE = {kind: FAULT_TYPES[kind] + OPEN_TYPES[kind] for kind in FAULT_TYPES}

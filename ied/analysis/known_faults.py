@@ -10,6 +10,7 @@ from ied.common.errors import InputError
 from ied.settings.line import LineSettings
 from ied.settings.sections import position_of
 from ied.settings.tables import Row, read_table
+from ied.settings.toml_files import beside
 from locator.graph import Position
 
 RECORDS = tuple(f"record_{letter}" for letter in "abcdef")
@@ -39,8 +40,9 @@ def read_known(settings: LineSettings, table: Path, more: Sequence[str] = ()) ->
     records = RECORDS[: len(line.terminals)]
     for row in read_table(table, [*records, "distance_km", *["section"] * line.teed, *more]):
         try:
-            distance_km = _distance_km(row, settings.length_km)
-            paths = [_path(row.cells[column], table) for column in records]
+            distance_km = distance_of(row, settings.length_km)
+            names = (row.cells[column] for column in records)
+            paths = [beside(table, name) if name else None for name in names]
             if not any(paths):
                 raise InputError("names no record")
             placed = line.teed and distance_km is not None
@@ -54,17 +56,12 @@ def read_known(settings: LineSettings, table: Path, more: Sequence[str] = ()) ->
     return known
 
 
-def _distance_km(row: Row, length_km: float) -> float | None:
+def distance_of(row: Row, length_km: float) -> float | None:
+    """None for an external fault."""
     if row.cells["distance_km"].casefold() == "external":
         return None
     distance_km = row.number("distance_km")
     if not 0 <= distance_km <= length_km:
-        raise InputError(f"distance_km must be 0 to {length_km:g} or external; got {distance_km:g}")
+        limits = f"0 to {length_km:g} or external"
+        raise InputError(f"{row.place}: distance_km must be {limits}; got {distance_km:g}")
     return distance_km
-
-
-def _path(name: str, table: Path) -> Path | None:
-    if not name:
-        return None
-    path = table.parent / name
-    return path if path.exists() else table.parent / name.replace("\\", "/")

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from ied.analysis import origins
@@ -70,8 +69,11 @@ def _read(
     errors, path = [], given.source if isinstance(given, Record) else given
     for column, unit in origins.time_columns(terminal):
         try:
-            read = partial(read_record, time_column=column, time_unit=unit)
-            record = given if isinstance(given, Record) else read(given)
+            record = (
+                given
+                if isinstance(given, Record)
+                else read_record(given, time_column=column, time_unit=unit)
+            )
             own = origins.recorder_of(terminal, record)
             if not own and (cause := origins.why_not(terminal, record)):
                 raise InputError(f"{path}: {cause}")

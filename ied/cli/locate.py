@@ -12,7 +12,7 @@ import ied
 from ied.analysis.folders import SetOutcome
 from ied.cli.files import paths_of
 from ied.common.errors import InputError, writing
-from ied.common.printing import show
+from ied.common.printing import show_event
 from ied.settings.line import LineSettings
 from ied.settings.store_limits import StoreLimits, store_path
 from ied.settings.toml_files import write_whole
@@ -38,7 +38,7 @@ def locate(options: Namespace) -> None:
         print(events, flush=True)
         return
     for event in events:
-        show(event.model_dump(), str(event), options.json)
+        show_event(event.model_dump(), settings.terminals[0].name, options.json)
 
 
 def _check_outputs(options: Namespace) -> None:

@@ -11,9 +11,9 @@ from tqdm import tqdm
 import ied
 from ied.cli.main import FAILED
 from ied.common.errors import InputError, writing
-from ied.common.printing import plain, show, table
+from ied.common.printing import headed, plain, show, table
 from ied.testbench.plans import comparing
-from ied.testbench.plans.results import Result, Results, cells_of, in_words
+from ied.testbench.plans.results import Result, Results, in_words
 
 log = logging.getLogger(__name__)
 
@@ -69,8 +69,6 @@ def _compare_alone(options: Namespace) -> int:
 
 def _side_by_side(before: Results, after: Results) -> str:
     changed = comparing.changed(before, after)
-    tables = [
-        table(cells_of(rows)) for rows in (comparing.elements(before, after), changed) if rows
-    ]
+    tables = [table(headed(rows)) for rows in (comparing.elements(before, after), changed) if rows]
     sentences = comparing.sentences(before, after, len(changed))
     return "\n\n".join([*tables, "\n".join(map(plain, sentences))])

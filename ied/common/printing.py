@@ -137,6 +137,12 @@ def devices_in_words(event: dict[str, Any]) -> list[str]:
     ]
 
 
+def headed(rows: Sequence[dict[str, Any]]) -> list[list[object]]:
+    """The rows' values under their keys, or nothing if there is no row."""
+    heads: list[list[object]] = [[key.replace("_", " ") for key in row] for row in rows[:1]]
+    return heads + [[*row.values()] for row in rows]
+
+
 def table(rows: Iterable[Iterable[object]]) -> str:
     """Columns padded to one width, the first to the left and the others to the right."""
     cells = [["-" if cell is None else plain(cell) for cell in row] for row in rows]

@@ -28,7 +28,6 @@ class BridgeProtection:
         self._sequencers = sequencers
         self._on_trips, self._on_breakers = on_trips, on_breakers
         self._states: dict[str, BreakerState] = {}
-        self._ordered = [0] * len(line.terminals)
         self.may_close = self._protection.may_close
         self._names = [terminal.name for terminal in line.terminals]
         self._rates_hz = {name: each.rate_hz for each in sequencers for name in each.terminals}
@@ -71,9 +70,6 @@ class BridgeProtection:
             self._on_breakers(states)
 
     def ordered(self, poles: list[int]) -> None:
-        """Each terminal's poles that are told to open, whose currents must then go."""
-        for name, before, now in zip(self._names, self._ordered, poles, strict=True):
-            if now & ~before:
-                self._protection.seal(name, now)
-                self._states = {}
-        self._ordered = poles
+        """After a new order the breakers' states are told again, even if they are the same."""
+        if self._protection.ordered(poles):
+            self._states = {}

@@ -42,6 +42,12 @@ def read_text(path: Path) -> str:
     return text
 
 
+def beside(path: Path, name: str) -> Path:
+    """A file that another one names, perhaps with the backslashes of Windows."""
+    named = path.parent / name
+    return named if named.exists() else path.parent / name.replace("\\", "/")
+
+
 def write_whole(path: Path, text: str) -> None:
     with written_whole(path) as write:
         write(text)

@@ -1,5 +1,6 @@
 """A line's protection as the service uses it: with blocks, with names, and with the users' own."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,7 @@ class LineProtection:
         channels = [(len(t.voltages), len(t.currents)) for t in line.terminals]
         self._due: dict[int, tuple[int, int]] = {}
         """The index and the time with which each terminal's stream should go on."""
+        self._ordered: Sequence[int] = [0] * len(channels)
         self._delays_ns = [round(terminal.delay_ns) for terminal in line.terminals]
         plugins = line.plugged("protection_elements")
         self._protection = protection = Protection(
@@ -110,8 +112,17 @@ class LineProtection:
     def breaker(self, terminal: str) -> BreakerState:
         return self._protection.breaker(self._numbers[terminal])
 
-    def seal(self, terminal: str, poles: int) -> None:
-        self._protection.seal(self._numbers[terminal], poles)
+    def ordered(self, poles: Sequence[int]) -> bool:
+        """Take each terminal's poles that are told to open, whose currents must then go.
+
+        It returns whether any of them is new.
+        """
+        changes = enumerate(zip(self._ordered, poles, strict=True))
+        new = [end for end, (before, now) in changes if now & ~before]
+        for end in new:
+            self._protection.seal(end, poles[end])
+        self._ordered = poles
+        return bool(new)
 
     def may_close(self, terminal: str, open_poles: int) -> bool:
         return self._protection.may_close(self._numbers[terminal], open_poles)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sim_sources.emt.line_types import Floats
 from sim_sources.emt.system import System, beyond
-from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
+from sim_sources.fault_types import EVERY_TYPE
 
 # A closed switch or a solid fault. It keeps the nodal matrix regular.
 LEAST_OHM = 1e-3
@@ -144,7 +144,7 @@ class Fault:
             self.second.check(system)
         if self.swing:
             self.swing.check(system)
-        if self.type not in (known := FAULT_TYPES[system.kind] + OPEN_TYPES[system.kind]):
+        if self.type not in (known := EVERY_TYPE[system.kind]):
             types = " ".join(known)
             raise SimulationError(f"the fault type must be one of {types}; got {self.type!r}")
         if self.second and self.second.breaks:

@@ -15,7 +15,7 @@ from ied.settings.toml_files import validated
 from ied.testbench.options import OPTIONS, Pair, checked, name_of, unknown
 from ied.testbench.plans.cases import OF_THE_LOCATOR, Case, Expect
 from ied.testbench.plans.lines import Choice, Lines
-from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
+from sim_sources.fault_types import EVERY_TYPE
 
 TEXTS = ("name", "settings", "records", *RECORDS)
 # Each has a least value.
@@ -149,7 +149,7 @@ class Group(ABC):
         settings = self.lines.settings(file, choice, expect)
         kind, phases = settings.kind, "ABC" if settings.kind == "ac" else "PN"
         choices = {
-            "fault_type": FAULT_TYPES[kind] + OPEN_TYPES[kind],
+            "fault_type": EVERY_TYPE[kind],
             "terminal": [terminal.name for terminal in settings.terminals],
         }
         # In a lab, the relay's points say which elements there are.

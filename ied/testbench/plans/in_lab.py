@@ -25,7 +25,7 @@ from ied.testbench.plans.links import OWN_RATE_HZ, misnamed, on_loopback, unfed,
 from ied.testbench.plans.offline import answer_of, located, main_event, shot_of
 from ied.testbench.plans.plan import Plan
 from ied.testbench.plans.played_records import fitted
-from ied.testbench.plans.shots import HANDOVER_S, Shot, Simulation
+from ied.testbench.plans.shots import HANDOVER_S, Shot, Solver
 from ied.testbench.plans.trial import Observed, Trial
 
 # A relay gets the sound line for this long before each fault.
@@ -132,8 +132,8 @@ class Lab:
     async def _play(
         self, case: Case, line: LineSettings, injector: Injector
     ) -> tuple[Observed, Shot]:
-        simulation, shot = await asyncio.to_thread(_prepared, case, line, injector.rate_hz)
-        trial = Trial(case, shot, injector.signals, simulation, self._dead_s(line))
+        solver, shot = await asyncio.to_thread(_prepared, case, line, injector.rate_hz)
+        trial = Trial(case, shot, injector.signals, solver, self._dead_s(line))
         if (by_s := trial.unsolved_s()) < math.inf:
             shot.take_over(await asyncio.to_thread(trial.solving()), by_s, -math.inf)
         await asyncio.sleep(self._ready_s - time.perf_counter())
@@ -179,12 +179,12 @@ class Lab:
         return REST_S + max(reclaim_ms - BEFORE_MS, line.bridge.reset_after_ms or 0.0) / 1e3
 
 
-def _prepared(case: Case, line: LineSettings, rate_hz: float) -> tuple[Simulation | None, Shot]:
+def _prepared(case: Case, line: LineSettings, rate_hz: float) -> tuple[Solver | None, Shot]:
     if isinstance(source := case.source, Simulated):
         system = source.system.with_recorder(rate_hz=rate_hz, common_grid=True)
         before_s = max(BEFORE_MS, source.before_ms or 0.0) / 1e3
-        simulation = Simulation(replace(source, system=system), line, before_s)
-        return simulation, simulation.first()
+        solver = Solver(replace(source, system=system), line, before_s)
+        return solver, solver.first()
     recordings = offline.read_recordings(case.settings, source)
     began_ns = case.truth.time_ns
     if began_ns is None:

@@ -7,7 +7,7 @@ from typing import Any
 from ied.common.errors import InputError
 from ied.lab.stand_in import check_fit
 from ied.settings.line import LineSettings, with_its_files
-from ied.settings.toml_files import read_toml, validated
+from ied.settings.toml_files import beside, read_toml, validated
 from ied.testbench.equipped import equipped
 from ied.testbench.options import namespace_of
 from ied.testbench.plans.cases import OF_A_TRIP, Expect
@@ -23,12 +23,6 @@ REMEMBERED = 256
 
 # The options that make a system, each with its value.
 Choice = tuple[tuple[str, Any], ...]
-
-
-def beside(path: Path, name: str) -> Path:
-    """A file that another one names, perhaps with the backslashes of Windows."""
-    named = path.parent / name
-    return named if named.exists() else path.parent / name.replace("\\", "/")
 
 
 class Lines:

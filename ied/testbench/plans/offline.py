@@ -14,7 +14,7 @@ from ied.settings.lab import BridgeSettings
 from ied.settings.line import LineSettings
 from ied.terminal.line_protection import LineProtection
 from ied.testbench.plans.cases import Case, Simulated
-from ied.testbench.plans.shots import HANDOVER_S, Shot, Simulation
+from ied.testbench.plans.shots import HANDOVER_S, Shot, Solver
 from ied.testbench.plans.trial import Answer, Observed, Trial
 from ied.wire.messages import EventMessage
 
@@ -27,9 +27,9 @@ def play(case: Case) -> tuple[Observed, Shot]:
     if not isinstance(source := case.source, Simulated):
         return _recorded(case, line, offline.read_recordings(line, source, every_stretch=True))
     before_ms = BEFORE_MS if source.before_ms is None else source.before_ms
-    simulation = Simulation(source, line, before_ms / 1e3)
-    shot = simulation.first()
-    observed = _in_the_loop(case, simulation, shot) if line.protection else Observed()
+    solver = Solver(source, line, before_ms / 1e3)
+    shot = solver.first()
+    observed = _in_the_loop(case, solver, shot) if line.protection else Observed()
     if case.locates:
         observed.answer = answer_of(located(shot, observed.watched_ms / 1e3 or shot.end_s))
     return observed, shot
@@ -51,11 +51,10 @@ def answer_of(events: Sequence[EventMessage]) -> Answer:
     )
 
 
-def _in_the_loop(case: Case, simulation: Simulation, shot: Shot) -> Observed:
+def _in_the_loop(case: Case, solver: Solver, shot: Shot) -> Observed:
     protection, logic = LineProtection(shot.line), TripLogic(shot.line)
-    trial, names = Trial(case, shot, logic.points(), simulation), list(shot.blocks)
-    sealed, has_place = dict.fromkeys(names, 0), False
-    now_s = min(shot.starts_s.values())
+    trial, names = Trial(case, shot, logic.points(), solver), list(shot.blocks)
+    now_s, has_place = min(shot.starts_s.values()), False
     while now_s < trial.end_s():
         start_s, now_s = now_s, min(now_s + CHECK_S, trial.end_s())
         if (by_s := trial.unsolved_s()) < now_s + HANDOVER_S:
@@ -70,10 +69,7 @@ def _in_the_loop(case: Case, simulation: Simulation, shot: Shot) -> Observed:
         _pass_on(
             [told for _, told in protection.decide() if isinstance(told, Trip)], logic, trial, shot
         )
-        for name, orders in zip(names, logic.signals.orders, strict=True):
-            if orders.poles & ~sealed[name]:
-                protection.seal(name, orders.poles)
-            sealed[name] = orders.poles
+        protection.ordered([orders.poles for orders in logic.signals.orders])
         logic.follow({name: protection.breaker(name) for name in names}, now_s)
         if logic.due_s <= now_s:
             for event in located(shot, now_s) if logic.needs_a_place and not has_place else ():

@@ -5,16 +5,16 @@ import re
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 
-from ied.analysis.known_faults import RECORDS
+from ied.analysis.known_faults import RECORDS, distance_of
 from ied.analysis.offline import read_recordings
 from ied.common.errors import InputError
 from ied.settings.line import LineSettings
 from ied.settings.sections import position_of
 from ied.settings.tables import Row, read_table
+from ied.settings.toml_files import beside
 from ied.testbench.plans.cases import Case, Truth
 from ied.testbench.plans.groups import Context, Group, Keys
-from ied.testbench.plans.lines import beside
-from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
+from sim_sources.fault_types import EVERY_TYPE
 
 TRUTH = ("distance_km", "section", "fault_type", "inception_ns")
 
@@ -73,7 +73,7 @@ class RecordedGroup(Group):
 
 
 def _truth(row: Row, settings: LineSettings) -> Truth:
-    known, line = FAULT_TYPES[settings.kind] + OPEN_TYPES[settings.kind], settings.line()
+    known, line = EVERY_TYPE[settings.kind], settings.line()
     if (fault_type := row.cells.get("fault_type", "").upper() or None) not in (None, *known):
         raise InputError(
             f"{row.place}: fault_type must be one of {', '.join(known)}; got {fault_type!r:.60}"
@@ -81,10 +81,7 @@ def _truth(row: Row, settings: LineSettings) -> Truth:
     place, time_ns = row.cells.get("distance_km", "").casefold(), _time_ns(row)
     if place in ("", "external", "none"):
         return Truth(False if place else None, None, None, fault_type, time_ns)
-    if not 0 <= (km := row.number("distance_km")) <= settings.length_km:
-        raise InputError(
-            f"{row.place}: distance_km must be 0 to {settings.length_km:g} or external; got {km:g}"
-        )
+    km = distance_of(row, settings.length_km)
     section = position_of(row, line.graph())[0] if line.teed else None
     return Truth(True, km, section, fault_type, time_ns)
 

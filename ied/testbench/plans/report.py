@@ -5,10 +5,11 @@ import itertools
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from ied.common.printing import headed
 from ied.common.web_text import escaped, html_row, html_table
 from ied.testbench.plans import comparing
 from ied.testbench.plans.plots import CAPTIONS
-from ied.testbench.plans.results import Result, Results, cells_of
+from ied.testbench.plans.results import Result, Results
 
 # A browser is slow to open more.
 MOST_ROWS, WAVEFORMS_UP_TO_BYTES = 5000, 50e6
@@ -52,7 +53,7 @@ def report(
     yield f'<p class="{kind}"><strong>{escaped(results.verdict())}</strong></p>\n'
     if before:
         yield from comparison(before, results)
-    if elements := cells_of(results.elements()):
+    if elements := headed(results.elements()):
         yield f"<h2>Elements</h2>\n{html_table(elements)}"
         yield "<p>Each time is that of the earliest terminal, from the fault's start.</p>\n"
     for path in plots:
@@ -81,7 +82,7 @@ def comparison(before: Results, after: Results) -> Iterator[str]:
     changed = comparing.changed(before, after)
     yield "<h2>Beside the earlier run</h2>\n"
     yield from (f"<p>{escaped(s)}</p>\n" for s in comparing.sentences(before, after, len(changed)))
-    tables = map(cells_of, (comparing.elements(before, after), changed[:MOST_ROWS]))
+    tables = map(headed, (comparing.elements(before, after), changed[:MOST_ROWS]))
     yield from (html_table(cells) for cells in tables if cells)
 
 

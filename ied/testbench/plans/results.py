@@ -4,7 +4,7 @@ import json
 import statistics
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ied.common.errors import InputError
-from ied.common.printing import table
+from ied.common.printing import headed, plain, table
 from ied.common.web_text import escaped, html_table
 
 VERSION = 1
@@ -121,11 +121,11 @@ class Results:
         return f"{words}."
 
     def __str__(self) -> str:
-        elements = cells_of(self.elements())
-        return "\n".join([*([table(elements), ""] if elements else []), table([[self.verdict()]])])
+        elements = headed(self.elements())
+        return "\n".join([*([table(elements), ""] if elements else []), plain(self.verdict())])
 
     def _repr_html_(self) -> str:
-        elements = cells_of(self.elements())
+        elements = headed(self.elements())
         return f"<p>{escaped(self.verdict())}</p>\n{html_table(elements) if elements else ''}"
 
 
@@ -142,14 +142,6 @@ def _spread(times_ms: "array[float]") -> dict[str, float | None]:
         key: round(float(np.percentile(times_ms, share)), 2) if times_ms else None
         for key, share in shares.items()
     }
-
-
-def cells_of(rows: Iterable[dict[str, Any]]) -> list[list[object]]:
-    """A table with its head."""
-    rows = list(rows)
-    return (
-        [[key.replace("_", " ") for key in rows[0]], *([*r.values()] for r in rows)] if rows else []
-    )
 
 
 def row_of(result: Result) -> dict[str, Any]:
@@ -181,4 +173,4 @@ def in_words(result: Result) -> str:
         "  ".join(words),
         *(f"  case {result['case']} failed: {each}" for each in result["failures"]),
     ]
-    return "\n".join(table([[line]]) for line in lines)
+    return "\n".join(map(plain, lines))

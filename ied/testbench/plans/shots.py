@@ -68,7 +68,7 @@ class Shot:
             self.blocks[name] = replace(own, samples=samples)
 
 
-class Simulation:
+class Solver:
     """The first solution has the steps of `ied simulate`. The later ones must be quick."""
 
     def __init__(self, source: Simulated, line: LineSettings, before_s: float) -> None:

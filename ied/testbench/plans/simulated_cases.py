@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 
 from ied.common.errors import InputError
+from ied.settings.toml_files import beside
 from ied.testbench.asked import disturbances_of
 from ied.testbench.options import EQUIPMENT, OPTIONS, TERMINAL, TYPE, Word, namespace_of
 from ied.testbench.plans.cases import Case, Simulated, Truth
 from ied.testbench.plans.groups import Context, Group, Keys
-from ied.testbench.plans.lines import beside
 from ied.testbench.simulation import span_s, worded_for_keys
 from ied.testbench.simulators import simulator_of
 from sim_sources.emt.disturbances import Fault
-from sim_sources.fault_types import FAULT_TYPES, OPEN_TYPES
+from sim_sources.fault_types import EVERY_TYPE
 
 # These make a system of their own.
 OF_THE_SYSTEM = ("system", "line", "rate_hz", "snr_db", *EQUIPMENT)
@@ -58,9 +58,7 @@ class SimulatedGroup(Group):
         return {
             name: None
             for s in itertools.starmap(self.lines.bare_system, lines)
-            for name in (
-                FAULT_TYPES[s.kind] + OPEN_TYPES[s.kind] if types else [t.name for t in s.terminals]
-            )
+            for name in (EVERY_TYPE[s.kind] if types else [t.name for t in s.terminals])
         }
 
     def makers(self) -> Iterator[Callable[[int], Case]]:

@@ -24,7 +24,7 @@ from ied.settings.lab import (
 )
 from ied.settings.line import LineSettings
 from ied.testbench.plans.cases import Case, Simulated
-from ied.testbench.plans.shots import Shot, Simulation
+from ied.testbench.plans.shots import Shot, Solver
 from ied.wire.scl.devices import TYPES
 from sim_sources.emt.disturbances import Energisation
 
@@ -89,14 +89,14 @@ class Trial:
         case: Case,
         shot: Shot,
         signals: Collection[str],
-        simulation: Simulation | None = None,
+        solver: Solver | None = None,
         dead_s: float | None = None,
     ) -> None:
-        self._case, self._shot, self._simulation, line = case, shot, simulation, shot.line
+        self._case, self._shot, self._solver, line = case, shot, solver, shot.line
         self._watched = watched(case, line, signals)
         self._trips = {name for trips in self._watched.values() for name in trips}
         self._breakers = None
-        if simulation and simulation.obeys and isinstance(case.source, Simulated):
+        if solver and solver.obeys and isinstance(case.source, Simulated):
             own = [terminal.breaker for terminal in case.source.system.terminals]
             self._breakers = Breakers(line, own, signals, dead_s)
         self._settled_s = min(max(shot.starts_s.values()) + SETTLING_S, shot.quiet_until_s)
@@ -155,19 +155,17 @@ class Trial:
 
     def end_s(self) -> float:
         """Until when the samples must go on, by what has been heard so far."""
-        if not (simulation := self._simulation):
+        if not (solver := self._solver):
             return self._shot.end_s
-        end_s, expect = simulation.usual_s, self._case.expect
+        end_s, expect = solver.usual_s, self._case.expect
         if self._breakers and self._breakers.orders:
             end_s = max(end_s, self._breakers.lasts_s() + 2 * ARCING_S)
         first_ms, elements_ms = self._first_trips_ms(), self._elements_ms()
         awaited = expect.element not in elements_ms if expect.element else None in first_ms.values()
         if self._case.must_trip and awaited:
             patience_s = PATIENCE_S if self._shot.line.frequency_hz else DC_PATIENCE_S
-            end_s = max(
-                end_s, simulation.usual_s + patience_s, (expect.trip_ms or 0) / 1e3 + BEYOND_S
-            )
-        return min(end_s, simulation.longest_s)
+            end_s = max(end_s, solver.usual_s + patience_s, (expect.trip_ms or 0) / 1e3 + BEYOND_S)
+        return min(end_s, solver.longest_s)
 
     def unsolved_s(self) -> float:
         """From when the samples no longer hold, for new orders or since they end too soon."""
@@ -178,10 +176,10 @@ class Trial:
 
     def solving(self) -> Callable[[], Shot]:
         """The work that gives the samples for all orders so far. Another thread may do it."""
-        assert self._simulation
+        assert self._solver
         orders = tuple(self._breakers.orders) if self._breakers else ()
         self._solved = len(orders)
-        return partial(self._simulation.again, orders, self.end_s())
+        return partial(self._solver.again, orders, self.end_s())
 
     def _first_trips_ms(self) -> dict[str, float | None]:
         return {name: self._first_ms(trips) for name, trips in self._watched.items()}

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ied.common.errors import InputError, writing
-from ied.common.printing import show, table
+from ied.common.printing import headed, show, table
 from ied.common.workers import spread
 from ied.settings.tables import write_table
 from ied.testbench.blind.study import SCENARIOS
@@ -49,8 +49,7 @@ def run_protection(options: Namespace, extra: ExtraSettings) -> None:
         for row in rows if options.json else ():
             show(row, "", True)
         if not options.json:
-            head = [key.replace("_", " ") for key in rows[0]]
-            print(table([head, *(row.values() for row in rows)]), end="\n\n")
+            print(table(headed(rows)), end="\n\n")
     if (whole := tables["summary"][-1])["faults"] and not options.json:
         share = 100 * whole["tripped"] / whole["faults"]
         print(f"Of {whole['faults']} faults on the line, {share:.1f} % tripped.")
